@@ -1,0 +1,36 @@
+"""The one reader of users' files, and the writers. docs/files.md describes what they take."""
+
+from flexmeter_host.files.events import read_events
+from flexmeter_host.files.inputs import Inputs, read_inputs
+from flexmeter_host.files.options import ReadOptions, zone
+from flexmeter_host.files.series import read_load, read_temperature
+from flexmeter_host.files.table import Table
+from flexmeter_host.files.writers import (
+    RESULT_COLUMNS,
+    ResultRow,
+    fixed,
+    iso_stamp,
+    write_load,
+    write_results,
+    write_rows,
+    write_xlsx,
+)
+
+__all__ = [
+    "RESULT_COLUMNS",
+    "Inputs",
+    "ReadOptions",
+    "ResultRow",
+    "Table",
+    "fixed",
+    "iso_stamp",
+    "read_events",
+    "read_inputs",
+    "read_load",
+    "read_temperature",
+    "write_load",
+    "write_results",
+    "write_rows",
+    "write_xlsx",
+    "zone",
+]
