@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+BENCHES := $(patsubst tests/bench/bench_%.py,%,$(wildcard tests/bench/bench_*.py))
+
+.PHONY: demo test lint faults bench lock clean
+
+demo: $(READY)
+	$(BIN)/flexmeter demo $(ARGS)
+
+test: $(READY)
+	$(BIN)/pytest -n auto --dist loadfile $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+faults: $(READY)
+	PYTHONPATH=tests $(BIN)/python -m faults $(ARGS)
+
+bench: $(addprefix bench-,$(BENCHES))
+
+bench-%: $(READY)
+	@PYTHONPATH=tests $(BIN)/python tests/bench/bench_$*.py $(ARGS)
+
+# Needs uv. The lock holds names and versions only.
+lock:
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet -o requirements.lock
+
+clean:
+	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache dist
+
+$(READY): pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "flexmeter needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	@echo "Installing into .venv; the first time takes a minute or two."
+	$(BIN)/pip install --quiet --no-compile -r requirements.lock -e .
+	touch $@

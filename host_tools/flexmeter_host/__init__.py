@@ -1,0 +1,1 @@
+"""Host tools: command line, provisioning, aggregator, dashboard, studies and simulator."""

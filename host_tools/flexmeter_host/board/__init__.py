@@ -1,0 +1,1 @@
+"""What the host needs to run gateway code on MicroPython: the interpreter and the libraries."""

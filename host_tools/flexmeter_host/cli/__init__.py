@@ -1,0 +1,34 @@
+"""The `flexmeter` command. It only parses, calls and prints."""
+
+import os
+import sys
+from importlib.util import find_spec
+
+from flexmeter.checks import Invalid
+from flexmeter_host.errors import Failure, InputError
+
+
+def main() -> None:
+    if find_spec("typer") is None or find_spec("pandas") is None:
+        _stop("the host tools are not installed: install this package with its [host] extra", 2)
+    from flexmeter_host.cli.app import build_app
+
+    try:
+        build_app()(prog_name="flexmeter")
+    except (InputError, Invalid) as error:
+        _stop(str(error), 2)
+    except Failure as error:
+        _stop(str(error), 1)
+    except BrokenPipeError:
+        # The reader (say, `head`) has gone; keep Python's last flush from complaining.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        if error.filename is None:
+            _stop(str(error), 1)
+        _stop(f"{error.filename}: {error.strerror}; check the path and its permissions", 2)
+
+
+def _stop(message: str, status: int) -> None:
+    print(f"flexmeter: {message}", file=sys.stderr)
+    sys.exit(status)

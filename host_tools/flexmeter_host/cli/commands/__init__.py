@@ -1,0 +1,1 @@
+"""One module per command or group, each with an `app`. Heavy imports stay inside the commands."""
