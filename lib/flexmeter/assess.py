@@ -1,0 +1,107 @@
+"""An event's figures for one home: baseline, reduction, range and rebound."""
+
+from flexmeter.adjust import Adjustment, measure_adjustment
+from flexmeter.baselines.base import NOT_ENOUGH_DAYS
+from flexmeter.ranges import baseline_range
+from flexmeter.rebound import find_rebound, rebound_room
+from flexmeter.units import SLOT_S, slots_to_wh
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flexmeter.baselines.base import Method
+    from flexmeter.events import Event
+    from flexmeter.home import Home, Series
+
+OK = "ok"
+INCOMPLETE = "incomplete"
+
+
+class Figures:
+    """Whatever could not be computed is `None`, and `status` says why."""
+
+    def __init__(self, actual_w: "Series") -> None:
+        self.status = OK
+        self.actual_w = actual_w
+        self.baseline_w: list[float] = []  # adjusted
+        self.unadjusted_w: list[float] = []
+        self.days: dict[int, list[int]] = {}
+        self.adjustment = Adjustment("no_baseline")
+        # Totals cover the measured slots only.
+        self.baseline_wh: int | None = None
+        self.actual_wh: int | None = None
+        self.reduction_wh: int | None = None
+        self.low_wh: int | None = None
+        self.high_wh: int | None = None
+        # `closed`, `open` (time will tell), `missing_data` or `no_baseline`.
+        self.rebound_status = "no_baseline"
+        self.rebound_wh: int | None = None
+        # The slots from the event's end to the rebound's; it starts at index `rebound_first`.
+        self.rebound_first = 0
+        self.after_baseline_w: list[float] = []
+        self.after_actual_w: Series = []
+
+
+def assess(
+    home: "Home",
+    method: "Method",
+    event: "Event",
+    known_until_s: int | None = None,
+    with_range: bool = True,
+) -> Figures:
+    """`known_until_s` is where history ends for now; a rebound may still be open there."""
+    room = rebound_room(home, event, method.settings)
+    known = room
+    if known_until_s is not None:
+        known = max(0, min(room, (known_until_s - event.end) // SLOT_S))
+    count = event.slots
+    actual_w = home.history.power_w(event.start, count + known)
+    figures = Figures(actual_w[:count])
+    measured = [index for index in range(count) if actual_w[index] is not None]
+    actual_wh = slots_to_wh(sum(value for value in figures.actual_w if value is not None))
+
+    baseline = method.predict(home, event.start, count + known)
+    if len(baseline.power_w) < count:
+        figures.status = baseline.reason or NOT_ENOUGH_DAYS
+        figures.actual_wh = actual_wh if len(measured) == count else None
+        return figures
+    last_day = home.calendar.day(event.end - 1)
+    figures.days = {day: used for day, used in baseline.days.items() if day <= last_day}
+    figures.adjustment = measure_adjustment(home, method, event.start)
+    adjusted_w = figures.adjustment.apply(baseline.power_w)
+    figures.unadjusted_w, figures.baseline_w = baseline.power_w[:count], adjusted_w[:count]
+    _add_rebound(figures, adjusted_w[count:], actual_w[count:], event, method, room)
+
+    if len(measured) < count:
+        figures.status = INCOMPLETE
+    if measured:
+        sum_w = sum(adjusted_w[index] for index in measured)
+        figures.actual_wh, figures.baseline_wh = actual_wh, slots_to_wh(sum_w)
+        figures.reduction_wh = figures.baseline_wh - actual_wh
+        bounds = baseline_range(home, method, event, measured, sum_w) if with_range else None
+        if bounds:
+            figures.low_wh = slots_to_wh(bounds[0]) - actual_wh
+            figures.high_wh = slots_to_wh(bounds[1]) - actual_wh
+    return figures
+
+
+def _add_rebound(
+    figures: Figures,
+    baseline_w: list[float],
+    actual_w: "Series",
+    event: "Event",
+    method: "Method",
+    room: int,
+) -> None:
+    start_slots = method.settings.rebound_start_slots
+    span = find_rebound(baseline_w, actual_w, event.direction, room, start_slots)
+    if span is None:
+        if None in actual_w:
+            figures.rebound_status = "missing_data"
+        elif len(baseline_w) == len(actual_w):
+            figures.rebound_status = "open"
+        return
+    first, end = span
+    figures.rebound_status, figures.rebound_first = "closed", first
+    figures.after_baseline_w, figures.after_actual_w = baseline_w[:end], actual_w[:end]
+    actual_sum_w = sum(value for value in actual_w[first:end] if value is not None)
+    figures.rebound_wh = slots_to_wh(actual_sum_w - sum(baseline_w[first:end]))

@@ -1,0 +1,33 @@
+"""Baseline methods by name. Each is imported when first asked for, to spare a board's heap."""
+
+import re
+
+from flexmeter.checks import Invalid
+from flexmeter.settings import PRESETS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flexmeter.baselines.base import Method
+    from flexmeter.settings import Settings
+
+# name: module, class
+_METHODS = {
+    "ema": ("averages", "Ema"),
+    "smoothing": ("averages", "Smoothing"),
+}
+
+
+def make_method(settings: "Settings") -> "Method":
+    match = re.match("^(high|mid|low)([0-9]+)of([0-9]+)$", settings.method)
+    if match:
+        from flexmeter.baselines.xofy import XofY
+
+        return XofY(settings, match.group(1), int(match.group(2)), int(match.group(3)))
+    if settings.method not in _METHODS:
+        names = ", ".join(sorted(_METHODS) + sorted(PRESETS))
+        raise Invalid("method: must be highXofY, midXofY or lowXofY (such as mid4of6), " + names)
+    module, name = _METHODS[settings.method]
+    method: Method = getattr(__import__(__name__ + "." + module, None, None, (name,)), name)(
+        settings
+    )
+    return method

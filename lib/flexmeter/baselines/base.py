@@ -1,0 +1,65 @@
+"""What every baseline method provides."""
+
+from flexmeter.units import SLOT_S
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flexmeter.home import Home
+    from flexmeter.settings import Settings
+
+NOT_ENOUGH_DAYS = "not_enough_days"
+NO_TEMPERATURE = "no_temperature"
+
+
+class Baseline:
+    def __init__(self) -> None:
+        # One value for each slot from the first on. It stops short where `reason` applies.
+        self.power_w: list[float] = []
+        self.reason: str | None = None
+        # For each local day that the slots touch, the past days that were used.
+        self.days: dict[int, list[int]] = {}
+
+
+class Method:
+    def __init__(self, settings: "Settings") -> None:
+        self.settings = settings
+
+    def predict(self, home: "Home", start_s: int, count: int) -> Baseline:
+        """The baseline of `count` slots from `start_s`.
+
+        It uses no load from `start_s` on, and no temperature later than the slot it predicts, so
+        a provisional and a final report agree.
+        """
+        raise NotImplementedError
+
+
+class DayMethod(Method):
+    """A method that gives each slot the baseline of its own local day and wall-clock time."""
+
+    def predict(self, home: "Home", start_s: int, count: int) -> Baseline:
+        calendar = home.calendar
+        baseline = Baseline()
+        before = calendar.day(start_s)
+        end_s = start_s + count * SLOT_S
+        while start_s < end_s and baseline.reason is None:
+            day = calendar.day(start_s)
+            until_s = min(end_s, calendar.day_start(day + 1))
+            slots = [calendar.slot(time_s) for time_s in range(start_s, until_s, SLOT_S)]
+            self.extend(baseline, home, day, before, start_s, slots)
+            start_s = until_s
+        return baseline
+
+    def extend(
+        self,
+        baseline: Baseline,
+        home: "Home",
+        day: int,
+        before: int,
+        start_s: int,
+        slots: list[int],
+    ) -> None:
+        """Appends `day`'s wall-clock `slots`, which run from `start_s`, or sets a reason.
+
+        Only days earlier than `before` may be used.
+        """
+        raise NotImplementedError

@@ -1,0 +1,58 @@
+"""High, Mid and Low X of Y: the mean of X of the latest Y eligible days, ranked by energy."""
+
+from flexmeter.baselines.base import NOT_ENOUGH_DAYS, Baseline, DayMethod
+from flexmeter.checks import Invalid
+from flexmeter.days import day_power_w, day_sum_w, eligible_days
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flexmeter.home import Home
+    from flexmeter.settings import Settings
+
+MAX_DAYS = 60
+
+
+class XofY(DayMethod):
+    def __init__(self, settings: "Settings", rank: str, x: int, y: int) -> None:
+        super().__init__(settings)
+        self.rank = rank
+        self.workday_sizes = (x, y)
+        self.rest_sizes = (settings.rest_x or 2, settings.rest_y or (4 if rank == "mid" else 3))
+        for key, (taken, of) in (("method", self.workday_sizes), ("rest_x", self.rest_sizes)):
+            if not 1 <= taken <= of <= MAX_DAYS:
+                raise Invalid("%s: X of Y needs 1 <= X <= Y <= %d" % (key, MAX_DAYS))
+            if rank == "mid" and (of - taken) % 2:
+                raise Invalid("%s: Mid X of Y needs an even Y - X" % key)
+
+    def choose(self, home: "Home", day: int, before: int) -> tuple[list[int], list[int]]:
+        """The latest Y days from lowest to highest, and the X taken; none if days are too few."""
+        x, y = self.rest_sizes if home.calendar.is_rest_day(day) else self.workday_sizes
+        ranked = []
+        for past in eligible_days(home, day, before, self.settings):
+            ranked.append((day_sum_w(home, past), past))  # among equals the later ranks higher
+            if len(ranked) == y:
+                break
+        days = [past for _, past in sorted(ranked)]
+        first = 0 if self.rank == "low" else y - x if self.rank == "high" else (y - x) // 2
+        return days, days[first : first + x] if len(days) == y else []
+
+    def extend(
+        self,
+        baseline: Baseline,
+        home: "Home",
+        day: int,
+        before: int,
+        start_s: int,
+        slots: list[int],
+    ) -> None:
+        taken = self.choose(home, day, before)[1]
+        if not taken:
+            baseline.reason = NOT_ENOUGH_DAYS
+            return
+        sums = [0] * len(slots)
+        for past in taken:
+            power_w = day_power_w(home, past)
+            for index, slot in enumerate(slots):
+                sums[index] += power_w[slot]
+        baseline.power_w += [total / len(taken) for total in sums]
+        baseline.days[day] = taken

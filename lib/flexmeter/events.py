@@ -1,0 +1,90 @@
+"""Events, and the stretches of time that they took from a home's normal life."""
+
+from array import array
+
+from flexmeter.checks import Invalid
+from flexmeter.units import DAY_S, SLOT_S
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+
+DECREASE = "decrease"
+INCREASE = "increase"
+MAX_EVENT_S = DAY_S
+
+
+class Event:
+    """A request to use less or more, from `start` to before `end`, in UTC seconds."""
+
+    def __init__(self, id: str, start: int, end: int, direction: str) -> None:
+        if direction not in (DECREASE, INCREASE):
+            raise Invalid("direction: must be decrease or increase")
+        if start % SLOT_S or end % SLOT_S:
+            key = "start" if start % SLOT_S else "end"
+            raise Invalid("%s: must be on a quarter of an hour" % key)
+        if not 0 < end - start <= MAX_EVENT_S:
+            raise Invalid("end: must be after start, by at most 24 hours")
+        self.id = id
+        self.start = start
+        self.end = end
+        self.direction = direction
+
+    @property
+    def slots(self) -> int:
+        return (self.end - self.start) // SLOT_S
+
+    def __repr__(self) -> str:
+        return "Event(%r, %d, %d, %r)" % (self.id, self.start, self.end, self.direction)
+
+
+class Spans:
+    """Sorted, disjoint stretches of whole slots. Ones that touch or overlap become one."""
+
+    def __init__(self, spans: "Iterable[tuple[int, int]]" = ()) -> None:
+        # Slot numbers, start and end in turn: a winter of events fits in a few KiB.
+        self._edges = array("i")
+        for start_s, end_s in spans:
+            self.add(start_s, end_s)
+
+    def add(self, start_s: int, end_s: int) -> None:
+        if start_s >= end_s:
+            return
+        start, end = start_s // SLOT_S, -(-end_s // SLOT_S)
+        first, last = self._edges_up_to(start - 1), self._edges_up_to(end)
+        edges = ([] if first % 2 else [start]) + ([] if last % 2 else [end])
+        self._edges[first:last] = array("i", edges)
+
+    def overlaps(self, start_s: int, end_s: int) -> bool:
+        following = self.next_start(start_s)
+        return following is not None and following < end_s
+
+    def next_start(self, time_s: int) -> int | None:
+        """The first time from `time_s` on that is inside a span."""
+        index = self._edges_up_to(time_s // SLOT_S)
+        if index % 2:
+            return time_s
+        return self._edges[index] * SLOT_S if index < len(self._edges) else None
+
+    def run_start(self, time_s: int) -> int:
+        """Where the span that holds `time_s`, or ends at it, began; else `time_s`."""
+        index = self._edges_up_to(time_s // SLOT_S - 1)
+        return self._edges[index - 1] * SLOT_S if index % 2 else time_s
+
+    def within(self, start_s: int, end_s: int) -> "Iterator[tuple[int, int]]":
+        """The whole spans that overlap a stretch of time, in order."""
+        edges = self._edges
+        index = self._edges_up_to(start_s // SLOT_S) // 2 * 2
+        while index < len(edges) and edges[index] * SLOT_S < end_s:
+            yield edges[index] * SLOT_S, edges[index + 1] * SLOT_S
+            index += 2
+
+    def _edges_up_to(self, slot: int) -> int:
+        low, high = 0, len(self._edges)
+        while low < high:
+            middle = (low + high) // 2
+            if self._edges[middle] <= slot:
+                low = middle + 1
+            else:
+                high = middle
+        return low

@@ -1,0 +1,72 @@
+"""What a programme can set about its baseline."""
+
+from flexmeter.checks import Invalid, check
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flexmeter.checks import Fields, Json
+
+ADJUSTMENTS = ("none", "multiplicative", "additive", "isone")
+
+FIELDS: "Fields" = {
+    "method": (str, "mid4of6", 1, 20),
+    "adjust": (ADJUSTMENTS, None),
+    "lookback_days": (int, 120, 1, 170),
+    "min_day_slots": (int, 92, 48, 96),
+    "rest_x": (int, None, 1, 60),
+    "rest_y": (int, None, 1, 60),
+    "ema_days": (int, 5, 1, 60),
+    "ema_weight_pct": (int, 10, 1, 100),
+    "window_slots": (int, None, 1, 48),
+    "buffer_slots": (int, None, 0, 48),
+    "threshold_pct": (int, 5, 0, 100),
+    "cap_pct": (int, None, 0, 1000),
+    "rebound_start_slots": (int, 3, 1, 16),
+    "rebound_max_slots": (int, 16, 1, 48),
+}
+
+# name: method, rest-day X and Y, adjustment
+PRESETS = {
+    "pjm": ("high4of5", 2, 3, "none"),
+    "nyiso": ("high5of10", 2, 3, "none"),
+    "caiso": ("high10of10", 4, 4, "none"),
+    "isone": ("ema", None, None, "none"),
+    "ceps": ("mid4of6", 2, 4, "multiplicative"),
+}
+
+
+class Settings:
+    """Checked settings, with a preset spelled out. `given` rebuilds an equal object."""
+
+    def __init__(self, given: "Json | None" = None, path: str = "") -> None:
+        values = check(given or {}, FIELDS, path)
+        self.given = {k: v for k, v in values.items() if v != FIELDS[k][1]}
+        self.name: str = values["method"].lower()
+        method, rest_x, rest_y, adjust = PRESETS.get(self.name, (self.name, None, None, "none"))
+        if (values["rest_x"] is None) != (values["rest_y"] is None):
+            raise Invalid("%srest_x: set it together with rest_y" % (path and path + "."))
+        self.method: str = method
+        self.rest_x: int | None = values["rest_x"] or rest_x
+        self.rest_y: int | None = values["rest_y"] or rest_y
+        self.lookback_days: int = values["lookback_days"]
+        self.min_day_slots: int = values["min_day_slots"]
+        self.ema_days: int = values["ema_days"]
+        self.ema_weight_pct: int = values["ema_weight_pct"]
+
+        self.adjust: str = values["adjust"] or adjust
+        window, buffer = (8, 0) if self.adjust == "isone" else (2, 1)
+        self.window_slots: int = values["window_slots"] or window
+        self.buffer_slots: int = (
+            buffer if values["buffer_slots"] is None else values["buffer_slots"]
+        )
+        self.threshold_pct: int = values["threshold_pct"]
+        self.cap_pct: int | None = values["cap_pct"]
+
+        self.rebound_start_slots: int = values["rebound_start_slots"]
+        self.rebound_max_slots: int = values["rebound_max_slots"]
+
+    def beside(self, method: str) -> "Settings":
+        """Settings for a method that is reported for comparison: unadjusted, unless a preset."""
+        shared = {k: v for k, v in self.given.items() if k not in ("adjust", "rest_x", "rest_y")}
+        shared["method"] = method
+        return Settings(shared)
