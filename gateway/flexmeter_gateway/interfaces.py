@@ -1,0 +1,110 @@
+"""What the loop is handed. For type checking only: a board has no `typing` and never loads it."""
+
+from typing import Any, Protocol
+
+from flexmeter.events import Event
+
+Json = dict[str, Any]
+
+
+class Clock(Protocol):
+    def uptime_ms(self) -> int:
+        """Never wraps or steps."""
+
+    def wall_s(self) -> int | None:
+        """UTC seconds since 1970, or `None` until the clock has been synchronised."""
+
+    def sleep_ms(self, duration_ms: int) -> None: ...
+
+
+class Link(Protocol):
+    """An MQTT connection that subscribes to the home's `down` topics and sets its last will.
+
+    No call raises for a network fault, and none blocks for more than a few seconds.
+    """
+
+    error: str | None  # why it is down
+
+    def service(self) -> int:
+        """Keeps the connection going. Gives 0 while down, else a number that is new for each."""
+
+    def receive(self) -> tuple[str, bytes | None] | None:
+        """The next topic and payload, if any. The payload is `None` if it was too large."""
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> bool: ...
+
+    def close(self) -> None: ...
+
+
+class Stream(Protocol):
+    """A TCP connection or serial line under a Modbus bus. Faults raise `OSError`."""
+
+    def write(self, data: bytes) -> None:
+        """Connects or opens first, if need be."""
+
+    def read(self, limit: int, timeout_ms: int) -> bytes:
+        """What has come, up to `limit` bytes; empty if nothing does in time."""
+
+    def close(self) -> None:
+        """The next `write` opens it again."""
+
+
+class Device(Protocol):
+    """A meter or heat pump on a bus."""
+
+    name: str
+    role: str  # `heat_pump`, `heat_pump_meter` or `house_meter`
+
+    def poll(self, uptime_ms: int) -> dict[str, int]:
+        """The quantities that were read; never raises, and never makes one up.
+
+        Keys: `power_w`, `import_wh`, `export_wh`, `outdoor_cc`, `indoor_cc`, `running`.
+        """
+
+    def health(self, uptime_ms: int) -> Json: ...
+
+
+class Control(Protocol):
+    """Passes requests to the heat pump, within the household's limits."""
+
+    def step(
+        self, now_s: int | None, uptime_ms: int, event: Event | None, readings: dict[str, int]
+    ) -> None:
+        """Called after every poll, with the heat pump's readings.
+
+        `now_s` is `None` while the clock is not trusted. `event` is the one to follow now; it is
+        `None` between events, and for one that is observed only or that the household declined.
+        """
+
+    def outcome(self, event: Event) -> Json:
+        """The `control` object of the event's report. It survives a restart."""
+
+    def stop(self) -> None:
+        """Restores normal operation before a clean stop."""
+
+    def health(self) -> Json: ...
+
+
+class Port(Protocol):
+    """All that differs between a board and Linux."""
+
+    platform: str
+
+    @property
+    def clock(self) -> Clock: ...
+
+    def open_stream(self, bus: Json) -> Stream:
+        """For a checked entry of the configuration's `buses`. It does not connect yet."""
+
+    def open_link(self, config: Json) -> Link: ...
+
+    def feed(self) -> None:
+        """Tells the watchdog that the loop is alive."""
+
+    def show(self, healthy: bool, online: bool) -> None:
+        """Called once a poll, for a status light."""
+
+    def opt_out_requested(self) -> bool:
+        """True once for each time that the household asks to sit an event out."""
+
+    def log(self, text: str) -> None: ...

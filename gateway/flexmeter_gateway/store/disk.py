@@ -1,0 +1,112 @@
+"""The data folder. Every write is closed before it returns: an open file is lost at power-off."""
+
+import os
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+# littlefs copies a block to change it, so even deleting needs free blocks.
+SPARE_BYTES = 24576
+_ENOENT = 2
+_fsync = getattr(os, "fsync", None)  # littlefs has none, and needs none
+
+
+class Disk:
+    """Files by name in one flat folder, since each folder costs littlefs two blocks.
+
+    Faults raise `OSError`. A file that is not there reads as empty.
+    """
+
+    def __init__(self, root: str) -> None:
+        self.root = root
+        self.corrupt_records = 0
+        # Deletes something expendable, and says whether it did.
+        self.shed: Callable[[], bool] = lambda: False
+        try:
+            os.stat(root)
+        except OSError:
+            os.mkdir(root)
+
+    def names(self, prefix: str) -> list[str]:
+        return sorted(name for name in os.listdir(self.root) if name.startswith(prefix))
+
+    def size(self, name: str) -> int:
+        try:
+            return os.stat(self._path(name))[6]
+        except OSError as error:
+            _raise_unless_absent(error)
+            return 0
+
+    def read(self, name: str, offset: int = 0, count: int = -1) -> bytes:
+        try:
+            with open(self._path(name), "rb") as file:
+                file.seek(offset)
+                return file.read(count)
+        except OSError as error:
+            _raise_unless_absent(error)
+            return b""
+
+    def append(self, name: str, data: bytes) -> None:
+        self.write_at(name, self.size(name), data)
+
+    def write_at(self, name: str, offset: int, data: bytes) -> None:
+        """Writes in place. `offset` is at most the file's size."""
+        self.make_room(len(data))
+        is_new = not self.size(name)
+        with open(self._path(name), "wb" if is_new else "r+b") as file:
+            file.seek(offset)
+            _write(file, data)
+        if is_new:
+            self._sync_folder()
+
+    def replace(self, name: str, data: bytes) -> None:
+        """After a power cut the file holds all the old bytes or all the new."""
+        self.make_room(len(data))
+        with open(self._path("new"), "wb") as file:
+            _write(file, data)
+        self.rename("new", name)
+
+    def rename(self, name: str, to: str) -> None:
+        os.rename(self._path(name), self._path(to))
+        self._sync_folder()
+
+    def remove(self, name: str) -> None:
+        try:
+            os.remove(self._path(name))
+        except OSError as error:
+            _raise_unless_absent(error)
+
+    def free_bytes(self) -> int:
+        sizes = os.statvfs(self.root)
+        return sizes[1] * sizes[4]
+
+    def make_room(self, needed_bytes: int) -> None:
+        """Sheds old change log until there is room, or none is left to shed."""
+        while self.free_bytes() < needed_bytes + SPARE_BYTES and self.shed():
+            pass
+
+    def _path(self, name: str) -> str:
+        return self.root + "/" + name
+
+    def _sync_folder(self) -> None:
+        if _fsync:
+            folder = os.open(self.root, os.O_RDONLY)
+            try:
+                _fsync(folder)
+            finally:
+                os.close(folder)
+
+
+def _write(file: "Any", data: bytes) -> None:
+    if file.write(data) != len(data):
+        raise OSError(28)  # MicroPython reports a disk that fills midway as a short write
+    if _fsync:
+        file.flush()
+        _fsync(file.fileno())
+
+
+def _raise_unless_absent(error: OSError) -> None:
+    if error.errno != _ENOENT:
+        raise error
