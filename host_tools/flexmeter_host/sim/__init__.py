@@ -1,0 +1,1 @@
+"""Simulated homes, served as Modbus devices to real gateways on a fast clock."""
