@@ -9,6 +9,7 @@ def baseline(load: Load, files: InputFlags, method: MethodFlags) -> None:
 import dataclasses
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,10 +17,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from flexmeter.checks import Invalid
+from flexmeter.settings import ADJUSTMENTS, FIELDS, PRESETS, Settings
 from flexmeter_host.errors import InputError
 
 if TYPE_CHECKING:
     from flexmeter_host.files import Inputs, ReadOptions
+
+_KEYS = "|".join(FIELDS)
 
 
 def option_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -77,6 +82,18 @@ Holidays = Annotated[
     str | None,
     typer.Option(metavar="CC", help="Count this country's public holidays as rest days."),
 ]
+Method = Annotated[
+    str,
+    typer.Option(
+        metavar="M",
+        help="thermal, highXofY, midXofY, lowXofY, ema, smoothing, linear, quadratic, lagged, "
+        f"or an operator's preset: {', '.join(PRESETS)}.",
+    ),
+]
+Adjust = Annotated[
+    str | None,
+    typer.Option(metavar="A", help=f"Same-day adjustment: {', '.join(ADJUSTMENTS)}."),
+]
 Output = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Write to this .csv, .gz or .xlsx, not standard output."),
@@ -125,6 +142,11 @@ class PowerFlags(FormatFlags):
     column: Annotated[
         list[str] | None, _reader("Read only this column or series. May be repeated.", "NAME")
     ] = None
+    repeated_hour: Annotated[
+        Literal["in-order", "missing"] | None,
+        _reader("For unsorted local stamps in the hour that the clock shows twice."),
+    ] = None
+    max_kw: Annotated[float, _reader("Power beyond this is impossible.", "KW")] = 250
     skip_bad: Annotated[
         bool, _reader("Take impossible and conflicting values as missing, and carry on.")
     ] = False
@@ -146,7 +168,7 @@ class ReaderFlags(PowerFlags):
     ] = None
     exports: Annotated[
         Literal["subtract", "ignore"], _reader("What to do with energy fed into the grid.")
-    ] = "ignore"
+    ] = "subtract"
     temperature_unit: Annotated[
         str | None, _reader("C, F or K, where the header names none.", "UNIT")
     ] = None
@@ -169,3 +191,69 @@ class InputFlags(ReaderFlags):
         if need_events and not inputs.events:
             raise InputError(f"{self.events or load}: holds no events; give them with --events")
         return inputs
+
+
+def _setting(key: str, text: str) -> Any:
+    _, default, low, high = FIELDS[key]
+    return typer.Option(
+        help=text,
+        min=low,
+        max=high,
+        metavar="N",
+        show_default=False if default is None else str(default),
+        rich_help_panel="Programme rules",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RuleFlags:
+    """A programme's rules, apart from its method and adjustment. Slots are 15 minutes."""
+
+    holidays: Holidays = None
+    lookback_days: Annotated[int | None, _setting("lookback_days", "Days to look back.")] = None
+    min_day_slots: Annotated[
+        int | None, _setting("min_day_slots", "Intervals that an eligible day needs.")
+    ] = None
+    rest_x: Annotated[int | None, _setting("rest_x", "X of an X of Y method on rest days.")] = None
+    rest_y: Annotated[int | None, _setting("rest_y", "Y of an X of Y method on rest days.")] = None
+    ema_days: Annotated[int | None, _setting("ema_days", "Days that start the ema.")] = None
+    ema_weight_pct: Annotated[
+        int | None, _setting("ema_weight_pct", "Weight of each new day in the ema.")
+    ] = None
+    window_slots: Annotated[
+        int | None, _setting("window_slots", "Length of the adjustment's window.")
+    ] = None
+    buffer_slots: Annotated[
+        int | None, _setting("buffer_slots", "Gap between that window and the event.")
+    ] = None
+    threshold_pct: Annotated[
+        int | None, _setting("threshold_pct", "Smallest multiplicative adjustment applied.")
+    ] = None
+    cap_pct: Annotated[int | None, _setting("cap_pct", "Largest adjustment.")] = None
+    rebound_start_slots: Annotated[
+        int | None, _setting("rebound_start_slots", "How soon a rebound must start.")
+    ] = None
+    rebound_max_slots: Annotated[int | None, _setting("rebound_max_slots", "Longest rebound.")] = (
+        None
+    )
+
+    def settings(self, **overrides: object) -> Settings:
+        """The checked settings. `overrides` are keys of `flexmeter.settings`, such as `method`."""
+        given = {key: value for key, value in vars(self).items() if key in FIELDS} | overrides
+        try:
+            return Settings(given)
+        except Invalid as error:
+            flags = re.sub(rf"^({_KEYS})\b|\b({_KEYS})$", _as_flag, str(error))
+            raise InputError(flags) from error
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodFlags(RuleFlags):
+    """One baseline method, with its adjustment and rules."""
+
+    method: Method = "mid4of6"
+    adjust: Adjust = None
+
+
+def _as_flag(key: re.Match[str]) -> str:
+    return "--" + key[0].replace("_", "-")

@@ -1,10 +1,13 @@
 """The one reader of users' files, and the writers. docs/files.md describes what they take."""
 
+from flexmeter_host.files.clock import parse_time
 from flexmeter_host.files.events import read_events
 from flexmeter_host.files.inputs import Inputs, read_inputs
 from flexmeter_host.files.options import ReadOptions, zone
+from flexmeter_host.files.rows import Row, read_rows
 from flexmeter_host.files.series import read_load, read_temperature
 from flexmeter_host.files.table import Table
+from flexmeter_host.files.text import read_text
 from flexmeter_host.files.writers import (
     RESULT_COLUMNS,
     ResultRow,
@@ -21,13 +24,17 @@ __all__ = [
     "Inputs",
     "ReadOptions",
     "ResultRow",
+    "Row",
     "Table",
     "fixed",
     "iso_stamp",
+    "parse_time",
     "read_events",
     "read_inputs",
     "read_load",
+    "read_rows",
     "read_temperature",
+    "read_text",
     "write_load",
     "write_results",
     "write_rows",

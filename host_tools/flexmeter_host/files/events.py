@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import pandas as pd
-from flexmeter.events import Event
 
+from flexmeter.events import Event
 from flexmeter_host.files.options import ReadOptions
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from flexmeter.events import Event
-
 from flexmeter_host.files.events import read_events
 from flexmeter_host.files.options import ReadOptions
 from flexmeter_host.files.series import read_load, read_temperature

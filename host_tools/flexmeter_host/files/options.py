@@ -22,7 +22,9 @@ class ReadOptions:
     stamps: Literal["start", "end"] | None = None
     readings: Literal["interval", "counter", "changes"] | None = None
     step_minutes: int | None = None
-    exports: Literal["subtract", "ignore"] = "ignore"
+    exports: Literal["subtract", "ignore"] = "subtract"
+    repeated_hour: Literal["in-order", "missing"] | None = None
+    max_kw: float = 250
     columns: tuple[str, ...] = ()
     temperature_unit: str | None = None
     temperature_stamps: Literal["start", "end"] | None = None
@@ -44,3 +46,28 @@ def zone(name: str) -> ZoneInfo:
             if known.casefold() == name.strip().casefold():
                 return ZoneInfo(known)
     raise InputError(f"--tz {name!r} is not a time zone; give a name such as Europe/Prague")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file being read: its name for messages, and what the user said about it."""
+
+    name: str
+    options: ReadOptions
+
+    def where(self, line: int | None = None) -> str:
+        return self.name if line is None else f"{self.name}: line {line}"
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.where(line)}: {message}")
+
+    def say(self, message: str, line: int | None = None) -> None:
+        self.options.note(f"{self.where(line)}: {message}")
+
+    def bad(self, message: str, line: int, count: int = 1) -> None:
+        """Stop at a bad value, or with --skip-bad report it and let the caller drop it."""
+        if count > 1:
+            message += f" (and {count - 1} more)"
+        if not self.options.skip_bad:
+            raise self.error(f"{message}; correct it, or give --skip-bad to leave it out", line)
+        self.say(f"{message}; left out", line)

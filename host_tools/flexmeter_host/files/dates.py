@@ -1,0 +1,193 @@
+"""Dates and times as people and spreadsheets spell them. Time zones are left to `clock`."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import numpy as np
+
+from flexmeter_host.files.options import Source
+from flexmeter_host.files.table import Floats, Ints
+from flexmeter_host.files.words import plain
+
+DAY_S = 86_400
+LAST_S = 4_102_444_800  # The year 2100.
+
+_EPOCH = datetime(1970, 1, 1)
+_SERIAL_OF_EPOCH = 25_569
+_MONTHS = (
+    "jan|led", "feb|fev|unor", "mar|maa|mrt|mrz|brez", "apr|avr|dub", "ma[yi]|mei|kvet",
+    "jun|juin|cerv(?!enc|enec)", "jul|juil|cervene?c", "aug|aou|srp", "sep|zari", "o[ck]t|rij",
+    "nov|list", "de[cz]|pros",
+)  # fmt: skip
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
+_ZONE_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
+_NAME = r"[^\W\d_]{3,10}\.?"
+_DATE = re.compile(
+    rf"(?:[^\W\d_]{{2,10}}\.?,? )??(?:(\d{{4}})(\d\d)(\d\d)"
+    rf"|(\d{{1,4}}|{_NAME})(?:st|nd|rd|th)?([./-]) ?(\d\d?|{_NAME})\5 ?(\d{{4}}|\d\d?)\.?"
+    rf"|(\d\d?\.?|{_NAME})(?:st|nd|rd|th)? (\d\d?|{_NAME})(?:st|nd|rd|th)?,? (\d{{4}}|\d\d))"
+    r"(?:$|(?:t|,? (?:- |at )?|_)(?=\d))"
+)
+_CLOCK = re.compile(
+    r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?|uhr|h)?"
+    r" ?\(?([a-z]{1,4})?(?:([+-])(\d\d?)(?::?(\d\d))?)?\)?"
+)
+_RANGE = re.compile(r" [-–] (?=.*:)|(?<=:\d\d)–")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """What the clock showed, as seconds since 1970. NaN where a cell is no stamp."""
+
+    wall_s: Floats
+    offset_s: Floats
+    """NaN where the stamp is local."""
+    has_hour_24: bool = False
+
+    def take(self, rows: Ints) -> "Stamps":
+        return Stamps(self.wall_s[rows], self.offset_s[rows], self.has_hour_24)
+
+
+def is_date(text: str) -> bool:
+    return _split(text) is not None
+
+
+def is_time_of_day(text: str) -> bool:
+    return _TIME_OF_DAY.match(text) is not None
+
+
+def range_start(text: str) -> str | None:
+    """The first half of `00:00 - 00:15`, with or without dates."""
+    first, *rest = _RANGE.split(text, maxsplit=1)
+    return first if rest and ":" in first else None
+
+
+def parse_stamps(cells: Sequence[str], lines: Ints, source: Source, dense: bool = False) -> Stamps:
+    """Read one file's stamps together, since one may settle the date order of the others.
+
+    `dense` says that they are a series, whose days follow one another.
+    """
+    wall_s, offset_s = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
+    spelled: dict[int, tuple[_Date, str]] = {}
+    for row, text in enumerate(cells):
+        if known := _iso(text) or _counted(text):
+            wall_s[row], offset_s[row] = known
+        elif parts := _split(text):
+            spelled[row] = parts
+    first_lines = {day: int(lines[row]) for row, (day, _) in reversed(spelled.items())}
+    days = _days(first_lines, source, dense)
+    clocks = {text: _clock(text) for text in {text for _, text in spelled.values()}}
+    for row, (day, text) in spelled.items():
+        wall_s[row], offset_s[row] = days[day] * DAY_S + clocks[text][0], clocks[text][1]
+    wall_s[(wall_s < 0) | (wall_s >= LAST_S)] = np.nan
+    return Stamps(wall_s, offset_s, any(seconds == DAY_S for seconds, _ in clocks.values()))
+
+
+_Date = tuple[str, str, str, str]
+"""Three fields as written, and the mark between them."""
+
+
+def _iso(text: str) -> tuple[float, float] | None:
+    if text[4:5] != "-" or " - " in text:
+        return None
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        return None
+    offset = moment.utcoffset()
+    if offset is None:
+        return (moment - _EPOCH).total_seconds(), np.nan
+    return moment.timestamp() + offset.total_seconds(), offset.total_seconds()
+
+
+def _counted(text: str) -> tuple[float, float] | None:
+    """A spreadsheet's days since 1900, or Unix seconds or milliseconds."""
+    if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
+        return round((float(text.replace(",", ".")) - _SERIAL_OF_EPOCH) * DAY_S), np.nan
+    if re.fullmatch(r"[1-3]\d{9}(\d{3})?(\.\d+)?", text):
+        return float(text) / (1000 if float(text) > LAST_S else 1), 0
+    return None
+
+
+def _split(text: str) -> tuple[_Date, str] | None:
+    text = " ".join(unicodedata.normalize("NFKC", text[:80]).lower().split())
+    if re.fullmatch(r"20\d{10}(\d\d)?", text):
+        text = f"{text[:8]} {text[8:]}"
+    found = _DATE.match(text)
+    if not found:
+        return None
+    if found[1]:
+        # Without a time, eight digits are as likely to be a meter's number.
+        day = (found[1], found[2], found[3], "-")
+        return (day, text[found.end() :]) if text[found.end() :] else None
+    fields = found.group(4, 6, 7) if found[5] else found.group(8, 9, 10)
+    a, b, c = (field.rstrip(".") for field in fields)
+    return (a, b, c, found[5] or " "), text[found.end() :]
+
+
+def _clock(text: str) -> tuple[float, float]:
+    """Seconds into the day, and the offset."""
+    found = _CLOCK.fullmatch(text or "0")
+    if not found:
+        return np.nan, np.nan
+    hour, minute, second = (float((field or "0").replace(",", ".")) for field in found.groups()[:3])
+    half, name, sign, zone_hours, zone_minutes = found.groups()[3:]
+    if half and hour <= 12:
+        hour = hour % 12 + (12 if half == "p" else 0)
+    seconds = hour * 3600 + minute * 60 + second
+    if seconds > DAY_S or minute > 59 or second >= 60 or (name and name not in _ZONE_HOURS):
+        return np.nan, np.nan
+    if sign:
+        offset_s = int(sign + "1") * (int(zone_hours) * 3600 + int(zone_minutes or 0) * 60)
+        return (seconds, offset_s) if abs(offset_s) <= 14 * 3600 else (np.nan, np.nan)
+    return seconds, _ZONE_HOURS[name] * 3600 if name else np.nan
+
+
+def _day(day: _Date, order: str) -> float:
+    """Days since 1970, or NaN. `order` counts only where the spelling leaves it open."""
+    a, b, c, _ = day
+    if len(a) == 4 and a.isdigit():
+        order = "ymd"
+    elif not (a + b).isdigit():
+        order = "dmy" if a.isdigit() else "mdy"
+    fields = dict(zip(order, (a, b, c), strict=True))
+    month = fields["m"]
+    if not month.isdigit():
+        month = next((str(n) for n, m in enumerate(_MONTHS, 1) if re.match(m, plain(month))), "0")
+    try:
+        year = int(fields["y"]) + (2000 if len(fields["y"]) == 2 else 0)
+        return (date(year, int(month), int(fields["d"])) - _EPOCH.date()).days
+    except ValueError:
+        return np.nan
+
+
+def _days(lines: dict[_Date, int], source: Source, dense: bool) -> dict[_Date, float]:
+    open_days = [day for day in lines if len(day[0]) < 3 and (day[0] + day[1]).isdigit()]
+    order = _order(open_days, lines, source, dense) if open_days else "ymd"
+    return {day: _day(day, order) for day in lines}
+
+
+def _order(days: list[_Date], lines: dict[_Date, int], source: Source, dense: bool) -> str:
+    if source.options.date_order:
+        return source.options.date_order
+    orders = ["dmy", "mdy"] + (["ymd"] if all(d[3] == "-" and len(d[2]) < 3 for d in days) else [])
+    read = {order: np.array([_day(day, order) for day in days]) for order in orders}
+    failures = {order: np.isnan(read[order]).sum() for order in orders}
+    orders = [order for order in orders if failures[order] == min(failures.values())]
+    if all(day[3] == "." for day in days):
+        orders = orders[:1]  # No country writes the month first with dots.
+    if dense and len(days) > 1:
+        orders = [order for order in orders if np.ptp(read[order]) < len(days)] or orders
+    for index in np.flatnonzero(read[orders[0]] != read[orders[-1]]):
+        if not np.isnan(read[orders[0]][index]):
+            *fields, mark = days[index]
+            flags = " or ".join(f"--date-order {order}" for order in orders)
+            message = f"the date {mark.join(fields)} can be read in two ways; give {flags}"
+            raise source.error(message, lines[days[index]])
+    first = {"dmy": "day", "mdy": "month", "ymd": "year"}[orders[0]]
+    source.say(f"dates are read with the {first} first")
+    return orders[0]

@@ -1,0 +1,40 @@
+"""Numbers as people and spreadsheets spell them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+MISSING = frozenset(
+    ("", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "missing")
+) | {"unknown", "unavailable", "\\n", "<na>"}
+
+_PLAIN = {mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)(e[+-]?\d+)?") for mark in ".,"}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} ']\d{{3}})+([{mark}]\d*)?")
+    for mark, group in (".,", ",.")
+}
+
+
+def readings(text: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that can read it. Empty if it is no number."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
+    text = text.strip().lower().removeprefix("'")
+    if text in MISSING or text.startswith(("#n", "#div", "#value", "#ref", "#wert")):
+        return dict.fromkeys(".,", math.nan)
+    return {
+        mark: float(re.sub(rf"[^\de+{mark}-]", "", text).replace(",", "."))
+        for mark in ".,"
+        if len(text) < 64 and (_PLAIN[mark].fullmatch(text) or _GROUPED[mark].fullmatch(text))
+    }
+
+
+def is_number(text: str) -> bool:
+    return any(not math.isnan(value) for value in readings(text).values())
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that the cells prove: `0,5` proves a comma, and `1,234` proves nothing."""
+    proved = {mark for found in map(readings, cells) if len(found) == 1 for mark in found}
+    return proved.pop() if len(proved) == 1 else None

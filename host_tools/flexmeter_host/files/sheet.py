@@ -1,0 +1,235 @@
+"""Any CSV or worksheet as columns of cells, each row with the line it stands on."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from flexmeter_host.files import numbers, words
+from flexmeter_host.files.header import FindHeader, Header, Record, sample
+from flexmeter_host.files.options import ReadOptions, Source
+from flexmeter_host.files.table import Floats, Ints
+from flexmeter_host.files.text import (
+    MAX_SMALL_BYTES,
+    MAX_TABLE_BYTES,
+    UNDECODED,
+    read_bytes,
+    to_utf8,
+)
+from flexmeter_host.files.workbook import worksheet_csv
+
+MAX_COLUMNS = 50_000
+MAX_CELLS = 250_000_000
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of text as its distinct cells, and each row's index into them."""
+
+    texts: list[str]
+    codes: Ints
+
+    def at(self, row: int) -> str:
+        return self.texts[int(self.codes[row])]
+
+    def where(self, test: Callable[[str], object]) -> "np.typing.NDArray[np.bool_]":
+        return np.array([bool(test(text)) for text in self.texts], bool)[self.codes]
+
+
+@dataclass(eq=False)
+class Sheet:
+    source: Source
+    header: Header
+    sample: list[Record]
+    """The first rows below the header."""
+    columns: list[pd.Series]
+    lines: Ints
+    points_are_decimal: bool
+    """`1.234` cannot be a thousand in a workbook, nor where commas separate the cells."""
+
+    def labels(self, column: int) -> Labels:
+        codes, cells = pd.factorize(self.columns[column], use_na_sentinel=False)
+        texts = ["" if cell != cell else words.tidy(str(cell)) for cell in cells.tolist()]
+        merged: dict[str, int] = {}
+        recode = np.array([merged.setdefault(text, len(merged)) for text in texts], np.int64)
+        return Labels(list(merged), recode[codes])
+
+    def name(self, text: str, line: int) -> str:
+        """Text that will be shown as a name, so every letter of it has to be right."""
+        if UNDECODED in text:
+            cure = "give it with --encoding, such as cp1250, cp1251 or cp1252, or save it as UTF-8"
+            raise self.source.error(f"{text[:60]!r} is in an unclear encoding; {cure}", line)
+        return text
+
+    def numbers(self, column: int, rows: Ints, small: bool = False) -> Floats:
+        """A column's values. `small` says that they stay below a thousand."""
+        cells = self.columns[column]
+        if cells.dtype.kind in "iuf":
+            return np.asarray(cells.to_numpy()[rows], np.float64)
+        codes, distinct = pd.factorize(cells.to_numpy(object)[rows], use_na_sentinel=False)
+        values, unread = np.full(len(distinct), np.nan), []
+        for code, cell in enumerate(distinct):
+            if type(cell) in (int, float):
+                values[code] = cell
+            elif found := numbers.readings(words.tidy(str(cell))):
+                values[code] = self._settled(found, cell, small, lambda: rows[codes == code])  # noqa: B023
+            else:
+                unread.append(code)
+        if unread:
+            wrong = rows[np.isin(codes, unread)]
+            cell, name = str(distinct[unread[0]])[:60], self.header.names[column]
+            message = f"{cell!r} under {name!r} is not a number"
+            self.source.bad(message, int(self.lines[wrong[0]]), len(wrong))
+        return np.asarray(values[codes])
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        cells = [cell for record in self.sample for cell in record.cells]
+        for column in self.columns:
+            if column.dtype.kind not in "iuf":
+                cells += [cell for cell in column.unique()[:2000] if isinstance(cell, str)]
+            if len(cells) > 100_000:
+                break
+        return _stated_mark(self.source.options) or numbers.decimal_mark(cells)
+
+    def _settled(
+        self, found: dict[str, float], cell: str, small: bool, rows: Callable[[], Ints]
+    ) -> float:
+        first, *others = sorted(found.values(), key=abs)
+        if not others or first == others[0] or first != first:
+            return first
+        if self._decimal_mark and not (self.points_are_decimal and "." in cell):
+            return found[self._decimal_mark]
+        if small or (self.points_are_decimal and "." in cell):
+            return first
+        raise self.source.error(
+            f"{cell!r} can be {first:g} or {others[0]:g}; give --decimal point or --decimal comma",
+            int(self.lines[rows()[0]]),
+        )
+
+
+def read_sheet(
+    path: Path,
+    options: ReadOptions | None,
+    kind: str,
+    find_header: FindHeader,
+    is_text: Callable[[str], bool] | None = None,
+) -> Sheet:
+    """Read a table. Without `is_text`, which picks columns by name, it is small and all text."""
+    source = Source(str(path), options or ReadOptions())
+    data = read_bytes(path, source, MAX_TABLE_BYTES if is_text else MAX_SMALL_BYTES)
+    workbook = data.startswith(b"PK\x03\x04")
+    data = worksheet_csv(data, source, kind) if workbook else to_utf8(data, source)
+    separator, records = sample(data, source, "," if workbook else None)
+    header = find_header(records, source)
+    body = [record for record in records if record.line > header.line]
+    width = max([len(header.names), *(len(record.cells) for record in body)]) + 1
+    line_count = data.count(b"\n") + (not data.endswith(b"\n")) - header.line
+    if width > MAX_COLUMNS or width * line_count > MAX_CELLS:
+        limits = f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
+        raise source.error(f"has more than the limit of {limits}; split it")
+
+    mark = _stated_mark(source.options)
+    points = workbook or (separator == "," and mark != ",")
+    cells = (cell for record in body for cell in record.cells)
+    mark = "." if points else mark or numbers.decimal_mark(cells)
+    names = header.names + [""] * (width - len(header.names))
+    text = [n for n, name in enumerate(names) if is_text is None or is_text(name)]
+    frame = _parse(data, source, header.line, separator, width, text, mark)
+    lines = _lines(data, header.line, separator, len(frame), line_count)
+    sheet = Sheet(source, header, body, [frame[n] for n in range(width)], lines, points)
+    _refuse_extra_cells(sheet)
+    if not workbook:
+        _refuse_cut_end(sheet, data, separator)
+    return sheet
+
+
+def _stated_mark(options: ReadOptions) -> str | None:
+    return {"point": ".", "comma": ",", None: None}[options.decimal]
+
+
+def _below(data: bytes, line: int) -> io.BytesIO:
+    stream = io.BytesIO(data)
+    for _ in range(line):
+        stream.readline()
+    return stream
+
+
+def _parse(
+    data: bytes,
+    source: Source,
+    header_line: int,
+    separator: str,
+    width: int,
+    text: list[int],
+    mark: str | None,
+) -> pd.DataFrame:
+    try:
+        # A column that mixes numbers and words is sorted out cell by cell later.
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            return pd.read_csv(
+                _below(data, header_line),
+                sep=separator,
+                names=range(width),
+                dtype=dict.fromkeys(text, object),
+                # With no proof of the mark, only whole numbers may take the fast way.
+                decimal=mark or "\x01",
+                keep_default_na=False,
+                na_values=[""],
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+    except pd.errors.EmptyDataError:
+        return pd.DataFrame(columns=range(width), dtype=object)
+    except (pd.errors.ParserError, OverflowError) as error:
+        found = re.search(r"in line (\d+)|at row (\d+)", str(error))
+        if found and found[1]:
+            raise source.error(_EXTRA_CELLS, header_line + int(found[1])) from error
+        line = header_line + int(found[2]) + 1 if found else None
+        raise source.error(
+            "a quote is never closed, or a cell is damaged; mend it", line
+        ) from error
+
+
+def _lines(data: bytes, header_line: int, separator: str, rows: int, line_count: int) -> Ints:
+    lines = np.arange(rows, dtype=np.int64) + header_line + 1
+    if rows < line_count:  # Some cell holds a line break.
+        text = io.TextIOWrapper(_below(data, header_line), "utf-8", newline="")
+        reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+        try:
+            for row, _ in zip(range(1, rows), reader, strict=False):
+                lines[row] = header_line + reader.line_num + 1
+        except csv.Error:
+            pass  # A cell beyond csv's limit; later lines are then only approximate.
+    return lines
+
+
+_EXTRA_CELLS = (
+    "has more cells than the header; "
+    "put quotes around cells with commas, or separate the columns with semicolons"
+)
+
+
+def _refuse_extra_cells(sheet: Sheet) -> None:
+    for column in range(len(sheet.header.names), len(sheet.columns)):
+        filled = sheet.labels(column).where(bool)
+        if filled.any():
+            raise sheet.source.error(_EXTRA_CELLS, int(sheet.lines[filled.argmax()]))
+    del sheet.columns[len(sheet.header.names) :]
+
+
+def _refuse_cut_end(sheet: Sheet, data: bytes, separator: str) -> None:
+    """A download that broke off leaves a short last row, whose last number may be cut too."""
+    last = data[data.rfind(b"\n") + 1 :]
+    full = min((len(record.cells) for record in sheet.sample[:-1]), default=0)
+    if 1 < last.count(separator.encode()) + 1 < full and last[-1:].isdigit() and b'"' not in last:
+        sheet.source.bad("the file breaks off in this row", int(sheet.lines[-1]))
+        sheet.columns = [column.iloc[:-1] for column in sheet.columns]
+        sheet.lines = sheet.lines[:-1]
