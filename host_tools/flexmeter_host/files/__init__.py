@@ -3,10 +3,12 @@
 from flexmeter_host.files.clock import parse_time
 from flexmeter_host.files.events import read_events
 from flexmeter_host.files.inputs import Inputs, read_inputs
+from flexmeter_host.files.load import read_load
 from flexmeter_host.files.options import ReadOptions, zone
+from flexmeter_host.files.power import read_changes
 from flexmeter_host.files.rows import Row, read_rows
-from flexmeter_host.files.series import read_load, read_temperature
 from flexmeter_host.files.table import Table
+from flexmeter_host.files.temperature import read_temperature
 from flexmeter_host.files.text import read_text
 from flexmeter_host.files.writers import (
     RESULT_COLUMNS,
@@ -29,6 +31,7 @@ __all__ = [
     "fixed",
     "iso_stamp",
     "parse_time",
+    "read_changes",
     "read_events",
     "read_inputs",
     "read_load",

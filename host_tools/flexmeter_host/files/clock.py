@@ -104,7 +104,7 @@ def _second_pass(wall_s: Floats, rows: Ints, lines: Ints, source: Source) -> Int
     turns = np.flatnonzero(np.diff(hour_s) < 0)
     in_order = rows[-1] - rows[0] < len(rows) and (around * step < 0).sum() <= 1
     if in_order and len(turns) == 1:
-        return (np.arange(len(rows)) > turns[0]).astype(np.int64)[::step]
+        return np.asarray(np.arange(len(rows)) > turns[0], np.int64)[::step]
     if choice == "in-order" or (repeats.any() and in_order):
         return repeats.astype(np.int64)[::step]
     if repeats.any():

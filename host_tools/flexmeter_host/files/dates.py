@@ -60,6 +60,11 @@ def is_time_of_day(text: str) -> bool:
     return _TIME_OF_DAY.match(text) is not None
 
 
+def at_time(day: str, clock: str) -> str:
+    """A stamp from a date cell and a time cell. A workbook gives its dates with midnight."""
+    return f"{re.sub('[ T]00:00(:00)?$', '', day)} {clock or '?' * bool(day)}".strip()
+
+
 def range_start(text: str) -> str | None:
     """The first half of `00:00 - 00:15`, with or without dates."""
     first, *rest = _RANGE.split(text, maxsplit=1)
@@ -74,7 +79,7 @@ def parse_stamps(cells: Sequence[str], lines: Ints, source: Source, dense: bool 
     wall_s, offset_s = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
     spelled: dict[int, tuple[_Date, str]] = {}
     for row, text in enumerate(cells):
-        if known := _iso(text) or _counted(text):
+        if known := _iso(text) or counted(text):
             wall_s[row], offset_s[row] = known
         elif parts := _split(text):
             spelled[row] = parts
@@ -104,7 +109,7 @@ def _iso(text: str) -> tuple[float, float] | None:
     return moment.timestamp() + offset.total_seconds(), offset.total_seconds()
 
 
-def _counted(text: str) -> tuple[float, float] | None:
+def counted(text: str) -> tuple[float, float] | None:
     """A spreadsheet's days since 1900, or Unix seconds or milliseconds."""
     if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
         return round((float(text.replace(",", ".")) - _SERIAL_OF_EPOCH) * DAY_S), np.nan

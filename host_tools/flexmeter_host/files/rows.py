@@ -10,7 +10,7 @@ import numpy as np
 
 from flexmeter_host.files import words
 from flexmeter_host.files.clock import instant_s
-from flexmeter_host.files.dates import Stamps, is_date, parse_stamps
+from flexmeter_host.files.dates import DAY_S, Stamps, is_date, parse_stamps
 from flexmeter_host.files.header import named_header
 from flexmeter_host.files.options import ReadOptions
 from flexmeter_host.files.sheet import Sheet, read_sheet
@@ -62,8 +62,8 @@ class Row:
             raise sheet.source.error(f"{column} is out of range; correct it", self.line)
         return None if math.isnan(value) else value
 
-    def time_s(self, column: str) -> int | None:
-        """The stamp as UTC seconds."""
+    def time_s(self, column: str, days_later: int = 0) -> int | None:
+        """The stamp as UTC seconds, or the same time of day so many days later."""
         text = self.cells.get(column)
         if not text:
             return None
@@ -73,6 +73,7 @@ class Row:
             stamp = stamps.take(np.array([indexes[text]]))
         else:
             stamp = parse_stamps([text], np.array([self.line]), sheet.source)
+        stamp = Stamps(stamp.wall_s + days_later * DAY_S, stamp.offset_s)
         in_utc = words.UTC.search(words.plain(sheet.header.names[self._columns.keys[column]]))
         return instant_s(text, stamp, sheet.source, self.line, bool(in_utc))
 

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -56,10 +56,23 @@ class Sheet:
 
     def labels(self, column: int) -> Labels:
         codes, cells = pd.factorize(self.columns[column], use_na_sentinel=False)
-        texts = ["" if cell != cell else words.tidy(str(cell)) for cell in cells.tolist()]
+        texts = [_text(cell) for cell in cells.tolist()]
         merged: dict[str, int] = {}
         recode = np.array([merged.setdefault(text, len(merged)) for text in texts], np.int64)
         return Labels(list(merged), recode[codes])
+
+    def filled_rows(self, rows: Ints) -> Iterator[tuple[int, list[str]]]:
+        """Those of `rows` that are not empty, with their cells."""
+        for first in range(0, len(rows), 500):
+            batch = rows[first : first + 500]
+            block = np.column_stack([c.iloc[batch].to_numpy(object) for c in self.columns])
+            for index in np.flatnonzero(pd.notna(block).any(axis=1)):
+                cells = [_text(cell) for cell in block[index]]
+                if any(cells):
+                    yield int(batch[index]), cells
+
+    def replace_column(self, column: int, cells: list[str]) -> None:
+        self.columns[column] = pd.Series(cells, dtype=object)
 
     def name(self, text: str, line: int) -> str:
         """Text that will be shown as a name, so every letter of it has to be right."""
@@ -149,6 +162,12 @@ def read_sheet(
     if not workbook:
         _refuse_cut_end(sheet, data, separator)
     return sheet
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        return "" if cell != cell else repr(cell).removesuffix(".0")
+    return words.tidy(str(cell))
 
 
 def _stated_mark(options: ReadOptions) -> str | None:

@@ -34,7 +34,7 @@ HOME = tuple(
 )
 UNIT = re.compile("units?|unit of measure(?:ment)?|uom|einheit|eenheid|jednotka|unite")
 STATUS = _any_of(r"\w*status quality qualitat kwaliteit stav statut")
-NOT_MEASURED = _any_of(
+_NOT_MEASURED = _any_of(
     r"unknown unavailable invalid missing error fault\w* failed bad no_data not_\w+ estimat\w+"
     r" substitut\w+ neznam\w+ neplatn\w+ chyb\w+ nahradn\w+ odhad\w* unbekannt ungultig fehl\w+"
     r" ersatzwert geschatzt onbekend ongeldig geschat geen_gegevens inconnue? estimee?"
@@ -55,7 +55,9 @@ QUANTITY = _any_of(
 )
 COUNTER = _any_of(r"counter cumul\w+ meter_reading zahlerstand meterstand lifetime [12]_8_\d")
 TEMPERATURE = _any_of(r"temp \w*temperatu\w+ teplota outdoor outside degc celsius fahrenheit")
-OTHER_QUANTITY = _any_of(
+OUTDOOR = _any_of(r"out outdoor outside air ambient aussen\w* buiten\w* venkovni exterieure?")
+NOT_OUTDOOR = _any_of(r"indoor inside room flow return water dew\w* apparent feels soil innen\w*")
+_OTHER_QUANTITY = _any_of(
     r"coverage voltage current frequency power_factor reactive k?varh? k?va hz humidity price cost"
     r" eur czk remarks? comments? notes? description"
 )
@@ -67,7 +69,7 @@ _UNITS |= {"watt": "W", "watts": "W", "kilowatt": "kW", "kilowatts": "kW"}
 _UNITS |= dict.fromkeys(("c", "°c", "degc", "celsius"), "°C") | {"k": "K", "kelvin": "K"}
 _UNITS |= dict.fromkeys(("f", "°f", "degf", "fahrenheit"), "°F")
 _UNIT_IN_NAME = re.compile(
-    r"(?:\bin )?[\[(]?(?<![^\W_])(?<!\d )(kwh?|mwh|wh|(?:kilo)?watts?|°[cf]|deg[cf]|celsius"
+    r"(?:\bin )?[\[(]?(?<![^\W_])(kwh?|mwh|wh|(?:kilo)?watts?|°[cf]|deg[cf]|celsius"
     r"|fahrenheit)(?![^\W_])[\])]?|[\[(] ?(m?w|[cfk]) ?[\])]|(?:(?:^|[ _]in |[ _/])(m?w))$"
     r"|(?<=temp)[ _]([cfk])$|(?<=temperature)[ _]([cfk])$",
     re.I,
@@ -110,3 +112,15 @@ def split_unit(name: str) -> tuple[str, str | None]:
     last = found[-1]
     rest = " ".join(f"{normal[: last.start()]} {normal[last.end() :]}".split())
     return rest.strip(" _-/,:"), unit_named(last[last.lastindex or 0])
+
+
+def is_other_quantity(name: str) -> bool:
+    """Whether a name says that its values are neither load nor temperature."""
+    return bool(
+        _OTHER_QUANTITY.search(plain(name)) or re.search(r"^[+-]R[ic]?/|[\[(](V|%)[\])]", name)
+    )
+
+
+def doubts_value(status: str) -> bool:
+    """Whether a status says that its value was not measured, or cannot be read to tell."""
+    return bool(_NOT_MEASURED.search(plain(status))) or ("\ufffd" in status and "OK" not in status)
