@@ -77,10 +77,12 @@ def assess(
         sum_w = sum(adjusted_w[index] for index in measured)
         figures.actual_wh, figures.baseline_wh = actual_wh, slots_to_wh(sum_w)
         figures.reduction_wh = figures.baseline_wh - actual_wh
-        bounds = baseline_range(home, method, event, measured, sum_w) if with_range else None
+        bounds = with_range and baseline_range(
+            home, method, event, measured, figures.unadjusted_w, figures.adjustment
+        )
         if bounds:
-            figures.low_wh = slots_to_wh(bounds[0]) - actual_wh
-            figures.high_wh = slots_to_wh(bounds[1]) - actual_wh
+            figures.low_wh = slots_to_wh(min(bounds[0], sum_w)) - actual_wh
+            figures.high_wh = slots_to_wh(max(bounds[1], sum_w)) - actual_wh
     return figures
 
 

@@ -1,38 +1,152 @@
-"""The 90% range of a baseline, from the method's errors on recent days without events."""
+"""The 90% range of a baseline, from the method's misses at the same hours of recent days.
+
+Nothing here sees the event's load, so a range cannot depend on how much the home shed.
+docs/thermal.md has the formulas.
+"""
+
+import sys
 
 from flexmeter.adjust import measure_adjustment
 from flexmeter.units import DAY_S, SLOT_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from flexmeter.adjust import Adjustment
     from flexmeter.baselines.base import Method
     from flexmeter.events import Event
     from flexmeter.home import Home
 
-_DAYS = 19
+    # A past window as mean powers: measured, baseline, and what an adjustment added to that.
+    Trial = tuple[float, float, float]
+
+# Whether there is memory to keep work that the next event of the same home would repeat.
+ROOMY = sys.implementation.name != "micropython"
+
+MOST_DAYS = 24
+DAYS_NEEDED = 7
+_KEEP = 0.92  # each trial's weight, against that of the next later one
+_LEAN = 0.6  # how much of the mean miss moves the range's centre
+_POWER = 1.5  # of the mean of the misses: less swayed by one spike than squares
+_WIDTH = 1.6  # half the range, in typical misses
+_FEW_TRIALS = 3  # widens by this over the effective number of trials
+_WIDER_PER_DAY = 0.003  # of the trials' mean age
+_LEVEL_PARTS = 3  # misses grow with the baseline, the usual load and an adjustment, as 1 : 3 : 3
+_SHIFT_PARTS = 3
+_SMALL_W = 10
+_MOST_KEPT = 2000
 
 
 def baseline_range(
-    home: "Home", method: "Method", event: "Event", measured: list[int], baseline_sum_w: float
+    home: "Home",
+    method: "Method",
+    event: "Event",
+    measured: list[int],
+    unadjusted_w: list[float],
+    adjustment: "Adjustment",
 ) -> tuple[float, float] | None:
-    """Bounds on the true sum of the event's `measured` slots, or `None` if history is too short.
+    """Bounds on the true sum of the event's `measured` slots, or `None` if history is too short."""
+    # Where the event's own window was of no use, the method that counts is the unadjusted one.
+    adjusted = method.settings.adjust != "none" and adjustment.actual_sum_w is not None
+    lead_s = event.start - home.events.run_start(event.start) if adjusted else None
+    rehearsal = method.rehearsal(home.calendar.day(event.start))
+    trials, ages = [], []
+    for start_s in reversed(_trial_starts(home, method, event, measured)):
+        trial = _kept_trial(home, rehearsal, start_s, measured, lead_s)
+        if trial:
+            trials.append(trial)
+            ages.append((event.start - start_s) / DAY_S)
+    if len(trials) < DAYS_NEEDED:
+        return None
+    low_w, high_w = _bounds(trials, ages, *_baseline_and_shift(unadjusted_w, measured, adjustment))
+    return low_w * len(measured), high_w * len(measured)
 
-    It never sees the event's load, so it cannot depend on how much the home shed.
+
+def _trial_starts(home: "Home", method: "Method", event: "Event", measured: list[int]) -> list[int]:
+    """The same hours on past days, latest first, measured and clear of events and rebounds.
+
+    Days with an event at other hours count only where those without one are too few.
     """
-    errors_w = []
-    for back in range(1, method.settings.lookback_days + 1):
+    calendar, settings = home.calendar, method.settings
+    offset_s = calendar.zone.offset_s(event.start)
+    quiet: list[int] = []
+    clear: list[int] = []
+    for back in range(1, settings.lookback_days + 1):
         start_s = event.start - back * DAY_S
-        start_s += home.calendar.zone.offset_s(event.start) - home.calendar.zone.offset_s(start_s)
-        day_s = home.calendar.day_start(home.calendar.day(start_s))
-        if home.events.overlaps(day_s, max(day_s + DAY_S, start_s + event.slots * SLOT_S)):
+        start_s += offset_s - calendar.zone.offset_s(start_s)
+        end_s = start_s + event.slots * SLOT_S
+        from_s = start_s - settings.rebound_max_slots * SLOT_S
+        if end_s > event.start or home.events.overlaps(from_s, end_s):
             continue
         actual_w = home.history.power_w(start_s, event.slots)
-        baseline_w = [] if None in actual_w else method.predict(home, start_s, event.slots).power_w
-        if len(baseline_w) < event.slots:
+        if None in actual_w and any(actual_w[index] is None for index in measured):
             continue
-        if method.settings.adjust != "none":
-            baseline_w = measure_adjustment(home, method, start_s).apply(baseline_w)
-        errors_w.append(sum((actual_w[i] or 0) - baseline_w[i] for i in measured))
-        if len(errors_w) == _DAYS:
-            return baseline_sum_w + min(errors_w), baseline_sum_w + max(errors_w)
-    return None
+        clear.append(start_s)
+        day = calendar.day(start_s)
+        if not home.events.overlaps(calendar.day_start(day), calendar.day_start(day + 1)):
+            quiet.append(start_s)
+            if len(quiet) == MOST_DAYS:
+                break
+    # Twice the need, since a method cannot be tried on the days that it has to learn from.
+    return quiet if len(quiet) >= 2 * DAYS_NEEDED else clear[:MOST_DAYS]
+
+
+def _kept_trial(
+    home: "Home", method: "Method", start_s: int, measured: list[int], lead_s: int | None
+) -> "Trial | None":
+    if not ROOMY:
+        return _trial(home, method, start_s, measured, lead_s)
+    kept: dict[object, Trial | None] = home.cache.setdefault("trials", {})
+    key = (method, start_s, bytes(measured), lead_s)
+    if key not in kept:
+        if len(kept) == _MOST_KEPT:
+            kept.clear()
+        kept[key] = _trial(home, method, start_s, measured, lead_s)
+    return kept[key]
+
+
+def _trial(
+    home: "Home", method: "Method", start_s: int, measured: list[int], lead_s: int | None
+) -> "Trial | None":
+    """`lead_s` is how much earlier the adjustment is taken, for events that touch; else `None`."""
+    adjustment = None if lead_s is None else measure_adjustment(home, method, start_s - lead_s)
+    count = measured[-1] + 1
+    baseline_w = method.predict(home, start_s, count).power_w
+    if len(baseline_w) < count:
+        return None
+    actual_w = home.history.power_w(start_s, count)
+    mean_w, shift_w = _baseline_and_shift(baseline_w, measured, adjustment)
+    return sum([actual_w[index] or 0 for index in measured]) / len(measured), mean_w, shift_w
+
+
+def _baseline_and_shift(
+    baseline_w: list[float], measured: list[int], adjustment: "Adjustment | None"
+) -> tuple[float, float]:
+    mean_w = sum([baseline_w[index] for index in measured]) / len(measured)
+    return mean_w, adjustment.apply([mean_w])[0] - mean_w if adjustment else 0
+
+
+def _bounds(
+    trials: "list[Trial]", ages: list[float], baseline_w: float, shift_w: float
+) -> tuple[float, float]:
+    """From trials and their ages in days, oldest first."""
+    weights = [_KEEP ** (len(trials) - index) for index in range(len(trials))]
+    total = sum(weights)
+
+    def mean(values: list[float]) -> float:
+        return sum([weight * value for weight, value in zip(weights, values)]) / total
+
+    level_w = mean([abs(trial[0]) for trial in trials]) + _SMALL_W
+
+    def scale_w(unadjusted_w: float, added_w: float) -> float:
+        return abs(unadjusted_w) + _LEVEL_PARTS * level_w + _SHIFT_PARTS * abs(added_w)
+
+    misses = [(actual - base - shift) / scale_w(base, shift) for actual, base, shift in trials]
+    centre = _LEAN * mean(misses)
+    typical = mean([abs(miss - centre) ** _POWER for miss in misses]) ** (1 / _POWER)
+    doubt = (1 + _FEW_TRIALS * mean(weights) / total) * (1 + _WIDER_PER_DAY * mean(ages))
+    point_w, unit_w, half = baseline_w + shift_w, scale_w(baseline_w, shift_w), _WIDTH * typical
+    low_w = point_w + (centre - half * doubt) * unit_w
+    high_w = point_w + (centre + half * doubt) * unit_w
+    if min([trial[0] for trial in trials]) >= 0:  # a home that does not export
+        low_w, high_w = max(low_w, 0), max(high_w, 0)
+    return low_w, high_w

@@ -32,6 +32,10 @@ class Method:
         """
         raise NotImplementedError
 
+    def rehearsal(self, day: int) -> "Method":
+        """The method to try on the days before `day`, oldest first, to find that day's range."""
+        return self
+
 
 class DayMethod(Method):
     """A method that gives each slot the baseline of its own local day and wall-clock time."""

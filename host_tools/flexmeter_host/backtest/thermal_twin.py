@@ -1,0 +1,282 @@
+"""`thermal` for many windows at once, in numpy. A test holds it within 1 Wh of the gateway's.
+
+The gateway's running sums become products with a matrix of decays, so every day of a period is
+fitted in one step. Arrays are indexed by day, then by hour or wall-clock slot.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flexmeter.baselines import thermal, thermal_recent, thermal_usual, thermal_weather
+from flexmeter.baselines.thermal_recent import AHEAD, BEHIND, PRACTICE_SLOTS
+from flexmeter.baselines.thermal_ridge import QUIET_W2
+from flexmeter.baselines.thermal_usual import HOURS, PROFILE_KEEP, PROFILE_PRIOR
+from flexmeter.dates import weekday
+from flexmeter.settings import Settings
+from flexmeter.units import DAY_SLOTS, HOUR_SLOTS
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+_DAYS_AHEAD = 2  # the longest event and rebound end on the second day after they start
+
+
+class ThermalTwin:
+    """One home, on the local wall-clock grid `[day, slot]` with NaN for missing.
+
+    `disturbed` marks events and the longest rebound after them; `first_day` is row 0's day number.
+    """
+
+    def __init__(
+        self,
+        load_w: Floats,
+        outdoor_cc: Floats,
+        disturbed: Flags,
+        rest: Flags,
+        first_day: int,
+        settings: Settings,
+    ) -> None:
+        ahead = ((0, _DAYS_AHEAD), (0, 0))
+        self._load_w = np.where(disturbed, np.nan, load_w).astype(np.float64)
+        self._outdoor_cc = np.pad(outdoor_cc.astype(np.float64), ahead, constant_values=np.nan)
+        self._rest = np.pad(rest, ahead[0])
+        self._first_day = first_day
+        days = range(first_day, first_day + len(load_w))
+        firsts = np.array([thermal.first_history_day(day, settings) for day in days], np.int64)
+        self._first_rows = np.maximum(firsts - first_day, 0)
+        self._fits: dict[int, _Fit] = {}
+
+    def predict(self, starts: Ints, count: int) -> Floats:
+        """`[window, slot]` from each `row * 96 + slot`; NaN where the gateway has no baseline."""
+        starts = np.asarray(starts, np.int64)
+        baseline_w = np.full((len(starts), count), np.nan)
+        inside = (starts >= 0) & (starts < self._load_w.size)
+        first_rows = np.full(len(starts), -1)
+        first_rows[inside] = self._first_rows[starts[inside] // DAY_SLOTS]
+        for first in np.unique(first_rows[inside]).tolist():
+            chosen = first_rows == first
+            baseline_w[chosen] = self._fit(first).predict(starts[chosen] - first * DAY_SLOTS, count)
+        return baseline_w
+
+    def _fit(self, first: int) -> "_Fit":
+        if first not in self._fits:
+            end = int(np.searchsorted(self._first_rows, first, "right"))
+            ahead = slice(first, end + _DAYS_AHEAD)
+            self._fits[first] = _Fit(
+                self._load_w[first:end],
+                self._outdoor_cc[ahead],
+                self._rest[ahead],
+                weekday(self._first_day + first),
+            )
+        return self._fits[first]
+
+
+def predict_windows(
+    load_w: Floats,
+    outdoor_cc: Floats,
+    disturbed: Flags,
+    rest: Flags,
+    first_day: int,
+    starts: Ints,
+    count: int,
+    settings: Settings,
+) -> Floats:
+    twin = ThermalTwin(load_w, outdoor_cc, disturbed, rest, first_day, settings)
+    return twin.predict(starts, count)
+
+
+class _Fit:
+    """Both steps, as they stand at the start of each day of one history."""
+
+    def __init__(self, load_w: Floats, outdoor_cc: Floats, rest: Flags, first_weekday: int) -> None:
+        seen = ~np.isnan(load_w)
+        load_w = np.where(seen, load_w, 0.0)
+        usable = seen.sum(axis=1)
+        days, slots = _before(np.cumsum(usable > 0)), _before(np.cumsum(usable))
+        self._ready = (days >= thermal.DAYS_NEEDED) & (slots >= thermal.SLOTS_NEEDED)
+        self._usual = _UsualDays(load_w, seen, outdoor_cc, rest, first_weekday)
+        self._expected_w = [self._usual.expected_w(0)]  # by days ahead, as they are asked for
+        self._reaches = [_reach(self._expected_w[0], self._usual.size_w)]
+        compared = seen & (days > 0)[:, None]
+        self._totals_w = _running((load_w - self._expected_w[0]) * compared)
+        self._reach_totals = _running(self._reaches[0] * compared)
+        self._weights = self._practise(compared.mean(axis=1))
+
+    def predict(self, starts: Ints, count: int) -> Floats:
+        rows = starts[:, None] // DAY_SLOTS
+        at = starts[:, None] + np.arange(count)
+        ahead, slots = np.divmod(at - rows * DAY_SLOTS, DAY_SLOTS)
+        for days in range(len(self._expected_w), int(ahead.max(initial=0)) + 1):
+            self._expected_w.append(self._usual.expected_w(days))
+            self._reaches.append(_reach(self._expected_w[-1], self._usual.size_w))
+        expected_w = np.stack(self._expected_w)[ahead, rows, slots]
+        reaches = np.stack(self._reaches)[ahead, rows, slots]
+
+        corrections_w = (self._signals(starts)[:, None] @ self._weights[rows[:, 0]])[:, 0]
+        steps = np.arange(count)
+        stretches = np.searchsorted([end for _, end in AHEAD[:-1]], steps, "right")
+        half = thermal_recent.HALF_FADED_SLOTS
+        fades = half / (half + np.maximum(steps + 1 - AHEAD[-1][1], 0))
+        baseline_w = expected_w + corrections_w[:, stretches] * fades * reaches
+        stale = self._usual.ages.ravel()[at // HOUR_SLOTS] > thermal_weather.STALE_SLOTS
+        known = self._ready[rows] & ~np.logical_or.accumulate(stale, axis=1)
+        return np.where(known, np.maximum(baseline_w, self._usual.floor_w[rows, 0]), np.nan)
+
+    def _signals(self, starts: Ints) -> Floats:
+        edges = np.array([0] + [far for _, far in BEHIND])
+        at = starts[..., None] + DAY_SLOTS - edges
+        reaches = thermal_recent.STRETCH_PRIOR * np.diff(edges) - np.diff(self._reach_totals[at])
+        return np.asarray(-np.diff(self._totals_w[at]) / reaches)
+
+    def _practise(self, shares: Floats) -> Floats:
+        starts = np.arange(len(shares))[:, None] * DAY_SLOTS + np.array(PRACTICE_SLOTS)
+        edges = np.array([0] + [end for _, end in AHEAD])
+        at = starts[..., None] + DAY_SLOTS + edges
+        came_w = np.diff(self._totals_w[at]) / np.diff(edges)
+        reaches = np.diff(self._reach_totals[at]) / np.diff(edges)
+        signals, start = self._signals(starts), np.array(thermal_recent.START_WEIGHTS).T
+        misses_w = came_w - reaches * (signals @ start)
+        signals *= reaches @ np.full((len(AHEAD), 1), 1 / len(AHEAD))
+        keep, penalty = thermal_recent.WEIGHTS_KEEP, thermal_recent.PENALTY
+        return np.asarray(start + _ridge(signals, misses_w, shares, keep, penalty))
+
+
+class _UsualDays:
+    """The first step. The weather and `rest` run `_DAYS_AHEAD` past the load."""
+
+    def __init__(
+        self, load_w: Floats, seen: Flags, outdoor_cc: Floats, rest: Flags, first_weekday: int
+    ) -> None:
+        days = self._days = len(load_w)
+        slot_seen = seen.astype(np.float64)
+        hour_seen = _hourly(slot_seen)
+        self._mean_w, self._slot_w = _profile(load_w, slot_seen)
+        self._hour_w = _hourly(self._slot_w)
+        self.size_w = np.abs(self._hour_w).mean(axis=1, keepdims=True)
+        self.floor_w = _before(np.minimum.accumulate(load_w.min(axis=1, initial=0)))[:, None]
+
+        self._demands_c, self.ages = _weather(outdoor_cc)
+        self._fresh = self.ages <= thermal_weather.FRESH_SLOTS
+        counted = hour_seen * self._fresh[:days]
+        self._usual_c = [_profile(each[:days] * counted, counted) for each in self._demands_c]
+
+        started = _before(np.cumsum(seen.sum(axis=1)))[:, None] > 0
+        departure_w = _hourly((load_w - self._slot_w) * slot_seen) * started
+        hour_seen *= started
+        self._departures = np.hstack([departure_w, hour_seen])
+        self._rest, self._weekdays = rest, (first_weekday + np.arange(len(rest))) % 7
+
+        self._today = self._signals(0)
+        signals = self._today * hour_seen[..., None]
+        start = np.array(thermal_usual.START_WEIGHTS)[:, None]
+        misses_w = departure_w[..., None] - signals @ start
+        keep, penalty = thermal_usual.WEIGHTS_KEEP, thermal_usual.PENALTY
+        self._weights = start + _ridge(signals, misses_w, hour_seen.mean(axis=1), keep, penalty)
+
+    def expected_w(self, ahead: int) -> Floats:
+        """For the day `ahead` days after each one, from what is known at that one's start."""
+        signals = self._signals(ahead) if ahead else self._today
+        hour_w = np.maximum(self._hour_w + (signals @ self._weights)[..., 0], self.floor_w)
+        even_w = thermal_usual.EVEN_SHARE * self.size_w + 1
+        stretch = (np.abs(hour_w) + even_w) / (np.abs(self._hour_w) + even_w)
+        offset_w = (hour_w - self._hour_w * stretch).repeat(HOUR_SLOTS, axis=1)
+        return np.asarray(offset_w + self._slot_w * stretch.repeat(HOUR_SLOTS, axis=1))
+
+    def _signals(self, ahead: int) -> Floats:
+        days, target = self._days, slice(ahead, ahead + self._days)
+        colder, walls_colder = (
+            (demand_c[target] - usual_c) * self._fresh[target] / np.where(mean_c, mean_c, np.inf)
+            for demand_c, (mean_c, usual_c) in zip(self._demands_c, self._usual_c, strict=True)
+        )
+        earlier, prior = _decays(days, 1.0), thermal_usual.GROUP_PRIOR
+        overall = self._departure(earlier, prior)
+        same_type = earlier * (self._rest[target, None] == self._rest[:days])
+        same_weekday = earlier * (self._weekdays[target, None] == self._weekdays[:days])
+        signals = [
+            colder * self._hour_w,
+            colder * self._mean_w,
+            walls_colder * self._hour_w,
+            self._mean_w - self._hour_w,
+            self._departure(_decays(days, thermal_usual.LATELY_KEEP), prior),
+            overall,
+            self._departure(same_type, prior) - overall,
+            self._departure(same_weekday, thermal_usual.WEEKDAY_PRIOR) - overall,
+        ]
+        return np.stack(signals, axis=2)
+
+    def _departure(self, day_weights: Floats, prior_days: int) -> Floats:
+        sums = day_weights @ self._departures
+        return np.asarray(sums[:, :HOURS] / (sums[:, HOURS:] + prior_days))
+
+
+def _weather(outdoor_cc: Floats) -> tuple[list[Floats], Ints]:
+    """Each hour's two demands, and the age of its reading in slots."""
+    flat_cc = outdoor_cc.ravel()
+    slots, measured = np.arange(flat_cc.size), ~np.isnan(flat_cc)
+    latest = np.maximum.accumulate(np.where(measured, slots, -DAY_SLOTS - 1))[::HOUR_SLOTS]
+    held_cc = np.nan_to_num(flat_cc[np.maximum(latest, 0)])
+    first_cc = np.nan_to_num(flat_cc[measured.argmax()])
+    held_cc[latest < 0] = first_cc
+    # The exponential mean as one cumulative sum; over 114 days the factors stay below 1e25.
+    growth = (1 - thermal_weather.SLOW_PULL) ** -np.arange(len(held_cc), dtype=np.float64)
+    slow_cc = (
+        first_cc + thermal_weather.SLOW_PULL * np.cumsum((held_cc - first_cc) * growth) / growth
+    )
+    demands_c = [
+        (np.maximum(thermal_weather.WARM_CC - cc, 0) + thermal_weather.BASE_CC) / 100
+        for cc in (held_cc.reshape(-1, HOURS), slow_cc.reshape(-1, HOURS))
+    ]
+    return demands_c, (slots[::HOUR_SLOTS] - latest).reshape(-1, HOURS)
+
+
+def _ridge(signals: Floats, misses: Floats, shares: Floats, keep: float, penalty: float) -> Floats:
+    """`[day, signal, target]`: how far the days before each one move the starting weights."""
+    days, _, size = signals.shape
+    sums = signals.swapaxes(1, 2) @ np.concatenate([signals, misses], axis=2)
+    sizes = np.einsum("dii->d", sums[..., :size]) / size
+    sizes += np.einsum("dst,dst->d", misses, misses) / misses.shape[2]
+    day_weights = _decays(days, keep) * (shares / (sizes + QUIET_W2))
+    sums = (day_weights @ sums.reshape(days, -1)).reshape(sums.shape)
+    return np.linalg.solve(sums[..., :size] + penalty * np.eye(size), sums[..., size:])
+
+
+def _profile(values: Floats, seen: Floats) -> tuple[Floats, Floats]:
+    decays = _decays(len(values), PROFILE_KEEP)
+    sums, days = decays @ values, decays @ seen
+    all_days = days.sum(axis=1, keepdims=True)
+    mean = sums.sum(axis=1, keepdims=True) / np.where(all_days, all_days, 1)
+    return mean, (sums + PROFILE_PRIOR * mean) / (days + PROFILE_PRIOR)
+
+
+@cache
+def _all_decays(keep: float) -> Floats:
+    days = np.arange(2 * thermal.PERIOD_DAYS)
+    return np.tril(keep ** np.maximum(days[:, None] - days - 1.0, 0), -1)
+
+
+def _decays(days: int, keep: float) -> Floats:
+    """`[day, earlier day]`: the share of the earlier day that is left at the day's start."""
+    return _all_decays(keep)[:days, :days]
+
+
+def _reach(expected_w: Floats, size_w: Floats) -> Floats:
+    slot_w = np.abs(expected_w) + thermal_recent.SMALL_W
+    return np.asarray(2 * slot_w / (slot_w + (size_w + thermal_recent.SMALL_W)))
+
+
+def _running(values: Floats) -> Floats:
+    """Totals before each slot, with an empty day in front."""
+    return np.concatenate([np.zeros(DAY_SLOTS + 1), np.cumsum(values)])
+
+
+def _hourly(values: Floats) -> Floats:
+    means = values.reshape(-1, HOUR_SLOTS) @ np.full(HOUR_SLOTS, 1 / HOUR_SLOTS)
+    return np.asarray(means).reshape(-1, HOURS)
+
+
+def _before(totals: Floats | Ints) -> Floats:
+    """Running totals at each day's start, from those at its end."""
+    return np.concatenate([[0.0], totals[:-1]])

@@ -1,0 +1,163 @@
+"""`thermal`: a home's usual day, moved by the weather and corrected by its last 24 hours.
+
+The model learns one day at a time, from every slot that no event or rebound touched.
+docs/thermal.md has the whole method.
+"""
+
+from flexmeter.baselines.base import NO_TEMPERATURE, NOT_ENOUGH_DAYS, Baseline, Method
+from flexmeter.baselines.thermal_recent import Recent, Surprises, reach
+from flexmeter.baselines.thermal_usual import UsualDay
+from flexmeter.baselines.thermal_weather import STALE_SLOTS, Weather
+from flexmeter.dates import weekday
+from flexmeter.ranges import ROOMY
+from flexmeter.units import DAY_S, DAY_SLOTS, HOUR_SLOTS, SLOT_S
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flexmeter.baselines.thermal_ridge import Floats
+    from flexmeter.home import Home, Series
+    from flexmeter.settings import Settings
+
+DAYS_NEEDED = 7  # each with a usable slot
+SLOTS_NEEDED = 2 * DAY_SLOTS
+PERIOD_DAYS = 56
+
+
+def first_history_day(day: int, settings: "Settings") -> int:
+    """The start of the period before `day`'s own: 56 to 111 days back.
+
+    Days of one period share their history, so that one pass over it serves them all.
+    """
+    period = max(1, min(PERIOD_DAYS, settings.lookback_days // 2))
+    return (day // period - 1) * period
+
+
+class _Model:
+    """All that is known at the start of `day`."""
+
+    def __init__(self, first_day: int) -> None:
+        self.first_day = self.day = first_day
+        self.weather, self.usual, self.recent = Weather(), UsualDay(), Recent()
+        self.usable = b""  # the count of slots learnt from each day so far
+
+    def expect(self, home: "Home", day: int, weather: Weather) -> "tuple[list[Floats], Floats]":
+        signals = self.usual.signals(weather, home.calendar.is_rest_day(day), weekday(day))
+        return signals, self.usual.expected_w(signals)
+
+    def next(self, home: "Home", settings: "Settings") -> "_Model":
+        day, calendar = self.day, home.calendar
+        end_s = calendar.day_start(day + 1)
+        new = _Model(self.first_day)
+        new.day, new.weather = day + 1, _weather(home, self.weather, day, end_s)
+        load_w = _usable_load_w(home, day, end_s, settings)
+        usable = DAY_SLOTS - load_w.count(None)
+        new.usable = self.usable + bytes([usable])
+        if not (usable or self.usual.started):
+            return new
+        signals, expected_w = self.expect(home, day, new.weather)
+        _let_poll(home, end_s)
+        rest = calendar.is_rest_day(day)
+        new.usual = self.usual.after(load_w, new.weather, signals, rest, weekday(day))
+        if self.usual.started:
+            _let_poll(home, end_s)
+            new.recent = self.recent.after(Surprises(load_w, expected_w, self.usual.size_w))
+        return new
+
+
+class Thermal(Method):
+    def __init__(self, settings: "Settings", first_day: int | None = None) -> None:
+        super().__init__(settings)
+        self.first_day = first_day
+        self._rehearsal: Thermal = self
+
+    def rehearsal(self, day: int) -> "Thermal":
+        """Keeps to `day`'s own history, so that a board gets all the trials from one pass."""
+        first_day = first_history_day(day, self.settings)
+        if self._rehearsal.first_day != first_day:
+            self._rehearsal = Thermal(self.settings, first_day)
+        return self._rehearsal
+
+    def predict(self, home: "Home", start_s: int, count: int) -> Baseline:
+        calendar, baseline = home.calendar, Baseline()
+        day, end_s = calendar.day(start_s), start_s + count * SLOT_S
+        model = self._model(home, day)
+        used = [model.first_day + index for index, slots in enumerate(model.usable) if slots]
+        if len(used) < DAYS_NEEDED or sum(model.usable) < SLOTS_NEEDED:
+            baseline.reason = NOT_ENOUGH_DAYS
+            return baseline
+
+        usual, weather = model.usual, model.weather
+        corrections_w: list[float] = []
+        while start_s < end_s:
+            until_s = min(end_s, calendar.day_start(day + 1))
+            weather = _weather(home, weather, day, until_s)
+            expected_w = model.expect(home, day, weather)[1]
+            if day == model.day:
+                load_w = _usable_load_w(home, day, start_s, self.settings)
+                today = Surprises(load_w[: calendar.slot(start_s)], expected_w, usual.size_w)
+                corrections_w = model.recent.corrections_w(today, count)
+            for time_s in range(start_s, until_s, SLOT_S):
+                slot = calendar.slot(time_s)
+                if weather.ages[slot // HOUR_SLOTS] > STALE_SLOTS:
+                    baseline.reason = NO_TEMPERATURE
+                    return baseline
+                slot_w = expected_w[slot]
+                slot_w += corrections_w[len(baseline.power_w)] * reach(slot_w, usual.size_w)
+                baseline.power_w.append(max(float(usual.floor_w), slot_w))
+                baseline.days[day] = used
+            day, start_s = day + 1, until_s
+        return baseline
+
+    def _model(self, home: "Home", day: int) -> _Model:
+        """Goes on from the latest model that was kept: a board keeps one, others a period's."""
+        first_day = self.first_day
+        if first_day is None:
+            first_day = first_history_day(day, self.settings)
+        if day <= first_day:
+            return _Model(day)
+        key = (first_day, self.settings.rebound_max_slots)
+        kept: dict[tuple[int, int], list[_Model]] = home.cache.setdefault("thermal", {})
+        if key not in kept and len(kept) > ROOMY:
+            del kept[min(kept)]
+        models = kept.setdefault(key, [])
+        if not models or models[0].day > day:
+            models[:] = [_Model(first_day)]
+        while models[-1].day < day:
+            models.append(models[-1].next(home, self.settings))
+            if not ROOMY:
+                del models[0]
+        return models[day - models[0].day]
+
+
+def _let_poll(home: "Home", end_s: int) -> None:
+    """A gateway polls from inside reads, and a day's sums are too long to go without one."""
+    home.history.power_w(end_s - SLOT_S, 1)
+
+
+def _weather(home: "Home", before: Weather, day: int, until_s: int) -> Weather:
+    start_s = home.calendar.day_start(day)
+    outdoor_cc = home.history.outdoor_cc(start_s, (until_s - start_s) // SLOT_S)
+    return Weather(before, _by_wall_clock(home, day, start_s, outdoor_cc))
+
+
+def _usable_load_w(home: "Home", day: int, until_s: int, settings: "Settings") -> "Series":
+    """The day's load before `until_s`, less its events and all that could be their rebounds."""
+    start_s = home.calendar.day_start(day)
+    count = (until_s - start_s) // SLOT_S
+    load_w = list(home.history.power_w(start_s, count)) if count else []
+    rebound_s = settings.rebound_max_slots * SLOT_S
+    for from_s, to_s in home.events.within(start_s - rebound_s, until_s):
+        end = min(count, (to_s + rebound_s - start_s) // SLOT_S)
+        for index in range(max(0, (from_s - start_s) // SLOT_S), end):
+            load_w[index] = None
+    return _by_wall_clock(home, day, start_s, load_w)
+
+
+def _by_wall_clock(home: "Home", day: int, start_s: int, values: "Series") -> "Series":
+    """At a clock change, skipped slots are missing and repeated ones keep their first value."""
+    if home.calendar.day_start(day + 1) - start_s == DAY_S:
+        return values
+    slots: Series = [None] * DAY_SLOTS
+    for index in range(len(values) - 1, -1, -1):
+        slots[home.calendar.slot(start_s + index * SLOT_S)] = values[index]
+    return slots
