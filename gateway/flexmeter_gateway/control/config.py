@@ -1,0 +1,42 @@
+"""Checks the configuration's `control`. Nothing imports this after start-up."""
+
+from flexmeter.checks import Invalid, check
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flexmeter.checks import Fields, Json
+
+_CONTROL: "Fields" = {
+    "enabled": (bool, None),
+    "max_block_s": (int, 7200, 900, 21600),
+    "recovery_s": (int, 3600, 900, 86400),
+    "min_run_s": (int, 600, 0, 3600),
+    "min_rest_s": (int, 600, 0, 3600),
+    "indoor_floor_cc": (int, 1800, 500, 2500),
+    "max_writes_per_day": (int, 48, 2, 500),
+    "running_above_w": (int, 300, 20, 10000),
+    "limit_w": (int, 0, 0, 30000),
+    "surplus_w": (int, 3000, 100, 30000),
+    "offset_cc": (int, 200, 50, 500),
+}
+
+
+def check_control(config: "Json") -> None:
+    """Fills in `control` in place, or makes it `None` if it is off. Follows `check_devices`."""
+    if config.get("control") is None:
+        config["control"] = None
+        return
+    control = check(config["control"], _CONTROL, "control")
+    if control["enabled"] is None:
+        raise Invalid("control.enabled: is missing; set it to true or false")
+    config["control"] = control if control["enabled"] else None
+    if not control["enabled"]:
+        return
+    profiles = [device["profile"] for device in config["devices"] if device["role"] == "heat_pump"]
+    if not profiles or not profiles[0]["control"]:
+        raise Invalid("control.enabled: needs a heat_pump device whose profile has control")
+    refresh_s = profiles[0]["control"]["refresh_s"]
+    if refresh_s and (config.get("poll_s") or 0) > refresh_s:
+        raise Invalid("poll_s: must be at most %d, or this pump's requests lapse" % refresh_s)
+    if control["max_block_s"] < control["min_rest_s"]:
+        raise Invalid("control.max_block_s: must be at least min_rest_s")

@@ -1,0 +1,182 @@
+"""Checks the configuration's `buses` and `devices`. Nothing imports this after start-up."""
+
+import sys
+
+from flexmeter.checks import NAME, REQUIRED, Invalid, check, is_name
+from flexmeter_gateway.devices import DEFAULT_POLL_S
+from flexmeter_gateway.devices.profile_config import LINE, QUANTITIES, resolve_profile
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from flexmeter.checks import Fields, Json
+
+ROLES = ("heat_pump", "heat_pump_meter", "house_meter")
+_TIMEOUT_MS = 1000
+_BUS: "Fields" = {
+    "type": (("tcp", "rtu", "rtu_over_tcp"), REQUIRED),
+    "timeout_ms": (int, None, 50, 60000),
+}
+_NETWORK: "Fields" = {"host": (str, REQUIRED, 1, 253), "port": (int, 502, 1, 65535)}
+_SERIAL: "Fields" = {
+    "serial": (str, None, 1, 255),
+    "uart": (int, None, 0, 2),
+    "tx_pin": (int, None, 0, 48),
+    "rx_pin": (int, None, 0, 48),
+    "de_pin": (int, None, 0, 48),
+}
+_DEVICE: "Fields" = {
+    "name": (NAME, None),
+    "role": (ROLES, REQUIRED),
+    "bus": (NAME, None),
+    "unit": (int, None, 0, 255),
+    "options": (dict, {}),
+    "skip": (list, []),
+}
+
+
+def check_devices(config: "Json", folder: str = "", board: bool | None = None) -> None:
+    """Fills in `buses` and `devices` in place, with each profile inline and its options applied.
+
+    The result passes again unchanged and needs no profile file, so it can be copied to a board.
+    A relative profile path starts at `folder`. `board` says where the configuration is to run;
+    by default, here.
+    """
+    buses, entries = config.get("buses"), config.get("devices")
+    if not isinstance(buses, dict) or not buses:
+        raise Invalid('buses: must name a bus, as in {"lan": {"type": "tcp", "host": ...}}')
+    if not isinstance(entries, list) or not 1 <= len(entries) <= len(ROLES):
+        raise Invalid("devices: must be a list of 1 to %d devices, one for each role" % len(ROLES))
+    if board is None:
+        board = sys.implementation.name == "micropython"
+    buses = {name: _check_bus(name, bus, board) for name, bus in buses.items()}
+    devices: list[Json] = []
+    for index, entry in enumerate(entries):
+        path = "devices[%d]" % index
+        device = _check_device(entry, path, buses, folder)
+        _check_distinct(device, devices, path)
+        devices.append(device)
+    _check_lines(buses, devices, board)
+    _fit_timeouts(buses, devices, config.get("poll_s") or DEFAULT_POLL_S)
+    _choose_power(devices, config.get("channel"))
+    config["buses"], config["devices"] = buses, devices
+
+
+def _check_bus(name: str, bus: "Any", board: bool) -> "Json":
+    if not is_name(name):
+        raise Invalid("buses: a bus's name must be letters, digits, '.', '_' or '-'")
+    path = "buses." + name
+    kind = check(bus, _BUS, path, strict=False)["type"]
+    fields = dict(_BUS)
+    fields.update(_SERIAL if kind == "rtu" else _NETWORK)
+    if kind != "tcp":
+        fields.update(LINE)
+    checked = check(bus, fields, path)
+    if kind != "rtu":
+        host = checked["host"]
+        if host.count(":") == 1 or any(c in "/@[" or not " " < c <= "~" for c in host):
+            raise Invalid("%s.host: must be a name or an address alone; `port` is apart" % path)
+        return checked
+    if not board and not checked["serial"]:
+        raise Invalid("%s.serial: is missing; add the port, such as /dev/ttyUSB0" % path)
+    if (checked["tx_pin"] is None) != (checked["rx_pin"] is None):
+        raise Invalid("%s.tx_pin: give both tx_pin and rx_pin, or neither" % path)
+    pins = [checked[key] for key in ("tx_pin", "rx_pin", "de_pin") if checked[key] is not None]
+    if len(set(pins)) < len(pins):
+        raise Invalid("%s: tx_pin, rx_pin and de_pin must differ" % path)
+    return checked
+
+
+def _check_device(entry: "Any", path: str, buses: "Json", folder: str) -> "Json":
+    if not isinstance(entry, dict):
+        raise Invalid("%s: must be an object in { }" % path)
+    # A profile is text or an object, which a table of fields cannot say.
+    given = [value for key, value in entry.items() if key.lower() == "profile"]
+    fields = dict(_DEVICE)
+    fields["profile"] = (dict if given and isinstance(given[0], dict) else str, REQUIRED)
+    device = check(entry, fields, path)
+    profile = resolve_profile(device["profile"], device["options"], path, folder)
+    if (profile["kind"] == "heat_pump") != (device["role"] == "heat_pump"):
+        raise Invalid("%s.role: does not fit the profile, which is a %s" % (path, profile["kind"]))
+    for name in device["skip"]:
+        if not isinstance(name, str) or name not in QUANTITIES:
+            raise Invalid("%s.skip: must list some of %s" % (path, ", ".join(sorted(QUANTITIES))))
+        profile["registers"].pop(name, None)
+    if not profile["registers"]:
+        raise Invalid("%s.skip: leaves nothing to read" % path)
+    if device["bus"] is None and len(buses) == 1:
+        device["bus"] = next(iter(buses))
+    if device["bus"] not in buses:
+        raise Invalid("%s.bus: must be one of %s" % (path, ", ".join(sorted(buses))))
+    if device["unit"] is None:
+        device["unit"] = profile["link"]["unit"]
+    if buses[device["bus"]]["type"] != "tcp" and not 1 <= device["unit"] <= 247:
+        raise Invalid("%s.unit: must be from 1 to 247 on an RTU bus" % path)
+    device.update(name=device["name"] or device["role"], profile=profile, options={}, skip=[])
+    return device
+
+
+def _check_distinct(device: "Json", others: "list[Json]", path: str) -> None:
+    for other in others:
+        for key in ("role", "name"):
+            if device[key] == other[key]:
+                raise Invalid("%s.%s: another device has it; each needs its own" % (path, key))
+        # The channels of one meter share a unit, but not their registers.
+        if (device["bus"], device["unit"]) == (other["bus"], other["unit"]) and (
+            device["profile"]["name"] != other["profile"]["name"]
+            or device["profile"]["registers"] == other["profile"]["registers"]
+        ):
+            raise Invalid("%s.unit: %s has it on the same bus" % (path, other["name"]))
+
+
+def _check_lines(buses: "Json", devices: "list[Json]", board: bool) -> None:
+    """A line's settings default to the factory settings of its devices, where those agree."""
+    places: dict[Any, str] = {}
+    for name, bus in buses.items():
+        links = [device["profile"]["link"] for device in devices if device["bus"] == name]
+        if bus["type"] == "rtu":
+            place = (bus["uart"] or 0) if board else bus["serial"]
+        else:
+            place = (bus["host"], bus["port"])
+        if links and places.setdefault(place, name) != name:
+            raise Invalid("buses.%s: is the same line as %s; share one bus" % (name, places[place]))
+        if bus["type"] == "tcp":
+            continue
+        for key, usual in (("baud", 9600), ("parity", "none"), ("stop_bits", 1)):
+            factory = {link[key] for link in links if link[key]}
+            if bus[key] is None and len(factory) > 1 and bus["type"] == "rtu":
+                raise Invalid(
+                    "buses.%s.%s: its devices differ from the factory; set them alike and add it"
+                    % (name, key)
+                )
+            bus[key] = bus[key] or (min(factory) if factory else usual)
+
+
+def _fit_timeouts(buses: "Json", devices: "list[Json]", poll_s: int) -> None:
+    """A silent device costs up to two time-outs, and a round gets one and a half poll periods."""
+    allowed_ms = poll_s * 750
+    for bus in buses.values():
+        bus["timeout_ms"] = bus["timeout_ms"] or min(_TIMEOUT_MS, allowed_ms // len(devices))
+    used = [(buses[device["bus"]]["timeout_ms"], device["bus"]) for device in devices]
+    if sum(timeout_ms for timeout_ms, _ in used) > allowed_ms:
+        raise Invalid(
+            "buses.%s.timeout_ms: the devices' time-outs may add up to %d; lower it or raise poll_s"
+            % (max(used)[1], allowed_ms)
+        )
+
+
+def _choose_power(devices: "list[Json]", channel: str | None) -> None:
+    registers = {device["role"]: device["profile"]["registers"] for device in devices}
+    if "power_w" in registers.get("heat_pump_meter", ()) and "heat_pump" in registers:
+        # Never a mix of the two: they differ, and a baseline would show that as a reduction.
+        own = registers["heat_pump"]
+        for name in ("power_w", "import_wh"):
+            if len(own) > 1:
+                own.pop(name, None)
+    roles = {"heat_pump": ROLES[:2], "house": ROLES[2:]}.get(channel or "", ())
+    if roles and not any("power_w" in registers.get(role, ()) for role in roles):
+        raise Invalid(
+            "channel: no device gives the power of %s; add one with the role %s"
+            % (channel, roles[-1])
+        )

@@ -1,0 +1,1 @@
+"""One small port for each platform."""

@@ -1,0 +1,1 @@
+"""The port for MicroPython boards: Pico W, Pico 2 W and ESP32."""

@@ -1,0 +1,49 @@
+"""Modbus requests and checksums from micropython-modbus, and the real time that a bus runs on.
+
+Its clients are not used: they connect with no time-out, take one `recv` for a whole answer, and
+fail from the 65,537th request on.
+"""
+
+import time
+
+from umodbus import functions
+from umodbus.const import CRC16_TABLE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_time: "Any" = time  # CPython's types lack the ticks functions
+
+
+def read_request(function: int, address: int, count: int) -> bytes:
+    if function == 2:
+        return bytes(functions.read_discrete_inputs(address, count))
+    if function == 3:
+        return bytes(functions.read_holding_registers(address, count))
+    return bytes(functions.read_input_registers(address, count))
+
+
+def write_request(function: int, address: int, words: list[int]) -> bytes:
+    if function == 6:
+        return bytes(functions.write_single_register(address, words[0], False))
+    return bytes(functions.write_multiple_registers(address, words, False))
+
+
+def crc(data: bytes) -> bytes:
+    value = 0xFFFF
+    for byte in data:
+        value = (value >> 8) ^ CRC16_TABLE[(value ^ byte) & 0xFF]
+    return value.to_bytes(2, "little")
+
+
+def ticks_ms() -> int:
+    return int(_time.ticks_ms())
+
+
+def since_ms(ticks: int) -> int:
+    return int(_time.ticks_diff(_time.ticks_ms(), ticks))
+
+
+def sleep_ms(duration_ms: int) -> None:
+    _time.sleep_ms(duration_ms)

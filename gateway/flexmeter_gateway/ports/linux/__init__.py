@@ -1,0 +1,1 @@
+"""The port for Linux, such as a Raspberry Pi."""
