@@ -1,5 +1,6 @@
 """What the loop is handed. For type checking only: a board has no `typing` and never loads it."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from flexmeter.events import Event
@@ -14,13 +15,14 @@ class Clock(Protocol):
     def wall_s(self) -> int | None:
         """UTC seconds since 1970, or `None` until the clock has been synchronised."""
 
-    def sleep_ms(self, duration_ms: int) -> None: ...
+    def sleep_ms(self, duration_ms: int) -> None:
+        """May return early. A real clock does so after a second, to keep the loop responsive."""
 
 
 class Link(Protocol):
     """An MQTT connection that subscribes to the home's `down` topics and sets its last will.
 
-    No call raises for a network fault, and none blocks for more than a few seconds.
+    No call raises for a network fault, and every wait has a deadline.
     """
 
     error: str | None  # why it is down
@@ -96,13 +98,14 @@ class Port(Protocol):
     def open_stream(self, bus: Json) -> Stream:
         """For a checked entry of the configuration's `buses`. It does not connect yet."""
 
-    def open_link(self, config: Json) -> Link: ...
+    def open_link(self, config: Json, breathe: Callable[[], None]) -> Link:
+        """The link calls `breathe` while it waits for the network, so that polling goes on."""
 
     def feed(self) -> None:
         """Tells the watchdog that the loop is alive."""
 
-    def show(self, healthy: bool, online: bool) -> None:
-        """Called once a poll, for a status light."""
+    def service(self, healthy: bool, online: bool) -> None:
+        """The port's own upkeep, once a pass: network, time and status light."""
 
     def opt_out_requested(self) -> bool:
         """True once for each time that the household asks to sit an event out."""

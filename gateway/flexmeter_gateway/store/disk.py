@@ -4,19 +4,20 @@ import os
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterable
     from typing import Any
 
 # littlefs copies a block to change it, so even deleting needs free blocks.
 SPARE_BYTES = 24576
 _ENOENT = 2
+_UNREADABLE = (5, 74, 84, 117)  # EIO, and the codes of file systems for a damaged file
 _fsync = getattr(os, "fsync", None)  # littlefs has none, and needs none
 
 
 class Disk:
     """Files by name in one flat folder, since each folder costs littlefs two blocks.
 
-    Faults raise `OSError`. A file that is not there reads as empty.
+    Faults raise `OSError`. A file that is not there, or is damaged past reading, reads as empty.
     """
 
     def __init__(self, root: str) -> None:
@@ -45,7 +46,10 @@ class Disk:
                 file.seek(offset)
                 return file.read(count)
         except OSError as error:
-            _raise_unless_absent(error)
+            if error.errno in _UNREADABLE:
+                self.corrupt_records += 1
+            else:
+                _raise_unless_absent(error)
             return b""
 
     def append(self, name: str, data: bytes) -> None:
@@ -57,15 +61,20 @@ class Disk:
         is_new = not self.size(name)
         with open(self._path(name), "wb" if is_new else "r+b") as file:
             file.seek(offset)
-            _write(file, data)
+            _write(file, (data,))
         if is_new:
             self._sync_folder()
 
     def replace(self, name: str, data: bytes) -> None:
         """After a power cut the file holds all the old bytes or all the new."""
         self.make_room(len(data))
+        self.replace_with(name, (data,))
+
+    def replace_with(self, name: str, pieces: "Iterable[bytes]") -> None:
+        """Like `replace`, for a file about as large as before that is not in memory whole."""
+        self.make_room(self.size(name))
         with open(self._path("new"), "wb") as file:
-            _write(file, data)
+            _write(file, pieces)
         self.rename("new", name)
 
     def rename(self, name: str, to: str) -> None:
@@ -99,9 +108,10 @@ class Disk:
                 os.close(folder)
 
 
-def _write(file: "Any", data: bytes) -> None:
-    if file.write(data) != len(data):
-        raise OSError(28)  # MicroPython reports a disk that fills midway as a short write
+def _write(file: "Any", pieces: "Iterable[bytes]") -> None:
+    for data in pieces:
+        if file.write(data) != len(data):
+            raise OSError(28)  # MicroPython reports a disk that fills as a short write
     if _fsync:
         file.flush()
         _fsync(file.fileno())

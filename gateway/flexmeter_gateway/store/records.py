@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 _MAGIC = b"\xf1\xe8"
 _HEAD = "<2sBHI"  # magic, format, length, checksum
-_HEAD_BYTES = 9
+HEAD_BYTES = 9
 _MAX_BYTES = 16384
 
 
@@ -29,10 +29,10 @@ def read_records(disk: "Disk", name: str) -> "Iterator[bytes]":
     offset, size = 0, disk.size(name)
     damaged = False
     while offset < size:
-        payload = _payload_at(disk, name, offset)
+        payload = payload_at(disk, name, offset)
         if payload is not None:
             damaged = False
-            offset += _HEAD_BYTES + len(payload)
+            offset += HEAD_BYTES + len(payload)
             yield payload
             continue
         disk.corrupt_records += not damaged
@@ -41,16 +41,32 @@ def read_records(disk: "Disk", name: str) -> "Iterator[bytes]":
         offset += 255 if found < 0 else found + 1
 
 
-def _payload_at(disk: "Disk", name: str, offset: int) -> bytes | None:
-    head = disk.read(name, offset, _HEAD_BYTES)
-    if len(head) < _HEAD_BYTES:
+def payload_at(disk: "Disk", name: str, offset: int) -> bytes | None:
+    """The payload of the record there, or `None` if there is no sound one."""
+    head = disk.read(name, offset, HEAD_BYTES)
+    if len(head) < HEAD_BYTES:
         return None
     magic, version, length, checksum = struct.unpack(_HEAD, head)
     if magic != _MAGIC or not 0 < length <= _MAX_BYTES:
         return None
-    payload = disk.read(name, offset + _HEAD_BYTES, length)
+    payload = disk.read(name, offset + HEAD_BYTES, length)
     if len(payload) < length or crc32(payload, version) != checksum:
         return None
     if version != FORMAT:
         raise NewerFormat("%s has format %d: install a later flexmeter" % (name, version))
     return payload
+
+
+def append_record(disk: "Disk", prefix: str, payload: bytes, file_bytes: int) -> None:
+    """Appends to the last of a series of numbered files, or starts the next when it is full."""
+    record = pack(payload)
+    names = numbered(disk, prefix)
+    number = int(names[-1][len(prefix) :]) if names else 0
+    if not names or disk.size(names[-1]) + len(record) > file_bytes:
+        number += 1
+    disk.append("%s%08d" % (prefix, number), record)
+
+
+def numbered(disk: "Disk", prefix: str) -> list[str]:
+    """The files of a series, oldest first."""
+    return [name for name in disk.names(prefix) if name[len(prefix) :].isdigit()]

@@ -1,0 +1,68 @@
+"""The `flexmeter-gateway` command."""
+
+import argparse
+import fcntl
+import os
+import signal
+import sys
+
+from flexmeter import __version__
+from flexmeter.checks import Invalid
+from flexmeter_gateway.loop import Gateway
+from flexmeter_gateway.ports.linux.clock import LinuxClock
+from flexmeter_gateway.ports.linux.files import data_dir, read_config
+from flexmeter_gateway.ports.linux.port import OPT_OUT_FILE, LinuxPort, notify_systemd
+from flexmeter_gateway.store.disk import Disk
+from flexmeter_gateway.store.owner import claim
+from flexmeter_gateway.store.records import NewerFormat
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flexmeter.checks import Json
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="flexmeter-gateway", description="Meter a home and report its demand response."
+    )
+    parser.add_argument("--config", required=True, metavar="FILE", help="the JSON configuration")
+    parser.add_argument("--check", action="store_true", help="check the configuration and stop")
+    parser.add_argument(
+        "--opt-out", action="store_true", help="have the running gateway sit out its next event"
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    arguments = parser.parse_args()
+    try:
+        config = read_config(arguments.config)
+        folder = data_dir(config, arguments.config)
+        if arguments.check:
+            print(f"{arguments.config}: is a valid configuration for {config['home']}")
+        elif arguments.opt_out:
+            open(os.path.join(folder, OPT_OUT_FILE), "w").close()
+            print("The gateway will sit out the running event, or else the next one.")
+        else:
+            _run(config, folder)
+    except (Invalid, NewerFormat) as error:
+        parser.exit(2, f"flexmeter-gateway: {error}\n")
+    except OSError as error:
+        parser.exit(2, f"flexmeter-gateway: data_dir: {error}; check the folder and its owner\n")
+
+
+def _run(config: "Json", folder: str) -> None:
+    os.makedirs(folder, mode=0o700, exist_ok=True)
+    try:
+        fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise Invalid(f"data_dir: another gateway is using {folder}; stop it first") from None
+    disk = Disk(folder)
+    claim(disk, config["home"])
+    port = LinuxPort(folder, LinuxClock(config["trust_clock"]))
+    gateway = Gateway(config, port, disk)
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, lambda *_: setattr(gateway, "stopping", True))
+    port.log(f"flexmeter {__version__} is metering {config['home']}; its data is in {folder}")
+    if port.clock.wall_s() is None:
+        port.log("the clock is not synchronised: readings are held until it is (see trust_clock)")
+    notify_systemd("READY=1")
+    gateway.run()
+    print("stopped", file=sys.stderr)

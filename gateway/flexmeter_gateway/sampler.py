@@ -1,0 +1,92 @@
+"""Polls the devices on time, and hands their readings to the recorder under a trusted time."""
+
+from flexmeter_gateway.recorder import Recorder
+from flexmeter_gateway.store.intervals import MAX_POWER_W
+from flexmeter_gateway.timekeeper import Timekeeper
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flexmeter.checks import Json
+    from flexmeter.home import Series
+    from flexmeter_gateway.held import HeldReadings
+    from flexmeter_gateway.interfaces import Clock, Device
+    from flexmeter_gateway.store.changes import ChangeLog
+    from flexmeter_gateway.store.intervals import IntervalStore
+
+_MAX_TEMPERATURE_CC = 10000
+
+
+class Sampler:
+    def __init__(
+        self,
+        config: "Json",
+        clock: "Clock",
+        devices: "list[Device]",
+        changes: "ChangeLog",
+        intervals: "IntervalStore",
+    ) -> None:
+        self._config = config
+        self._clock = clock
+        self._changes = changes
+        self._intervals = intervals
+        self._held: HeldReadings | None = None
+        self.devices = devices
+        extents = intervals.extents()
+        self.timekeeper = Timekeeper(clock, extents[-1][1] if extents else None)
+        self.recorder: Recorder | None = None  # while there is a trusted time
+        self.now_s: int | None = None  # of the last poll
+        self.due_ms = 0
+        self.all_answered = False
+        self.pump_readings: dict[str, int] = {}
+
+    def poll(self) -> None:
+        uptime_ms = self._clock.uptime_ms()
+        now_s = self.now_s = self.timekeeper.now_s()
+        # Polls keep to the wall clock, so one falls on the start of each interval and event.
+        poll_s = self._config["poll_s"]
+        self.due_ms = (uptime_ms // 1000 + poll_s - (now_s or 0) % poll_s) * 1000
+        self.pump_readings = {}
+        values = self._read(uptime_ms)
+        if now_s is not None and self._held is None:
+            self._file(now_s, values)
+            return
+        if self._held is None:
+            from flexmeter_gateway.held import HeldReadings
+
+            self._held = HeldReadings()
+        self._held.add(uptime_ms // 1000, values)
+        if now_s is None:
+            self.close()
+            return
+        try:
+            for uptime_s, held_values in self._held.take_hour():
+                self._file(uptime_s + (self.timekeeper.offset_s or 0), held_values)
+        finally:
+            self._held = None if self._held.is_empty else self._held
+
+    def close(self) -> None:
+        recorder, self.recorder = self.recorder, None
+        if recorder:
+            recorder.write(now=True)
+
+    def _file(self, time_s: int, values: "Series") -> None:
+        if self.recorder is None:
+            self.recorder = Recorder(self._config, self._changes, self._intervals, time_s)
+        self.recorder.record(time_s, values)
+        self.recorder.write()
+
+    def _read(self, uptime_ms: int) -> "Series":
+        found = {device.role: device.poll(uptime_ms) for device in self.devices}
+        self.all_answered = all(found.values())
+        pump = self.pump_readings = found.get("heat_pump", {})
+        # A silent sub-meter is not replaced by the pump's own figure: the two differ.
+        return [
+            _within(found.get("heat_pump_meter", pump).get("power_w"), MAX_POWER_W),
+            _within(found.get("house_meter", {}).get("power_w"), MAX_POWER_W),
+            _within(pump.get("outdoor_cc"), _MAX_TEMPERATURE_CC),
+            _within(pump.get("indoor_cc"), _MAX_TEMPERATURE_CC),
+        ]
+
+
+def _within(value: int | None, limit: int) -> int | None:
+    return value if value is not None and -limit <= value <= limit else None

@@ -1,0 +1,132 @@
+"""15-minute intervals, at fixed places in files of six days. A stored one is never rewritten."""
+
+import struct
+from binascii import crc32
+
+from flexmeter.home import History
+from flexmeter.intervals import MIN_COVERED_S
+from flexmeter.units import DAY_SLOTS, SLOT_S
+from flexmeter_gateway.store.records import HEAD_BYTES, numbered, pack, payload_at
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+
+    from flexmeter.home import Series
+    from flexmeter_gateway.store.disk import Disk
+
+    Mean = tuple[int | None, int]  # value, covered seconds
+
+CHANNELS = ("heat_pump", "house")
+MAX_POWER_W = 1000000
+_PREFIX = "intervals-"
+_FILE_DAYS = 6  # fills two littlefs blocks
+_FILE_SLOTS = _FILE_DAYS * DAY_SLOTS
+_HEADER_BYTES = HEAD_BYTES + 4
+_RECORD_BYTES = 14
+_BLANK = b"\xff" * _RECORD_BYTES
+_NO_TEMPERATURE = -32768
+
+
+class IntervalStore:
+    def __init__(self, disk: "Disk", keep_days: int = 180) -> None:
+        self._disk = disk
+        self._keep_files = -(-keep_days // _FILE_DAYS) + 1
+        for name in numbered(disk, _PREFIX):
+            payload_at(disk, name, 0)  # refuses a later format
+
+    def put(self, start_s: int, heat_pump: "Mean", house: "Mean", outdoor_cc: int | None) -> None:
+        slot = start_s // SLOT_S
+        if next(self._records(slot, 1)) is not None:
+            return
+        temperature = _NO_TEMPERATURE if outdoor_cc is None else outdoor_cc
+        body = struct.pack("<iih", _word(heat_pump), _word(house), temperature)
+        number, index = divmod(slot, _FILE_SLOTS)
+        name, offset = _name(number), _HEADER_BYTES + index * _RECORD_BYTES
+        if self._disk.size(name) < _HEADER_BYTES:
+            self._prune(number)
+            self._disk.write_at(name, 0, pack(struct.pack("<I", number)))
+        # Blanks keep later records in their places across a gap.
+        while (size := self._disk.size(name)) < offset:
+            self._disk.append(name, b"\xff" * min(offset - size, 2048))
+        self._disk.write_at(name, offset, body + struct.pack("<I", crc32(body, slot)))
+
+    def power_w(self, channel: str, start_s: int, count: int) -> "Series":
+        field = CHANNELS.index(channel)
+        return [
+            record[field] >> 10 if record and record[field] & 1023 >= MIN_COVERED_S else None
+            for record in self._records(start_s // SLOT_S, count)
+        ]
+
+    def covered_s(self, channel: str, start_s: int, count: int) -> list[int]:
+        field = CHANNELS.index(channel)
+        records = self._records(start_s // SLOT_S, count)
+        return [record[field] & 1023 if record else 0 for record in records]
+
+    def coverage_pct(self, channel: str, start_s: int, count: int) -> int:
+        return sum(self.covered_s(channel, start_s, count)) * 100 // (count * SLOT_S)
+
+    def outdoor_cc(self, start_s: int, count: int) -> "Series":
+        return [
+            record[2] if record and record[2] != _NO_TEMPERATURE else None
+            for record in self._records(start_s // SLOT_S, count)
+        ]
+
+    def extents(self) -> list[tuple[int, int]]:
+        """From and until when each file has intervals, oldest first."""
+        found = []
+        for name in numbered(self._disk, _PREFIX):
+            first = int(name[len(_PREFIX) :]) * _FILE_SLOTS
+            count = min((self._disk.size(name) - _HEADER_BYTES) // _RECORD_BYTES, _FILE_SLOTS)
+            if count > 0:
+                found.append((first * SLOT_S, (first + count) * SLOT_S))
+        return found
+
+    def _records(self, slot: int, count: int) -> "Iterator[tuple[int, ...] | None]":
+        end = slot + count
+        while slot < end:
+            number, index = divmod(slot, _FILE_SLOTS)
+            run = min(end - slot, _FILE_SLOTS - index, DAY_SLOTS)
+            offset = _HEADER_BYTES + index * _RECORD_BYTES
+            data = self._disk.read(_name(number), offset, run * _RECORD_BYTES)
+            for at in range(0, run * _RECORD_BYTES, _RECORD_BYTES):
+                record = None
+                if at + _RECORD_BYTES <= len(data):
+                    record = struct.unpack_from("<iihI", data, at)
+                    # Seeded with the slot, the checksum also proves the record's place.
+                    if record[3] != crc32(data[at : at + 10], slot):
+                        record = None
+                        self._disk.corrupt_records += data[at : at + _RECORD_BYTES] != _BLANK
+                yield record
+                slot += 1
+
+    def _prune(self, number: int) -> None:
+        """By count as well as by age, so that a wild clock cannot wipe the history."""
+        for name in numbered(self._disk, _PREFIX)[: 1 - self._keep_files]:
+            if name <= _name(number - self._keep_files):
+                self._disk.remove(name)
+
+
+class StoredHistory(History):
+    """One channel, for calculations. Each read first lets the gateway poll if a poll is due."""
+
+    def __init__(self, store: IntervalStore, channel: str, breathe: "Callable[[], None]") -> None:
+        self._store = store
+        self._channel = channel
+        self._breathe = breathe
+
+    def power_w(self, start_s: int, count: int) -> "Series":
+        self._breathe()
+        return self._store.power_w(self._channel, start_s, count)
+
+    def outdoor_cc(self, start_s: int, count: int) -> "Series":
+        self._breathe()
+        return self._store.outdoor_cc(start_s, count)
+
+
+def _name(number: int) -> str:
+    return "%s%08d" % (_PREFIX, number)
+
+
+def _word(mean: "Mean") -> int:
+    return (mean[0] or 0) << 10 | mean[1]

@@ -1,0 +1,161 @@
+"""The gateway's side of the MQTT protocol: takes messages in, and sends reports and health out."""
+
+from flexmeter.checks import Invalid
+from flexmeter.messages import MAX_DOWN_BYTES, decode_down, down_topic, encode, up_topic
+from flexmeter.units import DAY_SLOTS, SLOT_S
+from flexmeter_gateway.health import health_message
+from flexmeter_gateway.store.events import ACCEPTED, OPT_OUT
+from flexmeter_gateway.store.outbox import report_key
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from flexmeter.checks import Json
+    from flexmeter_gateway.interfaces import Link
+    from flexmeter_gateway.loop import Gateway
+    from flexmeter_gateway.store.outbox import Key
+
+MAX_MESSAGES_A_PASS = 64
+_FIRST_RETRY_S = 60
+_HEALTH_S = 900
+_SHARE_S = 3600
+
+
+class Uplink:
+    def __init__(self, gateway: "Gateway", link: "Link") -> None:
+        self._gateway = gateway
+        self._home = gateway.config["home"]
+        self.link = link
+        self.dropped: Json = {"malformed": 0, "oversized": 0, "last": None}
+        # By kind of down message. A handler raises `Invalid` for one that is malformed.
+        self.handlers: dict[str, Callable[[bytes], None]] = {
+            "event": self._on_event,
+            "ack": self._on_ack,
+            "want": self._on_want,
+        }
+        self._connection = 0
+        self._sent: set[Key] = set()
+        self._has_unsent = True
+        self._retry_s = _FIRST_RETRY_S
+        self._retry_at_s = self._health_at_s = self._look_at_s = self._shared_until_s = 0
+        self._condition: object = None
+
+    @property
+    def online(self) -> bool:
+        return self._connection != 0
+
+    def send(self, kind: str, message: "Json", retain: bool = False) -> bool:
+        payload = encode(dict(message, home=self._home))
+        return self.link.publish(up_topic(self._home, kind), payload, retain)
+
+    def receive(self) -> None:
+        connection = self.link.service()
+        if connection != self._connection:
+            self._connection = connection
+            self._retry_at_s = self._health_at_s = self._look_at_s = 0
+            self._retry_s = _FIRST_RETRY_S // 2
+            if connection:
+                self._send_settings()
+        for _ in range(MAX_MESSAGES_A_PASS):
+            message = self.link.receive()
+            if message is None:
+                return
+            self._handle(*message)
+            self._gateway.breathe()
+
+    def send_reports(self, uptime_s: int) -> None:
+        outbox = self._gateway.outbox
+        if not self.online or outbox.is_empty:
+            return
+        if uptime_s >= self._retry_at_s:
+            self._retry_s = min(2 * self._retry_s, _HEALTH_S) if self._sent else _FIRST_RETRY_S
+            self._sent, self._has_unsent = set(), True
+            outbox.tidy()
+        if self._has_unsent:
+            self._has_unsent = False
+            for key, payload in outbox.waiting():
+                if key not in self._sent:
+                    self.link.publish(up_topic(self._home, "report"), payload)
+                    self._sent.add(key)
+                    self._retry_at_s = uptime_s + self._retry_s
+
+    def send_health(self, uptime_s: int) -> None:
+        if not self.online or uptime_s < self._look_at_s:
+            return
+        self._look_at_s = uptime_s + 60
+        condition = self._gateway.condition()
+        if uptime_s >= self._health_at_s or condition != self._condition:
+            self._condition, self._health_at_s = condition, uptime_s + _HEALTH_S
+            self.send("health", health_message(self._gateway), retain=True)
+
+    def share_intervals(self, until_s: int, now: bool = False) -> None:
+        if self.online and (now or until_s // _SHARE_S != self._shared_until_s // _SHARE_S):
+            start_s = max(self._shared_until_s, until_s - DAY_SLOTS * SLOT_S)
+            self._shared_until_s = until_s
+            self._send_intervals(start_s, until_s)
+
+    def report_added(self) -> None:
+        self._has_unsent = True
+        self.share_intervals(self._gateway.stored_until_s(), now=True)
+
+    def send_receipt(self, event_id: str, rev: int, status: str = ACCEPTED) -> None:
+        booking = self._gateway.book.find(event_id)
+        opt_out = booking is not None and bool(booking.flags & OPT_OUT)
+        self.send("receipt", {"event": event_id, "rev": rev, "status": status, "opt_out": opt_out})
+
+    def close(self) -> None:
+        self.send("health", {"online": False}, retain=True)
+        self.link.close()
+
+    def _handle(self, topic: str, payload: bytes | None) -> None:
+        if payload is None or len(payload) > MAX_DOWN_BYTES:
+            self._drop("oversized", "payload: is larger than %d bytes" % MAX_DOWN_BYTES)
+            return
+        prefix = down_topic(self._home, "")
+        handler = self.handlers.get(topic[len(prefix) :]) if topic.startswith(prefix) else None
+        try:
+            if handler is None:
+                raise Invalid("topic: unknown kind of message")
+            handler(payload)
+        except Invalid as error:
+            self._drop("malformed", str(error))
+
+    def _drop(self, kind: str, reason: str) -> None:
+        if reason != self.dropped["last"]:
+            self._gateway.port.log("dropped a message: " + reason)
+        self.dropped[kind] += 1
+        self.dropped["last"] = reason
+
+    def _on_event(self, payload: bytes) -> None:
+        message = decode_down("event", payload)
+        gateway = self._gateway
+        now_s = gateway.sampler.timekeeper.now_s()
+        # The pump is asked in the very second that an event starts.
+        ran_until_s = gateway.stored_until_s() + SLOT_S if now_s is None else now_s + 1
+        self.send_receipt(message["event"], *gateway.book.apply(message, now_s, ran_until_s))
+
+    def _on_ack(self, payload: bytes) -> None:
+        key = report_key(decode_down("ack", payload))
+        self._gateway.outbox.acknowledge(key)
+        self._sent.discard(key)
+        self._has_unsent, self._retry_s = True, _FIRST_RETRY_S
+
+    def _on_want(self, payload: bytes) -> None:
+        message = decode_down("want", payload)
+        end_s = message["start"] + message["count"] * SLOT_S
+        self._send_intervals(message["start"], min(end_s, self._gateway.stored_until_s()))
+
+    def _send_intervals(self, start_s: int, end_s: int) -> None:
+        config, intervals = self._gateway.config, self._gateway.intervals
+        count = (end_s - start_s) // SLOT_S
+        if config["share_intervals"] and count > 0:
+            power_w = intervals.power_w(config["channel"], start_s, count)
+            outdoor_cc = intervals.outdoor_cc(start_s, count)
+            self.send("intervals", {"start": start_s, "power_w": power_w, "outdoor_cc": outdoor_cc})
+
+    def _send_settings(self) -> None:
+        config = self._gateway.config
+        if config["share_intervals"]:
+            keys = ("timezone", "holidays", "channel", "baseline")
+            self.send("settings", {key: config[key] for key in keys}, retain=True)

@@ -1,0 +1,1 @@
+"""The hardware modules that MicroPython's Unix port lacks. Put this folder on its path."""

@@ -1,0 +1,116 @@
+"""Stands in for a board's `machine`. The upper-case names are for whoever plays the hardware."""
+
+import select
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+time: "Any" = __import__("time")
+
+UART_PATHS: dict[int, str] = {}  # the terminal behind each UART
+PINS: "dict[int | str, Pin]" = {}
+WATCHDOGS: "list[WDT]" = []
+TIMERS: "list[Timer]" = []
+RTC_DATETIME: list[tuple[int, ...]] = [(2021, 1, 1, 4, 0, 0, 0, 0)]  # as a Pico wakes
+
+
+class Pin:
+    IN, OUT, PULL_UP, IRQ_FALLING = 0, 1, 1, 4
+
+    def __init__(self, id: int | str, mode: int = -1, pull: int = -1, value: int = 0) -> None:
+        self.id = id
+        self.level = value
+        self.handler: Callable[[Pin], None] | None = None
+        PINS[id] = self
+
+    def value(self, level: int | None = None) -> int:
+        if level is not None:
+            self.level = int(level)
+        return self.level
+
+    __call__ = value
+
+    def on(self) -> None:
+        self.value(1)
+
+    def off(self) -> None:
+        self.value(0)
+
+    def irq(self, handler: "Callable[[Pin], None]", trigger: int) -> None:
+        self.handler = handler
+
+
+class UART:
+    def __init__(self, id: int, baudrate: int = 9600, **settings: "Any") -> None:
+        if id not in UART_PATHS:
+            raise ValueError("UART(%d) doesn't exist" % id)
+        self.settings = dict(settings, baudrate=baudrate)
+        self._file = open(UART_PATHS[id], "r+b")  # noqa: SIM115 (closed by deinit)
+        self._poller = select.poll()
+        self._poller.register(self._file, select.POLLIN)
+
+    def any(self) -> int:
+        return sum(1 for _, flags in self._poller.poll(0) if flags & select.POLLIN)
+
+    def read(self, count: int = 256) -> bytes | None:
+        data = b""
+        while len(data) < count and self.any() and (byte := self._file.read(1)):
+            data += byte
+        return data or None
+
+    def write(self, data: bytes) -> int:
+        return self._file.write(data)
+
+    def flush(self) -> None:
+        """A terminal takes the bytes at once."""
+
+    def txdone(self) -> bool:
+        return True
+
+    def deinit(self) -> None:
+        self._file.close()
+
+
+class WDT:
+    def __init__(self, id: int = 0, timeout: int = 5000) -> None:
+        if timeout > 8388:
+            raise ValueError("timeout exceeds 8388")
+        self.timeout_ms = timeout
+        self.fed = time.ticks_ms()
+        self.longest_ms = 0  # between two feeds
+        WATCHDOGS[:] = [self]
+
+    def feed(self) -> None:
+        self.longest_ms = max(self.longest_ms, self.hungry_ms())
+        self.fed = time.ticks_ms()
+
+    def hungry_ms(self) -> int:
+        return int(time.ticks_diff(time.ticks_ms(), self.fed))
+
+
+class Timer:
+    def __init__(self, id: int) -> None:
+        TIMERS[:] = [self]
+
+    def init(self, period: int, callback: "Callable[[Timer], None]") -> None:
+        self.period_ms, self.callback = period, callback
+
+
+class RTC:
+    """It keeps what was set, and does not run."""
+
+    def datetime(self, value: tuple[int, ...] | None = None) -> tuple[int, ...]:
+        if value:
+            RTC_DATETIME[0] = value
+        return RTC_DATETIME[0]
+
+
+def unique_id() -> bytes:
+    return b"virtual!"
+
+
+def reset() -> None:
+    sys.exit(0)
