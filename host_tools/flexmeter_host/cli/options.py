@@ -220,6 +220,9 @@ class RuleFlags:
     ema_weight_pct: Annotated[
         int | None, _setting("ema_weight_pct", "Weight of each new day in the ema.")
     ] = None
+    regression_days: Annotated[
+        int | None, _setting("regression_days", "Days that a regression looks back.")
+    ] = None
     window_slots: Annotated[
         int | None, _setting("window_slots", "Length of the adjustment's window.")
     ] = None

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flexmeter_host.files import words
+from flexmeter_host.files import numbers, words
 from flexmeter_host.files.header import series_header
 from flexmeter_host.files.layout import Layout, find_layout, is_czech_table, is_text_column
 from flexmeter_host.files.options import ReadOptions
@@ -69,10 +69,10 @@ class Readings:
             )
         return self._timelines[channel.group]
 
-    def values(self, channel: Channel, small: bool = False) -> Floats:
+    def values(self, channel: Channel, unit: str | None = None) -> Floats:
         """One value for each stamp of the channel's timeline."""
         timeline = self.timeline(channel)
-        values = self.sheet.numbers(channel.column, timeline.all_rows, small)
+        values = self.sheet.numbers(channel.column, timeline.all_rows, unit or channel.unit)
         # Of several status columns, each speaks for the values to its left.
         statuses = self.layout.statuses
         status = next(
@@ -138,10 +138,14 @@ class Readings:
                 header = sheet.header.names[column]
                 stated = (words.unit_named(unit) or unit) if unit else words.split_unit(header)[1]
                 stated = stated or words.split_unit(f"{home or ''} {register or ''}".strip())[1]
-                yield Channel(column, header, home, register or "", stated or titled, group)
+                stated = stated or _unit_in_cells(sheet, column) or titled
+                yield Channel(column, header, home, register or "", stated, group)
 
     def _unmeasured_rows(self, column: int) -> "np.typing.NDArray[np.bool_]":
         labels = self.sheet.labels(column)
+        for code, text in enumerate(labels.texts):
+            if "OK" not in text:
+                self.sheet.name(text, int(self.sheet.lines[np.argmax(labels.codes == code)]))
         doubts = [text for text in labels.texts if words.doubts_value(text)]
         rows = labels.where(set(doubts).__contains__)
         if doubts:
@@ -150,6 +154,14 @@ class Readings:
         if others := [text for text in labels.texts if text and text not in doubts]:
             self.source.say(f"values with the status {listed(others)} are taken as measured")
         return rows
+
+
+def _unit_in_cells(sheet: Sheet, column: int) -> str | None:
+    if sheet.columns[column].dtype.kind in "iuf":
+        return None
+    cells = filter(numbers.is_number, (record.cell(column) for record in sheet.sample))
+    units = {numbers.split_suffix(cell)[1] for cell in cells}
+    return units.pop() if len(units) == 1 else None
 
 
 def _unit_in_title(title: str) -> str | None:
@@ -168,7 +180,12 @@ def _groups(sheet: Sheet, layout: Layout, rows: Ints) -> list[Ints]:
     for column in (layout.home, layout.register, layout.unit):
         if column is not None:
             labels = sheet.labels(column)
-            key = key * len(labels.texts) + labels.codes[rows]
+            spelled = [
+                text if column == layout.home else words.unit_named(text) or words.plain(text)
+                for text in labels.texts
+            ]
+            same = np.unique(spelled, return_inverse=True)[1]
+            key = key * len(labels.texts) + same[labels.codes[rows]]
     order = np.argsort(key, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(key[order])) + 1)
     if len(groups) > 1:  # Rows with neither a value nor a unit do not make a channel.

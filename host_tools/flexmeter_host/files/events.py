@@ -23,9 +23,16 @@ _DIRECTIONS |= dict.fromkeys(("increase", "up", "boost"), INCREASE)
 _REQUESTS = {1: DECREASE, 2: INCREASE}
 
 
+class _IsPilotTable(Exception):
+    pass
+
+
 def read_events(path: Path, options: ReadOptions | None = None) -> list[Event]:
     """The events in order of time. They lie on the 15-minute grid and do not overlap."""
-    sheet = read_sheet(path, options, "events", _header)
+    try:
+        sheet = read_sheet(path, options, "events", _header)
+    except _IsPilotTable:
+        return requested_events(Readings(path, options, "events"))
     _join_dates_and_times(sheet)
     source = sheet.source
     found: dict[str, tuple[Event, int]] = {}
@@ -85,12 +92,15 @@ def _key(name: str) -> str:
     if re.fullmatch(r"(event )?(direction|richtung|richting|smer)", text):
         return "direction"
     for key, pattern in (("start", words.START), ("end", words.END)):
-        if pattern.search(text) and len(text.split()) <= 3:
+        others = words.TIME.sub("", pattern.sub("", text)).split()
+        if pattern.search(text) and set(others) <= {"event", "local", "at"}:
             return key + part
     return "date" if part and " " not in text else text
 
 
 def _header(records: list[Record], source: Source) -> Header:
+    if any({"dt", "req"} <= {cell.lower() for cell in record.cells} for record in records):
+        raise _IsPilotTable
     find = named_header(
         ("start", "end", "direction"), lambda name: _key(name).removesuffix("_date")
     )

@@ -156,7 +156,9 @@ def _joined(header: Header, below: Record, column: int) -> Header:
     names, title = [], header.title
     for index in range(max(len(header.names), len(below.cells))):
         upper, lower = Record(header.names, 0).cell(index), below.cell(index)
-        if words.unit_named(lower) or index == column:
+        if words.unit_named(lower) and words.unit_named(lower) == words.split_unit(upper)[1]:
+            names.append(upper)
+        elif words.unit_named(lower) or index == column:
             names.append(f"{upper} [{lower.strip('[]()')}]" if words.plain(lower) else upper)
         elif words.plain(lower) and not all(header.names):
             names.append(lower)

@@ -80,9 +80,11 @@ def _register(channel: Channel, file_name: str, strip_unit: bool, alone: bool) -
     rest = " ".join(rest.split())
     if channel.home is not None:
         home = channel.home
+    elif rest and flows and not channel.unit:
+        home, exports = channel.header, False
     elif rest and flows and not alone:
         home = _as_written(rest, bare)
-    elif not rest and (flows or not alone):
+    elif text and not rest and (flows or not alone):
         home = file_name
     else:
         home = bare if strip_unit and rest else channel.header

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from flexmeter.events import Event
+from flexmeter_host.files import words
 from flexmeter_host.files.channels import Readings
 from flexmeter_host.files.events import read_events, requested_events
 from flexmeter_host.files.load import load_of
@@ -53,7 +54,7 @@ def read_inputs(
         schedule = requested_events(readings)
     else:
         schedule = read_events(events, options) if events else []
-    controls = [home for home in table.names if readings.czech and home.lower().endswith("_f")]
+    controls = [home for home in table.names if readings.czech and home.lower().endswith("f")]
     return Inputs(table, schedule, outdoor, controls)
 
 
@@ -71,6 +72,8 @@ def _matched(outdoor: Table, load: Table, source: Source) -> Table:
                 f"none of {listed(names)} is a home of the load file; "
                 "name the columns after the homes, or keep one column temperature_c"
             )
+        if not words.TEMPERATURE.search(words.plain(names[0])):
+            source.say(f"{names[0]!r} is no home of the load file, so it is used for all homes")
     elif without:
         source.say(f"has no temperature for {listed(without)}")
     if outdoor.end_s <= load.start_s or load.end_s <= outdoor.start_s:

@@ -10,7 +10,7 @@ from flexmeter_host.files import numbers, words
 from flexmeter_host.files.sheet import Sheet
 from flexmeter_host.files.stamp_columns import StampColumns
 
-CZECH_HOME = re.compile(r"hp_?\d+_([tf])", re.I)
+CZECH_HOME = re.compile(r"hp_?\d+_?[tf]")
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def is_text_column(name: str) -> bool:
 
 
 def is_czech_table(sheet: Sheet) -> bool:
-    names = [name.lower() for name in sheet.header.names]
+    names = [name.lower().replace(" ", "") for name in sheet.header.names]
     return "dt" in names and any(CZECH_HOME.fullmatch(name) for name in names)
 
 
@@ -49,12 +49,16 @@ def find_layout(sheet: Sheet, stamps: StampColumns) -> Layout:
     if home is None and register is None and stamps.repeat:
         home = next((n for n in labels if _tells_apart(sheet, stamps, n)), None)
     # Beside a column that names the home, a meter's number is not a reading.
+    for column in free[1:]:
+        if not names[column] and column not in text and sheet.labels(column).where(bool).any():
+            message = f"column {column + 1} has numbers but no name; name or remove it"
+            raise sheet.source.error(message, sheet.header.line)
     keys = [n for n in free if _is_key(names[n], home is not None)]
     values = [n for n in free if n not in (*text, *keys, home)]
     unused = [n for n in labels if n not in (home, register)]
-    if not values and unused and words.split_unit(names[unused[-1]])[1]:
-        values = [unused.pop()]  # So that its first word is reported with its line.
-    return Layout(values, home, register, unit, statuses, unused)
+    # A column with a unit is never passed over: its first word is reported with its line.
+    values = sorted(values + [n for n in unused if words.split_unit(names[n])[1]])
+    return Layout(values, home, register, unit, statuses, [n for n in unused if n not in values])
 
 
 def _is_unit(name: str) -> bool:
@@ -67,9 +71,13 @@ def _is_register(label: str) -> bool:
 
 
 def _is_key(name: str, long: bool) -> bool:
-    if words.ROW_NUMBER.fullmatch(words.plain(name)):
+    if words.ROW_NUMBER.fullmatch(name):
         return True
     return _home_rank(name) is not None and (long or words.plain(name).endswith("id"))
+
+
+def _names_quantity(name: str) -> bool:
+    return bool(words.split_unit(name)[1] or words.QUANTITY.fullmatch(words.plain(name)))
 
 
 def _home_rank(name: str) -> int | None:
@@ -84,7 +92,7 @@ def _most(sheet: Sheet, column: int, test: Callable[[str], object]) -> bool:
 def _holds_words(sheet: Sheet, column: int) -> bool:
     if sheet.columns[column].dtype.kind in "iuf":
         return False
-    return _most(sheet, column, lambda cell: not numbers.readings(cell))
+    return _most(sheet, column, lambda cell: not numbers.readings(numbers.split_suffix(cell)[0]))
 
 
 def _home_column(
@@ -96,8 +104,11 @@ def _home_column(
         distinct = {text for text in sheet.labels(column).texts if text}
         if not distinct or len(free) < 2:
             continue
+        one_meter = len(distinct) == 1 and any(
+            _names_quantity(sheet.header.names[n]) for n in free if n != column
+        )
         # `start,home,house` can be two homes' load. Numbers are names only if they recur.
-        recur = len(distinct) * 2 <= len(sheet.lines) and (stamps.repeat or len(distinct) == 1)
+        recur = len(distinct) * 2 <= len(sheet.lines) and (stamps.repeat or one_meter)
         if recur or (
             column in labels and (stamps.repeat or len(distinct) * 2 <= len(sheet.lines) + 1)
         ):

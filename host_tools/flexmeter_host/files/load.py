@@ -81,7 +81,7 @@ class _Converter:
         return spans.means(values if unit == "W" else (values * factor).round(6))
 
     def _read(self, channel: Channel) -> Floats:
-        return self._readings.values(channel, small=self._units[channel] in ("kW", "MW"))
+        return self._readings.values(channel, self._units[channel])
 
     def _is_change_log(self, timeline: Timeline, unit: str) -> bool:
         options, readings = self._source.options, self._readings
@@ -97,7 +97,9 @@ class _Converter:
             return options.readings == "changes"
         if readings.timing.stated:
             return False
-        return not timeline.regular or words.plain(readings.stamps.name) == "last changed"
+        names = [words.plain(name) for name in readings.sheet.header.names]
+        own_format = sorted(names) == ["power w", "time"] and timeline.step_s < SLOT_S
+        return own_format or "last changed" in names or not timeline.regular
 
     def _intervals(self, timeline: Timeline) -> tuple[Spans, str]:
         timing, minutes = self._readings.timing, self._source.options.step_minutes

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from flexmeter_host.files.words import unit_named
+
 MISSING = frozenset(
     ("", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "missing")
 ) | {"unknown", "unavailable", "\\n", "<na>"}
@@ -23,6 +25,8 @@ def readings(text: str) -> dict[str, float]:
     text = text.strip().lower().removeprefix("'")
     if text in MISSING or text.startswith(("#n", "#div", "#value", "#ref", "#wert")):
         return dict.fromkeys(".,", math.nan)
+    if found := re.fullmatch(r"\(([\d.,' ]+)\)|([\d.,' ]+)-", text):  # As accountants write.
+        text = "-" + (found[1] or found[2])
     return {
         mark: float(re.sub(rf"[^\de+{mark}-]", "", text).replace(",", "."))
         for mark in ".,"
@@ -30,11 +34,19 @@ def readings(text: str) -> dict[str, float]:
     }
 
 
+def split_suffix(text: str) -> tuple[str, str | None]:
+    """`22 W` as its number and its unit."""
+    found = re.fullmatch(r"(.*\d) ?(\D{1,4})", text)
+    unit = unit_named(found[2]) if found else None
+    return (found[1], unit) if found and unit else (text, None)
+
+
 def is_number(text: str) -> bool:
-    return any(not math.isnan(value) for value in readings(text).values())
+    return any(not math.isnan(value) for value in readings(split_suffix(text)[0]).values())
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that the cells prove: `0,5` proves a comma, and `1,234` proves nothing."""
-    proved = {mark for found in map(readings, cells) if len(found) == 1 for mark in found}
+    read = (readings(split_suffix(cell)[0]) for cell in cells)
+    proved = {mark for found in read if len(found) == 1 for mark in found}
     return proved.pop() if len(proved) == 1 else None

@@ -1,5 +1,6 @@
 """What load files and change logs share: which channels are power, their units and their limits."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,7 @@ def read_changes(path: Path, options: ReadOptions | None = None) -> tuple[Table,
     unit = units_of(readings, [channel])[channel]
     if unit not in words.WATTS:
         raise source.error(f"{channel.label!r} is in {unit}, but a change log holds W or kW")
-    table, coverage = held_power(readings, channel, readings.values(channel, unit == "kW"), unit)
+    table, coverage = held_power(readings, channel, readings.values(channel, unit), unit)
     source.say(f"read as a log of changes in {unit}; {readings.zone_text}")
     return Table(table.start_s, [channel.home or channel.header], table.values), coverage
 
@@ -85,7 +86,7 @@ def units_of(readings: Readings, channels: list[Channel]) -> dict[Channel, str]:
 def _implied_unit(readings: Readings, bare: list[Channel], others: set[str | None]) -> str:
     if readings.czech:
         return "kW"
-    if words.plain(readings.stamps.name) == "start" and others <= {"W"}:
+    if re.fullmatch(r"start( utc.*)?", words.plain(readings.stamps.name)) and others <= {"W"}:
         if all(_looks_like_kilo(readings, channel) for channel in bare):
             readings.source.say("the values are very small for W; if they are not W, give --unit")
         return "W"

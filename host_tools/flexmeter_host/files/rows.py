@@ -98,11 +98,14 @@ def rows_of(sheet: Sheet, key: Callable[[str], str]) -> list[Row]:
             raise sheet.source.error(f"{both} name the same column; rename one", sheet.header.line)
     columns = _Columns(sheet, keys)
     header = {name: sheet.header.names[column] for name, column in keys.items()}
-    rows = []
+    rows: list[Row] = []
     for index, line in enumerate(sheet.lines.tolist()):
         cells = {name: labels.at(index) for name, labels in columns.labels.items()}
         filled = [cell for cell in cells.values() if cell]
         is_remark = len(filled) == 1 and filled[0].startswith(("# ", "```"))
-        if filled and not is_remark and cells != header:
+        is_units = not rows and all(words.unit_named(c) or not words.plain(c) for c in filled)
+        if filled and not is_remark and not is_units and cells != header:
             rows.append(Row(line, cells, columns, index))
+    if len(rows) > 1 and words.TOTAL.fullmatch(words.plain(next(iter(rows[-1].cells.values())))):
+        sheet.source.say("left out this row of totals", rows.pop().line)
     return rows

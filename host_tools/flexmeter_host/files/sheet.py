@@ -52,7 +52,7 @@ class Sheet:
     columns: list[pd.Series]
     lines: Ints
     points_are_decimal: bool
-    """`1.234` cannot be a thousand in a workbook, nor where commas separate the cells."""
+    """`1.234` cannot be a thousand where commas separate the cells."""
 
     def labels(self, column: int) -> Labels:
         codes, cells = pd.factorize(self.columns[column], use_na_sentinel=False)
@@ -81,8 +81,9 @@ class Sheet:
             raise self.source.error(f"{text[:60]!r} is in an unclear encoding; {cure}", line)
         return text
 
-    def numbers(self, column: int, rows: Ints, small: bool = False) -> Floats:
-        """A column's values. `small` says that they stay below a thousand."""
+    def numbers(self, column: int, rows: Ints, unit: str | None = None) -> Floats:
+        """A column's values, each of which may be followed by `unit`."""
+        small = unit in ("kW", "MW", *words.DEGREES)  # These stay below a thousand.
         cells = self.columns[column]
         if cells.dtype.kind in "iuf":
             return np.asarray(cells.to_numpy()[rows], np.float64)
@@ -91,8 +92,10 @@ class Sheet:
         for code, cell in enumerate(distinct):
             if type(cell) in (int, float):
                 values[code] = cell
-            elif found := numbers.readings(words.tidy(str(cell))):
-                values[code] = self._settled(found, cell, small, lambda: rows[codes == code])  # noqa: B023
+                continue
+            text, suffix = numbers.split_suffix(_text(cell))
+            if suffix in (None, unit) and (found := numbers.readings(text)):
+                values[code] = self._settled(found, text, small, lambda: rows[codes == code])  # noqa: B023
             else:
                 unread.append(code)
         if unread:
@@ -118,9 +121,11 @@ class Sheet:
         first, *others = sorted(found.values(), key=abs)
         if not others or first == others[0] or first != first:
             return first
-        if self._decimal_mark and not (self.points_are_decimal and "." in cell):
+        if self.points_are_decimal and "." in cell:
+            return first
+        if self._decimal_mark:
             return found[self._decimal_mark]
-        if small or (self.points_are_decimal and "." in cell):
+        if small:
             return first
         raise self.source.error(
             f"{cell!r} can be {first:g} or {others[0]:g}; give --decimal point or --decimal comma",
@@ -150,7 +155,7 @@ def read_sheet(
         raise source.error(f"has more than the limit of {limits}; split it")
 
     mark = _stated_mark(source.options)
-    points = workbook or (separator == "," and mark != ",")
+    points = separator == "," and mark != "," and not workbook
     cells = (cell for record in body for cell in record.cells)
     mark = "." if points else mark or numbers.decimal_mark(cells)
     names = header.names + [""] * (width - len(header.names))
@@ -161,6 +166,7 @@ def read_sheet(
     _refuse_extra_cells(sheet)
     if not workbook:
         _refuse_cut_end(sheet, data, separator)
+        _warn_of_short_rows(sheet, data, separator)
     return sheet
 
 
@@ -252,3 +258,14 @@ def _refuse_cut_end(sheet: Sheet, data: bytes, separator: str) -> None:
         sheet.source.bad("the file breaks off in this row", int(sheet.lines[-1]))
         sheet.columns = [column.iloc[:-1] for column in sheet.columns]
         sheet.lines = sheet.lines[:-1]
+
+
+def _warn_of_short_rows(sheet: Sheet, data: bytes, separator: str) -> None:
+    """A row may leave out its empty last cells, but a lost cell would shift the others."""
+    names = sheet.header.names
+    last = max((column for column, name in enumerate(names) if name), default=0)
+    suspects = set(sheet.lines[sheet.columns[last].isna().to_numpy()].tolist())
+    for line, text in enumerate(io.BytesIO(data) if suspects else (), 1):
+        if line in suspects and 0 < text.count(separator.encode()) < last and b'"' not in text:
+            sheet.source.say("has fewer cells than the header; the last are taken as empty", line)
+            return

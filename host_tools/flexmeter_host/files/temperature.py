@@ -73,7 +73,7 @@ def _unit(readings: Readings, channel: Channel) -> str:
 
 
 def _celsius(readings: Readings, channel: Channel, unit: str) -> Floats:
-    values = readings.values(channel, small=True)
+    values = readings.values(channel, unit)
     zero, scale = _TO_CELSIUS[unit]
     wrong = ((values - zero) * scale < COLDEST_C) | ((values - zero) * scale > HOTTEST_C)
     why = f"is no outdoor temperature in {unit} (see --temperature-unit)"

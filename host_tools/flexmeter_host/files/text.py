@@ -29,7 +29,10 @@ _ALPHABETS = {
     "cp1252": ("äöüßé", "àâçéèêëîïôùûüœ", "áéíóúñü", "àèéìòù", "áàâãçéêíóôõú", "åæøäöé"),
     "cp1250": ("áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
 }
-_CP1250_ZONES = re.compile("prague|bratislava|warsaw|budapest|ljubljana|zagreb|bucharest", re.I)
+_ZONES = {
+    "cp1252": "(?i)amsterdam|brussels|copenhagen|lisbon|madrid|oslo|paris|rome|stockholm|zurich",
+    "cp1250": "(?i)bratislava|bucharest|budapest|ljubljana|prague|warsaw|zagreb",
+}
 _ACCENTED_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][A-Za-z\x80-\xff]{0,30}")
 
 
@@ -134,8 +137,7 @@ def _code_page(data: bytes, source: Source) -> str:
     sample = b" ".join(words)
     fitting = [page for page in _ALPHABETS if words and _fits(words, page)]
     if len({sample.decode(page) for page in fitting}) > 1:
-        central = source.options.tz and _CP1250_ZONES.search(source.options.tz)
-        fitting = ["cp1250"] if central else []
+        fitting = [page for page in fitting if re.search(_ZONES[page], source.options.tz or "")]
     if not fitting:
         return "ascii"
     source.say(f"not UTF-8; read as {fitting[0]}")

@@ -61,8 +61,8 @@ _OTHER_QUANTITY = _any_of(
     r"coverage voltage current frequency power_factor reactive k?varh? k?va hz humidity price cost"
     r" eur czk remarks? comments? notes? description"
 )
-ROW_NUMBER = re.compile(r"|index|row|unnamed \d+")
-TOTAL = _any_of(r"totals? sum summe gesamt\w* celkem soucet totaal average mean min max")
+ROW_NUMBER = re.compile(r"(?i)|index|row|unnamed: \d+")
+TOTAL = _any_of(r"totals? sum summe gesamt\w* celkem soucet totaal average")
 
 _UNITS = {unit.lower(): unit for unit in (*WATTS, *WATT_HOURS)}
 _UNITS |= {"watt": "W", "watts": "W", "kilowatt": "kW", "kilowatts": "kW"}
@@ -99,13 +99,14 @@ def names_time(name: str) -> bool:
 
 def unit_named(text: str) -> str | None:
     """The unit that the whole text spells, such as `[kwh]`."""
-    bare = unicodedata.normalize("NFKC", text).strip("[]() ").replace(" ", "")
+    bare = unicodedata.normalize("NFKC", text).strip("[](). ").replace(" ", "")
     return "mW" if bare == "mW" else _UNITS.get(bare.lower())
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """A header without its unit, and that unit."""
     normal = unicodedata.normalize("NFKC", name).replace("° ", "°")
+    normal = re.sub(r"\bk (?=wh?\b)", "k", normal, flags=re.I)
     found = list(_UNIT_IN_NAME.finditer(normal))
     if not found:
         return name, None
@@ -122,5 +123,5 @@ def is_other_quantity(name: str) -> bool:
 
 
 def doubts_value(status: str) -> bool:
-    """Whether a status says that its value was not measured, or cannot be read to tell."""
-    return bool(_NOT_MEASURED.search(plain(status))) or ("\ufffd" in status and "OK" not in status)
+    """Whether a status says that its value was not measured."""
+    return bool(_NOT_MEASURED.search(plain(status)))

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 from datetime import datetime, time, timedelta
 from itertools import islice
@@ -80,4 +81,6 @@ def _text(value: object) -> str:
         return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
+    if isinstance(value, float) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", str(value)):
+        return f"{value}0"  # Unlike the text 1.234, this cannot be a thousand.
     return "" if value is None else " ".join(str(value).splitlines())
