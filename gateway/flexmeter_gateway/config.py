@@ -59,18 +59,21 @@ _BOARD: "Fields" = {
 }
 
 
-def load_config(text: str) -> "Json":
-    """The checked configuration with every default filled in, or `Invalid` naming the key."""
+def load_config(text: str, folder: str = "", board: bool | None = None) -> "Json":
+    """The checked configuration with every default filled in, or `Invalid` naming the key.
+
+    Relative profile paths start at `folder`. `board` says where it is to run; by default, here.
+    """
     if len(text) > MAX_BYTES:
         raise Invalid("is larger than %d bytes" % MAX_BYTES)
     try:
         given = json.loads(text)
     except (ValueError, RuntimeError) as error:
         raise Invalid("is not JSON: %s" % error)
-    return check_config(given)
+    return check_config(given, folder, board)
 
 
-def check_config(given: object) -> "Json":
+def check_config(given: object, folder: str = "", board: bool | None = None) -> "Json":
     config = check(given, _TOP)
     RuleZone(config["timezone"])
     Holidays(config["holidays"])
@@ -80,7 +83,7 @@ def check_config(given: object) -> "Json":
     config["board"] = check(config["board"] or {}, _BOARD, "board")
     if config["wifi"] is not None:
         config["wifi"] = check(config["wifi"], _WIFI, "wifi")
-    check_devices(config)
+    check_devices(config, folder, board)
     check_control(config)
     return config
 

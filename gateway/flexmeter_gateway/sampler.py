@@ -79,9 +79,11 @@ class Sampler:
         found = {device.role: device.poll(uptime_ms) for device in self.devices}
         self.all_answered = all(found.values())
         pump = self.pump_readings = found.get("heat_pump", {})
-        # A silent sub-meter is not replaced by the pump's own figure: the two differ.
+        # With a sub-meter, the pump's own figure is not read: the two differ.
+        if "power_w" in found.get("heat_pump_meter", ()):
+            pump["power_w"] = found["heat_pump_meter"]["power_w"]
         return [
-            _within(found.get("heat_pump_meter", pump).get("power_w"), MAX_POWER_W),
+            _within(pump.get("power_w"), MAX_POWER_W),
             _within(found.get("house_meter", {}).get("power_w"), MAX_POWER_W),
             _within(pump.get("outdoor_cc"), _MAX_TEMPERATURE_CC),
             _within(pump.get("indoor_cc"), _MAX_TEMPERATURE_CC),

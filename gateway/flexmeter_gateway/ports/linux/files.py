@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from flexmeter.checks import Json
 
 
-def read_config(path: "str | os.PathLike[str]") -> "Json":
+def read_config(path: "str | os.PathLike[str]", board: bool = False) -> "Json":
     """The checked configuration in a file. `Invalid` names the file and the key."""
     try:
-        return load_config(read_config_text(path))
+        return load_config(read_config_text(path), os.path.dirname(path), board)
     except Invalid as error:
         raise Invalid(f"{path}: {error}") from None
 
