@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from flexmeter.settings import Settings
 
 PLAUSIBLE_FACTORS = (0.5, 2.0)
+# A fitted or decayed baseline is rarely exactly zero, and its last digits must not set a factor.
+ZERO_W = 0.01
 
 
 class Adjustment:
@@ -66,7 +68,7 @@ def adjustment_from_sums(actual_w: float, baseline_w: float, settings: "Settings
     if settings.cap_pct is not None:
         cap_w = abs(baseline_w) * settings.cap_pct / 100
         capped_w = max(-cap_w, min(cap_w, change_w))
-    if settings.adjust == "multiplicative" and baseline_w != 0:
+    if settings.adjust == "multiplicative" and abs(baseline_w) > ZERO_W:
         low, high = PLAUSIBLE_FACTORS
         result.implausible = not low <= actual_w / baseline_w <= high
         if abs(change_w) * 100 > settings.threshold_pct * abs(baseline_w):

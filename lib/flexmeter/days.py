@@ -40,7 +40,15 @@ def eligible_days(home: "Home", day: int, before: int, settings: "Settings") -> 
 
 def day_power_w(home: "Home", day: int) -> list[int]:
     """The 96 slots of an eligible day, with its gaps filled."""
-    return fill_gaps(home.history.power_w(home.calendar.day_start(day), DAY_SLOTS))
+    kept: dict[int, list[int]] = home.cache.get("kept_days", {})
+    if day not in kept:
+        kept[day] = fill_gaps(home.history.power_w(home.calendar.day_start(day), DAY_SLOTS))
+    return kept[day]
+
+
+def keep_days(home: "Home") -> None:
+    """Lets `day_power_w` remember its days, which a board has no room for."""
+    home.cache["kept_days"] = {}
 
 
 def day_sum_w(home: "Home", day: int) -> int:

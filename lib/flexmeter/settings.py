@@ -17,6 +17,7 @@ FIELDS: "Fields" = {
     "rest_y": (int, None, 1, 60),
     "ema_days": (int, 5, 1, 60),
     "ema_weight_pct": (int, 10, 1, 100),
+    "regression_days": (int, 60, 8, 170),
     "window_slots": (int, None, 1, 48),
     "buffer_slots": (int, None, 0, 48),
     "threshold_pct": (int, 5, 0, 100),
@@ -52,6 +53,7 @@ class Settings:
         self.min_day_slots: int = values["min_day_slots"]
         self.ema_days: int = values["ema_days"]
         self.ema_weight_pct: int = values["ema_weight_pct"]
+        self.regression_days: int = values["regression_days"]
 
         self.adjust: str = values["adjust"] or adjust
         window, buffer = (8, 0) if self.adjust == "isone" else (2, 1)

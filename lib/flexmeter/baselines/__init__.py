@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 _METHODS = {
     "ema": ("averages", "Ema"),
     "smoothing": ("averages", "Smoothing"),
+    "linear": ("regression", "Linear"),
+    "quadratic": ("regression", "Quadratic"),
+    "lagged": ("lagged", "Lagged"),
+    "thermal": ("thermal", "Thermal"),
 }
 
 
@@ -25,7 +29,7 @@ def make_method(settings: "Settings") -> "Method":
         return XofY(settings, match.group(1), int(match.group(2)), int(match.group(3)))
     if settings.method not in _METHODS:
         names = ", ".join(sorted(_METHODS) + sorted(PRESETS))
-        raise Invalid("method: must be highXofY, midXofY or lowXofY (such as mid4of6), " + names)
+        raise Invalid("method: must be one of highXofY, midXofY, lowXofY (as in mid4of6), " + names)
     module, name = _METHODS[settings.method]
     method: Method = getattr(__import__(__name__ + "." + module, None, None, (name,)), name)(
         settings
