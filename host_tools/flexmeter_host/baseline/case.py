@@ -1,0 +1,90 @@
+"""One home and event, worked out, with the hours around it."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+
+from flexmeter.adjust import window_start
+from flexmeter.assess import Figures, assess
+from flexmeter.baselines import make_method
+from flexmeter.calendar import Calendar
+from flexmeter.events import Event
+from flexmeter.settings import Settings
+from flexmeter.units import HOUR_SLOTS, SLOT_S
+from flexmeter_host.baseline.homes import make_home
+from flexmeter_host.files import Inputs
+
+WINDOW, EVENT, REBOUND, OTHER_EVENT = "adjustment window", "event", "rebound", "other event"
+_MARGIN_SLOTS = 2 * HOUR_SLOTS
+
+
+@dataclass(frozen=True)
+class Slot:
+    start_s: int
+    role: str
+    actual_w: int | None
+    baseline_w: float | None
+
+
+class Case:
+    def __init__(
+        self, inputs: Inputs, calendar: Calendar, settings: Settings, name: str, event: Event
+    ) -> None:
+        self.name, self.event, self.settings = name, event, settings
+        load = inputs.load
+        self.first_day = calendar.day(load.start_s)
+        self.home = make_home(
+            load.start_s, load.column(name), inputs.temperature_of(name), calendar, inputs.events
+        )
+        self.method = make_method(settings)
+        self.figures: Figures = assess(self.home, self.method, event)
+        self.window_s = window_start(self.home, event.start, settings)
+        self.slots = self._before() + self._from_start()
+
+    def local(self, time_s: int) -> datetime:
+        return datetime.fromtimestamp(time_s + self.home.calendar.zone.offset_s(time_s), UTC)
+
+    def hours(self, start_s: int, count: int) -> str:
+        return f"{self.local(start_s):%H:%M} to {self.local(start_s + count * SLOT_S):%H:%M}"
+
+    def _before(self) -> list[Slot]:
+        """Only the window has a baseline here: the one that its load was compared with."""
+        start_s, count = self.event.start - _MARGIN_SLOTS * SLOT_S, self.settings.window_slots
+        window_w: dict[int, float] = {}
+        if self.settings.adjust != "none" and self.figures.adjustment.actual_sum_w is not None:
+            start_s = min(start_s, self.window_s)
+            power_w = self.method.predict(self.home, self.window_s, count).power_w
+            window_w = {self.window_s + index * SLOT_S: w for index, w in enumerate(power_w)}
+        return [
+            self._slot(time_s, WINDOW if time_s in window_w else "", window_w.get(time_s))
+            for time_s in range(start_s, self.event.start, SLOT_S)
+        ]
+
+    def _from_start(self) -> list[Slot]:
+        figures, count = self.figures, self.event.slots
+        after = len(figures.after_actual_w)
+        total = count + max(after + 2, _MARGIN_SLOTS)
+        unadjusted_w = self.method.predict(self.home, self.event.start, total).power_w
+        baseline_w = figures.adjustment.apply(unadjusted_w) if figures.baseline_w else []
+        roles = [EVENT] * count + [""] * figures.rebound_first
+        roles += [REBOUND] * (after - figures.rebound_first) + [""] * total
+        return [
+            self._slot(
+                self.event.start + index * SLOT_S,
+                roles[index],
+                baseline_w[index] if index < len(baseline_w) else None,
+            )
+            for index in range(total)
+        ]
+
+    def _slot(self, start_s: int, role: str, baseline_w: float | None) -> Slot:
+        if not role and self.home.events.overlaps(start_s, start_s + SLOT_S):
+            role, baseline_w = OTHER_EVENT, None
+        return Slot(start_s, role, self.home.history.power_w(start_s, 1)[0], baseline_w)
+
+
+def day_name(day: int) -> str:
+    return f"{date(1970, 1, 1) + timedelta(day):%a %Y-%m-%d}"
+
+
+def kwh(energy_wh: float | None) -> str:
+    return "" if energy_wh is None else f"{energy_wh / 1000:z.3f} kWh"

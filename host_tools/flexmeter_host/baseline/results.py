@@ -1,0 +1,74 @@
+"""The figures of every home and event."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from flexmeter.assess import Figures, assess
+from flexmeter.baselines import make_method
+from flexmeter.calendar import Calendar
+from flexmeter.events import Event
+from flexmeter.settings import Settings
+from flexmeter_host.arrays import Floats
+from flexmeter_host.baseline.homes import make_home
+from flexmeter_host.files import Inputs, ResultRow
+from flexmeter_host.parallel import Progress, run_locally
+
+# Fewer home-events than this are done before other processes have started.
+_WORTH_PROCESSES = 200
+
+
+def assess_homes(
+    inputs: Inputs,
+    calendar: Calendar,
+    settings: Settings,
+    *,
+    homes: Sequence[str] | None = None,
+    events: Sequence[Event] | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Iterator[ResultRow]:
+    """One row for each home and event, home by home; by default for all of them.
+
+    Days with any of `inputs.events` are left out of baselines, whichever `events` are assessed.
+    """
+    make_method(settings)  # refuses a wrong method before any process starts
+    homes = inputs.load.names if homes is None else homes
+    events = inputs.events if events is None else events
+    if len(homes) == 1 or len(homes) * len(events) < _WORTH_PROCESSES:
+        jobs = jobs or 1
+    work = partial(_assess_home, inputs.load.start_s, calendar, settings, inputs.events, events)
+    series = ((name, inputs.load.column(name), inputs.temperature_of(name)) for name in homes)
+    for rows in run_locally(work, series, jobs):
+        if progress:
+            progress(1)
+        yield from rows
+
+
+def result_row(home: str, event: str, figures: Figures) -> ResultRow:
+    return ResultRow(
+        home,
+        event,
+        figures.status,
+        figures.baseline_wh,
+        figures.actual_wh,
+        figures.reduction_wh,
+        figures.low_wh,
+        figures.high_wh,
+        figures.rebound_wh,
+    )
+
+
+def _assess_home(
+    start_s: int,
+    calendar: Calendar,
+    settings: Settings,
+    all_events: Sequence[Event],
+    events: Sequence[Event],
+    series: tuple[str, Floats, Floats | None],
+) -> list[ResultRow]:
+    name, load_w, outdoor_c = series
+    home, method = (
+        make_home(start_s, load_w, outdoor_c, calendar, all_events),
+        make_method(settings),
+    )
+    return [result_row(name, event.id, assess(home, method, event)) for event in events]

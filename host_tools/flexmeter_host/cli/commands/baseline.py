@@ -1,0 +1,108 @@
+"""`flexmeter baseline`: the figures of every home and event, or the explanation of one."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from flexmeter_host.cli.options import InputFlags, Load, MethodFlags, Output, option_groups
+from flexmeter_host.errors import InputError
+
+if TYPE_CHECKING:
+    from flexmeter.events import Event
+    from flexmeter_host.files import Inputs, ResultRow
+
+app = typer.Typer()
+
+_CURES = {
+    "not_enough_days": "too few earlier days are usable; --explain shows why",
+    "no_temperature": "this method needs --temperature for the event and the days before it",
+    "incomplete": "part of the event was not measured",
+}
+
+
+@app.command()
+@option_groups
+def baseline(
+    load: Load,
+    files: InputFlags,
+    method: MethodFlags,
+    home: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this home. May be repeated.")
+    ] = None,
+    event: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Only this event. May be repeated.")
+    ] = None,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Explain one home's figures for one event.")
+    ] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the explanation as .html, or its plot as .png."),
+    ] = None,
+    output: Output = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes; default all cores.")
+    ] = None,
+) -> None:
+    """Print the baseline, reduction, 90% range and rebound of every home and event."""
+    from flexmeter_host.baseline import assess_homes
+    from flexmeter_host.calendars import make_calendar
+    from flexmeter_host.files import write_results
+    from flexmeter_host.parallel import progress_on_stderr
+
+    settings, calendar = method.settings(), make_calendar(files.zone_name(), method.holidays)
+    inputs = files.read(load, need_events=True)
+    homes, events = _choose(inputs, home, event)
+    if explain or plot:
+        from flexmeter_host.baseline.case import Case
+        from flexmeter_host.baseline.explain import explain as in_words
+
+        _insist_on_one("--home", homes)
+        _insist_on_one("--event", [each.id for each in events])
+        case = Case(inputs, calendar, settings, homes[0], events[0])
+        if plot:
+            from flexmeter_host.baseline.explain_plot import write_explanation
+
+            write_explanation(case, plot)
+        sys.stdout.write(in_words(case).text())
+        if output is None:
+            return
+    with progress_on_stderr("Baselines", len(homes)) as progress:
+        rows = list(
+            assess_homes(
+                inputs, calendar, settings, homes=homes, events=events, jobs=jobs, progress=progress
+            )
+        )
+    write_results(rows, output)
+    _warn(rows)
+
+
+def _choose(
+    inputs: "Inputs", homes: list[str] | None, ids: list[str] | None
+) -> "tuple[list[str], list[Event]]":
+    from flexmeter_host.files.table import listed
+
+    known = [event.id for event in inputs.events]
+    for id in ids or ():
+        if id not in known:
+            raise InputError(f"--event: there is no event {id!r}; choose one of {listed(known)}")
+    for name in homes or ():
+        inputs.load.index(name)
+    events = [event for event in inputs.events if not ids or event.id in ids]
+    return list(dict.fromkeys(homes or inputs.load.names)), events
+
+
+def _insist_on_one(flag: str, names: list[str]) -> None:
+    from flexmeter_host.files.table import listed
+
+    if len(names) != 1:
+        raise InputError(f"--explain shows one home and event; give {flag} one of {listed(names)}")
+
+
+def _warn(rows: "list[ResultRow]") -> None:
+    for status, count in Counter(row.status for row in rows).items():
+        if status in _CURES:
+            print(f"{count} of {len(rows)} rows are {status}: {_CURES[status]}", file=sys.stderr)
