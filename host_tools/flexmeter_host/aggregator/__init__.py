@@ -1,0 +1,11 @@
+"""The aggregator. docs/aggregator.md describes it, and its Python interface.
+
+| Module | Job |
+|---|---|
+| `config`, `database`, `backup` | Where things are kept |
+| `service`, `broker` | The running process |
+| `programme` | Homes, groups, events and schedules |
+| `ingest` | Checks and stores what homes send |
+| `results` | Totals, reports, delivery and health |
+| `sharing` | Shared intervals, and audits from them |
+"""

@@ -1,0 +1,111 @@
+"""The server's configuration file. docs/aggregator.md lists the keys."""
+
+import ipaddress
+import json
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from flexmeter.checks import NAME, REQUIRED, Invalid, check
+from flexmeter_host.errors import InputError
+
+_FIELDS: dict[str, tuple[Any, ...]] = {
+    "config_version": ((1,), 1),
+    "database": (str, "flexmeter.db", 1, 2000),
+    "timezone": (str, "UTC", 1, 64),
+    "broker": (dict, None),
+    "embedded_port": (int, 1883, 0, 65535),
+}
+_BROKER_FIELDS: dict[str, tuple[Any, ...]] = {
+    "host": (str, REQUIRED, 1, 253),
+    "port": (int, None, 1, 65535),
+    "tls": (bool, True),
+    "ca": (str, None),
+    "cert": (str, None),
+    "key": (str, None),
+    "username": (str, "aggregator", 1, 200),
+    "password": (str, None),
+    "password_file": (str, None),
+    "share_group": (NAME, None),
+}
+
+
+@dataclass(frozen=True)
+class BrokerConfig:
+    host: str
+    port: int
+    tls: bool = False
+    ca: Path | None = None
+    """None trusts the system's authorities."""
+    cert: Path | None = None
+    key: Path | None = None
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    share_group: str | None = None
+    """Processes with the same one divide the homes' messages among them."""
+
+
+@dataclass(frozen=True)
+class ServerConfig:
+    database: str = field(default="flexmeter.db", repr=False)
+    timezone: str = "UTC"
+    broker: BrokerConfig | None = None
+    """None asks for the embedded broker, on `embedded_port`."""
+    embedded_port: int = 1883
+
+
+def load_config(path: Path | None = None, database: str | None = None) -> ServerConfig:
+    """The file's settings, or the defaults. `database` replaces the one that they name."""
+    config = ServerConfig()
+    if path is not None:
+        try:
+            config = _parse(json.loads(path.read_text(encoding="utf-8-sig")), path.parent)
+        except json.JSONDecodeError as error:
+            raise InputError(f"{path}: line {error.lineno}: {error.msg}; fix the JSON") from None
+        except (UnicodeDecodeError, RecursionError):
+            raise InputError(f"{path}: must be JSON in UTF-8") from None
+        except Invalid as error:
+            raise InputError(f"{path}: {error}") from None
+    return replace(config, database=database) if database else config
+
+
+def _parse(given: object, folder: Path) -> ServerConfig:
+    from flexmeter_host.calendars import zone_info
+
+    values = check(given, _FIELDS)
+    try:
+        timezone = zone_info(values["timezone"]).key
+    except InputError:
+        raise Invalid("timezone: must be an IANA name such as Europe/Prague") from None
+    database = values["database"]
+    if "://" not in database:
+        database = str(folder / os.path.expanduser(database))
+    broker = None if values["broker"] is None else _parse_broker(values["broker"], folder)
+    return ServerConfig(database, timezone, broker, values["embedded_port"])
+
+
+def _parse_broker(given: object, folder: Path) -> BrokerConfig:
+    values = check(given, _BROKER_FIELDS, "broker")
+    for key in ("ca", "cert", "key", "password_file"):
+        if values[key] is not None:
+            values[key] = folder / os.path.expanduser(values[key])
+            if not values[key].is_file():
+                raise Invalid(f"broker.{key}: there is no file {values[key]}; fix the path")
+    if not values["tls"] and (values["ca"] or values["cert"] or not is_loopback(values["host"])):
+        raise Invalid("broker.tls: may be false only on loopback, and without ca and cert")
+    if values["key"] and not values["cert"]:
+        raise Invalid("broker.key: set it together with cert")
+    if password_file := values.pop("password_file"):
+        if values["password"] is not None:
+            raise Invalid("broker.password_file: set either it or password")
+        values["password"] = password_file.read_text(encoding="utf-8").rstrip("\r\n")
+    values["port"] = values["port"] or (8883 if values["tls"] else 1883)
+    return BrokerConfig(**values)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"

@@ -1,0 +1,167 @@
+"""Opens SQLite or PostgreSQL, and makes the two behave alike.
+
+Readers see one snapshot and never wait. Writers take turns under one lock, in every process, so a
+check and the write that rests on it cannot be split, and commits have one order.
+"""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from flexmeter_host.aggregator import migrations
+from flexmeter_host.errors import Failure, InputError
+
+Clock = Callable[[], float]
+"""Returns UTC seconds."""
+T = TypeVar("T")
+
+_WAIT_S = 60
+_WRITE_LOCK = int.from_bytes(b"flexmete")
+
+
+class Database:
+    """`location` is an SQLite file or a `postgresql://` URL. It is safe to share among threads."""
+
+    def __init__(self, location: str | Path, clock: Clock = time.time) -> None:
+        self.clock = clock
+        self.commits = 0
+        """Counts this object's writes, so that a service in the same process can react at once."""
+        self.engine = _engine(str(location))
+        self.is_sqlite = self.engine.dialect.name == "sqlite"
+        url = self.engine.url
+        self.name = str(url.database) if self.is_sqlite else url.set(query={}).render_as_string()
+        try:
+            with self.read() as connection:
+                current = migrations.is_current(connection, self.name)
+            if not current:
+                with self.write() as connection:
+                    migrations.upgrade(connection)
+        except BaseException:
+            self.close()
+            raise
+
+    def now_s(self) -> int:
+        return int(self.clock())
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        with self._connect() as connection:
+            connection.exec_driver_sql(
+                "BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
+            )
+            yield connection
+
+    @contextmanager
+    def write(self) -> Iterator[sa.Connection]:
+        """A transaction that is on disk when the block ends. Do not nest two."""
+        with self._connect() as connection:
+            connection.exec_driver_sql(
+                "BEGIN IMMEDIATE"
+                if self.is_sqlite
+                else f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"
+            )
+            yield connection
+            connection.commit()
+            self.commits += 1
+
+    @contextmanager
+    def _connect(self) -> Iterator[sa.Connection]:
+        try:
+            with self.engine.connect() as connection:
+                yield connection
+        except sa.exc.DBAPIError as error:
+            cause = str(error.orig).strip().partition("\n")[0]
+            if type(error) is sa.exc.DatabaseError and self.is_sqlite:
+                raise InputError(f"{self.name}: {cause}; name another or restore it") from error
+            if isinstance(error, sa.exc.OperationalError) or error.connection_invalidated:
+                raise Failure(f"{self.name}: {cause}; check the database") from error
+            raise
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
+    """Inserts rows, or replaces the given columns of those whose key exists."""
+    if rows:
+        insert = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
+        changed = {name: insert.excluded[name] for name in rows[0] if not table.c[name].primary_key}
+        keys = list(table.primary_key)
+        statement = (
+            insert.on_conflict_do_update(index_elements=keys, set_=changed)
+            if changed
+            else insert.on_conflict_do_nothing()
+        )
+        connection.execute(statement, rows)
+
+
+def insert_tuples(connection: sa.Connection, table: sa.Table, rows: list[tuple[Any, ...]]) -> None:
+    """Inserts whole rows in the table's order of columns, several times faster than mappings."""
+    if rows:
+        mark = "?" if connection.dialect.name == "sqlite" else "%s"
+        names, marks = ", ".join(table.c.keys()), ", ".join([mark] * len(table.c))
+        connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
+
+
+def chunks(values: Sequence[T], size: int = 2000) -> Iterator[Sequence[T]]:
+    """Pieces short enough for an IN list."""
+    return (values[first : first + size] for first in range(0, len(values), size))
+
+
+def _engine(location: str) -> sa.Engine:
+    scheme, is_url, rest = location.partition("://")
+    if is_url and scheme.lower() in ("postgresql", "postgres", "postgresql+psycopg"):
+        return _postgresql_engine(rest)
+    if is_url and scheme.lower() != "sqlite":
+        raise InputError("database: must be an SQLite file's path or a postgresql:// URL")
+    path = Path(rest[1:] if is_url else location).expanduser()
+    if path.is_dir() or not path.parent.is_dir() or path.name == ":memory:":
+        raise InputError(f"{path}: the database must be a file in a folder that exists")
+    engine = sa.create_engine(
+        sa.URL.create("sqlite", database=str(path)),
+        connect_args={"timeout": _WAIT_S, "isolation_level": None},
+        max_overflow=-1,
+    )
+    sa.event.listen(engine, "connect", _prepare_sqlite)
+    return engine
+
+
+def _prepare_sqlite(connection: Any, _record: object) -> None:
+    # Two processes that open a new file at once can both try the switch; SQLite does not wait.
+    for retries_left in reversed(range(100)):
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+            break
+        except connection.OperationalError as error:
+            if not retries_left or "locked" not in str(error):
+                raise
+            time.sleep(0.05)
+    # FULL: an acknowledged report has to survive a power cut too.
+    for pragma in ("synchronous = FULL", "cache_size = -32000", "wal_autocheckpoint = 8000"):
+        connection.execute(f"PRAGMA {pragma}")
+
+
+def _postgresql_engine(rest: str) -> sa.Engine:
+    # A frozen writer must not hold the lock for ever.
+    limits = f"-c lock_timeout={_WAIT_S}s -c idle_in_transaction_session_timeout={5 * _WAIT_S}s"
+    try:
+        return sa.create_engine(
+            f"postgresql+psycopg://{rest}",
+            pool_pre_ping=True,
+            connect_args={"connect_timeout": 10, "options": limits, "prepare_threshold": None},
+        )
+    except ImportError:
+        raise InputError("PostgreSQL needs this package's [postgres] extra; install it") from None
+    except (sa.exc.ArgumentError, ValueError):
+        raise InputError("database: must be like postgresql://USER:PASSWORD@HOST/NAME") from None

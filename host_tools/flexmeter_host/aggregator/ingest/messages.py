@@ -1,0 +1,181 @@
+"""The messages from a home, as types that refuse a wrong kind, size or range while decoding.
+
+docs/protocol.md is the reference. The bounds also keep every value within the database's columns.
+"""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from flexmeter.messages import MAX_TIME_S
+from flexmeter.units import DAY_SLOTS, SLOT_S
+
+MAX_REV = 1_000_000
+MAX_POWER_W = 250_000
+MAX_BASELINE_W = 1_000_000
+# A cycling compressor can make an honest multiplicative factor huge. Its report carries a flag.
+_MAX_ADJUSTED = 10**11
+
+Name = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9][A-Za-z0-9._-]{0,47}\Z")]
+Word = Annotated[str, Meta(max_length=64)]
+Time = Annotated[int, Meta(ge=0, le=MAX_TIME_S)]
+SlotTime = Annotated[int, Meta(ge=0, le=MAX_TIME_S, multiple_of=SLOT_S)]
+Rev = Annotated[int, Meta(ge=1, le=MAX_REV)]
+Count = Annotated[int, Meta(ge=0, le=2**62)]
+Percent = Annotated[int, Meta(ge=0, le=100)]
+Figure = Annotated[int, Meta(ge=-_MAX_ADJUSTED, le=_MAX_ADJUSTED)]
+_SLOTS = Meta(max_length=DAY_SLOTS)
+Measured = Annotated[list[Annotated[int, Meta(ge=-MAX_POWER_W, le=MAX_POWER_W)] | None], _SLOTS]
+Unadjusted = Annotated[list[Annotated[int, Meta(ge=-MAX_BASELINE_W, le=MAX_BASELINE_W)]], _SLOTS]
+Baseline = Annotated[list[Figure], _SLOTS]
+Outdoor = Annotated[list[Annotated[int, Meta(ge=-10_000, le=10_000)] | None], _SLOTS]
+
+Stage = Literal["provisional", "final"]
+Direction = Literal["decrease", "increase"]
+Channel = Literal["heat_pump", "house"]
+Status = Literal["ok", "incomplete", "not_enough_days", "no_temperature"]
+Outcome = Literal[
+    "multiplicative",
+    "additive",
+    "none",
+    "within_threshold",
+    "not_upwards",
+    "overlaps_event",
+    "missing_data",
+    "no_baseline",
+]
+
+
+class Part(Struct, gc=False):
+    """Decoded JSON has no cycles, so the collector need not track it."""
+
+
+class Message(Part):
+    v: Literal[1]
+    home: str
+
+
+class ReportKey(Message):
+    """All that an acknowledgement needs."""
+
+    event: Name
+    rev: Rev
+    stage: Stage
+
+
+class Window(Part):
+    outcome: Outcome
+    actual_wh: Figure | None = None
+    baseline_wh: Figure | None = None
+    factor_ppm: Annotated[int, Meta(ge=-(2**62), le=2**62)] | None = None
+    offset_w: Figure | None = None
+
+
+class Rebound(Part):
+    status: Literal["closed", "open", "missing_data", "no_baseline"]
+    first: Annotated[int, Meta(ge=0, le=DAY_SLOTS)] = 0
+    baseline_w: Baseline = []
+    actual_w: Measured = []
+
+
+class MethodTotals(Part):
+    status: Status
+    window: Window
+    baseline_wh: Figure | None = None
+    reduction_wh: Figure | None = None
+    low_wh: Figure | None = None
+    high_wh: Figure | None = None
+    rebound_wh: Figure | None = None
+
+
+class Quality(Part):
+    coverage_pct: Percent | None = None
+    flags: list[Word] = []
+
+
+class Control(Part):
+    asked: Direction | None = None
+    confirmed_s: Count | None = None
+    reason: str | None = None
+
+
+class Report(ReportKey):
+    start: SlotTime
+    end: SlotTime
+    direction: Direction
+    channel: Channel
+    method: Word
+    adjust: Word
+    status: Status
+    baseline_w: Baseline
+    actual_w: Measured
+    window: Window
+    rebound: Rebound
+    quality: Quality
+    control: Control
+    received: Time | None = None
+    baseline_wh: Figure | None = None
+    actual_wh: Figure | None = None
+    reduction_wh: Figure | None = None
+    low_wh: Figure | None = None
+    high_wh: Figure | None = None
+    rebound_wh: Figure | None = None
+    unadjusted_w: Unadjusted | None = None
+    days: dict[Word, list[Annotated[int, Meta(ge=0, le=1000)]]] = {}
+    others: dict[Word, MethodTotals] = {}
+
+
+class Receipt(Message):
+    event: Name
+    rev: Rev
+    status: Literal["accepted", "overlap", "too_many_events"]
+    opt_out: bool = False
+
+
+class Progress(Message):
+    event: Name
+    rev: Rev
+    baseline_w: Baseline
+    actual_w: Measured
+
+
+class Device(Part):
+    ok: bool
+    age_s: Count | None = None
+    errors: Count = 0
+    error: str | None = None
+    counter_mismatch: bool = False
+
+
+class Health(Message):
+    online: bool
+    version: Annotated[str, Meta(pattern=r"\A[ -~]{1,64}\Z")] | None = None
+    platform: Word | None = None
+    uptime_s: Count | None = None
+    time: Time | None = None
+    clock: Literal["trusted", "unsynchronised", "jumped"] | None = None
+    devices: dict[Word, Device] = {}
+    coverage_pct: Percent | None = None
+    temperature_stale: bool = False
+    outbox_bytes: Count | None = None
+    open_events: Count | None = None
+    free_bytes: Count | None = None
+    dropped: dict[Word, int | str | None] = {}
+    faults: dict[Word, int | str | None] = {}
+    corrupt_records: Count = 0
+    control: dict[Word, Any] = {}
+    share_intervals: bool = False
+    control_group: bool = False
+
+
+class HomeSettings(Message):
+    timezone: Word
+    holidays: list[Word]
+    channel: Channel
+    baseline: dict[Word, Any]
+
+
+class Intervals(Message):
+    start: SlotTime
+    power_w: Measured
+    outdoor_cc: Outdoor

@@ -1,0 +1,150 @@
+"""The aggregator's connection to the broker. One thread uses it."""
+
+import logging
+import secrets
+import socket
+import ssl
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import paho.mqtt.client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
+
+from flexmeter.messages import up_topic
+from flexmeter_host.aggregator.config import BrokerConfig
+from flexmeter_host.aggregator.ingest import KINDS, RETAINED_KINDS, Incoming, Outgoing
+from flexmeter_host.errors import Failure, InputError
+
+log = logging.getLogger(__name__)
+
+_BATCH = 2000
+_CONNECT_S = 30
+_MAX_PAUSE_S = 15.0
+
+
+class Link:
+    def __init__(self, config: BrokerConfig) -> None:
+        self.config = config
+        self.ready = False
+        """Connected and subscribed."""
+        self._inbox: list[Incoming] = []
+        self._refusal: str | None = None
+        self._subscription: int | None = None
+        self._retry_at, self._pause_s = 0.0, 0.1
+        client = mqtt.Client(CallbackAPIVersion.VERSION2, f"aggregator-{secrets.token_hex(6)}")
+        client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
+        client.on_message = self._on_message
+        if config.username:
+            client.username_pw_set(config.username, config.password)
+        if config.tls:
+            client.tls_set_context(_tls_context(config))
+        self._client = client
+
+    def connect(self) -> None:
+        """Returns once subscribed, or raises a `Failure` that names the cause."""
+        where = f"the broker at {self.config.host}:{self.config.port}"
+        self._refusal = None
+        try:
+            self._client.connect(self.config.host, self.config.port, keepalive=60)
+        except ssl.SSLError as error:
+            raise Failure(f"TLS to {where} failed ({error}); check broker.ca and host") from None
+        except (OSError, ValueError) as error:
+            raise Failure(f"cannot reach {where} ({error}); check that it runs") from None
+        self._set_option(socket.TCP_NODELAY, 1)
+        deadline = time.monotonic() + _CONNECT_S
+        while not self.ready:
+            if self._client.loop(0.1) or self._refusal or time.monotonic() > deadline:
+                self.close()
+                cause = self._refusal or "did not answer; check broker.port, tls and cert"
+                raise Failure(f"{where} {cause}")
+
+    def receive(self, timeout_s: float) -> list[Incoming]:
+        """What has arrived, up to one batch. It connects again where the link was lost."""
+        if not self.ready:
+            self._reconnect(timeout_s)
+        elif self._client.loop(timeout_s):
+            log.warning("lost the broker; connecting again")
+            self.ready = False
+        else:
+            seen = 0
+            while seen < len(self._inbox) < _BATCH:
+                seen = len(self._inbox)
+                self._client.loop_read()
+        batch, self._inbox = self._inbox, []
+        return batch
+
+    def send(self, messages: Iterable[Outgoing]) -> None:
+        """What is lost here is made up for by repeats."""
+        cork = getattr(socket, "TCP_CORK", None)  # Linux: a few full packets, not one a message
+        self._set_option(cork, 1)
+        for topic, payload in messages:
+            self._client.publish(topic, payload)
+        self._set_option(cork, 0)
+
+    @property
+    def idle(self) -> bool:
+        """Whether more can be sent without piling up in memory."""
+        return self.ready and not self._client.want_write()
+
+    def fetch_retained(self) -> None:
+        """A shared subscription gets no retained messages, so hold a plain one for a moment."""
+        topics = [up_topic("+", kind) for kind in RETAINED_KINDS]
+        self._client.subscribe([(topic, 0) for topic in topics])
+        if self.config.share_group:
+            self._client.unsubscribe(topics)
+
+    def close(self) -> None:
+        self.ready = False
+        self._client.disconnect()
+        self._client.loop_write()
+
+    def _reconnect(self, timeout_s: float) -> None:
+        if time.monotonic() < self._retry_at:
+            time.sleep(timeout_s)
+            return
+        try:
+            self.connect()
+            self._pause_s = 0.1
+        except Failure as error:
+            log.warning("%s", error)
+            self._pause_s = min(2 * self._pause_s, _MAX_PAUSE_S)
+        self._retry_at = time.monotonic() + self._pause_s
+
+    def _set_option(self, option: int | None, value: int) -> None:
+        sock = self._client.socket()
+        if option is not None and isinstance(sock, socket.socket):
+            with suppress(OSError):
+                sock.setsockopt(socket.IPPROTO_TCP, option, value)
+
+    def _on_connect(self, client: mqtt.Client, _data: Any, _flags: Any, code: Any, _: Any) -> None:
+        if code.is_failure:
+            self._refusal = f"refused the login ({code}); check broker.username and password"
+            return
+        group = self.config.share_group
+        prefix = f"$share/{group}/" if group else ""
+        self._subscription = client.subscribe([(prefix + up_topic("+", k), 0) for k in KINDS])[1]
+        if group:
+            self.fetch_retained()
+
+    def _on_subscribe(self, _client: Any, _data: Any, mid: int, codes: Any, _: Any) -> None:
+        if mid == self._subscription:
+            self._subscription = None
+            if any(code.is_failure for code in codes):
+                self._refusal = "refused the subscription; check its ACL"
+            else:
+                self.ready = True
+
+    def _on_message(self, _client: Any, _data: Any, message: mqtt.MQTTMessage) -> None:
+        self._inbox.append((message.topic, message.payload, message.retain))
+
+
+def _tls_context(config: BrokerConfig) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=config.ca)
+        if config.cert:
+            context.load_cert_chain(config.cert, config.key)
+    except OSError as error:
+        raise InputError(f"broker.ca, cert and key must be PEM files ({error})") from None
+    return context

@@ -1,0 +1,1 @@
+"""Who takes part in which event, and when each home is told."""

@@ -1,0 +1,175 @@
+"""Registers homes, and keeps their groups and the control group.
+
+A change applies to the events that have not started.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import sqlalchemy as sa
+
+from flexmeter_host.aggregator.database import Database, chunks, upsert
+from flexmeter_host.aggregator.errors import Conflict
+from flexmeter_host.aggregator.paging import Page, fetch_page
+from flexmeter_host.aggregator.programme import assign, lookup
+from flexmeter_host.aggregator.schema import homes, members
+
+RESERVED_ID = "aggregator"
+
+
+@dataclass(frozen=True)
+class Home:
+    id: str
+    control: bool
+    retired: bool
+    registered_s: int
+    groups: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    homes: int
+    controls: int
+
+
+def register(
+    db: Database, ids: Iterable[str], *, groups: Iterable[str] = (), control: bool = False
+) -> int:
+    """Returns how many were new. Known homes keep what they have, and gain what is given."""
+    ids = lookup.checked_names(ids, "home")
+    joined = dict.fromkeys(lookup.checked_names(groups, "group"), ids)
+    return register_many(db, ids, joined, ids if control else [])
+
+
+def register_many(
+    db: Database, ids: Iterable[str], groups: Mapping[str, list[str]], controls: list[str]
+) -> int:
+    """As `register`, in one step, with the members of each group and of the control group."""
+    ids, now_s = lookup.checked_names(ids, "home"), db.now_s()
+    if RESERVED_ID in ids:
+        raise Conflict(f"home {RESERVED_ID}: is the server's name at the broker; choose another")
+    with db.write() as connection:
+        new = sorted(set(ids) - lookup.known_homes(connection, ids))
+        fresh = {"control": False, "retired": False, "registered_s": now_s}
+        upsert(connection, homes, [{"id": home, **fresh} for home in new])
+        _update(connection, ids, retired=False)
+        _update(connection, controls, control=True)
+        for group, joining in groups.items():
+            _join(connection, group, joining)
+        assign.follow_homes(connection, now_s, ids)
+    return len(new)
+
+
+def set_control(db: Database, ids: Iterable[str], control: bool = True) -> None:
+    """Homes of the control group measure events without acting, and are never paid."""
+    _change(db, ids, control=control)
+
+
+def retire(db: Database, ids: Iterable[str]) -> None:
+    """Takes homes out of events to come. Their reports stay, and `register` brings them back."""
+    _change(db, ids, retired=True)
+
+
+def join_group(db: Database, group: str, ids: Iterable[str]) -> None:
+    """A group exists while it has homes."""
+    with db.write() as connection:
+        ids = lookup.require_homes(connection, ids)
+        _join(connection, group, ids)
+        assign.follow_homes(connection, db.now_s(), ids)
+
+
+def leave_group(db: Database, group: str, ids: Iterable[str]) -> None:
+    with db.write() as connection:
+        lookup.require_group(connection, group)
+        ids = lookup.require_homes(connection, ids)
+        for chunk in chunks(ids):
+            leaving = members.c.group_name == group, members.c.home.in_(chunk)
+            connection.execute(members.delete().where(*leaving))
+        assign.follow_homes(connection, db.now_s(), ids)
+
+
+def count(db: Database) -> int:
+    """Retired homes included."""
+    with db.read() as connection:
+        return connection.execute(sa.select(sa.func.count()).select_from(homes)).scalar_one()
+
+
+def get(db: Database, home: str) -> Home:
+    with db.read() as connection:
+        lookup.require_homes(connection, [home])
+        return _page(connection, [homes.c.id == home], None, 0).items[0]
+
+
+def find(
+    db: Database,
+    *,
+    group: str | None = None,
+    control: bool | None = None,
+    search: str = "",
+    limit: int | None = None,
+    offset: int = 0,
+) -> Page[Home]:
+    """In order of id. `search` is any part of the id, in any letter case."""
+    with db.read() as connection:
+        where = matching(connection, group, search)
+        if control is not None:
+            where.append(assign.IS_CONTROL if control else ~assign.IS_CONTROL)
+        return _page(connection, where, limit, offset)
+
+
+def groups(db: Database) -> list[Group]:
+    controls = sa.func.count(sa.case((assign.IS_CONTROL, 1)))
+    query = (
+        sa.select(members.c.group_name, sa.func.count(), controls)
+        .join(homes, homes.c.id == members.c.home)
+        .where(~homes.c.retired)
+        .group_by(members.c.group_name)
+        .order_by(members.c.group_name)
+    )
+    with db.read() as connection:
+        return [Group(*row) for row in connection.execute(query)]
+
+
+def matching(connection: sa.Connection, group: str | None, search: str) -> list[Any]:
+    """Conditions on the table of homes."""
+    where: list[Any] = []
+    if group is not None:
+        lookup.require_group(connection, group)
+        where.append(homes.c.id.in_(sa.select(members.c.home).where(members.c.group_name == group)))
+    if search:
+        findable = search.isascii() and search.isprintable()
+        where.append(homes.c.id.icontains(search, autoescape=True) if findable else sa.false())
+    return where
+
+
+def _page(
+    connection: sa.Connection, where: list[Any], limit: int | None, offset: int
+) -> Page[Home]:
+    columns = homes.c.id, assign.IS_CONTROL, homes.c.retired, homes.c.registered_s
+    query = sa.select(*columns).where(*where).order_by(homes.c.id)
+    page = fetch_page(connection, query, lambda row: Home(*row), limit, offset)
+    joined = defaultdict(list)
+    for chunk in chunks([home.id for home in page]):
+        for group, home in connection.execute(members.select().where(members.c.home.in_(chunk))):
+            joined[home].append(group)
+    return replace(page, items=[replace(home, groups=sorted(joined[home.id])) for home in page])
+
+
+def _change(db: Database, ids: Iterable[str], **values: bool) -> None:
+    with db.write() as connection:
+        ids = lookup.require_homes(connection, ids)
+        _update(connection, ids, **values)
+        assign.follow_homes(connection, db.now_s(), ids)
+
+
+def _update(connection: sa.Connection, ids: list[str], **values: bool) -> None:
+    for chunk in chunks(ids):
+        connection.execute(homes.update().where(homes.c.id.in_(chunk)).values(values))
+
+
+def _join(connection: sa.Connection, group: str, ids: list[str]) -> None:
+    lookup.checked_name(group, "group")
+    upsert(connection, members, [{"group_name": group, "home": home} for home in ids])

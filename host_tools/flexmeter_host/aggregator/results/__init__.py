@@ -1,0 +1,1 @@
+"""What the stored messages add up to."""

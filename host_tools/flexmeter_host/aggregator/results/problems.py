@@ -1,0 +1,43 @@
+"""What can be wrong with a home, from the mildest to the worst."""
+
+from enum import IntFlag, auto
+
+from flexmeter_host.aggregator.ingest.messages import Health
+
+MIN_COVERAGE_PCT = 95
+MAX_SKEW_S = 300
+SILENT_AFTER_S = 45 * 60
+"""Three health messages missed."""
+
+
+class Problem(IntFlag):
+    """The values are stored. As a sum they rank homes: one problem outweighs all milder ones."""
+
+    FAULTS = auto()
+    STALE_TEMPERATURE = auto()
+    COUNTER_MISMATCH = auto()
+    LOW_COVERAGE = auto()
+    VERSION = auto()
+    CLOCK = auto()
+    STALE_DEVICE = auto()
+    NEVER_SEEN = auto()
+    OFFLINE = auto()
+
+
+NAMES = {(problem.name or "").lower(): problem for problem in reversed(Problem)}
+"""Worst first."""
+
+
+def own_problems(health: Health, true_time_s: int | None) -> Problem:
+    """Those that a message shows by itself."""
+    skew_s = 0 if true_time_s is None or health.time is None else abs(health.time - true_time_s)
+    devices = health.devices.values()
+    found = {
+        Problem.FAULTS: health.corrupt_records or any(health.faults.values()),
+        Problem.STALE_TEMPERATURE: health.temperature_stale,
+        Problem.COUNTER_MISMATCH: any(device.counter_mismatch for device in devices),
+        Problem.LOW_COVERAGE: (health.coverage_pct or 0) < MIN_COVERAGE_PCT,
+        Problem.CLOCK: health.clock != "trusted" or skew_s > MAX_SKEW_S,
+        Problem.STALE_DEVICE: not all(device.ok for device in devices),
+    }
+    return Problem(sum(problem for problem, present in found.items() if present))

@@ -1,0 +1,159 @@
+"""Adds up one event from its homes' reports. No database."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from flexmeter.events import DECREASE
+from flexmeter.messages import FINAL
+from flexmeter_host.aggregator.ingest.messages import Report
+from flexmeter_host.aggregator.programme.events import StoredEvent
+from flexmeter_host.aggregator.results import spread
+from flexmeter_host.aggregator.results.outcomes import Outcome
+from flexmeter_host.aggregator.results.pool import Pool, pool_of, sum_slots
+
+NAMED_MISSING = 20
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Of homes. `homes` is the sum of the next four; opt-outs and controls are not among them."""
+
+    homes: int = 0
+    counted: int = 0
+    missing: int = 0
+    incomplete: int = 0
+    no_baseline: int = 0
+    received: int = 0
+    """Have confirmed the event as it now stands."""
+    provisional: int = 0
+    late: int = 0
+    revised: int = 0
+    conflict: int = 0
+    implausible: int = 0
+    """Counted with a multiplicative factor outside 0.5 to 2."""
+    no_rebound: int = 0
+    """Counted, with a rebound that is still open or could not be measured."""
+    opted_out: int = 0
+    control: int = 0
+
+
+@dataclass(frozen=True)
+class Energy:
+    """Over the homes that count. A figure is None where no home has one."""
+
+    baseline_wh: int | None = None
+    actual_wh: int | None = None
+    reduction_wh: int | None = None
+    low_wh: int | None = None
+    high_wh: int | None = None
+    rebound_wh: int | None = None
+    net_wh: int | None = None
+    """Reduction less rebound. It leaves out the rebounds that `Counts.no_rebound` counts."""
+
+
+@dataclass(frozen=True)
+class EventTotal:
+    event: StoredEvent
+    counts: Counts
+    energy: Energy
+    delivered_w: int | None
+    """The mean change of load in the direction that was asked for, to set against the target."""
+    baseline_w: list[int]
+    actual_w: list[int]
+    rebound_w: list[int]
+    """Actual less baseline by slot from the event's end, of the homes that are rebounding."""
+    missing_homes: list[str]
+    """The first 20. `outcomes.find(only="missing")` has all."""
+    pool: Pool | None
+    control: Energy
+    """The control group did nothing, so its reduction is the baselines' error."""
+    control_pool: Pool | None
+
+
+def add_up(event: StoredEvent, homes: Iterable[tuple[Outcome, Report | None]]) -> EventTotal:
+    counts: Counter[str] = Counter()
+    counted, controls, missing = [], [], []
+    for outcome, report in homes:
+        if outcome.role != "participant":
+            counts[outcome.role] += 1
+            if outcome.role == "control" and report and report.status == "ok":
+                controls.append(report)
+            continue
+        _count(counts, outcome)
+        if report is None:
+            missing.append(outcome.home)
+        elif outcome.counts:
+            counted.append(report)
+    counts["implausible"] = sum("implausible_factor" in each.quality.flags for each in counted)
+    counts["no_rebound"] = sum(each.rebound_wh is None for each in counted)
+    energy = energy_of(counted)
+    delivered_w = None
+    if energy.reduction_wh is not None:
+        delivered_w = round(
+            sign(event) * energy.reduction_wh * 3600 / (event.end_s - event.start_s)
+        )
+    return EventTotal(
+        *(event, Counts(**counts), energy, delivered_w),
+        baseline_w=sum_slots([report.baseline_w for report in counted]),
+        actual_w=sum_slots([report.actual_w for report in counted]),
+        rebound_w=_rebound_w(counted),
+        missing_homes=missing[:NAMED_MISSING],
+        pool=pool_of(counted),
+        control=energy_of(controls),
+        control_pool=pool_of(controls),
+    )
+
+
+def sign(event: StoredEvent) -> int:
+    """Turns a reduction into delivery."""
+    return 1 if event.direction == DECREASE else -1
+
+
+def energy_of(reports: Sequence[Report]) -> Energy:
+    methods = {report.method for report in reports}
+    return combine(reports, max(map(spread.between_homes, methods), default=0))
+
+
+def combine(parts: Sequence[Report | Outcome | Energy], correlation: float) -> Energy:
+    """The sum of homes, events or days whose errors have that correlation."""
+    parts = [part for part in parts if part.reduction_wh is not None]
+    if not parts:
+        return Energy()
+    baseline_wh = sum(part.baseline_wh or 0 for part in parts)
+    reduction_wh = sum(part.reduction_wh or 0 for part in parts)
+    ranges = [
+        None if part.low_wh is None or part.high_wh is None else part.high_wh - part.low_wh
+        for part in parts
+    ]
+    low_wh, high_wh = spread.range_of_sum(reduction_wh, ranges, correlation) or (None, None)
+    if len(parts) == 1:
+        low_wh, high_wh = parts[0].low_wh, parts[0].high_wh
+    rebounds_wh = [part.rebound_wh for part in parts if part.rebound_wh is not None]
+    rebound_wh = sum(rebounds_wh) if rebounds_wh else None
+    net_wh = None if rebound_wh is None else reduction_wh - rebound_wh
+    actual_wh = baseline_wh - reduction_wh
+    return Energy(baseline_wh, actual_wh, reduction_wh, low_wh, high_wh, rebound_wh, net_wh)
+
+
+def _count(counts: Counter[str], outcome: Outcome) -> None:
+    counts["homes"] += 1
+    counts[_STATES.get(outcome.status, "no_baseline")] += 1
+    counts["received"] += outcome.receipt == "accepted"
+    if outcome.stage:
+        counts["provisional"] += outcome.stage != FINAL
+        counts["late"] += bool(outcome.late)
+        counts["revised"] += bool(outcome.revised)
+        counts["conflict"] += bool(outcome.conflicts)
+
+
+_STATES = {"ok": "counted", "missing": "missing", "incomplete": "incomplete"}
+
+
+def _rebound_w(reports: Sequence[Report]) -> list[int]:
+    total_w = [0] * max((len(report.rebound.actual_w) for report in reports), default=0)
+    for report in reports:
+        rebound = report.rebound
+        for index in range(rebound.first, len(rebound.actual_w)):
+            total_w[index] += (rebound.actual_w[index] or 0) - rebound.baseline_w[index]
+    return total_w

@@ -1,0 +1,186 @@
+"""The fleet's totals by event, day and week, and each home's over a period. From reports alone."""
+
+from collections import defaultdict
+from dataclasses import dataclass, fields, replace
+from datetime import date, datetime, timedelta
+from typing import Any, Literal
+
+import msgspec
+import sqlalchemy as sa
+
+from flexmeter import __version__
+from flexmeter.events import DECREASE, INCREASE
+from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.paging import Page, fetch_page
+from flexmeter_host.aggregator.programme import lookup
+from flexmeter_host.aggregator.programme.events import StoredEvent, starting
+from flexmeter_host.aggregator.programme.homes import matching
+from flexmeter_host.aggregator.results import outcomes, spread
+from flexmeter_host.aggregator.results.sums import Counts, Energy, EventTotal, add_up, combine, sign
+from flexmeter_host.aggregator.schema import assignments, events, homes, reports
+from flexmeter_host.calendars import zone_info
+
+# A total that another release kept may have other fields, or other arithmetic.
+_KEPT_BY = f"{__version__} "
+_parse_total = msgspec.json.Decoder(EventTotal).decode
+
+
+@dataclass(frozen=True)
+class PeriodTotal:
+    first_day: date
+    events: int
+    counts: Counts
+    """Of homes times events."""
+    energy: Energy
+    """An increase counts as a negative reduction."""
+    decrease_wh: int | None
+    increase_wh: int | None
+    """What the events of each direction delivered."""
+
+
+@dataclass(frozen=True)
+class HomeTotal:
+    home: str
+    events: int
+    counted: int
+    missing: int
+    reduction_wh: int | None
+    rebound_wh: int | None
+    net_wh: int | None
+    decrease_wh: int | None
+    increase_wh: int | None
+
+
+def of_event(db: Database, event: str) -> EventTotal:
+    """It is computed once, and kept until a report, a receipt or a change outdates it."""
+    with db.read() as connection:
+        row = lookup.require_event(connection, event)
+        if kept := _kept(row):
+            return kept
+        total = add_up(StoredEvent.of(row), outcomes.with_reports(connection, event))
+    with db.write() as connection:
+        unchanged = events.c.id == event, events.c.version == row.version
+        text = _KEPT_BY + msgspec.json.encode(total).decode()
+        connection.execute(events.update().where(*unchanged).values(total=text))
+    return total
+
+
+def by_event(
+    db: Database,
+    *,
+    from_s: int | None = None,
+    until_s: int | None = None,
+    newest_first: bool = False,
+    limit: int | None = None,
+    offset: int = 0,
+) -> Page[EventTotal]:
+    """Of the events that start from `from_s` to before `until_s`, and are not cancelled."""
+    query = events.select().where(*starting(from_s, until_s), ~events.c.cancelled)
+    query = query.order_by(
+        events.c.start_s.desc() if newest_first else events.c.start_s, events.c.id
+    )
+    with db.read() as connection:
+        rows = fetch_page(connection, query, lambda row: row, limit, offset)
+    return replace(rows, items=[_kept(row) or of_event(db, row.id) for row in rows])
+
+
+def by_period(
+    db: Database,
+    period: Literal["day", "week"],
+    tz: str,
+    *,
+    from_s: int | None = None,
+    until_s: int | None = None,
+) -> list[PeriodTotal]:
+    """Events that have ended, by the local day of their start. Weeks start on Monday."""
+    zone, now_s = zone_info(tz), db.now_s()
+    periods: dict[date, dict[date, list[EventTotal]]] = defaultdict(lambda: defaultdict(list))
+    for total in by_event(
+        db, from_s=from_s, until_s=now_s if until_s is None else min(until_s, now_s)
+    ):
+        if total.event.end_s <= now_s:
+            day = datetime.fromtimestamp(total.event.start_s, zone).date()
+            periods[day - timedelta(day.weekday() if period == "week" else 0)][day].append(total)
+    return [_period_total(first, list(days.values())) for first, days in periods.items()]
+
+
+def by_home(
+    db: Database,
+    *,
+    from_s: int | None = None,
+    until_s: int | None = None,
+    group: str | None = None,
+    search: str = "",
+    limit: int | None = None,
+    offset: int = 0,
+) -> Page[HomeTotal]:
+    """In order of id, over the events that have ended and in which the home was to act."""
+    counted, reduction_wh = outcomes.FILTERS["counted"], reports.c.reduction_wh
+    sums = [
+        sa.func.count(),
+        sa.func.count(sa.case((counted, 1))),
+        sa.func.count(sa.case((outcomes.FILTERS["missing"], 1))),
+        _sum_where(reduction_wh, counted),
+        _sum_where(reports.c.rebound_wh, counted),
+        _sum_where(reduction_wh, counted & (events.c.direction == DECREASE)),
+        _sum_where(-reduction_wh, counted & (events.c.direction == INCREASE)),
+    ]
+    with db.read() as connection:
+        wanted = (
+            sa.select(homes.c.id).where(*matching(connection, group, search)).order_by(homes.c.id)
+        )
+        page = fetch_page(connection, wanted, lambda row: str(row.id), limit, offset)
+        query = (
+            sa.select(assignments.c.home, *sums)
+            .select_from(outcomes.STANDING.join(events, events.c.id == assignments.c.event))
+            .where(assignments.c.home.in_(wanted.limit(limit).offset(offset)))
+            .where(*starting(from_s, until_s), events.c.end_s <= db.now_s(), ~events.c.cancelled)
+            .where(~assignments.c.withdrawn, outcomes.FILTERS["participant"])
+            .group_by(assignments.c.home)
+        )
+        found = {home: rest for home, *rest in connection.execute(query)}
+    return Page([_home_total(home, found.get(home)) for home in page], page.total, offset)
+
+
+def _kept(row: Any) -> EventTotal | None:
+    if row.total and row.total.startswith(_KEPT_BY):
+        try:
+            return _parse_total(row.total.removeprefix(_KEPT_BY))
+        except msgspec.DecodeError:
+            return None
+    return None
+
+
+def _period_total(first_day: date, days: list[list[EventTotal]]) -> PeriodTotal:
+    totals = [total for day in days for total in day]
+    # One day's events share its weather and their baseline's days, so their ranges just add up.
+    daily = [combine([total.energy for total in day], 1.0) for day in days]
+    counts = [sum(getattr(total.counts, key.name) for total in totals) for key in fields(Counts)]
+    return PeriodTotal(
+        *(first_day, len(totals), Counts(*counts), combine(daily, spread.BETWEEN_DAYS)),
+        decrease_wh=_delivered_wh(totals, DECREASE),
+        increase_wh=_delivered_wh(totals, INCREASE),
+    )
+
+
+def _delivered_wh(totals: list[EventTotal], direction: str) -> int | None:
+    known_wh = [
+        sign(total.event) * total.energy.reduction_wh
+        for total in totals
+        if total.event.direction == direction and total.energy.reduction_wh is not None
+    ]
+    return sum(known_wh) if known_wh else None
+
+
+def _sum_where(value: Any, condition: Any) -> Any:
+    return sa.cast(sa.func.sum(sa.case((condition, value))), sa.BigInteger)
+
+
+def _home_total(home: str, sums: list[Any] | None) -> HomeTotal:
+    if sums is None:
+        return HomeTotal(home, 0, 0, 0, None, None, None, None, None)
+    count, counted, missing, reduction_wh, rebound_wh, decrease_wh, increase_wh = sums
+    net_wh = None if rebound_wh is None else reduction_wh - rebound_wh
+    return HomeTotal(
+        home, count, counted, missing, reduction_wh, rebound_wh, net_wh, decrease_wh, increase_wh
+    )

@@ -1,0 +1,205 @@
+"""The tables, as the latest migration leaves them. A change here needs a new migration."""
+
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    String,
+    Table,
+    Text,
+    text,
+)
+
+metadata = MetaData()
+
+# "C" sorts ids on PostgreSQL as SQLite does.
+NAME = String(48).with_variant(String(48, collation="C"), "postgresql")
+# Only INTEGER makes a key SQLite's row id.
+SERIAL = BigInteger().with_variant(Integer(), "sqlite")
+
+
+def _key(name: str, kind: Any = NAME) -> Column[Any]:
+    return Column(name, kind, primary_key=True, autoincrement=False)
+
+
+def _required(name: str, kind: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False)
+
+
+homes = Table(
+    "homes",
+    metadata,
+    _key("id"),
+    _required("control", Boolean),
+    _required("retired", Boolean),
+    _required("registered_s", BigInteger),
+    sqlite_with_rowid=False,
+)
+
+members = Table(
+    "members",
+    metadata,
+    _key("group_name"),
+    _key("home"),
+    Index("members_by_home", "home"),
+    sqlite_with_rowid=False,
+)
+
+schedules = Table(
+    "schedules",
+    metadata,
+    _key("name"),
+    _required("timezone", Text),
+    Column("group_name", NAME),
+    _required("first_day", Integer),
+    Column("last_day", Integer),
+    _required("entries", Text),
+    _required("next_day", Integer),  # the first local day whose events do not exist yet
+)
+
+events = Table(
+    "events",
+    metadata,
+    _key("id"),
+    _required("rev", Integer),
+    _required("start_s", BigInteger),
+    _required("end_s", BigInteger),
+    _required("direction", Text),
+    _required("cancelled", Boolean),
+    Column("target_w", BigInteger),
+    _required("audience", Text),  # all, group or homes
+    Column("group_name", NAME),
+    Column("schedule", NAME),
+    _required("changed_s", BigInteger),
+    # The total is kept until something that it rests on raises `version`.
+    _required("version", BigInteger),
+    Column("total", Text),
+    Index("events_by_start", "start_s"),
+)
+
+# A home's part in an event. Its `rev` can run ahead of the event's: some changes concern one home.
+assignments = Table(
+    "assignments",
+    metadata,
+    _key("event"),
+    _key("home"),
+    _required("rev", Integer),
+    _required("observe", Boolean),
+    _required("withdrawn", Boolean),
+    Column("opt_out_s", BigInteger),
+    Column("due_s", BigInteger),  # when to send it next; NULL once there is no need
+    Column("sent_s", BigInteger),
+    _required("attempts", Integer),
+    Column("receipt_rev", Integer),
+    Column("receipt_status", Text),
+    Index("assignments_by_home", "home", "due_s"),
+    Index(
+        "assignments_due",
+        "due_s",
+        sqlite_where=text("due_s IS NOT NULL"),
+        postgresql_where=text("due_s IS NOT NULL"),
+    ),
+    sqlite_with_rowid=False,
+)
+
+# Rows are never removed, and only `latest` and `conflicts` change. `seq` and `arrived_s` rise in
+# the order of commits: whoever has seen a `seq` has seen all lower ones.
+reports = Table(
+    "reports",
+    metadata,
+    _key("seq", SERIAL),
+    _required("arrived_s", BigInteger),
+    _required("event", NAME),
+    _required("home", NAME),
+    _required("rev", Integer),
+    _required("stage", Text),
+    _required("latest", Boolean),  # false for a provisional report once its final one is there
+    _required("late", Boolean),
+    _required("revised", Boolean),
+    _required("conflicts", Integer),
+    _required("status", Text),
+    Column("baseline_wh", BigInteger),
+    Column("actual_wh", BigInteger),
+    Column("reduction_wh", BigInteger),
+    Column("low_wh", BigInteger),
+    Column("high_wh", BigInteger),
+    Column("rebound_wh", BigInteger),
+    _required("payload", LargeBinary),
+    Index("reports_once", "event", "home", "rev", "stage", unique=True),
+)
+
+progress = Table(
+    "progress",
+    metadata,
+    _key("event"),
+    _key("home"),
+    _required("rev", Integer),
+    _required("slots", Integer),
+    _required("payload", LargeBinary),
+)
+
+health = Table(
+    "health",
+    metadata,
+    _key("home"),
+    _required("online", Boolean),
+    _required("seen_s", BigInteger),
+    _required("problems", Integer),  # bits of `Problem`
+    Column("version", Text),
+    Column("coverage_pct", Integer),
+    _required("control_group", Boolean),
+    _required("shares", Boolean),
+    Column("payload", LargeBinary),  # the last message that said more than "offline"
+)
+
+home_settings = Table(
+    "home_settings",
+    metadata,
+    _key("home"),
+    _required("channel", Text),
+    _required("payload", LargeBinary),
+)
+
+# One row for each UTC day; `sharing.intervals` describes the bytes.
+intervals = Table(
+    "intervals",
+    metadata,
+    _key("home"),
+    _key("day", Integer),
+    _required("known", Integer),
+    _required("slots", LargeBinary),
+    Index("intervals_by_day", "day"),
+)
+
+audits = Table(
+    "audits",
+    metadata,
+    _key("seq", SERIAL),
+    _required("outcome", Text),
+    _required("detail", Text),
+    Column("due_s", BigInteger),
+    Index("audits_due", "due_s"),
+)
+
+set_aside = Table(
+    "set_aside",
+    metadata,
+    _key("id", SERIAL),
+    _required("digest", String(32)),
+    _required("first_s", BigInteger),
+    _required("last_s", BigInteger),
+    _required("repeats", BigInteger),
+    _required("home", NAME),
+    _required("topic", Text),
+    _required("reason", Text),
+    _required("detail", Text),
+    _required("payload", LargeBinary),
+    Index("set_aside_once", "digest", unique=True),
+    Index("set_aside_by_home", "home", "id"),
+)

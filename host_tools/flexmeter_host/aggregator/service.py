@@ -1,0 +1,108 @@
+"""The running aggregator: it stores what homes send, and sends what the database says is due."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from queue import SimpleQueue
+from typing import Self
+
+from flexmeter_host.aggregator.broker import EmbeddedBroker
+from flexmeter_host.aggregator.config import BrokerConfig, ServerConfig
+from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.ingest import Outgoing
+from flexmeter_host.aggregator.ingest.batch import Ingest
+from flexmeter_host.aggregator.link import Link
+from flexmeter_host.aggregator.programme import dispatch, homes
+from flexmeter_host.errors import Failure
+
+log = logging.getLogger(__name__)
+
+_WAIT_S = 0.02
+_WATCH_S = 0.25
+_CHORES_S = 5.0
+
+
+class Aggregator:
+    """A context manager that works in a thread of its own, by the clock of `db`.
+
+    It keeps nothing that is not in the database, so any number can run and any can be killed.
+    """
+
+    def __init__(self, db: Database, broker: BrokerConfig, *, audit: bool = True) -> None:
+        self.db = db
+        self.broker = broker
+        self._audit = audit
+        self._ingest = Ingest(db)
+        self.counts = self._ingest.counts
+        """Since the start: messages by kind, `stored`, `repeated`, `set_aside`, `dispatched`,
+        `audited` and `errors`."""
+        self._link = Link(broker)
+        self._outbox: SimpleQueue[Outgoing] = SimpleQueue()
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="aggregator", daemon=True)
+        self._commits = -1
+        self._watch_at = self._chores_at = 0.0
+        self._homes = homes.count(db)
+
+    @property
+    def connected(self) -> bool:
+        return self._thread.is_alive() and self._link.ready
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        """Sends one message, once, from any thread."""
+        self._outbox.put((topic, payload))
+
+    def __enter__(self) -> Self:
+        self._link.connect()
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join()
+
+    def _run(self) -> None:
+        while not self._stop.is_set():
+            try:
+                self._step()
+            except Exception as error:
+                # Nothing was acknowledged, so the homes will send it again.
+                self.counts["errors"] += 1
+                log.error("%s", error, exc_info=not isinstance(error, Failure))
+                self._stop.wait(1)
+        self._link.close()
+
+    def _step(self) -> None:
+        batch = self._link.receive(_WAIT_S)
+        if batch:
+            self._link.send(self._ingest.handle(batch))
+        if not self._link.idle:
+            return
+        while not self._outbox.empty():
+            self._link.send([self._outbox.get()])
+        now = time.monotonic()
+        if now >= self._watch_at or self._commits != self.db.commits:
+            self._watch_at, self._commits = now + _WATCH_S, self.db.commits
+            due = dispatch.take_due(self.db)
+            self._link.send(due)
+            self.counts["dispatched"] += len(due)
+        if now >= self._chores_at:
+            self._chores_at = now + _CHORES_S
+            self._notice_new_homes()
+
+    def _notice_new_homes(self) -> None:
+        """Their retained messages were set aside while they were unknown."""
+        known, self._homes = self._homes, homes.count(self.db)
+        if self._homes > known:
+            self._link.fetch_retained()
+
+
+@contextmanager
+def running(config: ServerConfig, db: Database | None = None) -> Iterator[Aggregator]:
+    """An aggregator as configured, with the embedded broker where no other is named."""
+    with ExitStack() as stack:
+        db = db or stack.enter_context(Database(config.database))
+        broker = config.broker or stack.enter_context(EmbeddedBroker(config.embedded_port)).config
+        yield stack.enter_context(Aggregator(db, broker))
