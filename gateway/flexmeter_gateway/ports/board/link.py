@@ -1,13 +1,13 @@
 """MQTT through `umqtt.simple`, with its faults guarded against.
 
 Everything is QoS 0, so it never waits for a PUBACK and its packet id never grows. Each connection
-gets a new client on a `Wire`.
+gets a new client on a `MqttSocket`.
 """
 
 from umqtt import simple
 
 from flexmeter.messages import down_topic, encode, up_topic
-from flexmeter_gateway.ports.board.wire import Wire, time
+from flexmeter_gateway.ports.board.mqtt_socket import MqttSocket, time
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class UmqttLink:
         self._breathe = breathe
         self._may_connect = may_connect
         self._client: Any = None
-        self._wire: Any = None
+        self._socket: Any = None
         self._inbox: list[tuple[str, bytes | None]] = []
         self._connections = 0
         self._retry_ms = 0
@@ -45,11 +45,11 @@ class UmqttLink:
             if not 0 <= waited_ms < self._retry_ms and self._may_connect():
                 self._attempt(self._connect)
         elif self._attempt(self._read):
-            if self._wire.reads == self._reads_at_ping:
+            if self._socket.reads == self._reads_at_ping:
                 if waited_ms > self.DEADLINE_MS:
                     self._drop("the broker has stopped answering")
             elif waited_ms > self.PING_MS:
-                self._since, self._reads_at_ping = time.ticks_ms(), self._wire.reads
+                self._since, self._reads_at_ping = time.ticks_ms(), self._socket.reads
                 self._attempt(self._client.ping)
         return self._connections if self._client else 0
 
@@ -64,13 +64,13 @@ class UmqttLink:
 
     def close(self) -> None:
         if self._client:
-            self._attempt(lambda: self._wire.write(b"\xe0\0"))  # DISCONNECT
+            self._attempt(lambda: self._socket.write(b"\xe0\0"))  # DISCONNECT
             self._drop("closed")
 
     def _connect(self) -> None:
         mqtt, home = self._mqtt, self._home
-        self._wire = simple.socket = Wire(mqtt["host"], mqtt["ca"], self._breathe)
-        self._wire.allow(self.DEADLINE_MS)
+        self._socket = simple.socket = MqttSocket(mqtt["host"], mqtt["ca"], self._breathe)
+        self._socket.allow(self.DEADLINE_MS)
         password = mqtt["password"] and mqtt["password"].encode()
         client = simple.MQTTClient(
             home, mqtt["host"], mqtt["port"], password and home, password, _KEEPALIVE_S
@@ -95,10 +95,10 @@ class UmqttLink:
 
     def _attempt(self, action: "Callable[[], None]") -> bool:
         try:
-            if self._wire:
-                self._wire.allow(self.DEADLINE_MS)
+            if self._socket:
+                self._socket.allow(self.DEADLINE_MS)
             action()
-            self._wire.flush()
+            self._socket.flush()
         except simple.MQTTException as error:
             self._drop("refused with code %s; check the home and its password" % error)
         except Exception as error:  # umqtt meets garbled bytes with asserts and index errors
@@ -108,12 +108,12 @@ class UmqttLink:
         return False
 
     def _drop(self, reason: str) -> None:
-        wire, self._wire, self._client, simple.socket = self._wire, None, None, None
+        sock, self._socket, self._client, simple.socket = self._socket, None, None, None
         self.error = reason
         self._since = time.ticks_ms()
         self._retry_ms = min(max(2 * self._retry_ms, 1000), _MAX_RETRY_MS)
         try:
-            if wire:
-                wire.close()
+            if sock:
+                sock.close()
         except OSError:
             pass
