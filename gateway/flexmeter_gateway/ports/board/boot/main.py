@@ -1,0 +1,14 @@
+"""Runs flexmeter. Only Ctrl-C or a stop from the console ends it; the watchdog then restarts."""
+
+import sys
+
+copy = crash = None
+while True:
+    # The chooser is dropped at once: the gateway needs the heap.
+    __import__("flexmeter_boot")
+    copy = sys.modules.pop("flexmeter_boot").mount_next(copy, crash)
+    try:
+        __import__("flexmeter_gateway.ports.board.main").ports.board.main.run(*copy[:3])
+        break
+    except Exception as error:
+        crash = error
