@@ -39,6 +39,7 @@ _TOP: "Fields" = {
     "trust_clock": (bool, False),
     "wifi": (dict, None),
     "board": (dict, None),
+    "update_key": (str, None, 64, 64),
 }
 _MQTT: "Fields" = {
     "host": (str, REQUIRED, 1, 253),
