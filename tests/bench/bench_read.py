@@ -1,6 +1,6 @@
 """Time to read a year of load, over the time that pandas.read_csv takes for the same file.
 
-Run it with a number of homes to see how time and memory grow: `bench_read.py 2000`.
+Run it with a number of homes to see how time and memory grow: `make bench-read ARGS=2000`.
 """
 
 import resource

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from flexmeter_host.arrays import Flags, Floats, Ints
 from flexmeter_host.files import numbers, words
 from flexmeter_host.files.header import series_header
 from flexmeter_host.files.layout import Layout, find_layout, is_czech_table, is_text_column
 from flexmeter_host.files.options import ReadOptions
 from flexmeter_host.files.sheet import Sheet, read_sheet
 from flexmeter_host.files.stamp_columns import find_stamps
-from flexmeter_host.files.table import Floats, Ints, listed
+from flexmeter_host.files.table import listed
 from flexmeter_host.files.timeline import Timeline, Timing, build_timeline, find_timing
 
 
@@ -141,7 +142,7 @@ class Readings:
                 stated = stated or _unit_in_cells(sheet, column) or titled
                 yield Channel(column, header, home, register or "", stated, group)
 
-    def _unmeasured_rows(self, column: int) -> "np.typing.NDArray[np.bool_]":
+    def _unmeasured_rows(self, column: int) -> Flags:
         labels = self.sheet.labels(column)
         for code, text in enumerate(labels.texts):
             if "OK" not in text:

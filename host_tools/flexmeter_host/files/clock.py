@@ -5,9 +5,10 @@ from datetime import UTC, tzinfo
 import numpy as np
 import pandas as pd
 
-from flexmeter_host.files.dates import DAY_S, Stamps, parse_stamps
+from flexmeter.units import DAY_S
+from flexmeter_host.arrays import Floats, Ints
+from flexmeter_host.files.dates import Stamps, parse_stamps
 from flexmeter_host.files.options import ReadOptions, Source, zone
-from flexmeter_host.files.table import Floats, Ints
 
 NOT_A_STAMP = "is not a date and time from 1970 to 2099, such as 2024-01-31 18:00"
 

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
+from flexmeter_host.arrays import Flags, Floats, Ints
 from flexmeter_host.files.grid import Spans
-from flexmeter_host.files.table import Floats, Ints
 
 MAX_BRIDGE_S = 3600
 """Energy counted across a longer gap cannot be placed in time, so those intervals are missing."""
@@ -49,7 +49,7 @@ def counter_power(times_s: Floats, counts_wh: Floats, max_w: float) -> tuple[Spa
     return spans, power_w, np.union1d(known[glitches], kept[1:][jumps])
 
 
-def _glitches(times_s: Floats, counts_wh: Floats) -> "np.typing.NDArray[np.bool_]":
+def _glitches(times_s: Floats, counts_wh: Floats) -> Flags:
     """Readings after which the counter carries on from where it was before them."""
     wrong = np.zeros(len(counts_wh), bool)
     rises_wh = np.diff(counts_wh)

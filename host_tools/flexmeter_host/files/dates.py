@@ -4,15 +4,15 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 
+from flexmeter.units import DAY_S
+from flexmeter_host.arrays import Floats, Ints
 from flexmeter_host.files.options import Source
-from flexmeter_host.files.table import Floats, Ints
 from flexmeter_host.files.words import plain
 
-DAY_S = 86_400
 LAST_S = 4_102_444_800  # The year 2100.
 
 _EPOCH = datetime(1970, 1, 1)
@@ -103,6 +103,8 @@ def _iso(text: str) -> tuple[float, float] | None:
         moment = datetime.fromisoformat(text)
     except ValueError:
         return None
+    if moment.tzinfo is UTC:
+        return moment.timestamp(), 0
     offset = moment.utcoffset()
     if offset is None:
         return (moment - _EPOCH).total_seconds(), np.nan
@@ -172,13 +174,15 @@ def _day(day: _Date, order: str) -> float:
 
 def _days(lines: dict[_Date, int], source: Source, dense: bool) -> dict[_Date, float]:
     open_days = [day for day in lines if len(day[0]) < 3 and (day[0] + day[1]).isdigit()]
-    order = _order(open_days, lines, source, dense) if open_days else "ymd"
+    order = "ymd"
+    if open_days:
+        order = source.options.date_order or _order(open_days, lines, source, dense)
+        first = {"dmy": "day", "mdy": "month", "ymd": "year"}[order]
+        source.say(f"dates are read with the {first} first")
     return {day: _day(day, order) for day in lines}
 
 
 def _order(days: list[_Date], lines: dict[_Date, int], source: Source, dense: bool) -> str:
-    if source.options.date_order:
-        return source.options.date_order
     orders = ["dmy", "mdy"] + (["ymd"] if all(d[3] == "-" and len(d[2]) < 3 for d in days) else [])
     read = {order: np.array([_day(day, order) for day in days]) for order in orders}
     failures = {order: np.isnan(read[order]).sum() for order in orders}
@@ -193,6 +197,4 @@ def _order(days: list[_Date], lines: dict[_Date, int], source: Source, dense: bo
             flags = " or ".join(f"--date-order {order}" for order in orders)
             message = f"the date {mark.join(fields)} can be read in two ways; give {flags}"
             raise source.error(message, lines[days[index]])
-    first = {"dmy": "day", "mdy": "month", "ymd": "year"}[orders[0]]
-    source.say(f"dates are read with the {first} first")
     return orders[0]

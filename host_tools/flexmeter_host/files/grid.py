@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from flexmeter.intervals import MIN_COVERED_S, Integrator
+from flexmeter.units import SLOT_S
+from flexmeter_host.arrays import Floats
 from flexmeter_host.files.options import Source
 from flexmeter_host.files.stamp_columns import Edge
-from flexmeter_host.files.table import SLOT_S, Floats, Table
+from flexmeter_host.files.table import Table
 from flexmeter_host.files.timeline import Timeline
 
 MAX_GRID_CELLS = 250_000_000

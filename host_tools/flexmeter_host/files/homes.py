@@ -64,7 +64,8 @@ def _file_name(source: Source) -> str:
 
 def _register(channel: Channel, file_name: str, strip_unit: bool, alone: bool) -> Register:
     bare = words.split_unit(channel.header)[0]
-    text = re.sub(r"^\+A\b.*", "import", re.sub(r"^-A\b.*", "export", bare))
+    obis = re.match(r"(?:Profil )?([+-])A\b", channel.header)  # The meter's own name for the flow.
+    text = {"+": "import", "-": "export"}[obis[1]] if obis else bare
     text = re.sub(r"\(([ABC])\)", r"phase \1", text)
     text = words.plain(f"{channel.register} {text}")
     exports = bool(words.EXPORT.search(text))

@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from flexmeter.events import Event
+from flexmeter_host.arrays import Floats
 from flexmeter_host.files import words
 from flexmeter_host.files.channels import Readings
 from flexmeter_host.files.events import read_events, requested_events
 from flexmeter_host.files.load import load_of
 from flexmeter_host.files.options import ReadOptions, Source
-from flexmeter_host.files.table import Floats, Table, listed
+from flexmeter_host.files.table import Table, listed
 from flexmeter_host.files.temperature import named_temperatures, read_temperature, temperature_of
 
 

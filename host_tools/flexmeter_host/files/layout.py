@@ -40,7 +40,7 @@ def find_layout(sheet: Sheet, stamps: StampColumns) -> Layout:
     names = sheet.header.names
     free = [n for n in range(len(names)) if n not in stamps.columns]
     text = [n for n in free if _holds_words(sheet, n)]
-    statuses = [n for n in free if words.STATUS.search(words.plain(names[n]))]
+    statuses = [n for n in free if _is_status(names[n], n in text)]
     free = [n for n in free if n not in statuses]
     unit = next((n for n in text if _most(sheet, n, words.unit_named) or _is_unit(names[n])), None)
     labels = [n for n in text if n in free and n != unit]
@@ -59,6 +59,11 @@ def find_layout(sheet: Sheet, stamps: StampColumns) -> Layout:
     # A column with a unit is never passed over: its first word is reported with its line.
     values = sorted(values + [n for n in unused if words.split_unit(names[n])[1]])
     return Layout(values, home, register, unit, statuses, [n for n in unused if n not in values])
+
+
+def _is_status(name: str, in_words: bool) -> bool:
+    last_word = words.plain(name).rpartition(" ")[2]
+    return words.STATUS.search(words.plain(name) if in_words else last_word) is not None
 
 
 def _is_unit(name: str) -> bool:
@@ -99,22 +104,28 @@ def _home_column(
     sheet: Sheet, stamps: StampColumns, free: list[int], labels: list[int]
 ) -> int | None:
     ranked = [(rank, n) for n in free if (rank := _home_rank(sheet.header.names[n])) is not None]
-    found = []
-    for _, column in sorted(ranked):
-        distinct = {text for text in sheet.labels(column).texts if text}
-        if not distinct or len(free) < 2:
-            continue
-        one_meter = len(distinct) == 1 and any(
-            _names_quantity(sheet.header.names[n]) for n in free if n != column
-        )
-        # `start,home,house` can be two homes' load. Numbers are names only if they recur.
-        recur = len(distinct) * 2 <= len(sheet.lines) and (stamps.repeat or one_meter)
-        if recur or (
-            column in labels and (stamps.repeat or len(distinct) * 2 <= len(sheet.lines) + 1)
-        ):
-            found.append(column)
+    found = [n for _, n in sorted(ranked) if _names_homes(sheet, stamps, n, free, n in labels)]
     telling = [n for n in found if stamps.repeat and _tells_apart(sheet, stamps, n)]
     return next(iter(telling + found), None)
+
+
+def _names_homes(
+    sheet: Sheet, stamps: StampColumns, column: int, free: list[int], in_words: bool
+) -> bool:
+    """`start,home,house` can be the load of two homes, so the cells must look like names."""
+    labels = sheet.labels(column)
+    others = [sheet.header.names[n] for n in free if n != column]
+    if not others or not any(labels.texts):
+        return False
+    blocks = np.count_nonzero(np.diff(labels.codes[stamps.rows])) + 1
+    one_after_another = blocks == len(labels.texts) - ("" in labels.texts) <= len(stamps.rows) / 4
+    if in_words:
+        return stamps.repeat or len(labels.texts) * 2 <= len(sheet.lines) + 1
+    return (
+        stamps.repeat
+        and len(labels.texts) * 2 <= len(sheet.lines)
+        or (bool(one_after_another) and any(map(_names_quantity, others)))
+    )
 
 
 def _tells_apart(sheet: Sheet, stamps: StampColumns, column: int) -> bool:

@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from flexmeter.units import SLOT_S
+from flexmeter_host.arrays import Floats
 from flexmeter_host.files import counters, words
 from flexmeter_host.files.channels import Channel, Readings
 from flexmeter_host.files.grid import Spans, check_span, interval_spans, side_by_side
 from flexmeter_host.files.homes import Register, net_load, registers_by_home
 from flexmeter_host.files.options import ReadOptions
 from flexmeter_host.files.power import held_power, load_channels, refuse_impossible, units_of
-from flexmeter_host.files.table import SLOT_S, Floats, Table, listed
+from flexmeter_host.files.table import Table, listed
 from flexmeter_host.files.timeline import Timeline
 from flexmeter_host.files.writers import iso_stamp
 
@@ -110,7 +112,7 @@ class _Converter:
             )
         spans = interval_spans(timeline, timing.edge, self._source, minutes and minutes * 60)
         steps = " and ".join(f"{length_s / 60:g}" for length_s in np.unique(spans.lengths_s)[:4])
-        return spans, f"per {steps} minutes, stamped at the {timing.edge} ({timing.reason})"
+        return spans, f"per {steps} min, stamped at the {timing.edge} ({timing.reason})"
 
     def _counters(self, channels: list[Channel]) -> set[Channel]:
         stated = self._source.options.readings

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from flexmeter_host.arrays import Floats
 from flexmeter_host.files import words
 from flexmeter_host.files.channels import Channel, Readings
 from flexmeter_host.files.grid import held_intervals
 from flexmeter_host.files.options import ReadOptions
-from flexmeter_host.files.table import Floats, Table, listed
+from flexmeter_host.files.table import Table, listed
 
 _NOT_AVAILABLE_CODES = (-999, -9999, -99999, -32768, 32767, 65535, 99999)
 _ONLY_WATTS_REACH = 250

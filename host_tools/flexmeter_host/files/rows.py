@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from flexmeter.units import DAY_S
 from flexmeter_host.files import words
 from flexmeter_host.files.clock import instant_s
-from flexmeter_host.files.dates import DAY_S, Stamps, is_date, parse_stamps
+from flexmeter_host.files.dates import Stamps, is_date, parse_stamps
 from flexmeter_host.files.header import named_header
 from flexmeter_host.files.options import ReadOptions
 from flexmeter_host.files.sheet import Sheet, read_sheet

@@ -5,17 +5,17 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from flexmeter_host.arrays import Flags, Floats, Ints
 from flexmeter_host.files import numbers, words
 from flexmeter_host.files.header import FindHeader, Header, Record, sample
 from flexmeter_host.files.options import ReadOptions, Source
-from flexmeter_host.files.table import Floats, Ints
 from flexmeter_host.files.text import (
     MAX_SMALL_BYTES,
     MAX_TABLE_BYTES,
@@ -39,7 +39,7 @@ class Labels:
     def at(self, row: int) -> str:
         return self.texts[int(self.codes[row])]
 
-    def where(self, test: Callable[[str], object]) -> "np.typing.NDArray[np.bool_]":
+    def where(self, test: Callable[[str], object]) -> Flags:
         return np.array([bool(test(text)) for text in self.texts], bool)[self.codes]
 
 
@@ -54,12 +54,16 @@ class Sheet:
     points_are_decimal: bool
     """`1.234` cannot be a thousand where commas separate the cells."""
 
+    _labels: dict[int, Labels] = field(default_factory=dict)
+
     def labels(self, column: int) -> Labels:
-        codes, cells = pd.factorize(self.columns[column], use_na_sentinel=False)
-        texts = [_text(cell) for cell in cells.tolist()]
-        merged: dict[str, int] = {}
-        recode = np.array([merged.setdefault(text, len(merged)) for text in texts], np.int64)
-        return Labels(list(merged), recode[codes])
+        if column not in self._labels:
+            codes, cells = pd.factorize(self.columns[column].to_numpy())
+            texts = [*map(_text, cells.tolist()), *[""] * bool((codes < 0).any())]
+            merged: dict[str, int] = {}
+            recode = np.array([merged.setdefault(text, len(merged)) for text in texts], np.int64)
+            self._labels[column] = Labels(list(merged), recode[codes])  # Empty is code -1.
+        return self._labels[column]
 
     def filled_rows(self, rows: Ints) -> Iterator[tuple[int, list[str]]]:
         """Those of `rows` that are not empty, with their cells."""
@@ -73,6 +77,7 @@ class Sheet:
 
     def replace_column(self, column: int, cells: list[str]) -> None:
         self.columns[column] = pd.Series(cells, dtype=object)
+        self._labels.pop(column, None)
 
     def name(self, text: str, line: int) -> str:
         """Text that will be shown as a name, so every letter of it has to be right."""
@@ -86,7 +91,7 @@ class Sheet:
         small = unit in ("kW", "MW", *words.DEGREES)  # These stay below a thousand.
         cells = self.columns[column]
         if cells.dtype.kind in "iuf":
-            return np.asarray(cells.to_numpy()[rows], np.float64)
+            return np.asarray(cells.to_numpy().take(rows), np.float64)
         codes, distinct = pd.factorize(cells.to_numpy(object)[rows], use_na_sentinel=False)
         values, unread = np.full(len(distinct), np.nan), []
         for code, cell in enumerate(distinct):

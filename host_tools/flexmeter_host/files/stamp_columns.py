@@ -6,14 +6,18 @@ from typing import Literal
 
 import numpy as np
 
+from flexmeter.units import DAY_S
+from flexmeter_host.arrays import Floats, Ints
 from flexmeter_host.files import dates, numbers, words
 from flexmeter_host.files.clock import NOT_A_STAMP
-from flexmeter_host.files.dates import DAY_S, Stamps
+from flexmeter_host.files.dates import Stamps
 from flexmeter_host.files.header import undecoded_hint
 from flexmeter_host.files.sheet import Labels, Sheet
-from flexmeter_host.files.table import Floats, Ints
 
 Edge = Literal["start", "end"]
+
+# The second form is Open-Meteo's, whose title ends with the zone and its abbreviation.
+_UTC_IN_TITLE = r"(time ?zone|times? in|zeitzone) (utc|gmt)(?! \d)|timezone .* (gmt|utc) (gmt|utc)$"
 
 
 @dataclass(frozen=True)
@@ -49,9 +53,7 @@ def find_stamps(sheet: Sheet) -> StampColumns:
     stamps, end_stamps = _parse(sheet, labels, ends)
     rows = _rows_with_readings(sheet, labels, stamps, used[0])
     name = " ".join(sheet.header.names[column] for column in used)
-    titled_utc = re.search(
-        r"(time ?zone|times? in|zeitzone) utc(?! \d)", words.plain(sheet.header.title)
-    )
+    titled_utc = re.search(_UTC_IN_TITLE, words.plain(sheet.header.title))
     return StampColumns(
         days + clocks,
         name,
@@ -139,6 +141,10 @@ def _lengths_s(starts: Stamps, ends: Stamps) -> Floats:
     for shifted in (length_s <= 0, length_s > 3600):
         if shifted.mean() < 0.2:
             length_s[shifted] -= np.where(length_s[shifted] <= 0, -3600, 3600)
+    # Others write it as 00:14.
+    gaps_s = np.diff(np.unique(starts.wall_s[~np.isnan(starts.wall_s)]))
+    if len(gaps_s):
+        length_s[length_s == np.median(gaps_s) - 60] += 60
     return np.asarray(length_s)
 
 

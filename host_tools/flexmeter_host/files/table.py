@@ -4,14 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from flexmeter.units import SLOT_S
+from flexmeter_host.arrays import Floats, Ints
 from flexmeter_host.errors import InputError
-
-SLOT_S = 900
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,12 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
+from flexmeter.units import SLOT_S
+from flexmeter_host.arrays import Floats
 from flexmeter_host.files import words
 from flexmeter_host.files.channels import Channel, Readings
 from flexmeter_host.files.grid import Spans, check_span, interval_spans, side_by_side
 from flexmeter_host.files.load import summary
 from flexmeter_host.files.options import ReadOptions
-from flexmeter_host.files.table import SLOT_S, Floats, Table
+from flexmeter_host.files.table import Table
 from flexmeter_host.files.timeline import Timeline
 
 STALE_S = 6 * 3600
@@ -90,7 +92,7 @@ def _spans(readings: Readings, timeline: Timeline) -> tuple[Spans, str]:
     if timing.stated and timing.edge and timeline.regular:
         spans = interval_spans(timeline, timing.edge, readings.source, None, STALE_S)
         step = f"{np.median(spans.lengths_s) / 60:g}"
-        return spans, f"per {step} minutes, stamped at the {timing.edge} ({timing.reason})"
+        return spans, f"per {step} min, stamped at the {timing.edge} ({timing.reason})"
     times_s = timeline.steady_s
     last_s = np.nan_to_num(timeline.step_s, nan=SLOT_S) if timeline.regular else SLOT_S
     ends_s = np.minimum(np.append(times_s[1:], times_s[-1] + last_s), times_s + STALE_S)

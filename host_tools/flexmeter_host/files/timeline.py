@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from flexmeter.units import DAY_S
+from flexmeter_host.arrays import Floats, Ints
 from flexmeter_host.files import numbers, words
 from flexmeter_host.files.clock import series_times_s
-from flexmeter_host.files.dates import DAY_S
 from flexmeter_host.files.options import Source, zone
 from flexmeter_host.files.sheet import Sheet
 from flexmeter_host.files.stamp_columns import Edge, StampColumns
-from flexmeter_host.files.table import Floats, Ints
 
 MAX_YEARS = 20
 _JITTER_S = 5

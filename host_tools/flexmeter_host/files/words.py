@@ -59,6 +59,7 @@ OUTDOOR = _any_of(r"out outdoor outside air ambient aussen\w* buiten\w* venkovni
 NOT_OUTDOOR = _any_of(r"indoor inside room flow return water dew\w* apparent feels soil innen\w*")
 _OTHER_QUANTITY = _any_of(
     r"coverage voltage current frequency power_factor reactive k?varh? k?va hz humidity price cost"
+    r" l[123]_m(?:ax|in) production generation erzeugung vyroba"
     r" eur czk remarks? comments? notes? description"
 )
 ROW_NUMBER = re.compile(r"(?i)|index|row|unnamed: \d+")
@@ -82,6 +83,8 @@ def tidy(cell: str) -> str:
     text = cell.strip()
     if not (text.isascii() and text.isprintable()):
         text = " ".join(unicodedata.normalize("NFC", _CONTROLS.sub("", text)).split())
+    if text[:1] not in "='":
+        return text
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
     return text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_MARKS) else text

@@ -33,7 +33,7 @@ def test_units_from_a_title_or_the_flag(read):
     with pytest.raises(InputError, match="--unit"):
         read.load(series("time,a", [2, 3]))
     assert read.watts(series("time,a", [2, 1]), unit="kwh") == [8000, 4000]
-    assert "kWh per 15 minutes, stamped at the start" in read.said
+    assert "kWh per 15 min, stamped at the start" in read.said
 
 
 @pytest.mark.parametrize(
@@ -41,6 +41,7 @@ def test_units_from_a_title_or_the_flag(read):
     [
         ["flat_w", "flat_e"],
         ["T1", "T2"],
+        ["Quality Inn", "Max"],
         ["home", "house"],
         ["001", "1"],
         ["End house", "Day", "🏠"],
@@ -86,6 +87,26 @@ def test_which_edge_a_stamp_marks(read):
     assert read.load(series("Interval end,a [W]", [7] * 2, first=15)).start_s == whole_day.start_s
     with pytest.raises(InputError, match="--stamps start or --stamps end"):
         read.load(series("time,a [W]", [7] * 4, first=600))
+
+
+@pytest.mark.parametrize("last", [("00:15", "00:30"), ("00:14", "00:29"), ("00:14:59", "00:29:59")])
+def test_both_ends_of_each_interval(read, last):
+    rows = f"2024-01-15,00:00,{last[0]},0.5,kWh\n2024-01-15,00:15,{last[1]},0.25,kWh\n"
+    assert read.watts("DATE,START TIME,END TIME,USAGE,UNITS\n" + rows) == [2000, 1000]
+
+
+def test_numbered_homes_one_after_the_other(read):
+    text = series("start,home,power_kw", ["1,2"] * 4 + ["2,3"] * 4)
+    assert read.load(text).names == ["1", "2"]
+
+
+def test_a_portal_with_both_flows(read):
+    text = "Datum;+A/1 [kW];Status;Datum;-A/1 [kW];Status\n" + "".join(
+        f"15.01.2024 {clock};1,000;OK;15.01.2024 {clock};0,250;{status}\n"
+        for clock, status in [("10:15", "OK"), ("10:30", "neznámá hodnota")]
+    )
+    assert read.watts(text) == [750, None]
+    assert read.watts(text, exports="ignore") == [1000, 1000]
 
 
 def test_a_long_table(read):
