@@ -68,10 +68,12 @@ class Mosquitto:
     def __init__(self, folder, settings="allow_anonymous true"):
         self.port = free_port()
         self._config = folder / f"mosquitto-{self.port}.conf"
-        # As root it would switch to a user that cannot read the test's files.
-        user = "user root\n" if os.geteuid() == 0 else ""
-        self._config.write_text(f"{user}listener {self.port} 127.0.0.1\n{settings}\n")
+        self.configure(f"listener {self.port} 127.0.0.1\n{settings}")
         self._stack = contextlib.ExitStack()
+
+    def configure(self, text):
+        # As root it would switch to a user that cannot read the test's files.
+        self._config.write_text(text + ("\nuser root\n" if os.geteuid() == 0 else "\n"))
 
     def start(self):
         command = [program("mosquitto"), "-c", self._config]
@@ -82,7 +84,8 @@ class Mosquitto:
     def stop(self):
         self._stack.close()
 
-    __enter__ = start
+    def __enter__(self):
+        return self.start()
 
     def __exit__(self, *_):
         self.stop()

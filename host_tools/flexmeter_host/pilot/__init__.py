@@ -1,0 +1,1 @@
+"""Sets a pilot up: its certificate authority, its broker and its homes."""

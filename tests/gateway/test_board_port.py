@@ -1,0 +1,145 @@
+"""The board's own port, over stand-ins for its hardware modules."""
+
+import sys
+
+from support.fakes import config_with
+from support.portable import MICROPYTHON, utc
+
+RUNTIMES = ("micropython",)
+NOW = utc("2027-01-15 12:00")
+WRAP = 1 << 30
+
+if MICROPYTHON:
+    sys.path.insert(
+        0, __file__.rsplit("/", 3)[0] + "/host_tools/flexmeter_host/sim/on_device/stand_ins"
+    )
+    import machine
+    import network
+    import ntptime
+
+    from flexmeter_gateway.config import check_config
+    from flexmeter_gateway.ports.board import clock
+    from flexmeter_gateway.ports.board.port import BoardPort
+
+
+class BoardTime:
+    """A board's `time`: a counter that is about to wrap, and either epoch."""
+
+    def __init__(self, epoch_year):
+        self.ms = WRAP - 5000
+        self.epoch_year = epoch_year
+
+    def ticks_ms(self):
+        return self.ms % WRAP
+
+    def ticks_diff(self, later, earlier):
+        return (later - earlier + WRAP // 2) % WRAP - WRAP // 2
+
+    def gmtime(self, seconds):
+        return (self.epoch_year, 1, 1, 0, 0, 0, 0, 1)
+
+    def sleep_ms(self, duration_ms):
+        self.ms += duration_ms
+
+
+def board(epoch_year=1970, rtc=(2021, 1, 1, 4, 0, 0, 0, 0), **config):
+    clock.time = BoardTime(epoch_year)
+    machine.RTC_DATETIME[0] = rtc
+    network.IN_RANGE[0] = True
+    network.WLAN().active(False)
+    network.JOINS.clear()
+    ntptime.ANSWERS[:] = [OSError(110)] * 200
+    return BoardPort(check_config(config_with(**config)))
+
+
+def run(port, seconds, online=False):
+    for _ in range(seconds):
+        port.service(True, online)
+        clock.time.ms += 1000
+
+
+def test_ntp_sets_the_clock_in_either_epoch():
+    for year, epoch_s in ((1970, 0), (2000, 946684800)):
+        port = board(year)
+        ntptime.ANSWERS[:2] = [NOW - epoch_s, NOW + 16 - epoch_s]
+        run(port, 10)
+        assert port.clock.wall_s() is None
+        run(port, 10)
+        assert port.clock.wall_s() == NOW + 20
+        assert machine.RTC_DATETIME[0] == (2027, 1, 15, 4, 12, 0, 16, 0)
+
+
+def test_one_wild_answer_is_not_believed():
+    port = board()
+    ntptime.ANSWERS[:5] = [0, NOW + 9 * 365 * 86400, NOW + 20, NOW + 36, NOW - 86400]
+    run(port, 30)
+    assert port.clock.wall_s() is None
+    run(port, 3970)
+    assert not any(isinstance(answer, int) for answer in ntptime.ANSWERS)
+    assert port.clock.wall_s() == NOW + 4000
+
+
+def test_time_runs_on_across_wraps_of_the_counter():
+    port = board(rtc=(2027, 1, 15, 4, 12, 0, 0, 0))
+    for day in range(1, 40):
+        clock.time.ms += 86400000
+        assert port.clock.wall_s() == NOW + day * 86400
+
+
+def test_wifi_is_joined_again_when_lost():
+    port = board(wifi={"ssid": "cellar", "password": "12345678", "country": "cz"})
+    run(port, 100, online=True)
+    assert network.JOINS == [("cellar", "12345678")]
+    network.IN_RANGE[0] = False
+    run(port, 100)
+    assert len(network.JOINS) == 5
+    network.IN_RANGE[0] = True
+    run(port, 31)
+    assert port.wifi.wlan.isconnected()
+
+
+def test_wifi_that_claims_to_work_is_judged_by_answers():
+    port = board(wifi={"ssid": "cellar"})
+    run(port, 2000, online=True)
+    run(port, 590)
+    assert len(network.JOINS) == 1
+    run(port, 20)
+    assert len(network.JOINS) == 2
+
+
+def test_the_watchdog_is_excused_for_a_look_up_only():
+    port = board()
+    feeds = []
+    machine.WATCHDOGS[0].feed = lambda: feeds.append(1)
+    timer = machine.TIMERS[0]
+
+    def fed_by_timer():
+        feeds.clear()
+        for _ in range(100):
+            timer.callback(timer)
+        return len(feeds)
+
+    assert machine.WATCHDOGS[0].timeout_ms <= 8300 and fed_by_timer() == 0
+    port.watchdog.excuse(30)
+    assert fed_by_timer() == 30
+    port.watchdog.excuse(30)
+    port.feed()
+    assert fed_by_timer() == 0
+
+
+def test_the_light_tells_three_states():
+    port = board()
+    for healthy, online, changes in ((True, True, 0), (True, False, 4), (False, True, 16)):
+        levels = []
+        for _ in range(17):
+            port.service(healthy, online)
+            levels.append(machine.PINS["LED"].level)
+            clock.time.ms += 250
+        assert sum(a != b for a, b in zip(levels, levels[1:])) == changes and 1 in levels
+
+
+def test_the_button_asks_to_opt_out_once():
+    port = board(board={"opt_out_pin": 15})
+    assert not port.opt_out_requested()
+    machine.PINS[15].handler(machine.PINS[15])
+    assert [port.opt_out_requested(), port.opt_out_requested()] == [True, False]
