@@ -5,19 +5,22 @@ docs/thermal.md has the formulas.
 """
 
 import sys
+from array import array
 
 from flexmeter.adjust import measure_adjustment
-from flexmeter.units import DAY_S, SLOT_S
+from flexmeter.units import DAY_S, SLOT_S, div_round
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from flexmeter.adjust import Adjustment
     from flexmeter.baselines.base import Method
     from flexmeter.events import Event
     from flexmeter.home import Home
 
     # A past window as mean powers: measured, baseline, and what an adjustment added to that.
-    Trial = tuple[float, float, float]
+    Trial = Sequence[float]
 
 # Whether there is memory to keep work that the next event of the same home would repeat.
 ROOMY = sys.implementation.name != "micropython"
@@ -27,9 +30,10 @@ DAYS_NEEDED = 7
 _KEEP = 0.92  # each trial's weight, against that of the next later one
 _LEAN = 0.6  # how much of the mean miss moves the range's centre
 _POWER = 1.5  # of the mean of the misses: less swayed by one spike than squares
-_WIDTH = 1.6  # half the range, in typical misses
+_WIDTH = 1.63  # half the range, in typical misses
 _FEW_TRIALS = 3  # widens by this over the effective number of trials
-_WIDER_PER_DAY = 0.003  # of the trials' mean age
+_WIDER_PER_DAY = 0.015  # of the trials' mean age beyond the next: the season has moved on
+_YOUNG_DAYS = 15
 _LEVEL_PARTS = 3  # misses grow with the baseline, the usual load and an adjustment, as 1 : 3 : 3
 _SHIFT_PARTS = 3
 _SMALL_W = 10
@@ -49,12 +53,18 @@ def baseline_range(
     adjusted = method.settings.adjust != "none" and adjustment.actual_sum_w is not None
     lead_s = event.start - home.events.run_start(event.start) if adjusted else None
     rehearsal = method.rehearsal(home.calendar.day(event.start))
-    trials, ages = [], []
-    for start_s in reversed(_trial_starts(home, method, event, measured)):
+    starts = _trial_starts(home, method, event, measured)
+    # Made before the method runs, or they would be strewn over a board's heap.
+    spare = [array("f", bytes(12)) for _ in starts]
+    trials: list[Trial] = []
+    ages: list[float] = []
+    for start_s in reversed(starts):
         trial = _kept_trial(home, rehearsal, start_s, measured, lead_s)
         if trial:
-            trials.append(trial)
-            ages.append((event.start - start_s) / DAY_S)
+            kept = spare.pop()
+            kept[0], kept[1], kept[2] = trial
+            trials.append(kept)
+            ages.append(div_round(event.start - start_s, DAY_S))
     if len(trials) < DAYS_NEEDED:
         return None
     low_w, high_w = _bounds(trials, ages, *_baseline_and_shift(unadjusted_w, measured, adjustment))
@@ -115,7 +125,8 @@ def _trial(
         return None
     actual_w = home.history.power_w(start_s, count)
     mean_w, shift_w = _baseline_and_shift(baseline_w, measured, adjustment)
-    return sum([actual_w[index] or 0 for index in measured]) / len(measured), mean_w, shift_w
+    actual_sum_w = sum([actual_w[index] or 0 for index in measured])
+    return actual_sum_w / len(measured), mean_w, shift_w
 
 
 def _baseline_and_shift(
@@ -143,7 +154,8 @@ def _bounds(
     misses = [(actual - base - shift) / scale_w(base, shift) for actual, base, shift in trials]
     centre = _LEAN * mean(misses)
     typical = mean([abs(miss - centre) ** _POWER for miss in misses]) ** (1 / _POWER)
-    doubt = (1 + _FEW_TRIALS * mean(weights) / total) * (1 + _WIDER_PER_DAY * mean(ages))
+    doubt = 1 + _FEW_TRIALS * mean(weights) / total
+    doubt *= 1 + _WIDER_PER_DAY * max(0, mean(ages) - _YOUNG_DAYS)
     point_w, unit_w, half = baseline_w + shift_w, scale_w(baseline_w, shift_w), _WIDTH * typical
     low_w = point_w + (centre - half * doubt) * unit_w
     high_w = point_w + (centre + half * doubt) * unit_w

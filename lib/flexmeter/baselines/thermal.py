@@ -5,7 +5,7 @@ docs/thermal.md has the whole method.
 """
 
 from flexmeter.baselines.base import NO_TEMPERATURE, NOT_ENOUGH_DAYS, Baseline, Method
-from flexmeter.baselines.thermal_recent import Recent, Surprises, reach
+from flexmeter.baselines.thermal_recent import Recent, reach
 from flexmeter.baselines.thermal_usual import UsualDay
 from flexmeter.baselines.thermal_weather import STALE_SLOTS, Weather
 from flexmeter.dates import weekday
@@ -14,7 +14,6 @@ from flexmeter.units import DAY_S, DAY_SLOTS, HOUR_SLOTS, SLOT_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flexmeter.baselines.thermal_ridge import Floats
     from flexmeter.home import Home, Series
     from flexmeter.settings import Settings
 
@@ -38,30 +37,28 @@ class _Model:
     def __init__(self, first_day: int) -> None:
         self.first_day = self.day = first_day
         self.weather, self.usual, self.recent = Weather(), UsualDay(), Recent()
-        self.usable = b""  # the count of slots learnt from each day so far
+        self.usable = bytearray()  # the count of slots learnt from each day so far
 
-    def expect(self, home: "Home", day: int, weather: Weather) -> "tuple[list[Floats], Floats]":
-        signals = self.usual.signals(weather, home.calendar.is_rest_day(day), weekday(day))
-        return signals, self.usual.expected_w(signals)
+    def expect(self, home: "Home", day: int, weather: Weather) -> None:
+        self.usual.expect(weather, home.calendar.is_rest_day(day), weekday(day))
 
-    def next(self, home: "Home", settings: "Settings") -> "_Model":
-        day, calendar = self.day, home.calendar
-        end_s = calendar.day_start(day + 1)
-        new = _Model(self.first_day)
-        new.day, new.weather = day + 1, _weather(home, self.weather, day, end_s)
-        load_w = _usable_load_w(home, day, end_s, settings)
+    def learn_day(self, home: "Home", settings: "Settings") -> None:
+        end_s = home.calendar.day_start(self.day + 1)
+        weather = _weather(home, self.weather, self.day, end_s)
+        started = self.usual.started
+        if started:
+            self.expect(home, self.day, weather)
+        load_w = _usable_load_w(home, self.day, end_s, settings)
         usable = DAY_SLOTS - load_w.count(None)
-        new.usable = self.usable + bytes([usable])
-        if not (usable or self.usual.started):
-            return new
-        signals, expected_w = self.expect(home, day, new.weather)
-        _let_poll(home, end_s)
-        rest = calendar.is_rest_day(day)
-        new.usual = self.usual.after(load_w, new.weather, signals, rest, weekday(day))
-        if self.usual.started:
+        if started:
+            self.recent.compare(load_w, self.usual)
             _let_poll(home, end_s)
-            new.recent = self.recent.after(Surprises(load_w, expected_w, self.usual.size_w))
-        return new
+            self.recent.learn(usable / DAY_SLOTS)
+        if started or usable:
+            _let_poll(home, end_s)
+            self.usual.learn(load_w, weather)
+        self.weather, self.day = weather, self.day + 1
+        self.usable.append(usable)
 
 
 class Thermal(Method):
@@ -91,17 +88,17 @@ class Thermal(Method):
         while start_s < end_s:
             until_s = min(end_s, calendar.day_start(day + 1))
             weather = _weather(home, weather, day, until_s)
-            expected_w = model.expect(home, day, weather)[1]
+            model.expect(home, day, weather)
             if day == model.day:
                 load_w = _usable_load_w(home, day, start_s, self.settings)
-                today = Surprises(load_w[: calendar.slot(start_s)], expected_w, usual.size_w)
-                corrections_w = model.recent.corrections_w(today, count)
+                model.recent.compare(load_w, usual)
+                corrections_w = model.recent.corrections_w(calendar.slot(start_s), count)
             for time_s in range(start_s, until_s, SLOT_S):
                 slot = calendar.slot(time_s)
                 if weather.ages[slot // HOUR_SLOTS] > STALE_SLOTS:
                     baseline.reason = NO_TEMPERATURE
                     return baseline
-                slot_w = expected_w[slot]
+                slot_w = usual.expected_w[slot]
                 slot_w += corrections_w[len(baseline.power_w)] * reach(slot_w, usual.size_w)
                 baseline.power_w.append(max(float(usual.floor_w), slot_w))
                 baseline.days[day] = used
@@ -119,13 +116,17 @@ class Thermal(Method):
         kept: dict[tuple[int, int], list[_Model]] = home.cache.setdefault("thermal", {})
         if key not in kept and len(kept) > ROOMY:
             del kept[min(kept)]
-        models = kept.setdefault(key, [])
+        models = kept.pop(key, [])  # so that a read that fails leaves no half-learnt day behind
         if not models or models[0].day > day:
-            models[:] = [_Model(first_day)]
+            models.clear()
+            models.append(_Model(first_day))
         while models[-1].day < day:
-            models.append(models[-1].next(home, self.settings))
-            if not ROOMY:
-                del models[0]
+            if ROOMY:
+                from copy import deepcopy
+
+                models.append(deepcopy(models[-1]))
+            models[-1].learn_day(home, self.settings)
+        kept[key] = models
         return models[day - models[0].day]
 
 
@@ -144,9 +145,10 @@ def _usable_load_w(home: "Home", day: int, until_s: int, settings: "Settings") -
     """The day's load before `until_s`, less its events and all that could be their rebounds."""
     start_s = home.calendar.day_start(day)
     count = (until_s - start_s) // SLOT_S
-    load_w = list(home.history.power_w(start_s, count)) if count else []
+    load_w = home.history.power_w(start_s, count) if count else []
     rebound_s = settings.rebound_max_slots * SLOT_S
     for from_s, to_s in home.events.within(start_s - rebound_s, until_s):
+        load_w = load_w[:]  # the history may have handed out its own list
         end = min(count, (to_s + rebound_s - start_s) // SLOT_S)
         for index in range(max(0, (from_s - start_s) // SLOT_S), end):
             load_w[index] = None

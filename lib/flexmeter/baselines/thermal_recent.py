@@ -1,14 +1,12 @@
 """The second step of `thermal`: what the last 24 hours' surprises say about the next ones."""
 
 from flexmeter.baselines.thermal_ridge import Ridge, dot, pack, zeros
-from flexmeter.baselines.thermal_usual import departures_w
+from flexmeter.baselines.thermal_usual import UsualDay, departures_w
 from flexmeter.units import DAY_SLOTS, HOUR_SLOTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
-
-    from flexmeter.baselines.thermal_ridge import Floats
+    from flexmeter.baselines.thermal_ridge import Floats, Sums
     from flexmeter.home import Series
 
 # Stretches of slots, counted back from the start and on from it. The short ones catch the phase of
@@ -35,35 +33,28 @@ def reach(expected_w: float, size_w: float) -> float:
     return 2 * slot_w / (slot_w + size_w + SMALL_W)
 
 
-class Surprises:
-    """A day's load less its expected load, and the reach of its usable slots, as running totals."""
-
-    def __init__(self, load_w: "Series", expected_w: "Floats", size_w: float) -> None:
-        self.slots = len(load_w)
-        self.share = (len(load_w) - load_w.count(None)) / DAY_SLOTS
-        self.totals_w = _running(departures_w(load_w, expected_w))
-        reaches = [0 if load is None else reach(w, size_w) for load, w in zip(load_w, expected_w)]
-        self.reaches = _running(reaches)
-
-
-def _running(values: "Floats") -> "array[float]":
-    totals = [0.0]
-    for value in values:
-        totals.append(totals[-1] + value)
-    return pack(totals)
-
-
 class Recent:
-    """Yesterday's surprises, and how this home's surprises have carried on so far."""
+    """Two days of surprises, and how this home's surprises have carried on so far."""
 
     def __init__(self) -> None:
         self._ridge = Ridge(START_WEIGHTS, WEIGHTS_KEEP, PENALTY)
-        # Yesterday's running totals, less their last: they lead up to today's, which start at 0.
-        self._totals_w = self._reaches = zeros(DAY_SLOTS)
+        # Running totals of load less expected load, and of the reach of usable slots, before each
+        # slot of yesterday and today. They are zero at midnight, which is index 96.
+        self._totals_w, self._reaches = zeros(2 * DAY_SLOTS + 1), zeros(2 * DAY_SLOTS + 1)
 
-    def corrections_w(self, today: Surprises, count: int) -> list[float]:
-        """For `count` slots from where `today` ends, before each slot's reach."""
-        row = [signal[0] for signal in self._signals(today, range(today.slots, today.slots + 1))]
+    def compare(self, load_w: "Series", usual: UsualDay) -> None:
+        """Takes in today's load so far, against what `usual` expected."""
+        total_w = reaches = 0.0
+        for slot, surprise_w in enumerate(departures_w(load_w, usual.expected_w)):
+            if load_w[slot] is not None:
+                total_w += surprise_w
+                reaches += reach(usual.expected_w[slot], usual.size_w)
+            self._totals_w[DAY_SLOTS + 1 + slot] = total_w
+            self._reaches[DAY_SLOTS + 1 + slot] = reaches
+
+    def corrections_w(self, slot: int, count: int) -> list[float]:
+        """For `count` slots from today's `slot`, before each one's reach."""
+        row = [signal[0] for signal in self._signals(range(slot, slot + 1))]
         corrections_w: list[float] = []
         for (first, end), weights in zip(AHEAD, self._ridge.weights()):
             corrections_w += [dot(row, weights)] * (end - first)
@@ -72,28 +63,28 @@ class Recent:
             corrections_w.append(last_w * HALF_FADED_SLOTS / (HALF_FADED_SLOTS + past_end))
         return corrections_w[:count]
 
-    def after(self, today: Surprises) -> "Recent":
-        """Learns a whole day, as if an event had begun at each of its hours."""
-        signals = self._signals(today, PRACTICE_SLOTS)
-        misses_w: list[Floats] = []
-        usable: Floats = zeros(len(PRACTICE_SLOTS))
+    def learn(self, share: float) -> None:
+        """Learns the whole day just compared, as if an event had begun at each of its hours."""
+        signals = self._signals(PRACTICE_SLOTS)
+        misses_w = []
         for (first, end), weights in zip(AHEAD, START_WEIGHTS):
-            came_w = _means(today.totals_w, first, end)
-            reaches = _means(today.reaches, first, end)
+            came_w, reaches = _means(self._totals_w, first, end), _means(self._reaches, first, end)
             rows = zip(came_w, reaches, zip(*signals))
             misses_w.append(pack([w - part * dot(row, weights) for w, part, row in rows]))
-            usable = [total + part / len(AHEAD) for total, part in zip(usable, reaches)]
-        signals = [pack([part * value for part, value in zip(usable, row)]) for row in signals]
-        new = Recent()
-        new._ridge = self._ridge.after(signals, misses_w, today.share)
-        new._totals_w, new._reaches = _leading_up(today.totals_w), _leading_up(today.reaches)
-        return new
+        for index, parts in enumerate(zip(*[_means(self._reaches, *ahead) for ahead in AHEAD])):
+            usable = sum(parts) / len(AHEAD)
+            for signal in signals:
+                signal[index] *= usable
+        self._ridge.learn(signals, misses_w, share)
+        for totals in (self._totals_w, self._reaches):
+            last = totals[-1]
+            for slot in range(DAY_SLOTS):
+                totals[slot] = totals[DAY_SLOTS + slot] - last
 
-    def _signals(self, today: Surprises, starts: range) -> "list[Floats]":
+    def _signals(self, starts: range) -> "list[Sums]":
         """The mean surprise of each stretch behind each start, per unit of reach."""
-        totals_w = self._totals_w + today.totals_w
-        reaches = self._reaches + today.reaches
-        signals: list[Floats] = []
+        totals_w, reaches = self._totals_w, self._reaches
+        signals = []
         for near, far in BEHIND:
             end, first, prior = DAY_SLOTS - near, DAY_SLOTS - far, STRETCH_PRIOR * (far - near)
             means_w = [
@@ -106,9 +97,6 @@ class Recent:
 
 
 def _means(totals: "Floats", first: int, end: int) -> "Floats":
+    """Over a stretch ahead of each practice hour."""
+    first, end = DAY_SLOTS + first, DAY_SLOTS + end
     return pack([(totals[at + end] - totals[at + first]) / (end - first) for at in PRACTICE_SLOTS])
-
-
-def _leading_up(totals: "Floats") -> "array[float]":
-    last = totals[-1]
-    return pack([total - last for total in totals[:-1]])

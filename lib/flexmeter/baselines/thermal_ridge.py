@@ -1,16 +1,18 @@
 """Weights that a home learns day by day: ridge regression towards common starting weights.
 
-Objects here and in the other `thermal` modules never change; learning a day makes new ones. Sums
-are kept in single-precision arrays, on every platform, since those take a tenth of a list's heap.
+Here and in the other `thermal` modules, what lasts from day to day is kept in arrays that are made
+once and changed in place. New ones would land all over a board's heap, between the floats that it
+throws away, until no gap is left for a day of intervals.
 """
 
 from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterable, Sequence
 
     Floats = Sequence[float]
+    Sums = array[float]
 
 QUIET_W2 = 2400  # misses of 10 W in each of 24 hours: a day as quiet as that teaches little
 
@@ -30,17 +32,25 @@ except ImportError:  # MicroPython
         return total
 
 
-def pack(values: "Floats") -> "array[float]":
+def pack(values: list[float]) -> "Sums":
     return array("f", values)
 
 
-def zeros(count: int) -> "array[float]":
-    return pack([0.0] * count)
+def zeros(count: int) -> "Sums":
+    return array("f", bytes(4 * count))
 
 
-def faded(old: "Floats", keep: float, new: "Floats") -> "array[float]":
-    """Running sums, one day on: `keep` of the old, plus the new."""
-    return pack([keep * before + added for before, added in zip(old, new)])
+def fade(sums: "Sums", keep: float, added: "Iterable[float]", at: int = 0) -> None:
+    """Running sums, one day on: `keep` of the old, plus the new, from index `at` on."""
+    for value in added:
+        sums[at] = keep * sums[at] + value
+        at += 1
+
+
+def fill(sums: "Sums", values: "Iterable[float]", at: int = 0) -> None:
+    for value in values:
+        sums[at] = value
+        at += 1
 
 
 class Ridge:
@@ -52,22 +62,20 @@ class Ridge:
         self._gram = zeros(size * (size + 1) // 2)  # the lower triangle, row by row
         self._moments = [zeros(size) for _ in start]
 
-    def after(self, signals: "list[Floats]", misses: "list[Floats]", share: float) -> "Ridge":
+    def learn(self, signals: "Sequence[Floats]", misses: "Sequence[Floats]", share: float) -> None:
         """Learns a day: each signal's samples, and what the starting weights missed of each target.
 
         A day counts by its usable `share` and not by its size in watts, so one wild day cannot
         take over. That also bounds the sums, which keeps single precision enough.
         """
-        gram = [dot(row, other) for i, row in enumerate(signals) for other in signals[: i + 1]]
-        size_w2 = sum([gram[i * (i + 3) // 2] for i in range(len(signals))]) / len(signals)
-        weight = share / (size_w2 + sum([dot(m, m) for m in misses]) / len(misses) + QUIET_W2)
-        new = Ridge(self._start, self._keep, self._penalty)
-        new._gram = faded(self._gram, self._keep, [weight * value for value in gram])
-        new._moments = [
-            faded(old, self._keep, [weight * dot(row, miss) for row in signals])
-            for old, miss in zip(self._moments, misses)
-        ]
-        return new
+        squares = pack([dot(row, row) for row in signals])
+        missed_w2 = sum([dot(miss, miss) for miss in misses]) / len(misses)
+        weight = share / (sum(squares) / len(signals) + missed_w2 + QUIET_W2)
+        for i, row in enumerate(signals):
+            products = [weight * dot(row, other) for other in signals[:i]] + [weight * squares[i]]
+            fade(self._gram, self._keep, products, i * (i + 1) // 2)
+        for moments, miss in zip(self._moments, misses):
+            fade(moments, self._keep, [weight * dot(row, miss) for row in signals])
 
     def weights(self) -> "list[Floats]":
         lower = self._cholesky()
@@ -80,7 +88,7 @@ class Ridge:
                 change[i] /= lower[i][i]
                 for j in range(i):
                     change[j] -= lower[i][j] * change[i]
-            found.append(faded(start, 1, change))
+            found.append(pack([weight + moved for weight, moved in zip(start, change)]))
         return found
 
     def _cholesky(self) -> list[list[float]]:

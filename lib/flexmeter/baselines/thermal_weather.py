@@ -1,6 +1,6 @@
 """Heating demand, hour by hour, from outdoor temperature that may have gaps."""
 
-from flexmeter.baselines.thermal_ridge import pack
+from flexmeter.baselines.thermal_ridge import zeros
 from flexmeter.units import HOUR_SLOTS
 
 TYPE_CHECKING = False
@@ -26,8 +26,9 @@ class Weather:
 
     def __init__(self, before: "Weather | None" = None, outdoor_cc: "Series | None" = None) -> None:
         held_cc, slow_cc, age = before._state if before else (None, 0.0, STALE_SLOTS)
-        now_c, slow_c = [], []
-        self.ages: list[int] = []  # of each hour's reading, in slots
+        hours = -(-len(outdoor_cc or ()) // HOUR_SLOTS)
+        now_c, slow_c = self.demands_c = (zeros(hours), zeros(hours))
+        self.ages = bytearray(hours)  # of each hour's reading, in slots
         for slot, value in enumerate(outdoor_cc or ()):
             age += 1
             if value is not None:
@@ -35,8 +36,7 @@ class Weather:
                 held_cc, age = value, 0
             if slot % HOUR_SLOTS == 0:
                 slow_cc += SLOW_PULL * ((held_cc or 0) - slow_cc)
-                now_c.append(demand_c(held_cc or 0))
-                slow_c.append(demand_c(slow_cc))
-                self.ages.append(age)
+                hour = slot // HOUR_SLOTS
+                now_c[hour], slow_c[hour] = demand_c(held_cc or 0), demand_c(slow_cc)
+                self.ages[hour] = min(age, STALE_SLOTS + 1)
         self._state: tuple[int | None, float, int] = (held_cc, slow_cc, age)
-        self.demands_c = (pack(now_c), pack(slow_c))
