@@ -24,7 +24,7 @@ def health_message(gateway: "Gateway") -> "Json":
         "coverage_pct": gateway.intervals.coverage_pct(config["channel"], day_ago_s, DAY_SLOTS),
         "temperature_stale": bool(sampler.recorder and sampler.recorder.temperature_is_stale()),
         "outbox_bytes": gateway.outbox.size_bytes(),
-        "open_events": len(gateway.book.open),
+        "open_events": gateway.book.count,
         "free_bytes": gateway.disk.free_bytes(),
         "dropped": gateway.uplink.dropped,
         "faults": gateway.faults,

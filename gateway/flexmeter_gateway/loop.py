@@ -2,8 +2,8 @@
 
 Invariants:
 - Polling and control run whenever they are due, also from inside a long calculation or a wait for
-  the network, by way of `breathe`. They touch neither the link, the outbox nor the event book's
-  files, so they are safe to run there.
+  the network, by way of `breathe`. They write neither to the link, the outbox nor the event
+  book, so they are safe to run there.
 - An error in one part is counted and reported, and the other parts go on.
 """
 
@@ -38,6 +38,7 @@ class Gateway:
         self._healthy = False
         self._link_error: str | None = None
 
+        disk.feed = port.feed
         changes = ChangeLog(disk, config["change_log_kib"])
         disk.shed = changes.shed
         devices = open_devices(config, port)
@@ -45,7 +46,7 @@ class Gateway:
         # Before the store is opened: whatever is wrong with that, the house gets its heating back.
         self._guard("control", lambda: self.control.step(None, self._started_ms, None, {}))
         self.intervals = IntervalStore(disk, config["history_days"])
-        self.book = EventBook(disk)
+        self.book = EventBook(disk, self.breathe)
         self.outbox = Outbox(disk)
         self.sampler = Sampler(config, port.clock, devices, changes, self.intervals)
         self.uplink = Uplink(self, port.open_link(config, self.breathe))
@@ -134,15 +135,12 @@ class Gateway:
             booking = self.book.current_or_next(now_s)
             self.port.log("opt-out: " + (booking.id if booking else "no event is due"))
             if booking:
-                try:
-                    self.book.mark(booking, OPT_OUT)
-                finally:
-                    booking.flags |= OPT_OUT  # it holds even if flash could not take it
+                self.book.mark(booking, OPT_OUT)
                 self.uplink.send_receipt(booking.id, booking.rev)
         self.port.service(self._healthy, self.uplink.online)
 
     def _report(self) -> None:
-        if self.sampler.recorder:
+        if self.sampler.is_up_to_date:
             self._reporter.step(self.stored_until_s())
             self.uplink.share_intervals(self.stored_until_s())
 

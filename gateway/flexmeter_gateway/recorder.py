@@ -47,7 +47,7 @@ class Recorder:
         self._sums = [Integrator(start_s), Integrator(start_s), Integrator(start_s, None)]
         self._time_s = self._outdoor_s = start_s - HOLD_S
         self._sums[_OUTDOOR].add(self._time_s, intervals.outdoor_cc(start_s - SLOT_S, 1)[0])
-        for time_s, channel, value in changes.records(last_files=3):
+        for time_s, channel, value in changes.records(3, self._time_s):
             if self._time_s <= time_s <= now_s:
                 self._advance(time_s)
                 self._filters[channel].accepts(time_s, value)

@@ -30,28 +30,41 @@ class Reporter:
         self._method = make_method(settings)
         self._others = [make_method(settings.beside(name)) for name in config["baseline"]["also"]]
         self._until_s = 0
-        self._seen: set[tuple[str, int]] = set()
+        self._changes = 0
+        self._seen_until_s = 0  # events that start before this have had their look
 
     def step(self, until_s: int) -> None:
         """Looks at each started event once per stored interval, so a failure blocks no other."""
-        if until_s != self._until_s:
-            self._until_s, self._seen = until_s, set()
-        for booking in self._gateway.book.open:
-            if booking.start >= until_s:
-                return
-            # With the outbox full, events wait: their reports can be computed at any later time.
-            if (booking.id, booking.rev) in self._seen or self._gateway.outbox.is_full:
-                continue
-            self._seen.add((booking.id, booking.rev))
-            home = Home(self._history, self._calendar, self._gateway.book.spans(booking.start))
-            if booking.end > until_s:
-                self._send_progress(home, booking)
-            else:
-                self._report(home, booking)
-            return  # one a pass, so that the link is served in between
+        gateway, book = self._gateway, self._gateway.book
+        if until_s != self._until_s or book.changes != self._changes:
+            self._until_s, self._changes, self._seen_until_s = until_s, book.changes, 0
+        if self._seen_until_s >= until_s:
+            return
+        booking = self._next_due()
+        self._seen_until_s = booking.start + 1 if booking else until_s
+        if booking is None:
+            return
+        # One a pass, so that the link is served in between.
+        if booking.end > until_s:
+            self._send_progress(booking)
+        elif gateway.outbox.is_full:
+            # A report can be computed at any later time, but control forgets what it did.
+            book.mark(booking, 0, gateway.control.outcome(booking))
+        else:
+            self._report(Home(self._history, self._calendar, book.spans()), booking)
 
-    def _send_progress(self, home: Home, booking: "Booking") -> None:
+    def _next_due(self) -> "Booking | None":
+        is_full = self._gateway.outbox.is_full
+        for booking in self._gateway.book.open:
+            if booking.start >= self._until_s:
+                break
+            if booking.start >= self._seen_until_s and not (is_full and booking.outcome):
+                return booking
+        return None
+
+    def _send_progress(self, booking: "Booking") -> None:
         if self._gateway.uplink.online:
+            home = Home(self._history, self._calendar, self._gateway.book.spans())
             so_far = Event(booking.id, booking.start, self._until_s, booking.direction)
             figures = assess(home, self._method, so_far, self._until_s, with_range=False)
             message = {"event": booking.id, "rev": booking.rev, "actual_w": figures.actual_w}
@@ -89,7 +102,7 @@ class Reporter:
         report["channel"] = gateway.config["channel"]
         report["others"] = others
         report["quality"] = self._quality(booking, figures)
-        report["control"] = dict(gateway.control.outcome(booking))
+        report["control"] = dict(booking.outcome or gateway.control.outcome(booking))
         if booking.flags & (OBSERVE | OPT_OUT):
             report["control"]["reason"] = "opted_out" if booking.flags & OPT_OUT else "observed"
         gateway.outbox.put((booking.id, booking.rev, stage), encode(report))

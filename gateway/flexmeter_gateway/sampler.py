@@ -48,7 +48,7 @@ class Sampler:
         self.pump_readings = {}
         values = self._read(uptime_ms)
         if now_s is not None and self._held is None:
-            self._file(now_s, values)
+            self._record(now_s, values).write()
             return
         if self._held is None:
             from flexmeter_gateway.held import HeldReadings
@@ -60,20 +60,27 @@ class Sampler:
             return
         try:
             for uptime_s, held_values in self._held.take_hour():
-                self._file(uptime_s + (self.timekeeper.offset_s or 0), held_values)
+                self._record(uptime_s + (self.timekeeper.offset_s or 0), held_values)
         finally:
             self._held = None if self._held.is_empty else self._held
+        if self.recorder:
+            self.recorder.write()
+
+    @property
+    def is_up_to_date(self) -> bool:
+        """There is a trusted time, and no reading still waits for its date."""
+        return self.recorder is not None and self._held is None
 
     def close(self) -> None:
         recorder, self.recorder = self.recorder, None
         if recorder:
             recorder.write(now=True)
 
-    def _file(self, time_s: int, values: "Series") -> None:
+    def _record(self, time_s: int, values: "Series") -> Recorder:
         if self.recorder is None:
             self.recorder = Recorder(self._config, self._changes, self._intervals, time_s)
         self.recorder.record(time_s, values)
-        self.recorder.write()
+        return self.recorder
 
     def _read(self, uptime_ms: int) -> "Series":
         found = {device.role: device.poll(uptime_ms) for device in self.devices}

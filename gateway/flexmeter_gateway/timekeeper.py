@@ -11,6 +11,8 @@ UNSYNCHRONISED = "unsynchronised"
 JUMPED = "jumped"
 MAX_STEP_S = 120
 PROBATION_S = 1800
+# Following a jump by days closes every event on the way as unmeasured. Readings are held for longer.
+_WILD_PROBATION_S = 20 * 3600
 _MAX_OUTAGE_S = 30 * DAY_S
 
 
@@ -38,7 +40,8 @@ class Timekeeper:
         if not self._fits(wall_s, offset_s):
             if self._candidate is None or abs(offset_s - self._candidate[0]) > MAX_STEP_S:
                 self._candidate = (offset_s, uptime_s)
-            if uptime_s - self._candidate[1] < PROBATION_S:
+            is_wild = self.offset_s is not None and abs(offset_s - self.offset_s) >= DAY_S
+            if uptime_s - self._candidate[1] < (_WILD_PROBATION_S if is_wild else PROBATION_S):
                 self.state = JUMPED
                 return None
             self._now_s = 0

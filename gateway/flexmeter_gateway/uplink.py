@@ -69,6 +69,8 @@ class Uplink:
         if not self.online or outbox.is_empty:
             return
         if uptime_s >= self._retry_at_s:
+            if self._sent and self._retry_s == _HEALTH_S:
+                outbox.rotate()
             self._retry_s = min(2 * self._retry_s, _HEALTH_S) if self._sent else _FIRST_RETRY_S
             self._sent, self._has_unsent = set(), True
             outbox.tidy()
@@ -79,6 +81,7 @@ class Uplink:
                     self.link.publish(up_topic(self._home, "report"), payload)
                     self._sent.add(key)
                     self._retry_at_s = uptime_s + self._retry_s
+                self._gateway.breathe()
 
     def send_health(self, uptime_s: int) -> None:
         if not self.online or uptime_s < self._look_at_s:

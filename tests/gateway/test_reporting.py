@@ -42,7 +42,7 @@ def test_an_event_gets_a_provisional_and_a_final_report():
     assert final["others"]["ema"]["reduction_wh"] == 800
     assert final["others"]["high5of10"]["status"] == "not_enough_days"
     assert [len(p["actual_w"]) for p in rig.link.of_kind("progress")] == [1, 2, 3]
-    assert rig.gateway.outbox.is_empty and not rig.gateway.book.open
+    assert rig.gateway.outbox.is_empty and not rig.gateway.book.count
     assert rig.gateway.faults == {"last": None}
 
 
@@ -95,7 +95,7 @@ def test_a_full_outbox_delays_reports_and_loses_none():
         rig.gateway.step()
         rig.link.connection = 0
         rig.run_until("2022-03-07 14:00")
-        assert rig.gateway.outbox.is_full and rig.gateway.book.open
+        assert rig.gateway.outbox.is_full and rig.gateway.book.count
         rig.link.connection = 2
         rig.run_until("2022-03-07 17:00")
         assert len(set(rig.reports())) == 32
@@ -126,7 +126,7 @@ def test_a_cancelled_event_leaves_no_trace_unless_it_had_started():
         rig.run_until("2022-03-07 04:00")
         rig.cut_power()
         assert rig.reports() == []
-        assert list(rig.gateway.book.spans(START).within(0, START * 2)) == spans
+        assert list(rig.gateway.book.spans().within(0, START * 2)) == spans
 
 
 def test_an_event_day_is_left_out_of_later_baselines():

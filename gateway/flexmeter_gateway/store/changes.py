@@ -54,11 +54,18 @@ class ChangeLog:
             self._disk.remove(names[0])
         return len(names) > 1
 
-    def records(self, last_files: int = 0) -> "Iterator[tuple[int, int, int]]":
-        """Time, channel and value, as written, from all files or the last few."""
+    def records(self, last_files: int = 0, since_s: int = 0) -> "Iterator[tuple[int, int, int]]":
+        """Time, channel and value, as written, from all files or the last few.
+
+        Batches that lie wholly before `since_s` may be left out.
+        """
+        last = b""
         for name in numbered(self._disk, _PREFIX)[-last_files:]:
             for batch in read_records(self._disk, name):
-                yield from _unpack(batch)
+                if int.from_bytes(batch[:4], "little") >= since_s:
+                    yield from _unpack(last)
+                last = batch
+        yield from _unpack(last)
 
 
 def _unpack(batch: bytes) -> "Iterator[tuple[int, int, int]]":

@@ -12,6 +12,7 @@ SPARE_BYTES = 24576
 _ENOENT = 2
 _UNREADABLE = (5, 74, 84, 117)  # EIO, and the codes of file systems for a damaged file
 _fsync = getattr(os, "fsync", None)  # littlefs has none, and needs none
+_ilistdir = getattr(os, "ilistdir", None)  # one name at a time in a board's heap
 
 
 class Disk:
@@ -25,13 +26,16 @@ class Disk:
         self.corrupt_records = 0
         # Deletes something expendable, and says whether it did.
         self.shed: Callable[[], bool] = lambda: False
+        # Tells the watchdog that work goes on: opening a winter's files can outlast it.
+        self.feed: Callable[[], None] = lambda: None
         try:
             os.stat(root)
         except OSError:
             os.mkdir(root)
 
     def names(self, prefix: str) -> list[str]:
-        return sorted(name for name in os.listdir(self.root) if name.startswith(prefix))
+        found = (entry[0] for entry in _ilistdir(self.root)) if _ilistdir else os.listdir(self.root)
+        return sorted(name for name in found if name.startswith(prefix))
 
     def size(self, name: str) -> int:
         try:
@@ -73,8 +77,12 @@ class Disk:
     def replace_with(self, name: str, pieces: "Iterable[bytes]") -> None:
         """Like `replace`, for a file about as large as before that is not in memory whole."""
         self.make_room(self.size(name))
-        with open(self._path("new"), "wb") as file:
-            _write(file, pieces)
+        try:
+            with open(self._path("new"), "wb") as file:
+                _write(file, pieces)
+        except OSError:
+            self.remove("new")  # it would hold the last free blocks
+            raise
         self.rename("new", name)
 
     def rename(self, name: str, to: str) -> None:
@@ -97,6 +105,7 @@ class Disk:
             pass
 
     def _path(self, name: str) -> str:
+        self.feed()
         return self.root + "/" + name
 
     def _sync_folder(self) -> None:

@@ -1,4 +1,7 @@
-"""The home's events: unfinished ones in full, finished ones as the time that they took."""
+"""The home's events: unfinished ones in full, finished ones as the time that they took.
+
+They are read from flash when needed: a month of events as objects would fill a board's heap.
+"""
 
 import json
 
@@ -8,10 +11,13 @@ from flexmeter_gateway.store.records import append_record, numbered, pack, read_
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable, Iterator
+    from typing import Any, TypeVar
 
     from flexmeter.checks import Json
     from flexmeter_gateway.store.disk import Disk
+
+    T = TypeVar("T")
 
 MAX_OPEN = 128
 ACCEPTED = "accepted"
@@ -32,40 +38,61 @@ class Booking(Event):
         self.rev: int = row[4]
         self.received: int | None = row[5]
         self.flags: int = row[6]
+        # What control did, once the event is over and its report has to wait.
+        self.outcome: Json | None = row[7] if len(row) > 7 else None
 
     def row(self) -> "list[Any]":
-        return [self.id, self.start, self.end, self.direction, self.rev, self.received, self.flags]
+        row = [self.id, self.start, self.end, self.direction, self.rev, self.received, self.flags]
+        return row + [self.outcome] if self.outcome else row
 
 
 class EventBook:
-    """Memory changes only after flash has, so nothing is promised that a restart would forget."""
+    """Memory changes only after flash has, so nothing is promised that a restart would forget.
 
-    def __init__(self, disk: "Disk") -> None:
+    `breathe` is called during long reads, and never during a write.
+    """
+
+    def __init__(self, disk: "Disk", breathe: "Callable[[], None]" = lambda: None) -> None:
         self._disk = disk
-        self.open = [Booking(*json.loads(row)) for row in read_records(disk, _OPEN)]
-        self._past = Spans()
-        for name in numbered(disk, _PAST):
-            for _, _, start_s, end_s in self._past_rows(name):
-                self._past.add(start_s, end_s)
+        self._breathe = breathe
+        self._declined: str | None = None  # an opt-out holds even if flash could not take it
+        self._upcoming: tuple[int, Booking | None] | None = None  # as of a time
+        self._spans: Spans | None = None
+        self.count = sum(1 for _ in self.open)
+        self.changes = 0  # by messages, since start
+        for name in numbered(disk, _PAST)[-1:]:
+            _first(self._rows(name))  # refuses a later format
+
+    @property
+    def open(self) -> "Iterator[Booking]":
+        """The unfinished events, in order of start."""
+        for row in self._rows(_OPEN):
+            booking = Booking(*row)
+            booking.flags |= OPT_OUT * (booking.id == self._declined)
+            yield booking
 
     def find(self, event_id: str) -> Booking | None:
-        for booking in self.open:
-            if booking.id == event_id:
-                return booking
-        return None
+        return _first(booking for booking in self.open if booking.id == event_id)
 
     def current_or_next(self, now_s: int) -> Booking | None:
-        for booking in self.open:  # in order of start
-            if booking.end > now_s:
-                return booking
-        return None
+        since_s, booking = self._upcoming or (now_s + 1, None)
+        if now_s < since_s or (booking and booking.end <= now_s):
+            booking = _first(each for each in self.open if each.end > now_s)
+            self._upcoming = now_s, booking
+        return booking
 
-    def spans(self, around_s: int) -> Spans:
-        """All event time that can matter to an event at `around_s`."""
-        spans = Spans(self._past.within(around_s - _KEEP_S, around_s + 2 * DAY_S))
-        for booking in self.open:
-            spans.add(booking.start, booking.end)
-        return spans
+    def spans(self) -> Spans:
+        """All event time, past and to come."""
+        if self._spans is None:
+            spans = Spans()
+            for name in numbered(self._disk, _PAST):
+                self._breathe()
+                for row in self._rows(name):
+                    spans.add(row[2], row[3])
+            for booking in self.open:
+                spans.add(booking.start, booking.end)
+            self._spans = spans
+        return self._spans
 
     def apply(self, message: "Json", now_s: int | None, ran_until_s: int) -> tuple[int, str]:
         """Takes an `event` message. Gives the receipt's revision and status.
@@ -82,60 +109,86 @@ class EventBook:
             return known_rev, ACCEPTED
 
         start_s, end_s = message["start"], message["end"]
-        others = [booking for booking in self.open if booking is not old]
-        status = ACCEPTED
+        new, status = None, ACCEPTED
         if not message["cancelled"]:
-            if any(booking.start < end_s and start_s < booking.end for booking in others):
+            if any(b.start < end_s and start_s < b.end and b.id != event_id for b in self.open):
                 status = "overlap"
-            elif len(others) >= MAX_OPEN:
+            elif self.count >= MAX_OPEN and not old:
                 status = "too_many_events"
             else:
                 flags |= old.flags & OPT_OUT if old else 0
-                row = (event_id, start_s, end_s, message["direction"], rev, now_s, flags)
-                others.append(Booking(*row))
-        if old and old.start < ran_until_s:
-            ran_s = min(old.end, -(-ran_until_s // SLOT_S) * SLOT_S)
-            self._retire(event_id, old.rev, old.start, ran_s)
-        if old or len(others) != len(self.open):
-            self._save(others)
+                new = Booking(event_id, start_s, end_s, message["direction"], rev, now_s, flags)
+        if old or new:
+            self._breathe()
+            self.changes += 1
+            self._spans = None
+            if old and old.start < ran_until_s:
+                ran_s = min(old.end, -(-ran_until_s // SLOT_S) * SLOT_S)
+                self._retire(event_id, old.rev, old.start, ran_s)
+            self._save(event_id, new)
         if message["cancelled"]:
             self._retire(event_id, rev, start_s, start_s)  # so a late, older copy is ignored
         return rev, status
 
-    def mark(self, booking: Booking, flags: int) -> None:
-        if booking.flags | flags != booking.flags:
-            marked = Booking(*booking.row())
-            marked.flags |= flags
-            self._save([marked if each is booking else each for each in self.open])
+    def mark(self, booking: Booking, flags: int, outcome: "Json | None" = None) -> None:
+        if flags & OPT_OUT:
+            self._declined, self._upcoming = booking.id, None
+        if outcome or flags & (OPT_OUT | ~booking.flags):
+            booking.flags |= flags
+            booking.outcome = outcome or booking.outcome
+            self._save(booking.id, booking)
 
     def finish(self, booking: Booking) -> None:
         self._retire(booking.id, booking.rev, booking.start, booking.end)
-        self._save([each for each in self.open if each.id != booking.id])
+        self._save(booking.id, None)
         names = numbered(self._disk, _PAST)
         # Old by the calendar and by count, so that a wild clock cannot wipe the record.
-        if len(names) > 4:
-            ends = [row[3] for row in self._past_rows(names[0])]
-            if max(ends + [0]) < booking.start - _KEEP_S:
-                self._disk.remove(names[0])
+        if len(names) > 4 and all(row[3] < booking.start - _KEEP_S for row in self._rows(names[0])):
+            self._disk.remove(names[0])
+            self._spans = None
 
-    def _save(self, bookings: list[Booking]) -> None:
-        bookings.sort(key=lambda booking: booking.start)
-        self._disk.replace_with(_OPEN, (pack(_dump(booking.row())) for booking in bookings))
-        self.open = bookings
+    def _save(self, event_id: str, new: Booking | None) -> None:
+        """Puts `new`, or nothing, in place of the event with that id."""
+        count = 0
+
+        def records(new: Booking | None) -> "Iterator[bytes]":
+            nonlocal count
+            for payload in read_records(self._disk, _OPEN):
+                other_id, start_s = json.loads(payload)[:2]
+                if new and new.start < start_s:
+                    yield pack(_dump(new.row()))
+                    new = None
+                if other_id != event_id:
+                    count += 1
+                    yield pack(payload)
+            if new:
+                yield pack(_dump(new.row()))
+
+        self._upcoming = None
+        self._disk.replace_with(_OPEN, records(new))
+        self.count = count + (new is not None)
 
     def _retire(self, event_id: str, rev: int, start_s: int, end_s: int) -> None:
         append_record(self._disk, _PAST, _dump([event_id, rev, start_s, end_s]), _PAST_FILE_BYTES)
-        self._past.add(start_s, end_s)
 
     def _past_rev(self, event_id: str) -> int:
-        rev = 0
+        rev, quoted = 0, _dump(event_id)
         for name in numbered(self._disk, _PAST):
-            if _dump(event_id) in self._disk.read(name):  # spares parsing most files
-                rev = max([rev] + [row[1] for row in self._past_rows(name) if row[0] == event_id])
+            self._breathe()
+            # Spares parsing most files. The pieces overlap by more than an id.
+            pieces = range(0, self._disk.size(name), 960)
+            if any(quoted in self._disk.read(name, at, 1024) for at in pieces):
+                rev = max([rev] + [row[1] for row in self._rows(name) if row[0] == event_id])
         return rev
 
-    def _past_rows(self, name: str) -> "Any":
+    def _rows(self, name: str) -> "Iterator[Any]":
         return (json.loads(row) for row in read_records(self._disk, name))
+
+
+def _first(items: "Iterator[T]") -> "T | None":
+    for item in items:  # older boards' `next` takes no default
+        return item
+    return None
 
 
 def _dump(value: "Any") -> bytes:

@@ -23,7 +23,7 @@ def report_key(message: "Json") -> "Key":
 
 
 class Outbox:
-    """Delivers the oldest file's reports, and deletes it once all are acknowledged.
+    """Delivers one file's reports at a time, and deletes it once all are acknowledged.
 
     Acknowledgements are not written down: a restart repeats a few reports, which does no harm.
     """
@@ -49,12 +49,13 @@ class Outbox:
         return sum(self._disk.size(name) for name in self._names)
 
     def put(self, key: "Key", payload: bytes) -> None:
-        append_record(self._disk, _PREFIX, payload, _FILE_BYTES)
-        self._names = numbered(self._disk, _PREFIX)
+        name = append_record(self._disk, _PREFIX, payload, _FILE_BYTES)
+        if name not in self._names:
+            self._names.append(name)
         self.last_key = key
 
     def waiting(self) -> "Iterator[tuple[Key, bytes]]":
-        """The oldest file's reports that have no acknowledgement."""
+        """The reports that have no acknowledgement, of the file whose turn it is."""
         for name in self._names[:1]:
             for payload in read_records(self._disk, name):
                 key = report_key(json.loads(payload))
@@ -65,6 +66,12 @@ class Outbox:
         if any(key == waiting for waiting, _ in self.waiting()):
             self._acked.add(key)
         self.tidy()
+
+    def rotate(self) -> None:
+        """Gives the next file its turn, so that a report that is refused holds up no others."""
+        if len(self._names) > 1:
+            self._names.append(self._names.pop(0))
+            self._acked = set()
 
     def tidy(self) -> None:
         """Deletes files in which nothing waits."""
