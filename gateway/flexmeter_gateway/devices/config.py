@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from flexmeter.checks import Fields, Json
 
 ROLES = ("heat_pump", "heat_pump_meter", "house_meter")
-_TIMEOUT_MS = 1000
+_TIMEOUT_MS = {"tcp": 1000, "rtu": 700, "rtu_over_tcp": 1000}
 _BUS: "Fields" = {
     "type": (("tcp", "rtu", "rtu_over_tcp"), REQUIRED),
     "timeout_ms": (int, None, 50, 60000),
@@ -58,7 +58,7 @@ def check_devices(config: "Json", folder: str = "", board: bool | None = None) -
         _check_distinct(device, devices, path)
         devices.append(device)
     _check_lines(buses, devices, board)
-    _fit_timeouts(buses, devices, config.get("poll_s") or DEFAULT_POLL_S)
+    _fit_timeouts(buses, devices, config)
     _choose_power(devices, config.get("channel"))
     config["buses"], config["devices"] = buses, devices
 
@@ -153,15 +153,20 @@ def _check_lines(buses: "Json", devices: "list[Json]", board: bool) -> None:
             bus[key] = bus[key] or (min(factory) if factory else usual)
 
 
-def _fit_timeouts(buses: "Json", devices: "list[Json]", poll_s: int) -> None:
+def _fit_timeouts(buses: "Json", devices: "list[Json]", config: "Json") -> None:
     """A silent device costs up to two time-outs, and a round gets one and a half poll periods."""
-    allowed_ms = poll_s * 750
+    allowed_ms = (config.get("poll_s") or DEFAULT_POLL_S) * 750
+    control = config.get("control")
+    if isinstance(control, dict) and control.get("enabled"):  # it has a turn of its own
+        devices = devices + [device for device in devices if device["role"] == "heat_pump"]
     for bus in buses.values():
-        bus["timeout_ms"] = bus["timeout_ms"] or min(_TIMEOUT_MS, allowed_ms // len(devices))
+        line_ms = 220000 // bus["baud"] if "baud" in bus else 0  # half of a short exchange
+        usual_ms = max(50, min(_TIMEOUT_MS[bus["type"]], allowed_ms // len(devices) - line_ms))
+        bus["timeout_ms"] = bus["timeout_ms"] or usual_ms
     used = [(buses[device["bus"]]["timeout_ms"], device["bus"]) for device in devices]
     if sum(timeout_ms for timeout_ms, _ in used) > allowed_ms:
         raise Invalid(
-            "buses.%s.timeout_ms: the devices' time-outs may add up to %d; lower it or raise poll_s"
+            "buses.%s.timeout_ms: a round's time-outs may add up to %d; lower it or raise poll_s"
             % (max(used)[1], allowed_ms)
         )
 

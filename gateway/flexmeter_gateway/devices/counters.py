@@ -46,6 +46,8 @@ class CounterCheck:
         self.mismatch = False
         self._step_wh = step_wh
         self._max_gap_ms = max(3 * poll_ms, 120000)
+        # A slow poll misses whole cycles of a compressor, which only evens out over many polls.
+        self._min_window_ms = max(_MIN_WINDOW_MS, 60 * poll_ms)
         self._counters = (("import_wh", Counter(step_wh)), ("export_wh", Counter(step_wh)))
         self._resets = 0
         self._power_w: int | None = None
@@ -100,7 +102,7 @@ class CounterCheck:
             self._begin(import_wh, export_wh, uptime_ms)
             return
         moved_wh = max(moved_wh, abs(counted_wh))
-        if uptime_ms - self._begun_ms < _MIN_WINDOW_MS:
+        if uptime_ms - self._begun_ms < self._min_window_ms:
             return
         if moved_wh < max(_MIN_WINDOW_WH, 20 * self._step_wh):
             return

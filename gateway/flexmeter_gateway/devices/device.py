@@ -109,12 +109,17 @@ class ModbusDevice:
                 block.due_ms, block.failures = uptime_ms + block.period_ms, 0
             except ModbusError as error:
                 self._note(block, error)
-                if not (answered or error.answered):
-                    self._fall_silent(block, uptime_ms)
-                    return
-                self._set_aside(block, error, uptime_ms)
+                if answered or error.answered:
+                    self._set_aside(block, error, uptime_ms)
+                else:
+                    self._silences += 1
+                    self._retry_ms = uptime_ms + _back_off_ms(self._silences, _MAX_BACK_OFF_MS)
                 if not error.answered:
-                    return  # one time-out a poll is all that a device gets
+                    # A device gets one time-out a poll. Some ignore a read that they do not
+                    # support, so the other blocks go first from now on.
+                    self._blocks.remove(block)
+                    self._blocks.append(block)
+                    return
             answered = True
             self._silences = 0
 
@@ -134,13 +139,6 @@ class ModbusDevice:
         self._error = "%s: %s" % (block.fields[0].name, error)
         for field in block.fields:
             self.faults[field.name] = str(error)
-
-    def _fall_silent(self, block: Block, uptime_ms: int) -> None:
-        self._silences += 1
-        self._retry_ms = uptime_ms + _back_off_ms(self._silences, _MAX_BACK_OFF_MS)
-        # Some devices ignore a read that they do not support, so another goes first next time.
-        self._blocks.remove(block)
-        self._blocks.append(block)
 
     def _set_aside(self, block: Block, error: ModbusError, uptime_ms: int) -> None:
         block.failures += 1

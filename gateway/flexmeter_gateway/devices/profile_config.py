@@ -273,6 +273,8 @@ def _check_control(entry: "Json", key: str) -> "Json":
                 _check_write(write, control, mode, "%s.%s[%d]" % (key, mode, index))
                 for index, write in enumerate(control[mode])
             ]
+            if all(write["stays"] for write in control[mode]):
+                raise Invalid("%s.%s: needs a write that does not stay" % (key, mode))
     if control["state"] is not None:
         state = control["state"] = _check_entry(control["state"], _STATE, key + ".state")
         for mode in ("decrease", "increase"):
@@ -300,6 +302,4 @@ def _check_write(entry: "Any", control: "Json", mode: str, key: str) -> "Json":
         other["address"] == write["address"] for other in control["normal"]
     ):
         raise Invalid("%s: nothing undoes it; add its address to normal, or set change" % key)
-    if write["stays"] and not control["normal"]:
-        raise Invalid("%s.stays: needs writes in normal that end the request" % key)
     return write

@@ -1,0 +1,139 @@
+"""`flexmeter probe` and `flexmeter profiles`."""
+
+import json
+import re
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from flexmeter.checks import Invalid
+from flexmeter_host.errors import Failure, InputError
+
+app = typer.Typer()
+
+_CURES = {
+    "unreachable": "check the address or port, and that no other program holds the connection",
+    "timeout": "check the wiring, --unit, --baud and --parity, and that Modbus is switched on",
+    "bad_frame": "check --baud and --parity, and whether a converter needs --rtu-over-tcp",
+    "exception": "check --profile and --unit",
+}
+
+
+@app.command()
+def probe(
+    profile: Annotated[str, typer.Option(help="A name from `flexmeter profiles`, or a file.")],
+    tcp: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Modbus TCP.")] = None,
+    serial: Annotated[str | None, typer.Option(metavar="PORT", help="Modbus RTU.")] = None,
+    unit: Annotated[int | None, typer.Option(help="Unit id; by default the profile's.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=CHOICE", help="An option of the profile.")
+    ] = None,
+    rtu_over_tcp: Annotated[
+        bool, typer.Option("--rtu-over-tcp", help="--tcp is a converter that passes RTU frames.")
+    ] = False,
+    baud: Annotated[int | None, typer.Option(help="By default the factory setting.")] = None,
+    parity: Annotated[str | None, typer.Option(help="none, even or odd.")] = None,
+    stop_bits: Annotated[int | None, typer.Option(help="1 or 2.")] = None,
+    timeout_ms: Annotated[int, typer.Option(help="How long to wait for each answer.")] = 1500,
+) -> None:
+    """Read a meter or heat pump once, to compare with its display. Nothing is written."""
+    from flexmeter_host import probing
+
+    line = {"baud": baud, "parity": parity, "stop_bits": stop_bits}
+    bus = _bus(tcp, serial, rtu_over_tcp, line) | {"timeout_ms": timeout_ms}
+    try:
+        result = probing.probe(bus, profile, unit, _options(option or []))
+    except Invalid as error:
+        raise InputError(_in_flags(str(error))) from error
+    if not result.answered:
+        why = next(iter(result.faults.values()))
+        raise Failure(f"no value from {tcp or serial} ({why}); {_CURES[why.split()[0]]}")
+    for name, why in result.faults.items():
+        print(f"{probing.shown_name(name)}: {why}", file=sys.stderr)
+    if as_json:
+        print(json.dumps(result.values()))
+    else:
+        for name, value in result.values().items():
+            print(f"{name:<10} {'-' if value is None else json.dumps(value)}")
+
+
+@app.command()
+def profiles(
+    name: Annotated[str | None, typer.Argument(help="A profile or file to describe.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON, to edit.")] = False,
+) -> None:
+    """List the device profiles, or check one and show its registers and options."""
+    from flexmeter_gateway.devices.profile_config import (
+        load_profile,
+        profile_names,
+        resolve_profile,
+    )
+
+    if name is None and as_json:
+        print(json.dumps({each: load_profile(each) for each in profile_names()}, indent=2))
+    elif name is None:
+        for each in profile_names():
+            written = load_profile(each)
+            print(f"{each:<22} {written['kind']:<10} {written['title']}")
+    else:
+        checked, written = resolve_profile(name, {}, ""), load_profile(name)
+        print(json.dumps(written, indent=2) if as_json else _describe(written, checked))
+
+
+def _bus(
+    tcp: str | None, serial: str | None, rtu_over_tcp: bool, line: dict[str, Any]
+) -> dict[str, Any]:
+    if (tcp is None) == (serial is None):
+        raise InputError("give either --tcp HOST:PORT or --serial PORT")
+    if tcp is None:
+        if rtu_over_tcp:
+            raise InputError("--rtu-over-tcp goes with --tcp, not with --serial")
+        return {"type": "rtu", "serial": serial} | line
+    match = re.fullmatch(r"(?:\[(.+)\]|([^:]+))(?::([0-9]{1,9}))?", tcp)
+    if match is None:
+        raise InputError("--tcp: must be HOST:PORT, such as 192.168.1.20:502")
+    place = {"host": match[1] or match[2], "port": int(match[3] or 502)}
+    if rtu_over_tcp:
+        return {"type": "rtu_over_tcp"} | place | line
+    if any(value is not None for value in line.values()):
+        raise InputError("--baud, --parity and --stop-bits go with --serial or --rtu-over-tcp")
+    return {"type": "tcp"} | place
+
+
+def _options(pairs: list[str]) -> dict[str, str]:
+    if not all("=" in pair for pair in pairs):
+        raise InputError("--option: must be NAME=CHOICE; `flexmeter profiles PROFILE` lists them")
+    return dict(pair.split("=", 1) for pair in pairs)
+
+
+def _in_flags(message: str) -> str:
+    """Names the flag where the gateway's check names a key of its configuration."""
+    message = re.sub(r"^buses\.probe\.(host|port)", r"--tcp \1", message)
+    message = re.sub(r"^devices\[0\]\.options\.?", "--option ", message).replace(" :", ":")
+    return re.sub(
+        r"^(?:buses\.probe\.|devices\[0\]\.|(?=profile))(\w+)",
+        lambda match: "--" + match[1].replace("_", "-"),
+        message,
+    )
+
+
+def _describe(written: dict[str, Any], checked: dict[str, Any]) -> str:
+    link = ", ".join(f"{key} {value}" for key, value in checked["link"].items() if value)
+    lines = [written.get("title") or checked["name"], f"Factory link: {link}", "", "Registers"]
+    for name, entry in checked["registers"].items():
+        confidence = written["registers"].get(name, {}).get("confidence") or ""
+        lines.append(
+            f"  {name:<11} FC{entry['function']:02} {entry['address']:>6}  {entry['type']:<10}"
+            f"{entry['unit'] or '':<9} {confidence}".rstrip()
+        )
+    directions = [way for way in ("decrease", "increase") if (checked["control"] or {}).get(way)]
+    if directions:
+        confidence = (written.get("control") or {}).get("confidence") or "confidence not stated"
+        lines += ["", f"Control: {' and '.join(directions)} ({confidence})"]
+    for name, option in (written.get("options") or {}).items():
+        default = option.get("default")
+        choices = [c + " (default)" * (c == default) for c in option.get("choices", ())]
+        lines += ["", f"Option {name}: {', '.join(choices)}", f"  {option.get('about', '')}"]
+    return "\n".join([*lines, "", *map(str, written.get("notes") or ())]).rstrip()
