@@ -1,0 +1,55 @@
+"""`flexmeter sim`: simulated hardware to practise on."""
+
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flexmeter_host.errors import InputError
+
+app = typer.Typer(name="sim", no_args_is_help=True, help="Simulated hardware to practise on.")
+
+
+@app.command()
+def board(
+    link: Annotated[Path, typer.Option(metavar="PATH", help="Where to put its serial port.")],
+    flash: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep its file system in this file.")
+    ] = None,
+    flash_kib: Annotated[int, typer.Option(help="Size of a new file system.")] = 848,
+    heap_kib: Annotated[int, typer.Option(help="MicroPython's heap.")] = 1024,
+    speed: Annotated[float, typer.Option(help="Run its clock up to this much faster.")] = 1,
+    clock_offset_s: Annotated[int, typer.Option(help="Start its clock ahead, or behind.")] = 0,
+    offline: Annotated[bool, typer.Option("--offline", help="No Wi-Fi is in range.")] = False,
+    baud: Annotated[int, typer.Option(help="Speed of the devices on RS-485.")] = 9600,
+    parity: Annotated[str, typer.Option(help="Their parity: none, even or odd.")] = "none",
+    meter_unit: Annotated[int, typer.Option(help="The meter's unit id on RS-485.")] = 1,
+    pump_unit: Annotated[int, typer.Option(help="The heat pump's unit id on RS-485.")] = 2,
+) -> None:
+    """Run a virtual board: a real MicroPython on a pseudo-terminal, in a simulated home.
+
+    It reaches nothing but this computer. Ctrl-C stops it; SIGUSR1 cuts its power for a moment.
+    """
+    if sys.platform == "win32":
+        raise InputError("the virtual board needs a pseudo-terminal: run it on Linux, macOS or WSL")
+    from flexmeter_host.sim.board import BoardOptions, VirtualBoard
+
+    line = (baud, parity.lower(), meter_unit, pump_unit)
+    options = BoardOptions(flash, flash_kib, heap_kib, speed, clock_offset_s, offline, *line)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), VirtualBoard(link, options) as virtual:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+        signal.signal(signal.SIGUSR1, lambda *_: virtual.power_cycle())
+        print(
+            f"RS-485 ({baud} baud, parity {options.parity}): "
+            f"eastron-sdm630 is unit {meter_unit}, nibe-s is unit {pump_unit}\n"
+            f"Modbus TCP (127.0.0.1:{virtual.modbus_port}; from the board, any host's port 502): "
+            "nibe-s is unit 1, eastron-sdm630 is unit 2\n"
+            f"The virtual board is ready on {link}",
+            flush=True,
+        )
+        virtual.wait()

@@ -1,0 +1,93 @@
+"""Brings the stand-ins to life: a watchdog that bites, a clock that runs, a bus with devices."""
+
+import select
+import sys
+
+import machine
+import network
+import ntptime
+
+chip = __import__("chip")
+
+_bus = open(chip.STATE["bus_fd"], "r+b")  # noqa: SIM115 (open for the life of the process)
+
+
+class Pin(machine.Pin):  # type: ignore[misc]
+    def __init__(self, id: int | str, mode: int = -1, pull: int = -1, value: int = 0) -> None:
+        if id != "LED" and id not in range(29):
+            raise ValueError("invalid pin")
+        super().__init__(id, mode, pull, value)
+
+
+class UART(machine.UART):  # type: ignore[misc]
+    """Both are wired to the one bus. Its devices hear only their own speed and parity."""
+
+    def __init__(self, id: int, baudrate: int = 9600, **settings: object) -> None:
+        if id not in (0, 1):
+            raise ValueError("UART(%d) doesn't exist" % id)
+        self._understood = [baudrate, settings.get("parity")] == chip.STATE["bus"]
+        self._file = _bus
+        self._poller = select.poll()
+        self._poller.register(_bus, select.POLLIN)
+
+    def write(self, data: bytes) -> int:
+        return _bus.write(data) if self._understood else len(data)
+
+    def deinit(self) -> None:
+        self.read(4096)
+
+
+class WDT(machine.WDT):  # type: ignore[misc]
+    """The host keeps it, in real time, so it bites whatever this process is stuck in."""
+
+    def __init__(self, id: int = 0, timeout: int = 5000) -> None:
+        super().__init__(id, timeout)
+        chip.tell("feed", timeout)
+
+    def feed(self) -> None:
+        chip.tell("feed", self.timeout_ms, 50)
+
+
+class Timer:
+    ONE_SHOT, PERIODIC = 0, 1
+
+    def __init__(self, id: int = -1) -> None:
+        self._due_ms = 0
+
+    def init(self, period: int, callback: object, mode: int = PERIODIC) -> None:
+        self.deinit()
+        self._period_ms, self._callback, self._mode = period, callback, mode
+        self._due_ms = chip.ticks_add(chip.uptime_ms(), period)
+        chip.TIMERS.append(self)
+
+    def deinit(self) -> None:
+        chip.TIMERS[:] = [timer for timer in chip.TIMERS if timer is not self]
+
+    def run_if_due(self, now_ms: int) -> None:
+        if chip.ticks_diff(now_ms, self._due_ms) >= 0:
+            self._due_ms = chip.ticks_add(now_ms, self._period_ms)
+            if self._mode == self.ONE_SHOT:
+                self.deinit()
+            self._callback(self)  # type: ignore[operator]
+
+
+class RTC:
+    def datetime(self, value: tuple[int, ...] | None = None) -> tuple[int, ...]:
+        if value:
+            chip.set_time(chip.mktime(value[:3] + value[4:7] + (0, 0)))  # the host sets TZ to UTC
+        now = chip.gmtime()
+        return tuple(now[:3] + now[6:7] + now[3:6] + (0,))
+
+
+def _ntp_time() -> int:
+    if chip.STATE["offline"]:
+        raise OSError(110)
+    return int(chip.world_s())
+
+
+def install() -> None:
+    machine.Pin, machine.UART, machine.WDT, machine.Timer, machine.RTC = Pin, UART, WDT, Timer, RTC
+    machine.reset = lambda: chip.restart("hard")
+    machine.soft_reset = sys.exit
+    network.IN_RANGE[0] = not chip.STATE["offline"]
+    ntptime.time = _ntp_time
