@@ -8,11 +8,11 @@ import sys
 from array import array
 
 from flexmeter.adjust import measure_adjustment
-from flexmeter.units import DAY_S, SLOT_S, div_round
+from flexmeter.units import DAY_S, SLOT_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterable
 
     from flexmeter.adjust import Adjustment
     from flexmeter.baselines.base import Method
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from flexmeter.home import Home
 
     # A past window as mean powers: measured, baseline, and what an adjustment added to that.
-    Trial = Sequence[float]
+    Trial = tuple[float, float, float]
 
 # Whether there is memory to keep work that the next event of the same home would repeat.
 ROOMY = sys.implementation.name != "micropython"
@@ -54,20 +54,17 @@ def baseline_range(
     lead_s = event.start - home.events.run_start(event.start) if adjusted else None
     rehearsal = method.rehearsal(home.calendar.day(event.start))
     starts = _trial_starts(home, method, event, measured)
-    # Made before the method runs, or they would be strewn over a board's heap.
-    spare = [array("f", bytes(12)) for _ in starts]
-    trials: list[Trial] = []
-    ages: list[float] = []
+    # One array, made before the method runs: tuples of floats would be strewn over a board's heap.
+    rows, end = array("f", bytes(16 * len(starts))), 0
     for start_s in reversed(starts):
         trial = _kept_trial(home, rehearsal, start_s, measured, lead_s)
         if trial:
-            kept = spare.pop()
-            kept[0], kept[1], kept[2] = trial
-            trials.append(kept)
-            ages.append(div_round(event.start - start_s, DAY_S))
-    if len(trials) < DAYS_NEEDED:
+            rows[end : end + 4] = array("f", trial + ((event.start - start_s) / DAY_S,))
+            end += 4
+    if end < 4 * DAYS_NEEDED:
         return None
-    low_w, high_w = _bounds(trials, ages, *_baseline_and_shift(unadjusted_w, measured, adjustment))
+    columns = [array("f", [rows[at] for at in range(first, end, 4)]) for first in range(4)]
+    low_w, high_w = _bounds(columns, *_baseline_and_shift(unadjusted_w, measured, adjustment))
     return low_w * len(measured), high_w * len(measured)
 
 
@@ -137,28 +134,29 @@ def _baseline_and_shift(
 
 
 def _bounds(
-    trials: "list[Trial]", ages: list[float], baseline_w: float, shift_w: float
+    columns: "list[array[float]]", baseline_w: float, shift_w: float
 ) -> tuple[float, float]:
-    """From trials and their ages in days, oldest first."""
-    weights = [_KEEP ** (len(trials) - index) for index in range(len(trials))]
+    """From the columns of the trials, oldest first, and a fourth with their ages in days."""
+    actuals_w, baselines_w, shifts_w, ages = columns
+    weights = array("f", [_KEEP ** (len(ages) - index) for index in range(len(ages))])
     total = sum(weights)
 
-    def mean(values: list[float]) -> float:
-        return sum([weight * value for weight, value in zip(weights, values)]) / total
+    def mean(values: "Iterable[float]") -> float:
+        return sum(weight * value for weight, value in zip(weights, values)) / total
 
-    level_w = mean([abs(trial[0]) for trial in trials]) + _SMALL_W
+    level_w = mean(map(abs, actuals_w)) + _SMALL_W
 
     def scale_w(unadjusted_w: float, added_w: float) -> float:
         return abs(unadjusted_w) + _LEVEL_PARTS * level_w + _SHIFT_PARTS * abs(added_w)
 
+    trials = zip(actuals_w, baselines_w, shifts_w)
     misses = [(actual - base - shift) / scale_w(base, shift) for actual, base, shift in trials]
     centre = _LEAN * mean(misses)
-    typical = mean([abs(miss - centre) ** _POWER for miss in misses]) ** (1 / _POWER)
-    doubt = 1 + _FEW_TRIALS * mean(weights) / total
-    doubt *= 1 + _WIDER_PER_DAY * max(0, mean(ages) - _YOUNG_DAYS)
-    point_w, unit_w, half = baseline_w + shift_w, scale_w(baseline_w, shift_w), _WIDTH * typical
-    low_w = point_w + (centre - half * doubt) * unit_w
-    high_w = point_w + (centre + half * doubt) * unit_w
-    if min([trial[0] for trial in trials]) >= 0:  # a home that does not export
-        low_w, high_w = max(low_w, 0), max(high_w, 0)
+    half = _WIDTH * mean(abs(miss - centre) ** _POWER for miss in misses) ** (1 / _POWER)
+    half *= 1 + _FEW_TRIALS * mean(weights) / total
+    half *= 1 + _WIDER_PER_DAY * max(0, mean(ages) - _YOUNG_DAYS)
+    point_w, unit_w = baseline_w + shift_w, scale_w(baseline_w, shift_w)
+    low_w, high_w = point_w + (centre - half) * unit_w, point_w + (centre + half) * unit_w
+    if min(actuals_w) >= 0:  # a home that does not export
+        return max(low_w, 0), max(high_w, 0)
     return low_w, high_w

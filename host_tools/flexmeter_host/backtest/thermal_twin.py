@@ -22,6 +22,11 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 _DAYS_AHEAD = 2  # the longest event and rebound end on the second day after they start
+_BEHIND_EDGES = np.array([0] + [far for _, far in BEHIND])
+_AHEAD_EDGES = np.array([0] + [end for _, end in AHEAD])
+_GROWTH = (1 - thermal_weather.SLOW_PULL) ** -np.arange((2 * thermal.PERIOD_DAYS + 2.0) * HOURS)
+_AHEAD_SLOTS = np.diff(_AHEAD_EDGES)[:, None]
+_PRIORS = thermal_recent.STRETCH_PRIOR * np.diff(_BEHIND_EDGES)[:, None]
 
 
 class ThermalTwin:
@@ -98,50 +103,64 @@ class _Fit:
         days, slots = _before(np.cumsum(usable > 0)), _before(np.cumsum(usable))
         self._ready = (days >= thermal.DAYS_NEEDED) & (slots >= thermal.SLOTS_NEEDED)
         self._usual = _UsualDays(load_w, seen, outdoor_cc, rest, first_weekday)
-        self._expected_w = [self._usual.expected_w(0)]  # by days ahead, as they are asked for
-        self._reaches = [_reach(self._expected_w[0], self._usual.size_w)]
+        self._expected_w = self._usual.expected_w(0)  # later days ahead are stacked below on demand
         compared = seen & (days > 0)[:, None]
-        self._totals_w = _running((load_w - self._expected_w[0]) * compared)
-        self._reach_totals = _running(self._reaches[0] * compared)
-        self._weights = self._practise(compared.mean(axis=1))
+        self._totals_w = _running((load_w - self._expected_w) * compared)
+        self._reach_totals = _running(_reach(self._expected_w, self._usual.size_w) * compared)
+        self._weights = self._practise(usable * (days > 0) / DAY_SLOTS)
 
     def predict(self, starts: Ints, count: int) -> Floats:
-        rows = starts[:, None] // DAY_SLOTS
-        at = starts[:, None] + np.arange(count)
-        ahead, slots = np.divmod(at - rows * DAY_SLOTS, DAY_SLOTS)
-        for days in range(len(self._expected_w), int(ahead.max(initial=0)) + 1):
-            self._expected_w.append(self._usual.expected_w(days))
-            self._reaches.append(_reach(self._expected_w[-1], self._usual.size_w))
-        expected_w = np.stack(self._expected_w)[ahead, rows, slots]
-        reaches = np.stack(self._reaches)[ahead, rows, slots]
+        days, rows = len(self._ready), starts // DAY_SLOTS
+        at = starts[:, None] + _steps(count)[0]
+        ahead = at // DAY_SLOTS - rows[:, None]
+        while len(self._expected_w) <= days * ahead.max(initial=0):
+            further_w = self._usual.expected_w(len(self._expected_w) // days)
+            self._expected_w = np.vstack([self._expected_w, further_w])
+        expected_w = self._expected_w.take(at + ahead * ((days - 1) * DAY_SLOTS))
 
-        corrections_w = (self._signals(starts)[:, None] @ self._weights[rows[:, 0]])[:, 0]
-        steps = np.arange(count)
-        stretches = np.searchsorted([end for _, end in AHEAD[:-1]], steps, "right")
-        half = thermal_recent.HALF_FADED_SLOTS
-        fades = half / (half + np.maximum(steps + 1 - AHEAD[-1][1], 0))
-        baseline_w = expected_w + corrections_w[:, stretches] * fades * reaches
-        stale = self._usual.ages.ravel()[at // HOUR_SLOTS] > thermal_weather.STALE_SLOTS
-        known = self._ready[rows] & ~np.logical_or.accumulate(stale, axis=1)
-        return np.where(known, np.maximum(baseline_w, self._usual.floor_w[rows, 0]), np.nan)
-
-    def _signals(self, starts: Ints) -> Floats:
-        edges = np.array([0] + [far for _, far in BEHIND])
-        at = starts[..., None] + DAY_SLOTS - edges
-        reaches = thermal_recent.STRETCH_PRIOR * np.diff(edges) - np.diff(self._reach_totals[at])
-        return np.asarray(-np.diff(self._totals_w[at]) / reaches)
+        behind = starts + (DAY_SLOTS - _BEHIND_EDGES)[:, None]
+        signals = _signals(self._totals_w.take(behind), self._reach_totals.take(behind))
+        corrections_w = (signals.T[:, None] @ self._weights[rows])[:, 0] @ _steps(count)[1]
+        baseline_w = expected_w + corrections_w * _reach(expected_w, self._usual.size_w[rows])
+        stale = self._usual.ages.take(at // HOUR_SLOTS) > thermal_weather.STALE_SLOTS
+        known = self._ready[rows, None] & ~np.logical_or.accumulate(stale, axis=1)
+        return np.where(known, np.maximum(baseline_w, self._usual.floor_w[rows]), np.nan)
 
     def _practise(self, shares: Floats) -> Floats:
-        starts = np.arange(len(shares))[:, None] * DAY_SLOTS + np.array(PRACTICE_SLOTS)
-        edges = np.array([0] + [end for _, end in AHEAD])
-        at = starts[..., None] + DAY_SLOTS + edges
-        came_w = np.diff(self._totals_w[at]) / np.diff(edges)
-        reaches = np.diff(self._reach_totals[at]) / np.diff(edges)
-        signals, start = self._signals(starts), np.array(thermal_recent.START_WEIGHTS).T
-        misses_w = came_w - reaches * (signals @ start)
-        signals *= reaches @ np.full((len(AHEAD), 1), 1 / len(AHEAD))
+        days = len(shares)
+        at = _practice_edges(days)
+        totals_w, reaches = self._totals_w.take(at), self._reach_totals.take(at)
+        behind = len(_BEHIND_EDGES)
+        signals = _signals(totals_w[:behind], reaches[:behind])
+        came_w, reaches = (
+            np.diff(each[behind:], axis=0) / _AHEAD_SLOTS for each in (totals_w, reaches)
+        )
+        start = np.array(thermal_recent.START_WEIGHTS)
+        misses_w = came_w - reaches * (start @ signals)
+        signals *= reaches.mean(axis=0)
         keep, penalty = thermal_recent.WEIGHTS_KEEP, thermal_recent.PENALTY
-        return np.asarray(start + _ridge(signals, misses_w, shares, keep, penalty))
+        return np.asarray(start.T + _ridge(signals, misses_w, shares, keep, penalty))
+
+
+def _signals(totals_w: Floats, reaches: Floats) -> Floats:
+    """`[stretch, start]` from the running totals at the edges behind each start."""
+    return np.asarray((totals_w[:-1] - totals_w[1:]) / (reaches[:-1] - reaches[1:] + _PRIORS))
+
+
+@cache
+def _practice_edges(days: int) -> Ints:
+    """`[edge, start]`: where in the running totals the stretches behind, then ahead, meet."""
+    starts = np.arange(1, days + 1)[:, None] * DAY_SLOTS + np.array(PRACTICE_SLOTS)
+    return np.asarray(np.concatenate([-_BEHIND_EDGES, _AHEAD_EDGES])[:, None] + starts.ravel())
+
+
+@cache
+def _steps(count: int) -> tuple[Ints, Floats]:
+    """A window's slots, and `[stretch ahead, slot]`: how much of its correction each one gets."""
+    steps, half = np.arange(count), thermal_recent.HALF_FADED_SLOTS
+    stretches = np.searchsorted(_AHEAD_EDGES[1:-1], steps, "right")
+    fades = half / (half + np.maximum(steps + 1 - _AHEAD_EDGES[-1], 0))
+    return steps, (np.arange(len(AHEAD))[:, None] == stretches) * fades
 
 
 class _UsualDays:
@@ -170,16 +189,17 @@ class _UsualDays:
         self._rest, self._weekdays = rest, (first_weekday + np.arange(len(rest))) % 7
 
         self._today = self._signals(0)
-        signals = self._today * hour_seen[..., None]
-        start = np.array(thermal_usual.START_WEIGHTS)[:, None]
-        misses_w = departure_w[..., None] - signals @ start
+        signals = (self._today * hour_seen).reshape(len(self._today), -1)
+        start = np.array([thermal_usual.START_WEIGHTS])
+        misses_w = departure_w.ravel() - start @ signals
         keep, penalty = thermal_usual.WEIGHTS_KEEP, thermal_usual.PENALTY
-        self._weights = start + _ridge(signals, misses_w, hour_seen.mean(axis=1), keep, penalty)
+        self._weights = start.T + _ridge(signals, misses_w, hour_seen.mean(axis=1), keep, penalty)
 
     def expected_w(self, ahead: int) -> Floats:
         """For the day `ahead` days after each one, from what is known at that one's start."""
         signals = self._signals(ahead) if ahead else self._today
-        hour_w = np.maximum(self._hour_w + (signals @ self._weights)[..., 0], self.floor_w)
+        change_w = (self._weights.swapaxes(1, 2) @ signals.swapaxes(0, 1))[:, 0]
+        hour_w = np.maximum(self._hour_w + change_w, self.floor_w)
         even_w = thermal_usual.EVEN_SHARE * self.size_w + 1
         stretch = (np.abs(hour_w) + even_w) / (np.abs(self._hour_w) + even_w)
         offset_w = (hour_w - self._hour_w * stretch).repeat(HOUR_SLOTS, axis=1)
@@ -205,7 +225,7 @@ class _UsualDays:
             self._departure(same_type, prior) - overall,
             self._departure(same_weekday, thermal_usual.WEEKDAY_PRIOR) - overall,
         ]
-        return np.stack(signals, axis=2)
+        return np.array(signals)
 
     def _departure(self, day_weights: Floats, prior_days: int) -> Floats:
         sums = day_weights @ self._departures
@@ -221,7 +241,7 @@ def _weather(outdoor_cc: Floats) -> tuple[list[Floats], Ints]:
     first_cc = np.nan_to_num(flat_cc[measured.argmax()])
     held_cc[latest < 0] = first_cc
     # The exponential mean as one cumulative sum; over 114 days the factors stay below 1e25.
-    growth = (1 - thermal_weather.SLOW_PULL) ** -np.arange(len(held_cc), dtype=np.float64)
+    growth = _GROWTH[: len(held_cc)]
     slow_cc = (
         first_cc + thermal_weather.SLOW_PULL * np.cumsum((held_cc - first_cc) * growth) / growth
     )
@@ -233,11 +253,15 @@ def _weather(outdoor_cc: Floats) -> tuple[list[Floats], Ints]:
 
 
 def _ridge(signals: Floats, misses: Floats, shares: Floats, keep: float, penalty: float) -> Floats:
-    """`[day, signal, target]`: how far the days before each one move the starting weights."""
-    days, _, size = signals.shape
-    sums = signals.swapaxes(1, 2) @ np.concatenate([signals, misses], axis=2)
-    sizes = np.einsum("dii->d", sums[..., :size]) / size
-    sizes += np.einsum("dst,dst->d", misses, misses) / misses.shape[2]
+    """`[day, signal, target]`: how far the days before each one move the starting weights.
+
+    `signals` and `misses` have a row each, with the samples of one day after another.
+    """
+    days, size = len(shares), len(signals)
+    rows = np.vstack([signals, misses]).reshape(size + len(misses), days, -1).swapaxes(0, 1)
+    sums = rows @ rows.swapaxes(1, 2).copy()
+    squares = np.einsum("dii->id", sums)
+    sizes, sums = squares[:size].mean(axis=0) + squares[size:].mean(axis=0), sums[:, :size]
     day_weights = _decays(days, keep) * (shares / (sizes + QUIET_W2))
     sums = (day_weights @ sums.reshape(days, -1)).reshape(sums.shape)
     return np.linalg.solve(sums[..., :size] + penalty * np.eye(size), sums[..., size:])
@@ -269,7 +293,9 @@ def _reach(expected_w: Floats, size_w: Floats) -> Floats:
 
 def _running(values: Floats) -> Floats:
     """Totals before each slot, with an empty day in front."""
-    return np.concatenate([np.zeros(DAY_SLOTS + 1), np.cumsum(values)])
+    totals = np.zeros(DAY_SLOTS + 1 + values.size)
+    np.cumsum(values, out=totals[DAY_SLOTS + 1 :])
+    return totals
 
 
 def _hourly(values: Floats) -> Floats:

@@ -4,6 +4,8 @@ The model learns one day at a time, from every slot that no event or rebound tou
 docs/thermal.md has the whole method.
 """
 
+import gc
+
 from flexmeter.baselines.base import NO_TEMPERATURE, NOT_ENOUGH_DAYS, Baseline, Method
 from flexmeter.baselines.thermal_recent import Recent, reach
 from flexmeter.baselines.thermal_usual import UsualDay
@@ -119,6 +121,7 @@ class Thermal(Method):
         models = kept.pop(key, [])  # so that a read that fails leaves no half-learnt day behind
         if not models or models[0].day > day:
             models.clear()
+            _tidy_heap()
             models.append(_Model(first_day))
         while models[-1].day < day:
             if ROOMY:
@@ -126,8 +129,15 @@ class Thermal(Method):
 
                 models.append(deepcopy(models[-1]))
             models[-1].learn_day(home, self.settings)
+            _tidy_heap()
         kept[key] = models
         return models[day - models[0].day]
+
+
+def _tidy_heap() -> None:
+    """On a board, what is made next then fills the lowest gaps and leaves the wide ones free."""
+    if not ROOMY:
+        gc.collect()
 
 
 def _let_poll(home: "Home", end_s: int) -> None:
