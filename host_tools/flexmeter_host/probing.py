@@ -6,7 +6,7 @@ from typing import Any
 from flexmeter_gateway.devices import open_bus
 from flexmeter_gateway.devices.config import check_devices
 from flexmeter_gateway.devices.device import SLOW_MS, ModbusDevice
-from flexmeter_gateway.devices.profile_config import QUANTITIES, load_profile
+from flexmeter_gateway.devices.profile_config import QUANTITIES, resolve_profile
 from flexmeter_gateway.ports.linux.streams import open_stream
 
 Json = dict[str, Any]
@@ -44,7 +44,7 @@ def shown_name(quantity: str) -> str:
 
 def probe(bus: Json, profile: str, unit: int | None = None, options: Json | None = None) -> Probe:
     """`bus` is written as in the gateway's configuration. Bad arguments raise `Invalid`."""
-    role = "heat_pump" if load_profile(profile).get("kind") == "heat_pump" else "house_meter"
+    role = "house_meter" if resolve_profile(profile, {}, "")["kind"] == "meter" else "heat_pump"
     device = {"role": role, "profile": profile, "unit": unit, "options": options}
     config: Json = {"poll_s": 900, "buses": {"probe": bus}, "devices": [device]}
     check_devices(config)

@@ -12,7 +12,7 @@ ACOND = {0: 215, 2: 200, 4: 450, 13: 5000}
 # Profile, options, write function, holding registers at rest, and the writes of each direction.
 CASES = (
     ("nibe-s", {}, 6, NIBE, [(6008, 0), (3032, 1)], [(6008, 3), (3032, 1)]),
-    ("nibe-s", {"write_function": "16"}, 16, NIBE_ON, [(6008, 0)], [(6008, 3)]),
+    ("nibe-s", {"write_function": 16}, 16, NIBE_ON, [(6008, 0)], [(6008, 3)]),
     ("stiebel-eltron-wpm", {}, 6, SG, SG_LESS, SG_MORE),
     ("stiebel-eltron-lwz", {}, 6, SG, SG_LESS, SG_MORE),
     ("daikin-homehub", {}, 6, {55: 0}, [(55, 1)], [(55, 2)]),

@@ -207,3 +207,12 @@ def test_a_wrong_word_order_shows_in_health():
             fake.set(3, 1020, 1000 + 50 * minute, 2)
             device.poll(minute * 60000)
         assert device.health(0)["counter_mismatch"] is mismatch
+
+
+def test_a_pump_without_power_is_healthy_only_while_it_gives_some_value():
+    fake = FakeDevice(fill=0)
+    device, _ = open_one("stiebel-eltron-lwz", fake)
+    assert device.poll(0) and device.poll(5000) == {} and device.health(5000)["ok"]
+    fake.fill = 0x8000
+    assert not any(device.poll(ms) for ms in range(60000, 300000, 5000))
+    assert not device.health(300000)["ok"]

@@ -80,6 +80,10 @@ def test_profiles_are_listed_described_and_checked(tmp_path):
     for name in json.loads(flexmeter("profiles", "--json").stdout):
         assert "Registers" in flexmeter("profiles", name).stdout
     assert "Option power: instant (default), averaged" in flexmeter("profiles", "nibe-s").stdout
+    register = {"Function": 3, "Address": 9, "Unit": "W"}
+    own = {"V": 1, "Kind": "Meter", "Registers": {"POWER_W": register, "running": None}}
+    (tmp_path / "own.json").write_text(json.dumps(own))
+    assert "power_w     FC03      9" in flexmeter("profiles", tmp_path / "own.json").stdout
     (tmp_path / "bad.json").write_text('{"v": 1, "kind": "meter"}')
     done = flexmeter("profiles", tmp_path / "bad.json")
     assert done.returncode == 2 and "bad.json).registers: is missing" in done.stderr

@@ -82,8 +82,9 @@ class ModbusDevice:
 
     def health(self, uptime_ms: int) -> "Json":
         age_s = None if self._good_ms is None else (uptime_ms - self._good_ms) // 1000
+        is_fresh = age_s is not None and age_s * 1000 <= 3 * max(self.poll_ms, SLOW_MS)
         return {
-            "ok": age_s is not None and not self._silences and "power_w" not in self.faults,
+            "ok": is_fresh and not self._silences and "power_w" not in self.faults,
             "age_s": age_s,
             "errors": self._errors,
             "error": self._error,

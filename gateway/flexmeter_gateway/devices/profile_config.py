@@ -170,7 +170,8 @@ def _choose(offered: "Json", options: "Json", path: str, key: str) -> "list[Json
                 "the default among them" % (key, name)
             )
     fields = {name: (tuple(sorted(o["choices"])), o["default"]) for name, o in offered.items()}
-    chosen = check(options, fields, path)
+    given = {name: str(c) if type(c) is int else c for name, c in options.items()}  # 16 for "16"
+    chosen = check(given, fields, path)
     # In a fixed order: MicroPython does not keep that of an object's keys.
     return [offered[name]["choices"][chosen[name]] for name in sorted(offered)]
 

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
     from flexmeter_gateway.interfaces import Json, Stream
 
+time: "Any" = __import__("time")  # CPython's types lack the ticks functions
+
 # A look-up blocks and has no time-out, so its answer is kept for this many failed connections.
 _TRIES_PER_LOOKUP = 10
 
@@ -90,15 +92,20 @@ class UartStream:
     def write(self, data: bytes) -> None:
         if self._uart is None:
             self._open()
-        if self._driver is not None:
-            self._driver.value(1)
+        if self._driver is None:
+            self._send(data)
+            return
+        bits = 9 + (self._bus["parity"] != "none") + self._bus["stop_bits"]
+        frame_us = len(data) * bits * 1000000 // self._bus["baud"]
+        self._driver.value(1)
         try:
-            if self._uart.write(data) != len(data):
-                raise OSError(errno.EIO)
-            self._uart.flush()  # returns when the last bit has left
+            started = time.ticks_us()
+            self._send(data)
+            self._uart.flush()
+            # On some firmware, `flush` returns while the last byte is still leaving.
+            time.sleep_us(max(0, frame_us - time.ticks_diff(time.ticks_us(), started)))
         finally:
-            if self._driver is not None:
-                self._driver.value(0)
+            self._driver.value(0)
 
     def read(self, limit: int, timeout_ms: int) -> bytes:
         if self._uart is None:
@@ -114,6 +121,10 @@ class UartStream:
         uart, self._uart = self._uart, None
         if uart is not None:
             uart.deinit()
+
+    def _send(self, data: bytes) -> None:
+        if self._uart.write(data) != len(data):
+            raise OSError(errno.EIO)
 
     def _open(self) -> None:
         from machine import UART, Pin

@@ -4,8 +4,6 @@ Its clients are not used: they connect with no time-out, take one `recv` for a w
 fail from the 65,537th request on.
 """
 
-import time
-
 from umodbus import functions
 from umodbus.const import CRC16_TABLE
 
@@ -13,7 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_time: "Any" = time  # CPython's types lack the ticks functions
+time: "Any" = __import__("time")  # CPython's types lack the ticks functions
 
 
 def read_request(function: int, address: int, count: int) -> bytes:
@@ -38,12 +36,12 @@ def crc(data: bytes) -> bytes:
 
 
 def ticks_ms() -> int:
-    return int(_time.ticks_ms())
+    return int(time.ticks_ms())
 
 
 def since_ms(ticks: int) -> int:
-    return int(_time.ticks_diff(_time.ticks_ms(), ticks))
+    return int(time.ticks_diff(time.ticks_ms(), ticks))
 
 
 def sleep_ms(duration_ms: int) -> None:
-    _time.sleep_ms(duration_ms)
+    time.sleep_ms(duration_ms)

@@ -119,11 +119,17 @@ def _in_flags(message: str) -> str:
     )
 
 
+def _as_checked(entry: dict[str, Any]) -> dict[str, Any]:
+    """The check takes keys in any letter case, and `null` for absent."""
+    return {key.lower(): value for key, value in entry.items() if value is not None}
+
+
 def _describe(written: dict[str, Any], checked: dict[str, Any]) -> str:
+    written = json.loads(json.dumps(written), object_hook=_as_checked)
     link = ", ".join(f"{key} {value}" for key, value in checked["link"].items() if value)
     lines = [written.get("title") or checked["name"], f"Factory link: {link}", "", "Registers"]
     for name, entry in checked["registers"].items():
-        confidence = written["registers"].get(name, {}).get("confidence") or ""
+        confidence = written.get("registers", {}).get(name, {}).get("confidence") or ""
         lines.append(
             f"  {name:<11} FC{entry['function']:02} {entry['address']:>6}  {entry['type']:<10}"
             f"{entry['unit'] or '':<9} {confidence}".rstrip()
