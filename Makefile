@@ -37,5 +37,5 @@ $(READY): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "flexmeter needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	@echo "Installing into .venv; the first time takes a minute or two."
-	$(BIN)/pip install --quiet --no-compile -r requirements.lock -e .
+	$(BIN)/pip install --quiet -r requirements.lock -e .
 	touch $@
