@@ -13,7 +13,7 @@ from flexmeter_host.errors import Failure, InputError
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 Progress = Callable[[int], None]
-"""Is told how many more homes are done."""
+"""Is told how many more units are done."""
 
 CONNECT_TIMEOUT_S = 10
 WORKER_TIMEOUT_S = 60
@@ -77,7 +77,7 @@ def _dask_client(address: str) -> Any:
 
 
 @contextmanager
-def progress_on_stderr(what: str, total: int) -> Iterator[Progress]:
+def progress_on_stderr(what: str, total: int, unit: str = "homes") -> Iterator[Progress]:
     """A bar on a terminal; elsewhere a line every few seconds, and one at the end."""
     if sys.stderr.isatty():
         from rich.console import Console
@@ -94,6 +94,6 @@ def progress_on_stderr(what: str, total: int) -> Iterator[Progress]:
         done += count
         if done >= total or time.monotonic() - logged_s >= _LOG_EVERY_S:
             logged_s = time.monotonic()
-            print(f"{what}: {done} of {total} homes", file=sys.stderr)
+            print(f"{what}: {done} of {total} {unit}", file=sys.stderr)
 
     yield log
