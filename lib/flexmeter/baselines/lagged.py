@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 WORKDAY_LAGS = 7
 REST_DAY_LAGS = 5
 MIN_EXAMPLES = 3
-PENALTY = 1.0  # times the mean sum of squares of a lag
+PENALTY = 3.0
 _SLOTS_AT_ONCE = 16  # bounds the heap for events of a whole day
 
 
@@ -70,7 +70,9 @@ def ridge_forecast(products: "Callable[[int, int], Any]", latest: "Sequence[Any]
     It uses only + - * /, so it serves whole arrays of slots as well as one.
     """
     lags = len(latest)
-    penalty = PENALTY * sum(products(i, i) for i in range(1, lags + 1)) / lags + 1
+    size = sum(products(i, i) for i in range(1, lags + 1)) / lags
+    # Weights that were learnt on small loads are not trusted with large ones.
+    penalty = PENALTY * (size + sum(value * value for value in latest)) + 1
     # The upper triangle of the normal equations, each row ending with its right-hand side.
     rows = [
         [products(i, j) + (penalty if i == j else 0.0) for j in range(i, lags + 1)]
