@@ -1,0 +1,116 @@
+"""The calendar and events of a stretch of time, as arrays that all of its homes share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flexmeter.calendar import Calendar
+from flexmeter.events import Event, Spans
+from flexmeter.units import DAY_S, DAY_SLOTS, SLOT_S
+from flexmeter_host.arrays import Flags, Floats, Ints
+
+_SPARE_DAYS = 3  # the longest event and rebound that start on the last day end within these
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Where the slots of some windows lie. Arrays are `[window, slot]`.
+
+    They, and all arrays made from them, are in Fortran order: numpy is several times faster along
+    hundreds of windows than along a few slots.
+    """
+
+    index: Ints
+    """In `Grid.by_time`."""
+    row: Ints
+    slot: Ints
+    known: Flags
+    """False for windows that start outside the grid."""
+
+
+class Grid:
+    """The local days that hold `slots` slots from `start_s`. A row is a day; 0 is `first_day`."""
+
+    def __init__(
+        self, start_s: int, slots: int, calendar: Calendar, events: Iterable[Event] = ()
+    ) -> None:
+        self.start_s, self.slots, self.calendar = start_s, slots, calendar
+        self.events = list(events)
+        self.spans = Spans((event.start, event.end) for event in self.events)
+        self.first_day = calendar.day(start_s)
+        self.days = calendar.day(start_s + (slots - 1) * SLOT_S) + 1 - self.first_day
+        days = range(self.first_day, self.first_day + self.days + _SPARE_DAYS)
+        edges_s = np.array([calendar.day_start(day) for day in (*days, days.stop)])
+        self.day_starts_s: Ints = edges_s[:-1]
+        self.origin_s, self.rows = int(edges_s[0]), len(days)
+        self.rest: Flags = np.array([calendar.is_rest_day(day) for day in days])
+        self.clock_change: Flags = np.diff(edges_s) != DAY_S
+        self.had_event: Flags = np.array(
+            [self.spans.overlaps(*edges_s[row : row + 2].tolist()) for row in range(self.rows)]
+        )
+        self._cells = np.concatenate(
+            [
+                row * DAY_SLOTS + self._wall_slots(*edges_s[row : row + 2])
+                for row in range(self.rows)
+            ]
+        )
+        # Each cell's first slot in time, or one past the end where the clock skips it.
+        self._sources = np.full(self.rows * DAY_SLOTS, len(self._cells))
+        cells, firsts = np.unique(self._cells, return_index=True)
+        self._sources[cells] = firsts
+        self._cache: dict[Any, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_cache": {}}
+
+    def by_time(self, values: Floats | None) -> Floats:
+        """A series from `start_s`, padded with NaN to whole days and one slot more."""
+        padded = np.full(len(self._cells) + 1, np.nan)
+        if values is not None:
+            if len(values) != self.slots:
+                raise ValueError(f"the series has {len(values)} slots and the grid {self.slots}")
+            first = (self.start_s - self.origin_s) // SLOT_S
+            padded[first : first + self.slots] = values
+        return padded
+
+    def by_day(self, by_time: Floats) -> Floats:
+        """`[row, wall-clock slot]`. Skipped slots are NaN; repeated ones keep their first value."""
+        return np.asarray(by_time[self._sources].reshape(-1, DAY_SLOTS))
+
+    def places(self, starts_s: Ints, count: int) -> Places:
+        key = ("places", starts_s.tobytes(), count)
+        if key not in self._cache:
+            index = ((starts_s - self.origin_s) // SLOT_S + np.arange(count)[:, None]).T
+            known = (index[:, :1] >= 0) & (index < len(self._cells))
+            known &= starts_s[:, None] < self.day_starts_s[self.days]
+            row, slot = np.divmod(self._cells[np.where(known, index, 0)], DAY_SLOTS)
+            index = np.where(known, index, len(self._cells))
+            self._cache[key] = Places(*map(np.asfortranarray, (index, row, slot, known)))
+        places: Places = self._cache[key]
+        return places
+
+    def adjustment_windows(self, starts_s: Ints, buffer: int, count: int) -> tuple[Ints, Flags]:
+        """Where each one begins, and whether it is clear of events."""
+        key = ("windows", starts_s.tobytes(), buffer, count)
+        if key not in self._cache:
+            back_s = (buffer + count) * SLOT_S
+            froms_s = [self.spans.run_start(start_s) - back_s for start_s in starts_s.tolist()]
+            clear = [not self.spans.overlaps(at_s, at_s + count * SLOT_S) for at_s in froms_s]
+            self._cache[key] = np.array(froms_s, np.int64), np.array(clear, bool)
+        windows: tuple[Ints, Flags] = self._cache[key]
+        return windows
+
+    def disturbed(self, rebound_slots: int) -> Flags:
+        """`[row, wall-clock slot]`: in an event, or in the longest rebound after one."""
+        marks = np.zeros(len(self._cells) + 1)
+        for event in self.events:
+            first = (event.start - self.origin_s) // SLOT_S
+            marks[max(first, 0) : max(first + event.slots + rebound_slots, 0)] = 1
+        return self.by_day(marks) > 0
+
+    def _wall_slots(self, start_s: int, end_s: int) -> Ints:
+        if end_s - start_s == DAY_S:
+            return np.arange(DAY_SLOTS)
+        return np.array([self.calendar.slot(at_s) for at_s in range(start_s, end_s, SLOT_S)], int)

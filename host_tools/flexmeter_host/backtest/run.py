@@ -1,0 +1,108 @@
+"""Runs a backtest: every method and adjustment, on every home, in placebo windows."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from flexmeter.baselines import make_method
+from flexmeter.calendar import Calendar
+from flexmeter.events import Event
+from flexmeter.settings import ADJUSTMENTS, Settings
+from flexmeter_host.backtest.grid import Grid
+from flexmeter_host.backtest.results import Results
+from flexmeter_host.backtest.scoring import Plan, Pool, Scored, score_homes
+from flexmeter_host.backtest.windows import DEFAULT_HOURS, daily_spans, undisturbed
+from flexmeter_host.errors import InputError
+from flexmeter_host.files import Inputs
+from flexmeter_host.parallel import Progress, run_locally, run_on_dask
+
+REFERENCE = "mid4of6"
+# `nyiso`, `isone` and `ceps` are among these under their methods' names.
+METHODS = (
+    *(REFERENCE, "high5of10", "low5of10", "pjm", "caiso", "ema", "smoothing"),
+    *("linear", "quadratic", "lagged", "thermal"),
+)
+_BATCH_HOMES = 10
+# Fewer home-days than this are done before other processes have started.
+_WORTH_PROCESSES = 10_000
+
+
+def backtest(
+    inputs: Inputs,
+    calendar: Calendar,
+    rules: Settings | None = None,
+    *,
+    methods: Sequence[str] = METHODS,
+    adjustments: Sequence[str] = ADJUSTMENTS,
+    hours: Sequence[str] = DEFAULT_HOURS,
+    placebos: Sequence[Event] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Scores `hours` on each day without one of `inputs.events`, or else the `placebos`.
+
+    Given placebos count as events for later baselines, as they would in `flexmeter baseline`.
+    `rules` sets all but the method and adjustment. The unadjusted reference is always scored.
+    """
+    rules, load = rules or Settings(), inputs.load
+    settings = _variants(rules, methods, adjustments)
+    grid = Grid(load.start_s, load.slots, calendar, [*inputs.events, *(placebos or ())])
+    spans = daily_spans(grid, hours) if placebos is None else [(e.start, e.end) for e in placebos]
+    windows = undisturbed(spans, grid, inputs.events, rules.rebound_max_slots)
+    if not len(windows.starts_s):
+        raise InputError(
+            "no window lies within the load file on a day without events, so there is nothing to "
+            "score; check --events, and --hours or --placebo"
+        )
+    plan = Plan(grid, windows, settings)
+    results = Results(plan, load.names, _score(plan, inputs, jobs, scheduler, progress))
+    if not results.ranking:
+        raise InputError(
+            "no window has both a baseline and all of its load; a backtest needs about three weeks "
+            f"of days without events that have {rules.min_day_slots} of their 96 intervals"
+        )
+    return results
+
+
+def _variants(
+    rules: Settings, methods: Sequence[str], adjustments: Sequence[str]
+) -> list[list[Settings]]:
+    def once(first: str, others: Sequence[str]) -> list[str]:
+        return list(dict.fromkeys([first, *(name.lower() for name in others)]))
+
+    variants = [
+        [
+            Settings({**rules.given, "method": name, "adjust": form})
+            for form in once("none", adjustments)
+        ]
+        for name in once(REFERENCE, methods)
+    ]
+    for settings in variants:
+        make_method(settings[0])  # refuses a wrong method before any process starts
+    return variants
+
+
+def _score(
+    plan: Plan, inputs: Inputs, jobs: int | None, scheduler: str | None, progress: Progress | None
+) -> Scored:
+    names, values = inputs.load.names, inputs.load.values
+    batches = (
+        [
+            (np.ascontiguousarray(values[:, index]), inputs.temperature_of(names[index]))
+            for index in range(first, min(first + _BATCH_HOMES, len(names)))
+        ]
+        for first in range(0, len(names), _BATCH_HOMES)
+    )
+    if len(names) <= _BATCH_HOMES or len(names) * plan.grid.days < _WORTH_PROCESSES:
+        jobs = jobs or 1
+    work, pool, sums, paired_kwh = partial(score_homes, plan), Pool(plan), [], []
+    done = run_on_dask(work, batches, scheduler) if scheduler else run_locally(work, batches, jobs)
+    for batch in done:
+        pool.add(batch.pool)
+        sums.append(batch.sums)
+        paired_kwh.append(batch.paired_kwh)
+        if progress:
+            progress(len(batch.sums))
+    return Scored(np.concatenate(sums), np.concatenate(paired_kwh), pool)

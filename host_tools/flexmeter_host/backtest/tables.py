@@ -1,0 +1,127 @@
+"""A backtest's scores as tables: ranked for reading, and complete for a spreadsheet."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+from flexmeter_host.backtest.results import Outcome, Results
+from flexmeter_host.backtest.scores import Scores
+from flexmeter_host.document import Block, Document, Rows
+from flexmeter_host.files import fixed, iso_stamp, write_rows
+from flexmeter_host.files.writers import Target
+
+SCORE_COLUMNS = (
+    *("scope", "home", "method", "adjust", "per", "count", "unit", "mae", "bias", "opi"),
+    *("mpe_pct", "nmae_pct", "nrmse_pct", "mape_pct", "error_ratio"),
+)
+UNITS = {"event": "kWh", "slot": "kW"}
+
+
+def summary(results: Results, per: str = "event") -> Document:
+    """The ranked table, with what it takes to read it."""
+    starts_s, homes = results.windows.starts_s, len(results.homes)
+    first, last = (iso_stamp(int(start_s))[:10] for start_s in (starts_s[0], starts_s[-1]))
+    title = f"Backtest of {homes} home{'s' * (homes != 1)} in {len(starts_s)} placebo windows"
+    blocks: list[Block] = [
+        _ranking(results, per),
+        f"Error: a home's mean absolute error in a window's energy, as a ratio to that of "
+        f"{results.reference}; lower is better. MAE, bias and OPI are in {UNITS[per]} per {per}, "
+        "and a positive bias or MPE is a baseline that is too high. Fleet: the absolute error of "
+        "the homes' sum over its load, and its MAPE; there the adjustment is made to the pool.",
+    ]
+    if results.unscored:
+        blocks.append(
+            f"Not scored, for too few days or no temperature: {', '.join(results.unscored)}."
+        )
+    return Document(f"{title}, {first} to {last}", blocks)
+
+
+def _ranking(results: Results, per: str) -> Rows:
+    header = ["#", "Method", "Adjust", "Error", "Count", "MAE", "Bias", "OPI", "MPE", "nRMSE"]
+    rows = [
+        [
+            *(str(rank), homes.method, homes.adjust, shown(homes.error_ratio, ".2f")),
+            *_cells(_of(homes, per)),
+            *(
+                shown(pct, ".1f", "%")
+                for pct in (_of(fleet, per).nmae_pct, _of(fleet, per).mape_pct)
+            ),
+        ]
+        for rank, (homes, fleet) in enumerate(zip(results.ranking, results.fleet, strict=True), 1)
+    ]
+    return Rows([*header, "Fleet", "MAPE"], rows, "rllrrrrrrrrr", frozenset({0}))
+
+
+def scores_table(outcomes: Sequence[Outcome], per: str, with_mape: bool) -> Rows:
+    unit = UNITS[per]
+    header = ["Method", "Adjust", "Count", f"MAE {unit}", f"Bias {unit}", f"OPI {unit}"]
+    header += ["MPE", "nRMSE", "MAPE"][: 2 + with_mape]
+    rows = [
+        [
+            each.method,
+            each.adjust,
+            *_cells(_of(each, per)),
+            shown(_of(each, per).mape_pct, ".1f", "%"),
+        ]
+        for each in outcomes
+    ]
+    return Rows(header, [row[: len(header)] for row in rows], "ll".ljust(len(header), "r"))
+
+
+def homes_table(results: Results) -> Rows:
+    """Each home's best method, beside its error under the best for all homes."""
+    winner, rows = results.ranking[0], []
+    for name, outcomes in results.by_home():
+        if not outcomes:
+            rows.append([name, "not scored: too little data", *[""] * 8])
+            continue
+        best = min(outcomes, key=lambda each: (math.isnan(each.error_ratio), each.error_ratio))
+        common = next((each for each in outcomes if label(each) == label(winner)), None)
+        ratios = (best.error_ratio, common.error_ratio if common else math.nan)
+        rows.append(
+            [name, label(best), *_cells(best.per_event), *(shown(r, ".2f") for r in ratios)]
+        )
+    header = ["Home", "Its best method", "Count", "MAE kWh", "Bias kWh", "OPI kWh", "MPE", "nRMSE"]
+    return Rows([*header, "Error", f"Error of {label(winner)}"], rows, "llrrrrrrrr")
+
+
+def write_scores(results: Results, target: Target = None) -> None:
+    """Every score. `scope` is `all` home-events together, the `fleet`'s sum, or one `home`."""
+    groups = chain(
+        [("all", "", results.ranking), ("fleet", "", results.fleet)],
+        (("home", name, outcomes) for name, outcomes in results.by_home()),
+    )
+    write_rows(target, SCORE_COLUMNS, chain.from_iterable(_score_rows(*each) for each in groups))
+
+
+def _score_rows(scope: str, home: str, outcomes: list[Outcome]) -> Iterator[list[object]]:
+    for outcome in outcomes:
+        for per, unit in UNITS.items():
+            scores = _of(outcome, per)
+            percents = (scores.mpe_pct, scores.nmae_pct, scores.nrmse_pct, scores.mape_pct)
+            yield [
+                *(scope, home, outcome.method, outcome.adjust, per, scores.count, unit),
+                *(fixed(value, 4) for value in (scores.mae, scores.bias, scores.opi)),
+                *(fixed(value, 2) for value in percents),
+                fixed(outcome.error_ratio if per == "event" else None, 4),
+            ]
+
+
+def label(outcome: Outcome) -> str:
+    return outcome.method + ("" if outcome.adjust == "none" else f" + {outcome.adjust}")
+
+
+def shown(value: float, form: str, unit: str = "") -> str:
+    return "" if math.isnan(value) else f"{value:{form}}{unit}"
+
+
+def _of(outcome: Outcome, per: str) -> Scores:
+    return outcome.per_event if per == "event" else outcome.per_slot
+
+
+def _cells(scores: Scores) -> list[str]:
+    return [
+        *(str(scores.count), shown(scores.mae, ".3f"), shown(scores.bias, "+z.3f")),
+        *(shown(scores.opi, ".3f"), shown(scores.mpe_pct, "+z.1f", "%")),
+        shown(scores.nrmse_pct, ".0f", "%"),
+    ]
