@@ -11,7 +11,7 @@ UNSYNCHRONISED = "unsynchronised"
 JUMPED = "jumped"
 MAX_STEP_S = 120
 PROBATION_S = 1800
-# Following a jump by days closes every event on the way as unmeasured. Readings are held for longer.
+# Following a jump by days closes every event on the way as unmeasured. Readings are held longer.
 _WILD_PROBATION_S = 20 * 3600
 _MAX_OUTAGE_S = 30 * DAY_S
 
