@@ -13,7 +13,7 @@ from flexmeter_host.errors import InputError
 _FIELDS: dict[str, tuple[Any, ...]] = {
     "config_version": ((1,), 1),
     "database": (str, "flexmeter.db", 1, 2000),
-    "timezone": (str, "UTC", 1, 64),
+    "timezone": (str, None, 1, 64),
     "broker": (dict, None),
     "embedded_port": (int, 1883, 0, 65535),
 }
@@ -49,7 +49,8 @@ class BrokerConfig:
 @dataclass(frozen=True)
 class ServerConfig:
     database: str = field(default="flexmeter.db", repr=False)
-    timezone: str = "UTC"
+    timezone: str | None = None
+    """The programme's. It has no default: a guess would switch heating at the wrong hour."""
     broker: BrokerConfig | None = None
     """None asks for the embedded broker, on `embedded_port`."""
     embedded_port: int = 1883
@@ -75,7 +76,7 @@ def _parse(given: object, folder: Path) -> ServerConfig:
 
     values = check(given, _FIELDS)
     try:
-        timezone = zone_info(values["timezone"]).key
+        timezone = values["timezone"] and zone_info(values["timezone"]).key
     except InputError:
         raise Invalid("timezone: must be an IANA name such as Europe/Prague") from None
     database = values["database"]

@@ -137,7 +137,7 @@ class Link:
                 self.ready = True
 
     def _on_message(self, _client: Any, _data: Any, message: mqtt.MQTTMessage) -> None:
-        self._inbox.append((message.topic, message.payload, message.retain))
+        self._inbox.append((message.topic, bytes(message.payload), message.retain))
 
 
 def _tls_context(config: BrokerConfig) -> ssl.SSLContext:

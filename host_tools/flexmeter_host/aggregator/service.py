@@ -8,20 +8,23 @@ from contextlib import ExitStack, contextmanager
 from queue import SimpleQueue
 from typing import Self
 
+from flexmeter.units import DAY_S
 from flexmeter_host.aggregator.broker import EmbeddedBroker
 from flexmeter_host.aggregator.config import BrokerConfig, ServerConfig
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.ingest import Outgoing
 from flexmeter_host.aggregator.ingest.batch import Ingest
+from flexmeter_host.aggregator.ingest.receipts import forget_old_progress
 from flexmeter_host.aggregator.link import Link
-from flexmeter_host.aggregator.programme import dispatch, homes
+from flexmeter_host.aggregator.programme import dispatch, homes, schedules
+from flexmeter_host.aggregator.sharing import audit
 from flexmeter_host.errors import Failure
 
 log = logging.getLogger(__name__)
 
 _WAIT_S = 0.02
 _WATCH_S = 0.25
-_CHORES_S = 5.0
+_CHORES_S = 2.0
 
 
 class Aggregator:
@@ -43,7 +46,8 @@ class Aggregator:
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="aggregator", daemon=True)
         self._commits = -1
-        self._watch_at = self._chores_at = 0.0
+        self._watch_at = self._chores_at = self._audit_at = 0.0
+        self._tidied_day = 0
         self._homes = homes.count(db)
 
     @property
@@ -90,7 +94,21 @@ class Aggregator:
             self.counts["dispatched"] += len(due)
         if now >= self._chores_at:
             self._chores_at = now + _CHORES_S
-            self._notice_new_homes()
+            self._do_chores()
+        if self._audit and not batch and now >= self._audit_at:
+            self._audit_at = now + _CHORES_S
+            if audit.run_next(self.db):
+                self.counts["audited"] += 1
+                # Audits take at most half of the time, and none while messages wait.
+                self._audit_at = 2 * time.monotonic() - now
+
+    def _do_chores(self) -> None:
+        self._notice_new_homes()
+        schedules.extend(self.db)
+        if (day := self.db.now_s() // DAY_S) != self._tidied_day:
+            self._tidied_day = day
+            with self.db.write() as connection:
+                forget_old_progress(connection, self.db.now_s())
 
     def _notice_new_homes(self) -> None:
         """Their retained messages were set aside while they were unknown."""

@@ -51,8 +51,9 @@ class _EventReports:
         self._stored: dict[str, list[_Stored]] = defaultdict(list)
         for home, *row in run(_STORED, {"event": event.id, "homes": homes}).all():
             self._stored[home].append(_Stored(*row))
-        self._last_seq, last_s = run(_LAST).first() or (0, 0)
-        self._arrived_s = max(work.now_s, last_s)
+        last = run(_LAST).first()
+        self._last_seq: int = last.seq if last else 0
+        self._arrived_s = max(work.now_s, last.arrived_s if last else 0)
         self._rows: list[tuple[Any, ...]] = []
         self._superseded: list[int] = []
         self._repeats: list[tuple[int, Arrival[Report]]] = []

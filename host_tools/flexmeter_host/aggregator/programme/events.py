@@ -16,7 +16,7 @@ from flexmeter_host.aggregator.database import Database, chunks
 from flexmeter_host.aggregator.errors import Conflict, NotFound
 from flexmeter_host.aggregator.paging import Page, fetch_page
 from flexmeter_host.aggregator.programme import assign, lookup
-from flexmeter_host.aggregator.schema import assignments, events, reports
+from flexmeter_host.aggregator.schema import assignments, events, progress, reports
 from flexmeter_host.errors import InputError
 
 MAX_TARGET_KW = 100_000_000
@@ -275,5 +275,10 @@ def _revise(connection: sa.Connection, event: StoredEvent, now_s: int) -> Stored
     values = asdict(event) | {"changed_s": now_s}
     connection.execute(events.update().where(events.c.id == event.id).values(values))
     assign.revise(connection, event, now_s, ~assignments.c.withdrawn)
+    if event.start_s < now_s:  # only its end has changed, so the slots so far still hold
+        same = [progress.c[key] == assignments.c[key] for key in ("event", "home")]
+        followed = sa.exists().where(*same, assignments.c.rev == progress.c.rev + 1)
+        update = progress.update().where(progress.c.event == event.id, followed)
+        connection.execute(update.values(rev=progress.c.rev + 1))
     assign.touch(connection, [event.id])
     return event

@@ -19,7 +19,7 @@ class Pool:
     window_homes: int
     """Those whose adjustment window could be measured. The factor is theirs."""
     adjustment: str
-    """`multiplicative`, `additive` (the window's baseline was 0), `within_threshold` or `no_window`."""
+    """`multiplicative`, `additive` (for a baseline of 0), `within_threshold` or `no_window`."""
     factor: float
     unadjusted_wh: int
     baseline_wh: int

@@ -2,7 +2,8 @@
 
 A baseline that misses a cold snap misses it in every home, so a fleet's range shrinks far less than
 independent errors would. With a correlation r between any two half-widths h, the sum's half-width
-is the root of (1 - r) * sum(h * h) + r * sum(h) ** 2. docs/aggregator.md gives the measured coverage.
+is the root of (1 - r) * sum(h * h) + r * sum(h) ** 2.
+docs/aggregator.md gives the measured coverage.
 """
 
 import math

@@ -1,0 +1,224 @@
+"""Weekly schedules in local time. Their events are created as they come within the horizon."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
+from itertools import pairwise
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import msgspec
+import sqlalchemy as sa
+
+from flexmeter.events import DECREASE, INCREASE
+from flexmeter.units import SLOT_S
+from flexmeter_host.aggregator import schema
+from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.errors import Conflict, NotFound
+from flexmeter_host.aggregator.programme import assign, events, lookup
+from flexmeter_host.aggregator.schema import schedules
+from flexmeter_host.calendars import zone_info
+from flexmeter_host.errors import InputError
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DAY_MINUTES = 1440
+MAX_ENTRIES = 56
+"""Two weeks of them still fit in a gateway."""
+_MAX_NAME_LENGTH = 32  # leaves room for the date and time in an event's id
+_HORIZON = timedelta(seconds=assign.HORIZON_S)
+
+
+@dataclass(frozen=True)
+class Entry:
+    weekday: int
+    """0 is Monday."""
+    start_minute: int
+    end_minute: int
+    """From the same midnight as the start, so above 1440 where it ends on the next day."""
+    direction: str
+    target_kw: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.weekday not in range(7) or self.start_minute not in range(0, DAY_MINUTES, 15):
+            raise InputError("the start must be on a weekday, on a quarter of an hour")
+        if self.end_minute - self.start_minute not in range(15, DAY_MINUTES + 1, 15):
+            raise InputError("the end must be on a quarter of an hour, within a day of the start")
+        if self.direction not in (DECREASE, INCREASE):
+            raise InputError("the direction must be decrease or increase")
+        events.target_watts(self.target_kw)
+
+    @property
+    def hours(self) -> tuple[str, str]:
+        """The start and end as on a clock."""
+        start, end = (
+            f"{m // 60 % 24:02}:{m % 60:02}" for m in (self.start_minute, self.end_minute)
+        )
+        return start, end
+
+    def __str__(self) -> str:
+        return f"{WEEKDAYS[self.weekday]} {'-'.join(self.hours)}"
+
+
+@dataclass(frozen=True)
+class Schedule:
+    name: str
+    timezone: str
+    entries: list[Entry]
+    first_day: date
+    last_day: date | None = None
+    group: str | None = None
+
+
+def add(
+    db: Database,
+    name: str,
+    entries: Sequence[Entry],
+    tz: str,
+    *,
+    first_day: date | None = None,
+    last_day: date | None = None,
+    group: str | None = None,
+) -> list[events.StoredEvent]:
+    """Returns the events of its first two weeks, where an overlap refuses the whole schedule.
+
+    Later, a home that has another event at the same time is left out of the schedule's.
+    """
+    lookup.checked_name(name, "schedule", _MAX_NAME_LENGTH)
+    zone, now_s = zone_info(tz), db.now_s()
+    today = datetime.fromtimestamp(now_s, zone).date()
+    first_day = max(first_day or today, today)
+    if first_day.year >= 2099 or (last_day and last_day < first_day):
+        raise InputError(f"schedule {name}: has no day from today to 2098; check its two dates")
+    row = {
+        "name": name,
+        "timezone": zone.key,
+        "group_name": group,
+        "first_day": first_day.toordinal(),
+        "next_day": first_day.toordinal(),
+        "last_day": last_day.toordinal() if last_day else None,
+        "entries": msgspec.json.encode(_checked_week(entries)).decode(),
+    }
+    with db.write() as connection:
+        if group is not None:
+            lookup.require_group(connection, group)
+        if _row(connection, name):
+            raise Conflict(f"schedule {name}: exists already; remove it first, or choose a name")
+        connection.execute(schedules.insert(), row)
+        return _expand(connection, _row(connection, name), first_day + _HORIZON, now_s, strict=True)
+
+
+def remove(db: Database, name: str) -> int:
+    """Cancels its events that have not started, and returns how many."""
+    table, now_s = schema.events, db.now_s()
+    coming = table.select().where(table.c.schedule == name, table.c.start_s > now_s)
+    with db.write() as connection:
+        _require(connection, name)
+        connection.execute(schedules.delete().where(schedules.c.name == name))
+        rows = connection.execute(coming.where(~table.c.cancelled)).all()
+        for row in rows:
+            events.call_off(connection, events.StoredEvent.of(row), now_s)
+    return len(rows)
+
+
+def get(db: Database, name: str) -> Schedule:
+    with db.read() as connection:
+        return _of(_require(connection, name))
+
+
+def find(db: Database) -> list[Schedule]:
+    with db.read() as connection:
+        return [_of(row) for row in connection.execute(schedules.select().order_by("name"))]
+
+
+def extend(db: Database) -> int:
+    """Creates the events that have come within the horizon. The running service calls it."""
+    now_s = db.now_s()
+    until = date(1970, 1, 1) + timedelta(seconds=now_s) + _HORIZON
+    last_day = sa.func.coalesce(schedules.c.last_day, until.toordinal())
+    behind = schedules.select().where(schedules.c.next_day <= until.toordinal())
+    behind = behind.where(schedules.c.next_day <= last_day).order_by("name")
+    with db.read() as connection:
+        if not connection.execute(behind).all():
+            return 0
+    with db.write() as connection:
+        rows = connection.execute(behind).all()
+        return sum(len(_expand(connection, row, until, now_s, strict=False)) for row in rows)
+
+
+def _expand(
+    connection: sa.Connection, row: Any, until: date, now_s: int, strict: bool
+) -> list[events.StoredEvent]:
+    schedule, made = _of(row), []
+    last = min(until, schedule.last_day or until).toordinal()
+    for day in range(row.next_day, last + 1):
+        for event in _events_on(schedule, date.fromordinal(day)):
+            if event.start_s >= now_s:  # what fell due while no service ran is not made up for
+                made.append(replace(event, id=_free_id(connection, event.id)))
+                events.insert(connection, made[-1], now_s, skip_busy=not strict)
+    connection.execute(
+        schedules.update().where(schedules.c.name == row.name), {"next_day": last + 1}
+    )
+    return made
+
+
+def _events_on(schedule: Schedule, day: date) -> Iterator[events.StoredEvent]:
+    zone = zone_info(schedule.timezone)
+    for entry in schedule.entries:
+        if entry.weekday != day.weekday():
+            continue
+        start_s, end_s = (_instant_s(day, m, zone) for m in (entry.start_minute, entry.end_minute))
+        if start_s < end_s:
+            yield events.StoredEvent(
+                f"{schedule.name}-{day:%y%m%d}-{entry.hours[0].replace(':', '')}",
+                *(start_s, min(end_s, start_s + DAY_MINUTES * 60), entry.direction),
+                target_w=events.target_watts(entry.target_kw),
+                audience="group" if schedule.group else "all",
+                group_name=schedule.group,
+                schedule=schedule.name,
+            )
+
+
+def _instant_s(day: date, minute: int, zone: ZoneInfo) -> int:
+    """A time that occurs twice is its first; one that the clock skips is the moment of the skip."""
+    wall = datetime.combine(day, time()) + timedelta(minutes=minute)
+    while True:
+        time_s = int(wall.replace(tzinfo=zone).timestamp())
+        if datetime.fromtimestamp(time_s, zone).replace(tzinfo=None) == wall:
+            return time_s
+        wall += timedelta(seconds=SLOT_S)
+
+
+def _free_id(connection: sa.Connection, wanted: str) -> str:
+    """A schedule that was removed and added again has left cancelled events with its ids."""
+    ids = schema.events.c.id
+    taken = set(connection.scalars(sa.select(ids).where(ids.between(wanted, wanted + ".z"))))
+    choices = [wanted, *(f"{wanted}.{count}" for count in range(2, len(taken) + 2))]
+    return next(choice for choice in choices if choice not in taken)
+
+
+def _checked_week(entries: Sequence[Entry]) -> list[Entry]:
+    if not 0 < len(entries) <= MAX_ENTRIES:
+        raise InputError(f"a schedule must have 1 to {MAX_ENTRIES} events a week")
+    ordered = sorted(entries, key=lambda entry: (entry.weekday, entry.start_minute))
+    for index, (one, following) in enumerate(pairwise([*ordered, ordered[0]]), 1):
+        days_later = following.weekday - one.weekday + 7 * (index == len(ordered))
+        if one.end_minute > following.start_minute + days_later * DAY_MINUTES:
+            raise InputError(f"{one} overlaps {following}; shorten or remove one")
+    return ordered
+
+
+def _row(connection: sa.Connection, name: str) -> Any:
+    return connection.execute(schedules.select().where(schedules.c.name == name)).first()
+
+
+def _require(connection: sa.Connection, name: str) -> Any:
+    if row := _row(connection, lookup.checked_name(name, "schedule")):
+        return row
+    raise NotFound(f"no schedule is named {name}; see `flexmeter schedules list`")
+
+
+def _of(row: Any) -> Schedule:
+    entries = msgspec.json.decode(row.entries, type=list[Entry])
+    last_day = date.fromordinal(row.last_day) if row.last_day else None
+    first_day = date.fromordinal(row.first_day)
+    return Schedule(row.name, row.timezone, entries, first_day, last_day, row.group_name)

@@ -1,0 +1,69 @@
+"""`flexmeter schedules`: weekly schedules of events."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flexmeter_host.cli.options import FormatFlags, Output, option_groups
+from flexmeter_host.cli.server_options import DatabaseFlags, Group, ServerFlags, show
+
+schedules_app = typer.Typer(no_args_is_help=True, help="Repeat events every week, in local time.")
+app = typer.Typer()
+app.add_typer(schedules_app, name="schedules")
+
+Name = Annotated[str, typer.Argument(help="The schedule's name, which starts its events' ids.")]
+Day = Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Inclusive.")]
+
+
+@schedules_app.command()
+@option_groups
+def add(
+    name: Name,
+    file: Annotated[
+        Path, typer.Argument(help="A table: day, start, end, direction and, if wanted, target_kw.")
+    ],
+    server: DatabaseFlags,
+    flags: FormatFlags,
+    group: Group = None,
+    first_day: Day = None,
+    last_day: Day = None,
+) -> None:
+    """Add a schedule. The running server keeps creating its events two weeks ahead."""
+    from flexmeter_host.aggregator.programme import imports, schedules
+
+    tz = ServerFlags(config=server.config, tz=flags.tz).zone_name()
+    entries = imports.read_schedule(file, flags.read_options())
+    first, last = (day.date() if day else None for day in (first_day, last_day))
+    with server.open() as db:
+        made = schedules.add(db, name, entries, tz, first_day=first, last_day=last, group=group)
+    print(f"{name}: {len(entries)} events a week in {tz}; {len(made)} are created so far")
+
+
+@schedules_app.command("list")
+@option_groups
+def list_schedules(server: DatabaseFlags, output: Output = None) -> None:
+    """List every schedule's week."""
+    from flexmeter_host.aggregator.programme import schedules
+
+    with server.open() as db:
+        found = schedules.find(db)
+    header = ("schedule", "day", "start", "end", "direction", "target_kw")
+    rows = (
+        (each.name, schedules.WEEKDAYS[entry.weekday], *entry.hours, entry.direction)
+        + (entry.target_kw, each.timezone, each.group, each.first_day, each.last_day)
+        for each in found
+        for entry in each.entries
+    )
+    show((*header, "timezone", "group", "first_day", "last_day"), rows, output)
+
+
+@schedules_app.command()
+@option_groups
+def remove(name: Name, server: DatabaseFlags) -> None:
+    """Remove a schedule, and cancel its events that have not started."""
+    from flexmeter_host.aggregator.programme import schedules
+
+    with server.open() as db:
+        print(f"{name} removed; events cancelled: {schedules.remove(db, name)}")

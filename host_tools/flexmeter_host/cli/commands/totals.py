@@ -1,0 +1,185 @@
+"""`flexmeter totals`, `reports` and `audit`: what the fleet delivered."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from flexmeter_host.cli.options import Output, option_groups
+from flexmeter_host.cli.server_options import (
+    DatabaseFlags,
+    EventId,
+    Group,
+    Limit,
+    PeriodFlags,
+    kilo,
+    note,
+    show,
+    stamp,
+)
+from flexmeter_host.errors import Failure, InputError
+
+if TYPE_CHECKING:
+    from flexmeter_host.aggregator.database import Database
+    from flexmeter_host.aggregator.results.sums import EventTotal
+
+app = typer.Typer()
+
+Home = Annotated[str | None, typer.Option(metavar="ID", help="Only this home.")]
+Table = Iterator[tuple[Any, ...]]
+"""The header, then the rows."""
+
+_ENERGY = ("baseline", "actual", "reduction", "low", "high", "rebound", "net")
+_DELIVERED = ("decrease", "increase")
+_COUNTS = ("homes", "counted", "missing", "incomplete", "no_baseline", "provisional", "late")
+_MORE_COUNTS = ("revised", "conflict", "implausible", "no_rebound", "opted_out", "control")
+
+
+@app.command()
+@option_groups
+def totals(
+    server: PeriodFlags,
+    by: Annotated[
+        Literal["event", "day", "week", "home", "pool"],
+        typer.Option(case_sensitive=False, help="pool is by event, under the ČEPS rule."),
+    ] = "event",
+    group: Group = None,
+    output: Output = None,
+) -> None:
+    """Total the events that have ended: reduction with its 90% range, rebound and net energy.
+
+    Only whole reports of homes that were asked to act count. Missing homes are named.
+    """
+    if group is not None and by != "home":
+        raise InputError("--group goes with --by home; an event's total is of all its homes")
+    with server.open() as db:
+        period = server.period()
+        if by == "home":
+            table = _by_home(db, period, group)
+        elif by in ("event", "pool"):
+            table = (_by_event if by == "event" else _by_pool)(_ended(db, period))
+        else:
+            table = _by_period(db, by, server.zone_name(), period)
+        show(next(table), table, output)
+
+
+@app.command()
+@option_groups
+def reports(
+    server: PeriodFlags,
+    event: Annotated[str | None, typer.Option(metavar="ID", help="Only this event.")] = None,
+    home: Home = None,
+    only: Annotated[
+        str | None,
+        typer.Option(metavar="KIND", help="Such as counted, missing, incomplete, late or revised."),
+    ] = None,
+    limit: Limit = None,
+    output: Output = None,
+) -> None:
+    """Print each home's result for each event that has started."""
+    from flexmeter_host.aggregator.results import outcomes
+    from flexmeter_host.files import RESULT_COLUMNS
+
+    with server.open() as db:
+        period = server.period() if event else {"until_s": db.now_s()} | server.period()
+        found = outcomes.find(db, event=event, home=home, only=only, limit=limit, **period)
+    marks = ("counts", "role", "stage", "late", "revised", "conflicts", "audit")
+    rows = (
+        (each.home, each.event, each.status, *_kwh(each, _ENERGY[:-1]), *_values(each, marks))
+        + (stamp(each.arrived_s),)
+        for each in found
+    )
+    show((*RESULT_COLUMNS, *marks, "arrived"), rows, output)
+
+
+@app.command("audit")
+@option_groups
+def audit_event(
+    event: EventId, server: DatabaseFlags, home: Home = None, output: Output = None
+) -> None:
+    """Compute an event's reports again from shared intervals. Exit status 1 if one differs."""
+    from flexmeter_host.aggregator.sharing import audit
+
+    with server.open() as db:
+        found = audit.run(db, event, home)
+    rows = ((each.home, each.event, each.outcome, "; ".join(each.details)) for each in found)
+    show(("home", "event", "outcome", "details"), rows, output)
+    if not found:
+        note("nothing to audit: no home that shares its intervals has reported")
+    if differing := sum(each.outcome == "differs" for each in found):
+        raise Failure(f"{differing} of {len(found)} reports differ; check those gateways")
+
+
+def _ended(db: "Database", period: dict[str, Any]) -> list["EventTotal"]:
+    from flexmeter_host.aggregator.results import totals
+
+    now_s = db.now_s()
+    until_s = min(period.get("until_s", now_s), now_s)
+    found = totals.by_event(db, from_s=period.get("from_s"), until_s=until_s)
+    return [total for total in found if total.event.end_s <= now_s]
+
+
+def _by_event(found: list["EventTotal"]) -> Table:
+    counts = _COUNTS + _MORE_COUNTS
+    yield (
+        *("event", "start", "direction", *_columns(_ENERGY), "delivered_kw", "target_kw"),
+        *(*counts, "control_reduction_kwh", "missing_homes"),
+    )
+    for total in found:
+        event, unnamed = total.event, total.counts.missing - len(total.missing_homes)
+        if unnamed:
+            note(f"{unnamed} more are missing: flexmeter reports --event {event.id} --only missing")
+        yield (
+            *(event.id, stamp(event.start_s), event.direction, *_kwh(total.energy, _ENERGY)),
+            *(kilo(total.delivered_w), kilo(event.target_w), *_values(total.counts, counts)),
+            *(kilo(total.control.reduction_wh), " ".join(total.missing_homes)),
+        )
+
+
+def _by_pool(found: list["EventTotal"]) -> Table:
+    from flexmeter_host.files import fixed
+
+    energy, facts = ("unadjusted", *_ENERGY[:3]), ("homes", "window_homes", "adjustment")
+    yield "event", "start", "pool", *facts, "factor", *_columns(energy), "mape_pct"
+    for total in found:
+        if total.pool is None:
+            note(f"{total.event.id}: no home has reported a Mid 4 of 6 baseline")
+        for name, pool in (("participants", total.pool), ("control", total.control_pool)):
+            if pool:
+                yield (
+                    *(total.event.id, stamp(total.event.start_s), name, *_values(pool, facts)),
+                    *(fixed(pool.factor), *_kwh(pool, energy), fixed(pool.mape_pct, 1)),
+                )
+
+
+def _by_period(db: "Database", by: Any, tz: str, period: dict[str, Any]) -> Table:
+    from flexmeter_host.aggregator.results import totals
+
+    counts = _COUNTS + _MORE_COUNTS
+    yield by, "events", *_columns(_ENERGY + _DELIVERED), *counts
+    for total in totals.by_period(db, by, tz, **period):
+        yield (
+            *(total.first_day.isoformat(), total.events, *_kwh(total.energy, _ENERGY)),
+            *(*_kwh(total, _DELIVERED), *_values(total.counts, counts)),
+        )
+
+
+def _by_home(db: "Database", period: dict[str, Any], group: str | None) -> Table:
+    from flexmeter_host.aggregator.results import totals
+
+    facts, energy = ("home", "events", "counted", "missing"), ("reduction", "rebound", "net")
+    yield *facts, *_columns(energy + _DELIVERED)
+    for total in totals.by_home(db, group=group, **period):
+        yield *_values(total, facts), *_kwh(total, energy + _DELIVERED)
+
+
+def _columns(names: tuple[str, ...]) -> list[str]:
+    return [f"{name}_kwh" for name in names]
+
+
+def _kwh(source: object, names: tuple[str, ...]) -> list[object]:
+    return [kilo(getattr(source, f"{name}_wh")) for name in names]
+
+
+def _values(source: object, names: tuple[str, ...]) -> list[object]:
+    return [getattr(source, name) for name in names]

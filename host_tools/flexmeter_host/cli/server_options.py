@@ -1,0 +1,144 @@
+"""The options and the printing that the aggregator's commands share."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from flexmeter_host.cli.options import Tz
+from flexmeter_host.errors import InputError
+
+if TYPE_CHECKING:
+    from decimal import Decimal
+
+    from flexmeter_host.aggregator.config import ServerConfig
+    from flexmeter_host.aggregator.database import Database
+
+EventId = Annotated[str, typer.Argument(metavar="EVENT", help="The event's id.")]
+HomeIds = Annotated[list[str], typer.Argument(metavar="HOME...", help="Ids of homes.")]
+Group = Annotated[str | None, typer.Option(metavar="NAME", help="Only this group's homes.")]
+Limit = Annotated[int | None, typer.Option(min=0, metavar="N", help="Only the first N rows.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DatabaseFlags:
+    """Where the aggregator keeps its data."""
+
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", envvar="FLEXMETER_CONFIG", help="The server's configuration."),
+    ] = None
+    database: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE|URL",
+            envvar="FLEXMETER_DATABASE",
+            help="An SQLite file or a postgresql:// URL, in place of the configuration's or "
+            "flexmeter.db.",
+        ),
+    ] = None
+
+    @cached_property
+    def settings(self) -> "ServerConfig":
+        from flexmeter_host.aggregator.config import load_config
+
+        return load_config(self.config, self.database)
+
+    def open(self, create: bool = False) -> "Database":
+        """Without `create`, a mistyped path is an error and not an empty programme."""
+        from flexmeter_host.aggregator.database import Database
+
+        location = self.settings.database
+        if not create and "://" not in location and not Path(location).expanduser().exists():
+            raise InputError(
+                f"{location}: there is no such database; name it with --database or --config, "
+                "or start one with `flexmeter homes add`"
+            )
+        return Database(location)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServerFlags(DatabaseFlags):
+    """With the zone in which times are typed."""
+
+    tz: Tz = None
+
+    def zone_name(self) -> str:
+        from flexmeter_host.calendars import zone_info
+
+        if name := self.tz or self.settings.timezone:
+            return zone_info(name).key
+        raise InputError(
+            "give the programme's time zone: --tz Europe/Prague, or timezone in the configuration"
+        )
+
+    def time_s(self, text: str) -> int:
+        from datetime import datetime
+
+        from flexmeter_host.files import parse_time
+
+        try:
+            has_offset = datetime.fromisoformat(text.strip()).tzinfo is not None
+        except ValueError:
+            has_offset = False
+        return parse_time(text, "UTC" if has_offset else self.zone_name())
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeriodFlags(ServerFlags):
+    """With a stretch of time."""
+
+    since: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="From this date or time on.")
+    ] = None
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Up to this date or time, exclusive.")
+    ] = None
+
+    def period(self) -> dict[str, Any]:
+        """`from_s` and `until_s`, where given."""
+        given = {"from_s": self.since, "until_s": self.until}
+        period = {key: self.time_s(text) for key, text in given.items() if text is not None}
+        if len(period) == 2 and period["from_s"] >= period["until_s"]:
+            raise InputError("--until must be after --from: it is the first moment left out")
+        return period
+
+
+def show(
+    header: Sequence[str], rows: Iterable[Sequence[object]], output: Path | None = None
+) -> None:
+    """Aligned columns on a terminal, and CSV anywhere else."""
+    from flexmeter_host.document import Document, Rows
+    from flexmeter_host.files import write_rows
+
+    cells = [[("yes" if c else "no") if isinstance(c, bool) else c for c in row] for row in rows]
+    if output or not sys.stdout.isatty():
+        write_rows(output, header, cells)
+        return
+    texts = [["" if cell is None else str(cell) for cell in row] for row in cells]
+    align = "".join(
+        "l" if any(isinstance(row[index], str) for row in cells) else "r"
+        for index in range(len(header))
+    )
+    print(Document("", [Rows(header, texts, align)]).text().strip("\n"))
+
+
+def kilo(value: int | None) -> "Decimal | None":
+    """W as kW, or Wh as kWh."""
+    from decimal import Decimal
+
+    return None if value is None else Decimal(value).scaleb(-3)
+
+
+def stamp(time_s: int | None) -> str | None:
+    from flexmeter_host.files import iso_stamp
+
+    return None if time_s is None else iso_stamp(time_s)
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr)
