@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexmeter_host.files.table import Floats
+from flexmeter_host.arrays import Floats
 
 
 @dataclass(frozen=True)

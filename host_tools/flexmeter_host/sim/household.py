@@ -6,7 +6,7 @@ import numpy as np
 
 from flexmeter.calendar import Calendar
 from flexmeter.units import DAY_S
-from flexmeter_host.files.table import Floats
+from flexmeter_host.arrays import Floats
 
 _DAY_MINUTES = 1440
 _LIE_IN_H = 1.5

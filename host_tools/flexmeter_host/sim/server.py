@@ -52,7 +52,10 @@ class Server:
         connection, _ = listener.accept()
         connection.settimeout(10)  # a client that never reads must not stop the others for good
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._watch(connection, partial(self._answer, connection, new_session(connection)))
+        try:
+            self._watch(connection, partial(self._answer, connection, new_session(connection)))
+        except ConnectionError:
+            connection.close()
 
     def _answer(self, connection: socket.socket, session: Session) -> None:
         try:

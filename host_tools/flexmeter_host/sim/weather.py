@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexmeter.units import DAY_S
-from flexmeter_host.files.table import Floats, Ints
+from flexmeter_host.arrays import Floats, Ints
 
 _YEAR_DAYS = 365.2425
 _COLDEST_DAY = 20

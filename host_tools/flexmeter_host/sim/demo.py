@@ -1,0 +1,99 @@
+"""A small simulated pilot: weeks of normal life, then a week of requests."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from flexmeter.units import DAY_S
+from flexmeter_host.calendars import make_calendar, zone_info, zone_rule
+from flexmeter_host.errors import Failure, InputError
+from flexmeter_host.sim.gateway_process import Runtime, launcher
+from flexmeter_host.sim.house import House, Record, simulate, varied_design
+from flexmeter_host.sim.pilot import Pilot, PilotHome
+from flexmeter_host.sim.schedule import pilot_week
+from flexmeter_host.sim.weather import Weather
+
+TZ = "Europe/Prague"
+METHOD, OTHER_METHOD = "mid4of6", "thermal"
+_EVENT_WEEK = date(2022, 1, 31)
+_POLL_S = 300  # also the houses' step, so that polling misses nothing
+_SKIP = {"heat_pump": ["import_wh", "running"], "house_meter": ["import_wh", "export_wh"]}
+_SEEDS_APART = 1000
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What only a simulation knows about a home."""
+
+    runtime: Runtime
+    actual: Record
+    baseline: Record
+    """Of a twin that got no requests."""
+
+    def reduction_wh(self, start_s: int, end_s: int) -> float:
+        return self.baseline.heat_pump_wh(start_s, end_s) - self.actual.heat_pump_wh(start_s, end_s)
+
+
+@dataclass(frozen=True)
+class FinishedDemo:
+    """To read it as it stood, open `Database(database, lambda: now_s)`."""
+
+    database: Path
+    tz: str
+    now_s: int
+    truths: dict[str, Truth]
+
+
+class Demo:
+    """The last home is the control group, and every other home shares its intervals."""
+
+    def __init__(self, homes: int, history_weeks: int, seed: int = 0) -> None:
+        self.days = 7 * history_weeks + 7
+        self.notes: list[str] = []
+        self._events = pilot_week(_EVENT_WEEK, zone_info(TZ))
+        self._calendar = make_calendar(TZ)
+        monday_s = self._calendar.day_start(self._calendar.day(self._events[0].start))
+        self._start_s = monday_s - 7 * history_weeks * DAY_S
+        self._designs = {
+            f"home-{number}": varied_design(seed * _SEEDS_APART + number, Weather(seed))
+            for number in range(1, homes + 1)
+        }
+        self._first_runtime: Runtime = "micropython"
+        try:
+            launcher("micropython")
+        except (InputError, Failure) as error:
+            self._first_runtime = "cpython"
+            self.notes.append(f"Every gateway runs on CPython, because {error}.")
+
+    def run(self, database: Path, on_days: Callable[[int], None] = lambda _: None) -> FinishedDemo:
+        """`on_days` is told how many more of `days` have passed."""
+        houses = {
+            name: House(design, self._calendar, self._start_s, _POLL_S)
+            for name, design in self._designs.items()
+        }
+        members = [self._member(index, *home) for index, home in enumerate(houses.items())]
+        with Pilot(members, self._events, self._start_s, _POLL_S, database) as pilot:
+            for _ in range(self.days):
+                for _ in range(DAY_S // _POLL_S):
+                    pilot.step()
+                on_days(1)
+            pilot.finish()
+        truths = {}
+        for member in members:
+            house = houses[member.name]
+            twin = simulate(
+                house.design, self._calendar, self._start_s, pilot.now_s, step_s=_POLL_S
+            )
+            truths[member.name] = Truth(member.runtime, house.record(), twin)
+        return FinishedDemo(database, TZ, pilot.now_s, truths)
+
+    def _member(self, index: int, name: str, house: House) -> PilotHome:
+        config = {
+            "timezone": zone_rule(TZ),
+            "baseline": {"method": METHOD, "also": [OTHER_METHOD]},
+            "control": {"enabled": True},
+            "control_group": index == len(self._designs) - 1,
+            "share_intervals": index % 2 == 0,
+        }
+        return PilotHome(name, house, config, "cpython" if index else self._first_runtime, _SKIP)

@@ -1,0 +1,1 @@
+"""Code that runs inside a gateway process, on MicroPython as well as CPython."""
