@@ -1,8 +1,11 @@
 """Reads a device once, through the gateway's own profiles and Modbus client."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from flexmeter.checks import Invalid
 from flexmeter_gateway.devices import open_bus
 from flexmeter_gateway.devices.config import check_devices
 from flexmeter_gateway.devices.device import SLOW_MS, ModbusDevice
@@ -40,6 +43,20 @@ class Probe:
 
 def shown_name(quantity: str) -> str:
     return quantity.replace("_cc", "_c")
+
+
+def parse_address(text: str) -> Json:
+    """A bus's `host` and `port`, from `HOST`, `HOST:PORT` or `[IPv6]:PORT`."""
+    match = re.fullmatch(r"(?:\[(.+)\]|([^:]+))(?::([0-9]{1,9}))?", text)
+    if match is None:
+        raise Invalid("must be HOST:PORT, such as 192.168.1.20:502")
+    return {"host": match[1] or match[2], "port": int(match[3] or 502)}
+
+
+def parse_options(pairs: Sequence[str]) -> dict[str, str]:
+    if not all("=" in pair for pair in pairs):
+        raise Invalid("must be NAME=CHOICE; `flexmeter profiles PROFILE` lists them")
+    return dict(pair.split("=", 1) for pair in pairs)
 
 
 def probe(bus: Json, profile: str, unit: int | None = None, options: Json | None = None) -> Probe:

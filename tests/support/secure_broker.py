@@ -1,7 +1,9 @@
 """Mosquitto under the configuration and ACLs of deploy/, moved to loopback and a test's folder."""
 
 import contextlib
+import json
 import queue
+import signal
 import threading
 
 from paho.mqtt.client import CallbackAPIVersion, Client
@@ -10,6 +12,7 @@ from flexmeter_gateway.ports.linux.link import tls_context
 from flexmeter_host.pilot.authority import new_authority, new_broker_identity
 from flexmeter_host.pilot.passwords import password_line
 from flexmeter_host.resources import deploy_file
+from support.cli import flexmeter
 from support.peers import Mosquitto, free_port, is_listening, wait_for
 
 
@@ -79,3 +82,37 @@ class SecureBroker(Mosquitto):
         finally:
             client.disconnect()
             client.loop_stop()
+
+
+class PilotBroker(SecureBroker):
+    """Mosquitto under the configuration that `flexmeter pilot init` wrote, unchanged."""
+
+    def __init__(self, pilot):
+        self.port = json.loads((pilot / "pilot.json").read_text())["port"]
+        self.aggregator_port = json.loads((pilot / "aggregator.json").read_text())["broker"]["port"]
+        self.ca = (pilot / "ca.crt").read_text()
+        self._config = pilot / "broker" / "mosquitto.conf"
+        self._stack = contextlib.ExitStack()
+
+    def reload(self):
+        self.process.send_signal(signal.SIGHUP)
+
+    def admits(self, user, password):
+        try:
+            with self.client(user, "none", password):
+                return True
+        except PermissionError:
+            return False
+
+
+def new_pilot(folder, *flags):
+    """A pilot on free loopback ports."""
+    port, aggregator_port = free_port(), free_port()
+    while aggregator_port == port:
+        aggregator_port = free_port()
+    done = flexmeter(
+        *("pilot", "init", "--pilot", folder, "--broker", "127.0.0.1", "--tz", "Europe/Prague"),
+        *("--holidays", "CZ", "--port", port, "--aggregator-port", aggregator_port, *flags),
+    )
+    assert done.returncode == 0, done.stderr
+    return folder

@@ -1,13 +1,13 @@
 """`flexmeter probe` and `flexmeter profiles`."""
 
 import json
-import re
 import sys
 from typing import Annotated, Any
 
 import typer
 
 from flexmeter.checks import Invalid
+from flexmeter_host.cli.bus_options import Converter, Serial, Tcp, bus_of, in_flags
 from flexmeter_host.errors import Failure, InputError
 
 app = typer.Typer()
@@ -23,16 +23,14 @@ _CURES = {
 @app.command()
 def probe(
     profile: Annotated[str, typer.Option(help="A name from `flexmeter profiles`, or a file.")],
-    tcp: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Modbus TCP.")] = None,
-    serial: Annotated[str | None, typer.Option(metavar="PORT", help="Modbus RTU.")] = None,
+    tcp: Tcp = None,
+    serial: Serial = None,
     unit: Annotated[int | None, typer.Option(help="Unit id; by default the profile's.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=CHOICE", help="An option of the profile.")
     ] = None,
-    rtu_over_tcp: Annotated[
-        bool, typer.Option("--rtu-over-tcp", help="--tcp is a converter that passes RTU frames.")
-    ] = False,
+    rtu_over_tcp: Converter = False,
     baud: Annotated[int | None, typer.Option(help="By default the factory setting.")] = None,
     parity: Annotated[str | None, typer.Option(help="none, even or odd.")] = None,
     stop_bits: Annotated[int | None, typer.Option(help="1 or 2.")] = None,
@@ -42,11 +40,15 @@ def probe(
     from flexmeter_host import probing
 
     line = {"baud": baud, "parity": parity, "stop_bits": stop_bits}
-    bus = _bus(tcp, serial, rtu_over_tcp, line) | {"timeout_ms": timeout_ms}
+    bus = bus_of(tcp, serial, rtu_over_tcp, line) | {"timeout_ms": timeout_ms}
     try:
-        result = probing.probe(bus, profile, unit, _options(option or []))
+        options = probing.parse_options(option or [])
     except Invalid as error:
-        raise InputError(_in_flags(str(error))) from error
+        raise InputError(f"--option: {error}") from error
+    try:
+        result = probing.probe(bus, profile, unit, options)
+    except Invalid as error:
+        raise InputError(in_flags(str(error))) from error
     if not result.answered:
         why = next(iter(result.faults.values()))
         raise Failure(f"no value from {tcp or serial} ({why}); {_CURES[why.split()[0]]}")
@@ -80,43 +82,6 @@ def profiles(
     else:
         checked, written = resolve_profile(name, {}, ""), load_profile(name)
         print(json.dumps(written, indent=2) if as_json else _describe(written, checked))
-
-
-def _bus(
-    tcp: str | None, serial: str | None, rtu_over_tcp: bool, line: dict[str, Any]
-) -> dict[str, Any]:
-    if (tcp is None) == (serial is None):
-        raise InputError("give either --tcp HOST:PORT or --serial PORT")
-    if tcp is None:
-        if rtu_over_tcp:
-            raise InputError("--rtu-over-tcp goes with --tcp, not with --serial")
-        return {"type": "rtu", "serial": serial} | line
-    match = re.fullmatch(r"(?:\[(.+)\]|([^:]+))(?::([0-9]{1,9}))?", tcp)
-    if match is None:
-        raise InputError("--tcp: must be HOST:PORT, such as 192.168.1.20:502")
-    place = {"host": match[1] or match[2], "port": int(match[3] or 502)}
-    if rtu_over_tcp:
-        return {"type": "rtu_over_tcp"} | place | line
-    if any(value is not None for value in line.values()):
-        raise InputError("--baud, --parity and --stop-bits go with --serial or --rtu-over-tcp")
-    return {"type": "tcp"} | place
-
-
-def _options(pairs: list[str]) -> dict[str, str]:
-    if not all("=" in pair for pair in pairs):
-        raise InputError("--option: must be NAME=CHOICE; `flexmeter profiles PROFILE` lists them")
-    return dict(pair.split("=", 1) for pair in pairs)
-
-
-def _in_flags(message: str) -> str:
-    """Names the flag where the gateway's check names a key of its configuration."""
-    message = re.sub(r"^buses\.probe\.(host|port)", r"--tcp \1", message)
-    message = re.sub(r"^devices\[0\]\.options\.?", "--option ", message).replace(" :", ":")
-    return re.sub(
-        r"^(?:buses\.probe\.|devices\[0\]\.|(?=profile))(\w+)",
-        lambda match: "--" + match[1].replace("_", "-"),
-        message,
-    )
 
 
 def _as_checked(entry: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,172 @@
+"""`flexmeter enrol` and `flexmeter revoke`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from flexmeter_host.cli.asking import ask, ask_yes, may_ask
+from flexmeter_host.cli.commands.pilot import PilotDir
+from flexmeter_host.cli.options import Holidays, Tz, option_groups
+from flexmeter_host.cli.server_options import HomeIds, note
+from flexmeter_host.errors import InputError
+
+app = typer.Typer()
+
+_RELOAD = "Have the broker read {} again: `sudo systemctl reload mosquitto`, or send it SIGHUP."
+
+
+def _flag(panel: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def _profile(text: str) -> Any:
+    return _flag("Devices", "PROFILE", text)
+
+
+Host = Annotated[str | None, _flag("Devices", "HOST:PORT", "Its address, or rs485.")]
+Unit = Annotated[int | None, _flag("Devices", "N", "Its unit id, if not the profile's.")]
+Options = Annotated[
+    list[str] | None, _flag("Devices", "NAME=CHOICE", "An option of its profile. May be repeated.")
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class HomeFlags:
+    """Each is also a column of --file."""
+
+    tz: Tz = None
+    holidays: Holidays = None
+    pump: Annotated[str | None, _profile("The heat pump; see `flexmeter profiles`.")] = None
+    pump_host: Host = None
+    pump_unit: Unit = None
+    pump_options: Options = None
+    pump_meter: Annotated[str | None, _profile("A meter of the heat pump alone.")] = None
+    pump_meter_host: Host = None
+    pump_meter_unit: Unit = None
+    pump_meter_options: Options = None
+    house_meter: Annotated[str | None, _profile("A meter of the whole house.")] = None
+    house_meter_host: Host = None
+    house_meter_unit: Unit = None
+    house_meter_options: Options = None
+    serial: Annotated[str | None, _flag("RS-485", "PORT", "The adapter, on a Pi.")] = None
+    de_pin: Annotated[int | None, _flag("RS-485", "N", "The direction pin, on a board.")] = None
+    converter: Annotated[
+        str | None, _flag("RS-485", "HOST:PORT", "A converter that passes RTU frames.")
+    ] = None
+    baud: Annotated[int | None, _flag("RS-485", "N", "By default the factory setting.")] = None
+    parity: Annotated[str | None, _flag("RS-485", "P", "none, even or odd.")] = None
+    stop_bits: Annotated[int | None, _flag("RS-485", "N", "1 or 2.")] = None
+    wifi_ssid: Annotated[str | None, _flag("Wi-Fi", "NAME", "For a board; 2.4 GHz.")] = None
+    wifi_password: Annotated[
+        str | None, _flag("Wi-Fi", "TEXT", "Asked for if left out; none for an open network.")
+    ] = None
+    channel: Annotated[str | None, _flag("Programme", "C", "Settle heat_pump or house.")] = None
+    group: Annotated[list[str] | None, _flag("Programme", "NAME", "May be repeated.")] = None
+    control_pump: Annotated[bool | None, _flag("Programme", None, "Pass events on to it.")] = None
+    control_group: Annotated[bool | None, _flag("Programme", None, "Measure only, unpaid.")] = None
+    share_intervals: Annotated[
+        bool | None, _flag("Programme", None, "Let 15-minute intervals leave the home.")
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        values = {"groups" if key == "group" else key: value for key, value in vars(self).items()}
+        return {key: value for key, value in values.items() if value not in (None, [])}
+
+
+@app.command()
+@option_groups
+def enrol(
+    flags: HomeFlags,
+    home: Annotated[str | None, typer.Argument(metavar="HOME", help="The home's id.")] = None,
+    pilot: PilotDir = Path("pilot"),
+    file: Annotated[
+        Path | None,
+        typer.Option("--file", metavar="FILE", help="A table of homes; its columns are the flags."),
+    ] = None,
+    update: Annotated[
+        bool, typer.Option("--update", help="Change enrolled homes. They keep their credentials.")
+    ] = False,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Of --file.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of --file.")] = None,
+) -> None:
+    """Add a home, or a table of homes, to the pilot, with a configuration and credential each.
+
+    It prints the configurations' paths. `flexmeter revoke` undoes it.
+    """
+    from flexmeter_host.files import ReadOptions
+    from flexmeter_host.pilot import enrolment
+    from flexmeter_host.pilot.answers import Answers, read_answers
+    from flexmeter_host.pilot.folder import Pilot
+
+    folder, values = Pilot(pilot), flags.given()
+    folder.settings()
+    if file and home:
+        raise InputError("give either HOME or --file")
+    if file:
+        entries = read_answers(file, ReadOptions(encoding=encoding, sheet=sheet), values)
+    else:
+        values["home"] = home or ask("The home's id, such as home-001", "HOME")
+        if values["home"] not in folder.homes():
+            _interview(values)
+        if update and "wifi_ssid" in values and "wifi_password" not in values:
+            _ask_wifi_password(values)
+        entries = [Answers(values)]
+    are_new = enrolment.enrol(folder, entries, update)
+    print(*map(folder.home_path, are_new), sep="\n")
+    new = sum(are_new.values())
+    note(f"{new} enrolled, {len(are_new) - new} updated.")
+    if new:
+        note(_RELOAD.format(folder.passwords_path))
+
+
+@app.command()
+def revoke(ids: HomeIds, pilot: PilotDir = Path("pilot")) -> None:
+    """Shut homes out of the broker and of events to come. Their reports stay."""
+    from flexmeter_host.pilot import enrolment
+    from flexmeter_host.pilot.folder import Pilot
+
+    enrolment.revoke(Pilot(pilot), ids)
+    print(f"{len(set(ids))} revoked")
+    note(_RELOAD.format(Pilot(pilot).passwords_path) + " Until then they can still connect.")
+
+
+def _interview(values: dict[str, Any]) -> None:
+    from flexmeter_host.pilot.answers import DEVICES
+    from flexmeter_host.pilot.home_config import NONE, needs_host
+
+    from_scratch = not values.keys() & DEVICES
+    if from_scratch:
+        note("`flexmeter profiles` lists the profiles, and `flexmeter scan` suggests them.")
+    for key in DEVICES:
+        name = key.replace("_", " ")
+        if from_scratch:
+            values[key] = ask(f"Profile of the {name}", default=NONE)
+        if needs_host(values.get(key)) and f"{key}_host" not in values:
+            flag = f"--{key.replace('_', '-')}-host"
+            values[f"{key}_host"] = ask(f"Address of the {name}, or rs485", flag)
+    is_open = (from_scratch or may_ask()) and not values.keys() & {"wifi_ssid", "serial"}
+    if is_open and (ssid := ask("Wi-Fi name, or nothing for a Raspberry Pi", default="")):
+        values["wifi_ssid"] = ssid
+    if "wifi_ssid" in values and "wifi_password" not in values:
+        _ask_wifi_password(values)
+    if from_scratch:
+        _ask_rest(values)
+
+
+def _ask_wifi_password(values: dict[str, Any]) -> None:
+    question = "Wi-Fi password, or none for an open network"
+    values["wifi_password"] = ask(question, "--wifi-password", secret=True)
+
+
+def _ask_rest(values: dict[str, Any]) -> None:
+    from flexmeter_host.pilot.answers import DEVICES
+    from flexmeter_host.pilot.home_config import NONE
+
+    present = [key for key in DEVICES if values[key].lower() != NONE]
+    is_wired = any(values.get(f"{key}_host", "rs485").lower() == "rs485" for key in present)
+    if is_wired and not values.keys() & {"wifi_ssid", "serial", "converter"}:
+        values["serial"] = ask("The Pi's RS-485 adapter", default="/dev/ttyUSB0")
+    if "pump" in present and "control_pump" not in values:
+        values["control_pump"] = ask_yes("Has the household agreed that events steer the pump?")

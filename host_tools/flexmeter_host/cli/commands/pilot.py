@@ -1,0 +1,74 @@
+"""`flexmeter pilot`: the certificate authority and the broker's configuration."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flexmeter_host.cli.asking import ask, may_ask
+from flexmeter_host.cli.options import Holidays, Tz
+from flexmeter_host.cli.server_options import note
+
+pilot_app = typer.Typer(no_args_is_help=True, help="Set up a pilot's authority and broker.")
+app = typer.Typer()
+app.add_typer(pilot_app, name="pilot")
+
+PilotDir = Annotated[
+    Path, typer.Option(metavar="DIR", envvar="FLEXMETER_PILOT", help="The pilot's folder.")
+]
+Hosts = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="HOST",
+        help="A name or address of the broker. May be repeated; homes use the first.",
+    ),
+]
+
+
+@pilot_app.command()
+def init(
+    pilot: PilotDir = Path("pilot"),
+    broker: Hosts = None,
+    tz: Tz = None,
+    holidays: Holidays = None,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="For homes.")] = 8883,
+    aggregator_port: Annotated[int, typer.Option(min=1, max=65535, help="For the server.")] = 8884,
+    database: Annotated[
+        str, typer.Option(metavar="FILE|URL", help="The aggregator's; a file is in the folder.")
+    ] = "flexmeter.db",
+    broker_dir: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Where you will copy the broker's files to.")
+    ] = None,
+) -> None:
+    """Make a pilot's folder, with its authority and the broker's and aggregator's configuration."""
+    from flexmeter_host.pilot.setup import Plan, create_pilot
+
+    asks_all = may_ask() or not (broker and tz)
+    broker = broker or [ask("The broker's name or address, as homes reach it", "--broker")]
+    tz = tz or ask("Time zone, such as Europe/Prague", "--tz")
+    if holidays is None and asks_all:
+        holidays = ask("Country for public holidays, such as CZ", default="")
+    made = create_pilot(
+        pilot, Plan(broker, tz, holidays, port, aggregator_port, database, broker_dir)
+    )
+    print(made.path)
+    if not holidays:
+        note("No --holidays: public holidays will count as working days in baselines.")
+    if broker_dir:
+        note(f"Copy the files of {made.broker_path} to {broker_dir}, for Mosquitto's user to read.")
+    else:
+        note(f"Start the broker:      mosquitto -c {made.broker_path / 'mosquitto.conf'}")
+    note(f"Start the aggregator:  flexmeter serve --config {made.aggregator_path}")
+    note(f"Add a home:            flexmeter enrol --pilot {made.path}")
+    note("Keep the folder private and backed up: it holds the authority's key.")
+
+
+@pilot_app.command()
+def renew(pilot: PilotDir = Path("pilot"), broker: Hosts = None) -> None:
+    """Give the broker a new key and certificate. Homes need no change."""
+    from flexmeter_host.pilot.folder import Pilot
+    from flexmeter_host.pilot.setup import renew_certificate
+
+    names = renew_certificate(Pilot(pilot), broker or ())
+    print(f"{Pilot(pilot).broker_path / 'broker.crt'}: is for {', '.join(names)}")
+    note("Restart the broker to use it.")
