@@ -63,7 +63,7 @@ class Document:
 
     def text(self) -> str:
         shown = (_as_text(block) for block in self.blocks if not isinstance(block, Plot))
-        return "\n\n".join([_printable(self.title), *shown]) + "\n"
+        return "\n\n".join([printable(self.title), *shown]) + "\n"
 
     def html(self) -> str:
         return _PAGE.format(title=escape(self.title), body="\n".join(map(_as_html, self.blocks)))
@@ -71,10 +71,10 @@ class Document:
 
 def _as_text(block: str | Heading | Rows) -> str:
     if isinstance(block, str):
-        return textwrap.fill(_printable(block), _WIDTH, break_on_hyphens=False)
+        return textwrap.fill(printable(block), _WIDTH, break_on_hyphens=False)
     if isinstance(block, Heading):
-        return f"{_printable(block.text)}\n{'-' * len(block.text)}"
-    rows = [[_printable(cell) for cell in row] for row in (block.header, *block.rows)]
+        return f"{printable(block.text)}\n{'-' * len(block.text)}"
+    rows = [[printable(cell) for cell in row] for row in (block.header, *block.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join(
@@ -85,7 +85,7 @@ def _as_text(block: str | Heading | Rows) -> str:
     )
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Names come from users' files, and must not drive the terminal."""
     return "".join(char if char.isprintable() else "?" for char in text)
 

@@ -1,6 +1,6 @@
 """The calendar and events of a stretch of time, as arrays that all of its homes share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +28,24 @@ class Places:
     slot: Ints
     known: Flags
     """False for windows that start outside the grid."""
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """The slots of some `Places` as a table `[target, column]`, in which each stands once.
+
+    A target is a day to predict, and a column is a wall-clock slot that any window has. Whole rows
+    are much quicker to gather than single slots.
+    """
+
+    row: Ints
+    before: Ints
+    """Only earlier rows may be used: a window that crosses midnight does not know its first day."""
+    columns: Ints
+    index: Ints
+    """`[target, column]`, in `Grid.by_time`."""
+    at: list[Ints]
+    """For each `Places`, `[slot, window]` in the flattened table."""
 
 
 class Grid:
@@ -90,6 +108,31 @@ class Grid:
             self._cache[key] = Places(*map(np.asfortranarray, (index, row, slot, known)))
         places: Places = self._cache[key]
         return places
+
+    def targets(self, places: Sequence[Places]) -> Targets:
+        key = ("targets", *places)
+        if key not in self._cache:
+            self._cache[key] = self._tabulate(places)
+        targets: Targets = self._cache[key]
+        return targets
+
+    def _tabulate(self, places: Sequence[Places]) -> Targets:
+        befores = [np.broadcast_to(each.row[:, :1], each.row.shape) for each in places]
+        index, row, slot, before = (
+            np.concatenate([array.ravel("F") for array in arrays])
+            for arrays in (*zip(*((p.index, p.row, p.slot) for p in places), strict=True), befores)
+        )
+        # An hour that the clock repeats has other temperatures the second time.
+        repeated = self._sources[row * DAY_SLOTS + slot] != index
+        keys = (row * self.rows + before) * 2 + repeated
+        _, firsts, target = np.unique(keys, return_index=True, return_inverse=True)
+        columns, column = np.unique(slot, return_inverse=True)
+        table = np.full((len(firsts), len(columns)), len(self._cells))
+        np.minimum.at(table, (target, column), index)
+        ends = np.cumsum([each.index.size for each in places])
+        flat = np.split(target * len(columns) + column, ends[:-1])
+        at = [part.reshape(each.index.T.shape) for part, each in zip(flat, places, strict=True)]
+        return Targets(row[firsts], before[firsts], columns, table, at)
 
     def adjustment_windows(self, starts_s: Ints, buffer: int, count: int) -> tuple[Ints, Flags]:
         """Where each one begins, and whether it is clear of events."""

@@ -59,9 +59,9 @@ def _draw_ranking(results: Results) -> Figure:
             rows = [methods.index(each.method) + 0.12 * (index - 1.5) for each in outcomes]
             ratios = np.minimum([each.error_ratio for each in outcomes], _WORST_RATIO)
             mpe_pct = [each.per_event.mpe_pct for each in outcomes]
-            error.scatter(ratios, rows, 26, colour, marker, label=adjust)
+            error.scatter(ratios, rows, 26, colour, marker=marker, label=adjust)
             bias.scatter(
-                np.clip(mpe_pct, -_WORST_MPE_PCT, _WORST_MPE_PCT), rows, 26, colour, marker
+                np.clip(mpe_pct, -_WORST_MPE_PCT, _WORST_MPE_PCT), rows, 26, colour, marker=marker
             )
         error.axvline(1, color=plots.GREY, lw=1)
         bias.axvline(0, color=plots.GREY, lw=1)

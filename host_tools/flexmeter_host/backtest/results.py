@@ -31,6 +31,9 @@ class Results:
     def __init__(self, plan: Plan, homes: list[str], scored: Scored) -> None:
         self.homes, self.windows = homes, plan.windows
         self.reference = plan.settings[0][0].name
+        self.first_day, self.last_day = map(
+            plan.grid.calendar.day, plan.windows.starts_s[[0, -1]].tolist()
+        )
         self._plan, self._scored = plan, scored
         sums, paired_kwh = scored.sums.sum(axis=0), scored.paired_kwh.sum(axis=0)
         outcomes = {at: self._outcome(at, sums, paired_kwh) for at in np.ndindex(*plan.shape)}
@@ -71,15 +74,18 @@ class Results:
 
     def _fleet_kw(self, at: tuple[int, ...]) -> tuple[Floats, Floats]:
         pool, (method, adjust) = self._scored.pool, at
-        slots = self.windows.inside & (pool.homes[method] > 0)[:, None]
-        settings, sums_w = [self._plan.settings[method][adjust]], pool.window_sums_w[at][None]
-        baseline_w = adjusted_w(pool.baseline_w[method], sums_w, settings, slots)[0]
+        slots = self.windows.inside & (pool.homes[method] > 0)
+        settings, sums_w = (
+            self._plan.settings[method][adjust],
+            pool.window_sums_w[adjust, :, method],
+        )
+        baseline_w = adjusted_w(pool.baseline_w[method], sums_w, settings, slots)
         unit = np.where(slots, 1000, np.nan)
         return baseline_w / unit, pool.actual_w[method] / unit
 
     @staticmethod
     def _energy_kwh(power_kw: Floats) -> Floats:
-        return np.where(np.isnan(power_kw[:, 0]), np.nan, np.nansum(power_kw, axis=1) / HOUR_SLOTS)
+        return np.where(np.isnan(power_kw[0]), np.nan, np.nansum(power_kw, axis=0) / HOUR_SLOTS)
 
     def _outcome(self, at: tuple[int, ...], sums: Floats, paired_kwh: Floats) -> Outcome:
         settings = self._plan.settings[at[0]][at[1]]

@@ -14,7 +14,7 @@ from flexmeter_host.backtest.results import Results
 from flexmeter_host.backtest.scoring import Plan, Pool, Scored, score_homes
 from flexmeter_host.backtest.windows import DEFAULT_HOURS, daily_spans, undisturbed
 from flexmeter_host.errors import InputError
-from flexmeter_host.files import Inputs
+from flexmeter_host.files import Inputs, iso_stamp
 from flexmeter_host.parallel import Progress, run_locally, run_on_dask
 
 REFERENCE = "mid4of6"
@@ -33,7 +33,7 @@ def backtest(
     calendar: Calendar,
     rules: Settings | None = None,
     *,
-    methods: Sequence[str] = METHODS,
+    methods: Sequence[str] = (),
     adjustments: Sequence[str] = ADJUSTMENTS,
     hours: Sequence[str] = DEFAULT_HOURS,
     placebos: Sequence[Event] | None = None,
@@ -44,7 +44,8 @@ def backtest(
     """Scores `hours` on each day without one of `inputs.events`, or else the `placebos`.
 
     Given placebos count as events for later baselines, as they would in `flexmeter baseline`.
-    `rules` sets all but the method and adjustment. The unadjusted reference is always scored.
+    `rules` sets all but the method and adjustment. The unadjusted reference is always scored, and
+    without `methods` so are all of `METHODS`.
     """
     rules, load = rules or Settings(), inputs.load
     settings = _variants(rules, methods, adjustments)
@@ -53,8 +54,9 @@ def backtest(
     windows = undisturbed(spans, grid, inputs.events, rules.rebound_max_slots)
     if not len(windows.starts_s):
         raise InputError(
-            "no window lies within the load file on a day without events, so there is nothing to "
-            "score; check --events, and --hours or --placebo"
+            f"there is nothing to score: from {iso_stamp(load.start_s)} to {iso_stamp(load.end_s)} "
+            "the load file has no window on a day without events. A backtest needs about three "
+            "weeks of such days; check --events, and --hours or --placebo"
         )
     plan = Plan(grid, windows, settings)
     results = Results(plan, load.names, _score(plan, inputs, jobs, scheduler, progress))
@@ -72,12 +74,19 @@ def _variants(
     def once(first: str, others: Sequence[str]) -> list[str]:
         return list(dict.fromkeys([first, *(name.lower() for name in others)]))
 
+    def given(name: str) -> dict[str, object]:
+        # Rest-day sizes that suit High X of Y may be impossible for the reference.
+        named = name in map(str.lower, methods)
+        return {k: v for k, v in rules.given.items() if named or k not in ("rest_x", "rest_y")}
+
+    if "rest_x" in rules.given and not methods:
+        raise InputError("--rest-x and --rest-y belong to one method; name it with --method")
     variants = [
         [
-            Settings({**rules.given, "method": name, "adjust": form})
+            Settings({**given(name), "method": name, "adjust": form})
             for form in once("none", adjustments)
         ]
-        for name in once(REFERENCE, methods)
+        for name in once(REFERENCE, methods or METHODS)
     ]
     for settings in variants:
         make_method(settings[0])  # refuses a wrong method before any process starts

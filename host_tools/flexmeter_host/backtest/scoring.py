@@ -11,7 +11,7 @@ from flexmeter.units import HOUR_SLOTS
 from flexmeter_host.arrays import Flags, Floats
 from flexmeter_host.backtest.grid import Grid
 from flexmeter_host.backtest.scores import SUMS, error_sums
-from flexmeter_host.backtest.twin import Twin, adjustments
+from flexmeter_host.backtest.twin import Twin, adjustments, usable_sums_w
 from flexmeter_host.backtest.windows import Windows
 
 Series = tuple[Floats, Floats | None]
@@ -26,7 +26,7 @@ class Plan:
     grid: Grid
     windows: Windows
     settings: list[list[Settings]]
-    """`[method][adjustment]`. Errors are compared with those of the very first."""
+    """`[method][adjustment]`, the same adjustments for each. The very first is the reference."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -34,15 +34,15 @@ class Plan:
 
 
 class Pool:
-    """Sums over the homes that were scored in each window. The first axis is the method."""
+    """Sums over the homes that were scored in each window."""
 
     def __init__(self, plan: Plan) -> None:
-        (methods, adjusts), (windows, slots) = plan.shape, plan.windows.inside.shape
+        (methods, adjusts), (slots, windows) = plan.shape, plan.windows.inside.shape
         self.homes = np.zeros((methods, windows))
-        self.actual_w = np.zeros((methods, slots, windows)).swapaxes(1, 2)
-        self.baseline_w = np.zeros((methods, slots, windows)).swapaxes(1, 2)
+        self.actual_w = np.zeros((methods, slots, windows))
+        self.baseline_w = np.zeros((methods, slots, windows))
         # Actual and baseline in the adjustment windows, of the homes that have them.
-        self.window_sums_w = np.zeros((methods, adjusts, 2, windows))
+        self.window_sums_w = np.zeros((adjusts, 2, methods, windows))
 
     def add(self, other: "Pool") -> None:
         for name, sums in vars(self).items():
@@ -71,42 +71,62 @@ def score_homes(plan: Plan, homes: Sequence[Series]) -> Scored:
 
 
 def _score_home(plan: Plan, twin: Twin, scored: Scored, home: int) -> None:
-    starts_s, inside, pool = plan.windows.starts_s, plan.windows.inside, scored.pool
-    count = inside.shape[1]
-    actual_w = twin.actual_w(starts_s, count)
-    unadjusted_w = [twin.unadjusted_w(each[0], starts_s, count) for each in plan.settings]
-    misses_w = [np.where(inside, each - actual_w, 0).sum(axis=1) for each in unadjusted_w]
-    chosen = _shared_windows(~np.isnan(misses_w))
-    reference_kwh = np.where(chosen[0], np.abs(misses_w[0]), 0) / _W_PER_KWH
-    for method in np.flatnonzero(chosen.any(axis=1)).tolist():
-        windows, slots = chosen[method], inside & chosen[method][:, None]
-        truth_w, baseline_w = np.where(slots, actual_w, 0), np.where(slots, unadjusted_w[method], 0)
-        sums_w = _window_sums_w(twin, plan, method)
-        pool.homes[method] += windows
-        pool.actual_w[method] += truth_w
-        pool.baseline_w[method] += baseline_w
-        pool.window_sums_w[method] += np.where(windows & ~np.isnan(sums_w), sums_w, 0)
+    """All methods at once: arrays are `[method, slot, window]`, or lack some of these axes."""
+    inside, pool = plan.windows.inside, scored.pool
+    actual_w, baseline_w, window_sums_w = _predict(plan, twin)
+    lacking = np.isnan(baseline_w + actual_w) & inside
+    chosen = _shared_windows(~np.asarray(lacking.any(axis=1)))
+    slots = inside & chosen[:, None]
+    actual_w, baseline_w = np.where(slots, actual_w, 0), np.where(slots, baseline_w, 0)
+    pool.homes += chosen
+    pool.actual_w += actual_w
+    pool.baseline_w += baseline_w
 
-        # From here on the first axis is the adjustment.
-        errors_w = adjusted_w(baseline_w, sums_w, plan.settings[method], slots) - truth_w
-        errors_kwh, total_w = errors_w.sum(axis=2) / _W_PER_KWH, truth_w.sum()
-        errors_kw = errors_w.swapaxes(1, 2).reshape(len(errors_w), -1) / 1000
-        sums, paired_kwh = scored.sums[home, method], scored.paired_kwh[home, method]
-        sums[:, PER_EVENT] = error_sums(errors_kwh, windows.sum(), total_w / _W_PER_KWH)
-        sums[:, PER_SLOT] = error_sums(errors_kw, np.count_nonzero(slots), total_w / 1000)
-        paired_kwh[:, 0], paired_kwh[:, 1] = np.abs(errors_kwh) @ chosen[0], reference_kwh @ windows
+    total_w, counts = actual_w.sum(axis=(1, 2)), chosen @ plan.windows.counts
+    reference_kwh = np.abs((baseline_w[0] - actual_w[0]).sum(axis=0)) / _W_PER_KWH
+    for adjust, (settings, sums_w) in enumerate(zip(plan.settings[0], window_sums_w, strict=True)):
+        pool.window_sums_w[adjust] += np.where(chosen & ~np.isnan(sums_w), sums_w, 0)
+        errors_w = adjusted_w(baseline_w, sums_w, settings, slots)
+        errors_w -= actual_w
+        errors_kwh = errors_w.sum(axis=1) / _W_PER_KWH
+        sums, paired_kwh = scored.sums[home, :, adjust], scored.paired_kwh[home, :, adjust]
+        sums[:, PER_EVENT] = error_sums(errors_kwh, chosen.sum(axis=1), total_w / _W_PER_KWH)
+        errors_w *= 0.001
+        sums[:, PER_SLOT] = error_sums(errors_w.reshape(len(counts), -1), counts, total_w / 1000)
+        paired_kwh[:, 0], paired_kwh[:, 1] = np.abs(errors_kwh) @ chosen[0], chosen @ reference_kwh
 
 
-def adjusted_w(
-    baseline_w: Floats, sums_w: Floats, settings: Sequence[Settings], slots: Flags
-) -> Floats:
-    """`[adjustment, window, slot]`. Outside `slots`, `baseline_w` is zero and stays so."""
-    pairs = zip(sums_w, settings, strict=True)
-    factors, offsets_w = np.array([adjustments(a, b, each) for (a, b), each in pairs]).swapaxes(
-        0, 1
-    )
-    by_slot_w = baseline_w.T * factors[:, None] + offsets_w[:, None] * slots.T.astype(float)
-    return np.asarray(by_slot_w.swapaxes(1, 2))
+def _predict(plan: Plan, twin: Twin) -> tuple[Floats, Floats, list[Floats]]:
+    """Actual, unadjusted baseline, and each adjustment's `[actual or baseline, method, window]`."""
+    starts_s, forms = plan.windows.starts_s, plan.settings[0]
+    keys = [(each.buffer_slots, each.window_slots) for each in forms]
+    before = {  # adjustments may share a window
+        key: plan.grid.adjustment_windows(starts_s, *key)
+        for key, each in zip(keys, forms, strict=True)
+        if each.adjust != "none"
+    }
+    windows = [(starts_s, len(plan.windows.inside))]
+    windows += [(froms_s, count) for (_, count), (froms_s, _) in before.items()]
+    actuals_w = [twin.actual_w(*each).T for each in windows]
+    by_method_w = [twin.each_unadjusted_w(each[0], windows) for each in plan.settings]
+    baselines_w = [np.array([each.T for each in part]) for part in zip(*by_method_w, strict=True)]
+    sums_w = {
+        key: np.array(usable_sums_w(actuals_w[index], baselines_w[index], before[key][1]))
+        for index, key in enumerate(before, 1)
+    }
+    unused_w = np.zeros((2, len(plan.settings), len(starts_s)))
+    return actuals_w[0], baselines_w[0], [sums_w.get(key, unused_w) for key in keys]
+
+
+def adjusted_w(baseline_w: Floats, sums_w: Floats, settings: Settings, slots: Flags) -> Floats:
+    """A new `[..., slot, window]`. Outside `slots`, `baseline_w` is zero and stays so."""
+    if settings.adjust == "none":
+        return baseline_w.copy()
+    factor, offset_w = adjustments(sums_w[0], sums_w[1], settings)
+    result_w = baseline_w * factor[..., None, :]
+    result_w += offset_w[..., None, :]
+    result_w *= slots
+    return result_w
 
 
 def _shared_windows(possible: Flags) -> Flags:
@@ -117,17 +137,3 @@ def _shared_windows(possible: Flags) -> Flags:
     """
     counts = possible.sum(axis=1)
     return np.asarray(possible & possible[2 * counts >= counts.max()].all(axis=0))
-
-
-def _window_sums_w(twin: Twin, plan: Plan, method: int) -> Floats:
-    """`[adjustment, actual or baseline, window]`. Adjustments may share a window."""
-    starts_s, found = plan.windows.starts_s, {}
-    keys = [
-        (each.window_slots, each.buffer_slots) if each.adjust != "none" else None
-        for each in plan.settings[method]
-    ]
-    for key, settings in zip(keys, plan.settings[method], strict=True):
-        if key not in found:
-            sums_w = twin.window_sums_w(settings, starts_s) if key else np.zeros((2, len(starts_s)))
-            found[key] = np.array(sums_w)
-    return np.array([found[key] for key in keys])

@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
+from flexmeter.dates import iso_date
 from flexmeter_host.backtest.results import Outcome, Results
 from flexmeter_host.backtest.scores import Scores
 from flexmeter_host.document import Block, Document, Rows
-from flexmeter_host.files import fixed, iso_stamp, write_rows
+from flexmeter_host.files import fixed, write_rows
 from flexmeter_host.files.writers import Target
 
 SCORE_COLUMNS = (
@@ -15,14 +16,16 @@ SCORE_COLUMNS = (
     *("mpe_pct", "nmae_pct", "nrmse_pct", "mape_pct", "error_ratio"),
 )
 UNITS = {"event": "kWh", "slot": "kW"}
+_FEW_SCORES = 50
 
 
 def summary(results: Results, per: str = "event") -> Document:
     """The ranked table, with what it takes to read it."""
-    starts_s, homes = results.windows.starts_s, len(results.homes)
-    first, last = (iso_stamp(int(start_s))[:10] for start_s in (starts_s[0], starts_s[-1]))
-    title = f"Backtest of {homes} home{'s' * (homes != 1)} in {len(starts_s)} placebo windows"
+    count, homes = len(results.windows.starts_s), len(results.homes)
+    title = f"Backtest of {homes} home{'s' * (homes != 1)}"
     blocks: list[Block] = [
+        f"{count} placebo window{'s' * (count != 1)}, from {iso_date(results.first_day)} to "
+        f"{iso_date(results.last_day)}.",
         _ranking(results, per),
         f"Error: a home's mean absolute error in a window's energy, as a ratio to that of "
         f"{results.reference}; lower is better. MAE, bias and OPI are in {UNITS[per]} per {per}, "
@@ -33,7 +36,9 @@ def summary(results: Results, per: str = "event") -> Document:
         blocks.append(
             f"Not scored, for too few days or no temperature: {', '.join(results.unscored)}."
         )
-    return Document(f"{title}, {first} to {last}", blocks)
+    if results.ranking[0].per_event.count < _FEW_SCORES:
+        blocks.append(f"With under {_FEW_SCORES} home-windows scored, the order is mostly chance.")
+    return Document(title, blocks)
 
 
 def _ranking(results: Results, per: str) -> Rows:

@@ -4,10 +4,9 @@ The gateway's running sums become products with a matrix of decays, so every day
 fitted in one step. Arrays are indexed by day, then by hour or wall-clock slot.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flexmeter.baselines import thermal, thermal_recent, thermal_usual, thermal_weather
 from flexmeter.baselines.thermal_recent import AHEAD, BEHIND, PRACTICE_SLOTS
@@ -16,10 +15,7 @@ from flexmeter.baselines.thermal_usual import HOURS, PROFILE_KEEP, PROFILE_PRIOR
 from flexmeter.dates import weekday
 from flexmeter.settings import Settings
 from flexmeter.units import DAY_SLOTS, HOUR_SLOTS
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from flexmeter_host.arrays import Flags, Floats, Ints
 
 _DAYS_AHEAD = 2  # the longest event and rebound end on the second day after they start
 _BEHIND_EDGES = np.array([0] + [far for _, far in BEHIND])
@@ -49,9 +45,7 @@ class ThermalTwin:
         self._outdoor_cc = np.pad(outdoor_cc.astype(np.float64), ahead, constant_values=np.nan)
         self._rest = np.pad(rest, ahead[0])
         self._first_day = first_day
-        days = range(first_day, first_day + len(load_w))
-        firsts = np.array([thermal.first_history_day(day, settings) for day in days], np.int64)
-        self._first_rows = np.maximum(firsts - first_day, 0)
+        self._first_rows = _first_rows(first_day, len(load_w), settings)
         self._fits: dict[int, _Fit] = {}
 
     def predict(self, starts: Ints, count: int) -> Floats:
@@ -61,10 +55,15 @@ class ThermalTwin:
         inside = (starts >= 0) & (starts < self._load_w.size)
         first_rows = np.full(len(starts), -1)
         first_rows[inside] = self._first_rows[starts[inside] // DAY_SLOTS]
-        for first in np.unique(first_rows[inside]).tolist():
+        for first in np.flatnonzero(np.bincount(first_rows[inside])).tolist():
             chosen = first_rows == first
             baseline_w[chosen] = self._fit(first).predict(starts[chosen] - first * DAY_SLOTS, count)
         return baseline_w
+
+    def steps_w(self, start: int, count: int) -> tuple[Floats, Floats]:
+        """The profile and the expected load of one window that `predict` has a baseline for."""
+        first = int(self._first_rows[start // DAY_SLOTS])
+        return self._fit(first).steps_w(start - first * DAY_SLOTS, count)
 
     def _fit(self, first: int) -> "_Fit":
         if first not in self._fits:
@@ -79,18 +78,10 @@ class ThermalTwin:
         return self._fits[first]
 
 
-def predict_windows(
-    load_w: Floats,
-    outdoor_cc: Floats,
-    disturbed: Flags,
-    rest: Flags,
-    first_day: int,
-    starts: Ints,
-    count: int,
-    settings: Settings,
-) -> Floats:
-    twin = ThermalTwin(load_w, outdoor_cc, disturbed, rest, first_day, settings)
-    return twin.predict(starts, count)
+@lru_cache(maxsize=8)
+def _first_rows(first_day: int, days: int, settings: Settings) -> Ints:
+    firsts = [thermal.first_history_day(first_day + row, settings) for row in range(days)]
+    return np.maximum(np.array(firsts, np.int64) - first_day, 0)
 
 
 class _Fit:
@@ -109,15 +100,20 @@ class _Fit:
         self._reach_totals = _running(_reach(self._expected_w, self._usual.size_w) * compared)
         self._weights = self._practise(usable * (days > 0) / DAY_SLOTS)
 
-    def predict(self, starts: Ints, count: int) -> Floats:
-        days, rows = len(self._ready), starts // DAY_SLOTS
-        at = starts[:, None] + _steps(count)[0]
-        ahead = at // DAY_SLOTS - rows[:, None]
+    def steps_w(self, start: int, count: int) -> tuple[Floats, Floats]:
+        at, row = start + np.arange(count), start // DAY_SLOTS
+        return self._usual.slot_w[row, at % DAY_SLOTS], self._expected_at_w(at, np.array(row))
+
+    def _expected_at_w(self, at: Ints, rows: Ints) -> Floats:
+        days, ahead = len(self._ready), at // DAY_SLOTS - rows
         while len(self._expected_w) <= days * ahead.max(initial=0):
             further_w = self._usual.expected_w(len(self._expected_w) // days)
             self._expected_w = np.vstack([self._expected_w, further_w])
-        expected_w = self._expected_w.take(at + ahead * ((days - 1) * DAY_SLOTS))
+        return self._expected_w.take(at + ahead * ((days - 1) * DAY_SLOTS))
 
+    def predict(self, starts: Ints, count: int) -> Floats:
+        rows, at = starts // DAY_SLOTS, starts[:, None] + _steps(count)[0]
+        expected_w = self._expected_at_w(at, rows[:, None])
         behind = starts + (DAY_SLOTS - _BEHIND_EDGES)[:, None]
         signals = _signals(self._totals_w.take(behind), self._reach_totals.take(behind))
         corrections_w = (signals.T[:, None] @ self._weights[rows])[:, 0] @ _steps(count)[1]
@@ -172,8 +168,8 @@ class _UsualDays:
         days = self._days = len(load_w)
         slot_seen = seen.astype(np.float64)
         hour_seen = _hourly(slot_seen)
-        self._mean_w, self._slot_w = _profile(load_w, slot_seen)
-        self._hour_w = _hourly(self._slot_w)
+        self._mean_w, self.slot_w = _profile(load_w, slot_seen)
+        self._hour_w = _hourly(self.slot_w)
         self.size_w = np.abs(self._hour_w).mean(axis=1, keepdims=True)
         self.floor_w = _before(np.minimum.accumulate(load_w.min(axis=1, initial=0)))[:, None]
 
@@ -183,7 +179,7 @@ class _UsualDays:
         self._usual_c = [_profile(each[:days] * counted, counted) for each in self._demands_c]
 
         started = _before(np.cumsum(seen.sum(axis=1)))[:, None] > 0
-        departure_w = _hourly((load_w - self._slot_w) * slot_seen) * started
+        departure_w = _hourly((load_w - self.slot_w) * slot_seen) * started
         hour_seen *= started
         self._departures = np.hstack([departure_w, hour_seen])
         self._rest, self._weekdays = rest, (first_weekday + np.arange(len(rest))) % 7
@@ -203,7 +199,7 @@ class _UsualDays:
         even_w = thermal_usual.EVEN_SHARE * self.size_w + 1
         stretch = (np.abs(hour_w) + even_w) / (np.abs(self._hour_w) + even_w)
         offset_w = (hour_w - self._hour_w * stretch).repeat(HOUR_SLOTS, axis=1)
-        return np.asarray(offset_w + self._slot_w * stretch.repeat(HOUR_SLOTS, axis=1))
+        return np.asarray(offset_w + self.slot_w * stretch.repeat(HOUR_SLOTS, axis=1))
 
     def _signals(self, ahead: int) -> Floats:
         days, target = self._days, slice(ahead, ahead + self._days)

@@ -1,6 +1,6 @@
 """Any method's baseline for many windows of a series at once, within 1 Wh of the gateway's."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +15,10 @@ from flexmeter.events import Event
 from flexmeter.home import Home
 from flexmeter.settings import Settings
 from flexmeter.units import DAY_SLOTS, SLOT_S
-from flexmeter_host.arrays import Floats, Ints, whole
+from flexmeter_host.arrays import Flags, Floats, Ints, whole
 from flexmeter_host.backtest import day_methods
 from flexmeter_host.backtest.eligible import EligibleDays
-from flexmeter_host.backtest.grid import Grid
+from flexmeter_host.backtest.grid import Grid, Places, Targets
 from flexmeter_host.backtest.thermal_twin import ThermalTwin
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class Twin:
         self._grid, self._given = grid, (load_w, outdoor_c)
         self._load_w = whole(grid.by_time(load_w))
         self._outdoor_cc = whole(grid.by_time(outdoor_c) * 100)
-        self._eligible: dict[int, EligibleDays] = {}
+        self._eligible: dict[tuple[int, Targets], EligibleDays] = {}
         self._thermal: dict[tuple[int, int], ThermalTwin] = {}
 
     def actual_w(self, starts_s: ArrayLike, count: int) -> Floats:
@@ -51,17 +51,20 @@ class Twin:
         return baseline_w * factor[:, None] + offset_w[:, None]
 
     def unadjusted_w(self, settings: Settings, starts_s: ArrayLike, count: int) -> Floats:
-        starts_s, method = _checked(starts_s), make_method(settings)
-        places = self._grid.places(starts_s, count)
+        return self.each_unadjusted_w(settings, [(_checked(starts_s), count)])[0]
+
+    def each_unadjusted_w(
+        self, settings: Settings, windows: Sequence[tuple[Ints, int]]
+    ) -> list[Floats]:
+        """`unadjusted_w` for several pairs of starts and count, which is quicker than in turn."""
+        method, places = make_method(settings), [self._grid.places(*each) for each in windows]
         if isinstance(method, DayMethod):
-            baseline_w = day_methods.predict(method, self._days(settings), places)
+            targets = self._grid.targets(places)
+            table_w = day_methods.predict(method, self._days(settings, targets))
+            found_w = [table_w.take(at).T for at in targets.at]
         else:
-            baseline_w = self._thermal_w(method, starts_s, count)
-        unknown = np.isnan(baseline_w) | ~places.known
-        for slot in range(1, count):
-            unknown[:, slot] |= unknown[:, slot - 1]
-        np.copyto(baseline_w, np.nan, where=unknown)
-        return baseline_w
+            found_w = [self._thermal_w(method, *each) for each in windows]
+        return list(map(_cut_short, found_w, places))
 
     def window_sums_w(self, settings: Settings, starts_s: ArrayLike) -> tuple[Floats, Floats]:
         """Actual and baseline over each adjustment window; both NaN where it cannot be used."""
@@ -69,20 +72,28 @@ class Twin:
         froms_s, clear = self._grid.adjustment_windows(
             _checked(starts_s), settings.buffer_slots, count
         )
-        actual_w = self.actual_w(froms_s, count) @ np.ones(count)
-        baseline_w = self.unadjusted_w(settings, froms_s, count) @ np.ones(count)
-        usable = clear & ~np.isnan(actual_w + baseline_w)
-        return np.where(usable, actual_w, np.nan), np.where(usable, baseline_w, np.nan)
+        baseline_w = self.unadjusted_w(settings, froms_s, count)
+        return usable_sums_w(self.actual_w(froms_s, count).T, baseline_w.T, clear)
 
-    def _days(self, settings: Settings) -> EligibleDays:
-        least = settings.min_day_slots
-        if least not in self._eligible:
-            self._eligible[least] = EligibleDays(self._grid, self._load_w, self._outdoor_cc, least)
-        return self._eligible[least]
+    def _days(self, settings: Settings, targets: Targets) -> EligibleDays:
+        key = (settings.min_day_slots, targets)
+        if key not in self._eligible:
+            series = self._load_w, self._outdoor_cc
+            self._eligible[key] = EligibleDays(self._grid, targets, *series, settings.min_day_slots)
+        return self._eligible[key]
 
-    def _thermal_w(self, method: Method, starts_s: Ints, count: int) -> Floats:
-        grid, settings = self._grid, method.settings
-        key = (settings.lookback_days, settings.rebound_max_slots)
+    def thermal_steps_w(
+        self, settings: Settings, start_s: int, count: int
+    ) -> tuple[Floats, Floats] | None:
+        """Where `thermal` has a baseline: its profile and expected load. None at a clock change."""
+        places = self._grid.places(_checked([start_s]), count)
+        if self._grid.clock_change[places.row].any() or not places.known.all():
+            return None
+        cell = int(places.row[0, 0] * DAY_SLOTS + places.slot[0, 0])
+        return self._thermal_twin(settings).steps_w(cell, count)
+
+    def _thermal_twin(self, settings: Settings) -> ThermalTwin:
+        grid, key = self._grid, (settings.lookback_days, settings.rebound_max_slots)
         if key not in self._thermal:
             self._thermal[key] = ThermalTwin(
                 grid.by_day(self._load_w),
@@ -92,9 +103,14 @@ class Twin:
                 grid.first_day,
                 settings,
             )
-        places = grid.places(starts_s, count)
+        return self._thermal[key]
+
+    def _thermal_w(self, method: Method, starts_s: Ints, count: int) -> Floats:
+        grid, places = self._grid, self._grid.places(starts_s, count)
+        if self._given[1] is None:
+            return np.full(places.index.shape, np.nan, order="F")
         cells = places.row[:, 0] * DAY_SLOTS + places.slot[:, 0]
-        baseline_w = np.asfortranarray(self._thermal[key].predict(cells, count))
+        baseline_w = np.asfortranarray(self._thermal_twin(method.settings).predict(cells, count))
         # That twin counts in wall-clock slots, so it cannot follow a clock change.
         jumps = grid.clock_change[places.row].any(axis=1) & places.known.all(axis=1)
         for window in np.flatnonzero(jumps).tolist():
@@ -107,6 +123,22 @@ class Twin:
         from flexmeter_host.baseline.homes import make_home
 
         return make_home(self._grid.start_s, *self._given, self._grid.calendar, self._grid.events)
+
+
+def _cut_short(baseline_w: Floats, places: Places) -> Floats:
+    """A gateway's baseline ends at the first slot that has none."""
+    unknown = np.isnan(baseline_w) | ~places.known
+    for slot in range(1, unknown.shape[1]):
+        unknown[:, slot] |= unknown[:, slot - 1]
+    np.copyto(baseline_w, np.nan, where=unknown)
+    return baseline_w
+
+
+def usable_sums_w(actual_w: Floats, baseline_w: Floats, clear: Flags) -> tuple[Floats, Floats]:
+    """As `Twin.window_sums_w`, from `[..., slot, window]`."""
+    actual_w, baseline_w = actual_w.sum(axis=-2), baseline_w.sum(axis=-2)
+    usable = clear & ~np.isnan(actual_w + baseline_w)
+    return np.where(usable, actual_w, np.nan), np.where(usable, baseline_w, np.nan)
 
 
 def adjustments(actual_w: Floats, baseline_w: Floats, settings: Settings) -> tuple[Floats, Floats]:

@@ -25,8 +25,8 @@ class Windows:
 
     @cached_property
     def inside(self) -> Flags:
-        """`[window, slot]`, for as many slots as the longest has."""
-        return (np.arange(self.counts.max(initial=1))[:, None] < self.counts).T
+        """`[slot, window]`, for as many slots as the longest has."""
+        return np.arange(self.counts.max(initial=1))[:, None] < self.counts
 
 
 def daily_spans(grid: Grid, hours: Sequence[str]) -> list[tuple[int, int]]:

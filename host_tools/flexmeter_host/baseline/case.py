@@ -30,7 +30,7 @@ class Case:
         self, inputs: Inputs, calendar: Calendar, settings: Settings, name: str, event: Event
     ) -> None:
         self.name, self.event, self.settings = name, event, settings
-        load = inputs.load
+        self.inputs, load = inputs, inputs.load
         self.first_day = calendar.day(load.start_s)
         self.home = make_home(
             load.start_s, load.column(name), inputs.temperature_of(name), calendar, inputs.events

@@ -1,6 +1,6 @@
 """The figures of every home and event."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from flexmeter.assess import Figures, assess
@@ -26,10 +26,12 @@ def assess_homes(
     events: Sequence[Event] | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
+    remark: Callable[[ResultRow, str], None] | None = None,
 ) -> Iterator[ResultRow]:
     """One row for each home and event, home by home; by default for all of them.
 
     Days with any of `inputs.events` are left out of baselines, whichever `events` are assessed.
+    `remark` is told of rows whose adjustment was `implausible`, or had no usable window and why.
     """
     make_method(settings)  # refuses a wrong method before any process starts
     homes = inputs.load.names if homes is None else homes
@@ -41,7 +43,10 @@ def assess_homes(
     for rows in run_locally(work, series, jobs):
         if progress:
             progress(1)
-        yield from rows
+        for row, doubt in rows:
+            if remark and doubt:
+                remark(row, doubt)
+            yield row
 
 
 def result_row(home: str, event: str, figures: Figures) -> ResultRow:
@@ -65,10 +70,18 @@ def _assess_home(
     all_events: Sequence[Event],
     events: Sequence[Event],
     series: tuple[str, Floats, Floats | None],
-) -> list[ResultRow]:
+) -> list[tuple[ResultRow, str | None]]:
     name, load_w, outdoor_c = series
-    home, method = (
-        make_home(start_s, load_w, outdoor_c, calendar, all_events),
-        make_method(settings),
-    )
-    return [result_row(name, event.id, assess(home, method, event)) for event in events]
+    home = make_home(start_s, load_w, outdoor_c, calendar, all_events)
+    method = make_method(settings)
+    assessed = ((event.id, assess(home, method, event)) for event in events)
+    return [(result_row(name, id, each), _doubt(each, settings)) for id, each in assessed]
+
+
+def _doubt(figures: Figures, settings: Settings) -> str | None:
+    adjustment = figures.adjustment
+    if settings.adjust == "none" or figures.baseline_wh is None:
+        return None
+    if adjustment.actual_sum_w is None:
+        return adjustment.outcome
+    return "implausible" if adjustment.implausible else None

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from flexmeter.baselines import make_method
 from flexmeter.checks import Invalid
 from flexmeter.settings import ADJUSTMENTS, FIELDS, PRESETS, Settings
 from flexmeter_host.errors import InputError
@@ -244,7 +245,7 @@ class RuleFlags:
         """The checked settings. `overrides` are keys of `flexmeter.settings`, such as `method`."""
         given = {key: value for key, value in vars(self).items() if key in FIELDS} | overrides
         try:
-            return Settings(given)
+            return make_method(Settings(given)).settings
         except Invalid as error:
             flags = re.sub(rf"^({_KEYS})\b|\b({_KEYS})$", _as_flag, str(error))
             raise InputError(flags) from error

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from flexmeter_host.cli.options import InputFlags, Load, RuleFlags, option_groups
+from flexmeter_host.cli.outputs import check_outputs
 from flexmeter_host.errors import InputError
 
 app = typer.Typer()
@@ -67,10 +68,16 @@ def backtest(
 
     if hours and placebo:
         raise InputError("--hours and --placebo both choose the windows; give one of them")
-    for path in filter(None, (output, html)):
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: there is no such folder; make it first")
-    settings, calendar = rules.settings(), make_calendar(files.zone_name(), rules.holidays)
+    check_outputs([output, html], [load, files.events, files.temperature, placebo])
+    for name in method or ():
+        rules.settings(method=name)
+    for form in adjust or ():
+        RuleFlags().settings(adjust=form)
+    for text in hours or ():
+        windows.parse_hours(text)
+    # Any sizes of rest days suit High X of Y; each method's own were checked above.
+    settings = rules.settings(method="high5of10")
+    calendar = make_calendar(files.zone_name(), rules.holidays)
     inputs = files.read(load)
     placebos = read_events(placebo, files.read_options()) if placebo else None
     with progress_on_stderr("Backtest", len(inputs.load.names)) as progress:
@@ -78,7 +85,7 @@ def backtest(
             inputs,
             calendar,
             settings,
-            methods=method or run.METHODS,
+            methods=method or (),
             adjustments=adjust or ADJUSTMENTS,
             hours=hours or windows.DEFAULT_HOURS,
             placebos=placebos,

@@ -1,13 +1,14 @@
 """`flexmeter baseline`: the figures of every home and event, or the explanation of one."""
 
 import sys
-from collections import Counter
+from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from flexmeter_host.cli.options import InputFlags, Load, MethodFlags, Output, option_groups
+from flexmeter_host.cli.outputs import check_outputs
 from flexmeter_host.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,10 +17,14 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-_CURES = {
-    "not_enough_days": "too few earlier days are usable; --explain shows why",
-    "no_temperature": "this method needs --temperature for the event and the days before it",
-    "incomplete": "part of the event was not measured",
+_WARNINGS = {
+    "not_enough_days": "are not_enough_days: too few earlier days are usable; --explain shows why",
+    "no_temperature": "are no_temperature: this method needs --temperature, for earlier days too",
+    "incomplete": "are incomplete: part of the event was not measured",
+    "implausible": "have a factor outside 0.5 to 2: do not pay on them, or set --cap-pct",
+    "overlaps_event": "are not adjusted: the window overlaps an earlier event",
+    "missing_data": "are not adjusted: part of the window was not measured",
+    "no_baseline": "are not adjusted: the window has no baseline",
 }
 
 
@@ -53,6 +58,7 @@ def baseline(
     from flexmeter_host.files import write_results
     from flexmeter_host.parallel import progress_on_stderr
 
+    check_outputs([output, plot], [load, files.events, files.temperature])
     settings, calendar = method.settings(), make_calendar(files.zone_name(), method.holidays)
     inputs = files.read(load, need_events=True)
     homes, events = _choose(inputs, home, event)
@@ -70,14 +76,23 @@ def baseline(
         sys.stdout.write(in_words(case).text())
         if output is None:
             return
+    rows: list[ResultRow] = []
+    remarks: dict[str, list[ResultRow]] = defaultdict(list)
     with progress_on_stderr("Baselines", len(homes)) as progress:
-        rows = list(
-            assess_homes(
-                inputs, calendar, settings, homes=homes, events=events, jobs=jobs, progress=progress
-            )
-        )
+        for row in assess_homes(
+            inputs,
+            calendar,
+            settings,
+            homes=homes,
+            events=events,
+            jobs=jobs,
+            progress=progress,
+            remark=lambda row, doubt: remarks[doubt].append(row),
+        ):
+            rows.append(row)
+            remarks[row.status].append(row)
     write_results(rows, output)
-    _warn(rows)
+    _warn(remarks, len(rows))
 
 
 def _choose(
@@ -102,7 +117,8 @@ def _insist_on_one(flag: str, names: list[str]) -> None:
         raise InputError(f"--explain shows one home and event; give {flag} one of {listed(names)}")
 
 
-def _warn(rows: "list[ResultRow]") -> None:
-    for status, count in Counter(row.status for row in rows).items():
-        if status in _CURES:
-            print(f"{count} of {len(rows)} rows are {status}: {_CURES[status]}", file=sys.stderr)
+def _warn(remarks: "dict[str, list[ResultRow]]", total: int) -> None:
+    for remark, text in _WARNINGS.items():
+        if rows := remarks.get(remark):
+            first = f"first: home {rows[0].home!r}, event {rows[0].event!r}"
+            print(f"{len(rows)} of {total} rows {text} ({first})", file=sys.stderr)
