@@ -1,4 +1,4 @@
-"""The server's configuration file. docs/aggregator.md lists the keys."""
+"""The server's configuration file. docs/server.md lists the keys."""
 
 import ipaddress
 import json
@@ -16,6 +16,7 @@ _FIELDS: dict[str, tuple[Any, ...]] = {
     "timezone": (str, None, 1, 64),
     "broker": (dict, None),
     "embedded_port": (int, 1883, 0, 65535),
+    "dashboard": (dict, None),
 }
 _BROKER_FIELDS: dict[str, tuple[Any, ...]] = {
     "host": (str, REQUIRED, 1, 253),
@@ -54,6 +55,8 @@ class ServerConfig:
     broker: BrokerConfig | None = None
     """None asks for the embedded broker, on `embedded_port`."""
     embedded_port: int = 1883
+    dashboard: dict[str, Any] | None = field(default=None, repr=False)
+    """As given; the dashboard checks it."""
 
 
 def load_config(path: Path | None = None, database: str | None = None) -> ServerConfig:
@@ -83,7 +86,7 @@ def _parse(given: object, folder: Path) -> ServerConfig:
     if "://" not in database:
         database = str(folder / os.path.expanduser(database))
     broker = None if values["broker"] is None else _parse_broker(values["broker"], folder)
-    return ServerConfig(database, timezone, broker, values["embedded_port"])
+    return ServerConfig(database, timezone, broker, values["embedded_port"], values["dashboard"])
 
 
 def _parse_broker(given: object, folder: Path) -> BrokerConfig:
@@ -101,7 +104,7 @@ def _parse_broker(given: object, folder: Path) -> BrokerConfig:
         if values["password"] is not None:
             raise Invalid("broker.password_file: set either it or password")
         values["password"] = password_file.read_text(encoding="utf-8").rstrip("\r\n")
-    values["port"] = values["port"] or (8883 if values["tls"] else 1883)
+    values["port"] = values["port"] or (8884 if values["tls"] else 1883)
     return BrokerConfig(**values)
 
 

@@ -4,6 +4,7 @@ Readers see one snapshot and never wait. Writers take turns under one lock, in e
 check and the write that rests on it cannot be split, and commits have one order.
 """
 
+import json
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -112,6 +113,17 @@ def insert_tuples(connection: sa.Connection, table: sa.Table, rows: list[tuple[A
         mark = "?" if connection.dialect.name == "sqlite" else "%s"
         names, marks = ", ".join(table.c.keys()), ", ".join([mark] * len(table.c))
         connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
+
+
+def among(
+    connection: sa.Connection, column: sa.ColumnElement[T], values: list[T]
+) -> sa.ColumnElement[bool]:
+    """`column.in_(values)` for names or integers. As one parameter it is much faster to bind."""
+    if connection.dialect.name == "sqlite":
+        listed = sa.func.json_each(json.dumps(values)).table_valued("value")
+        return column.in_(sa.select(listed.c.value))
+    kind = sa.Text if isinstance(column.type, sa.String) else sa.BigInteger
+    return column == sa.any_(sa.literal(values, sa.ARRAY(kind)))
 
 
 def chunks(values: Sequence[T], size: int = 2000) -> Iterator[Sequence[T]]:

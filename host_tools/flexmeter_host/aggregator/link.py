@@ -2,10 +2,11 @@
 
 import logging
 import secrets
+import select
 import socket
 import ssl
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -21,12 +22,14 @@ log = logging.getLogger(__name__)
 
 _BATCH = 2000
 _CONNECT_S = 30
+_FEW_HOMES = 100  # their topics fit in one packet
 _MAX_PAUSE_S = 15.0
 
 
 class Link:
-    def __init__(self, config: BrokerConfig) -> None:
+    def __init__(self, config: BrokerConfig, kinds: Iterable[str] = KINDS) -> None:
         self.config = config
+        self._kinds = kinds
         self.ready = False
         """Connected and subscribed."""
         self._inbox: list[Incoming] = []
@@ -55,7 +58,7 @@ class Link:
         self._set_option(socket.TCP_NODELAY, 1)
         deadline = time.monotonic() + _CONNECT_S
         while not self.ready:
-            if self._client.loop(0.1) or self._refusal or time.monotonic() > deadline:
+            if not self._turn(0.1) or self._refusal or time.monotonic() > deadline:
                 self.close()
                 cause = self._refusal or "did not answer; check broker.port, tls and cert"
                 raise Failure(f"{where} {cause}")
@@ -64,7 +67,7 @@ class Link:
         """What has arrived, up to one batch. It connects again where the link was lost."""
         if not self.ready:
             self._reconnect(timeout_s)
-        elif self._client.loop(timeout_s):
+        elif not self._turn(timeout_s):
             log.warning("lost the broker; connecting again")
             self.ready = False
         else:
@@ -88,17 +91,30 @@ class Link:
         """Whether more can be sent without piling up in memory."""
         return self.ready and not self._client.want_write()
 
-    def fetch_retained(self) -> None:
-        """A shared subscription gets no retained messages, so hold a plain one for a moment."""
-        topics = [up_topic("+", kind) for kind in RETAINED_KINDS]
+    def fetch_retained(self, homes: Sequence[str] = ()) -> None:
+        """Of those homes, or of all. Only a new plain subscription brings them, so make one."""
+        few = 0 < len(homes) <= _FEW_HOMES
+        topics = [up_topic(home, k) for home in (homes if few else "+") for k in RETAINED_KINDS]
         self._client.subscribe([(topic, 0) for topic in topics])
-        if self.config.share_group:
+        if few or self.config.share_group:
             self._client.unsubscribe(topics)
 
     def close(self) -> None:
         self.ready = False
         self._client.disconnect()
         self._client.loop_write()
+
+    def _turn(self, timeout_s: float) -> bool:
+        """Serves the socket once, and says whether it is still open.
+
+        paho's own `loop` would add a system call to every later publish, to wake a thread.
+        """
+        client = self._client
+        if (sock := client.socket()) is None:
+            return False
+        if not (isinstance(sock, ssl.SSLSocket) and sock.pending()):
+            select.select([sock], [sock] if client.want_write() else [], [], timeout_s)
+        return not (client.loop_read() or client.loop_write() or client.loop_misc())
 
     def _reconnect(self, timeout_s: float) -> None:
         if time.monotonic() < self._retry_at:
@@ -120,11 +136,12 @@ class Link:
 
     def _on_connect(self, client: mqtt.Client, _data: Any, _flags: Any, code: Any, _: Any) -> None:
         if code.is_failure:
-            self._refusal = f"refused the login ({code}); check broker.username and password"
+            self._refusal = f"refused the login ({code}); check broker.port, username and password"
             return
         group = self.config.share_group
         prefix = f"$share/{group}/" if group else ""
-        self._subscription = client.subscribe([(prefix + up_topic("+", k), 0) for k in KINDS])[1]
+        topics = [(prefix + up_topic("+", kind), 0) for kind in self._kinds]
+        self._subscription = client.subscribe(topics)[1]
         if group:
             self.fetch_retained()
 

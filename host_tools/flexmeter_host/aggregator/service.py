@@ -1,5 +1,6 @@
 """The running aggregator: it stores what homes send, and sends what the database says is due."""
 
+import gc
 import logging
 import threading
 import time
@@ -114,7 +115,7 @@ class Aggregator:
         """Their retained messages were set aside while they were unknown."""
         known, self._homes = self._homes, homes.count(self.db)
         if self._homes > known:
-            self._link.fetch_retained()
+            self._link.fetch_retained(homes.newest(self.db, self._homes - known))
 
 
 @contextmanager
@@ -123,4 +124,7 @@ def running(config: ServerConfig, db: Database | None = None) -> Iterator[Aggreg
     with ExitStack() as stack:
         db = db or stack.enter_context(Database(config.database))
         broker = config.broker or stack.enter_context(EmbeddedBroker(config.embedded_port)).config
+        # What has been imported stays for good, and the collector would walk it in every burst.
+        gc.freeze()
+        stack.callback(gc.unfreeze)
         yield stack.enter_context(Aggregator(db, broker))

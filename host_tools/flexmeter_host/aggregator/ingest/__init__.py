@@ -4,5 +4,5 @@ Incoming = tuple[str, bytes, bool]
 """Topic, payload, and whether the broker had retained it."""
 Outgoing = tuple[str, bytes]
 
-KINDS = ("health", "settings", "intervals", "receipt", "progress", "report")
+KINDS = ("health", "settings", "intervals", "receipt", "progress", "report", "ping")
 RETAINED_KINDS = ("health", "settings")

@@ -11,6 +11,7 @@ from flexmeter.messages import PREFIX, up_topic
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.ingest import KINDS, Incoming, Outgoing, set_aside, validate
 from flexmeter_host.aggregator.ingest.conditions import (
+    answer_pings,
     store_health,
     store_intervals,
     store_settings,
@@ -30,6 +31,7 @@ _HANDLERS: dict[str, Callable[[Work, list[Arrival[Any]]], None]] = {
     "receipt": store_receipts,
     "progress": store_progress,
     "report": store_reports,
+    "ping": answer_pings,
 }
 _COUNTED = (*KINDS, "stored", "repeated", "set_aside", "dispatched", "audited", "errors")
 # These stay in the outbox: adding the home, or mending the aggregator, will let them in.
@@ -102,7 +104,7 @@ def _release_reports(work: Work) -> None:
         reject
         for reject in work.rejects
         if reject.topic == up_topic(reject.home, "report")
-        and reject.reason not in _NOT_ACKNOWLEDGED
+        and reject.reason not in (*_NOT_ACKNOWLEDGED, "conflict")  # a repeat has had its answer
     ]
     known = known_homes(work.connection, [reject.home for reject in refused])
     for reject in refused:

@@ -2,13 +2,16 @@
 
 from typing import Any
 
+import sqlalchemy as sa
+
+from flexmeter.messages import down_topic, encode
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.aggregator.database import upsert
-from flexmeter_host.aggregator.ingest.messages import Health, HomeSettings, Intervals
+from flexmeter_host.aggregator.ingest.messages import Health, HomeSettings, Intervals, Ping
 from flexmeter_host.aggregator.ingest.work import Arrival, Work
 from flexmeter_host.aggregator.programme import assign, dispatch
 from flexmeter_host.aggregator.results.problems import own_problems
-from flexmeter_host.aggregator.schema import health, home_settings
+from flexmeter_host.aggregator.schema import health, home_settings, homes
 from flexmeter_host.aggregator.sharing import intervals
 
 _NEVER_HEARD = {"problems": 0, "version": None, "coverage_pct": None, "payload": None}
@@ -57,6 +60,19 @@ def _health_columns(work: Work, arrival: Arrival[Health]) -> dict[str, Any]:
         "shares": message.share_intervals,
         "payload": arrival.payload,
     }
+
+
+def answer_pings(work: Work, arrivals: list[Arrival[Ping]]) -> None:
+    """Tells a technician how the programme sees the home, an unknown one too. Stores nothing."""
+    query = sa.select(homes.c.id, homes.c.retired, homes.c.control).where(
+        homes.c.id.in_([arrival.home for arrival in arrivals])
+    )
+    known = {home: flags for home, *flags in work.connection.execute(query)}
+    for home, ping, _, _ in arrivals:
+        retired, control = known.get(home, (False, False))
+        pong = {"nonce": ping.nonce, "time": work.now_s, "known": home in known}
+        pong |= {"retired": retired, "control_group": control}
+        work.answers.append((down_topic(home, "pong"), encode(pong)))
 
 
 def store_settings(work: Work, arrivals: list[Arrival[HomeSettings]]) -> None:

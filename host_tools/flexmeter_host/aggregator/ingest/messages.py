@@ -139,6 +139,11 @@ class Progress(Message):
     actual_w: Measured
 
 
+class Ping(Message):
+    home: Name  # an unknown home is answered too, so its id has to be fit for a topic
+    nonce: Name
+
+
 class Device(Part):
     ok: bool
     age_s: Count | None = None

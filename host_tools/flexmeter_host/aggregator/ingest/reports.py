@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from flexmeter.messages import FINAL, PREFIX, PROVISIONAL, VERSION
-from flexmeter_host.aggregator.database import insert_tuples
+from flexmeter_host.aggregator.database import among, insert_tuples
 from flexmeter_host.aggregator.ingest import Outgoing
 from flexmeter_host.aggregator.ingest.messages import Report, ReportKey
 from flexmeter_host.aggregator.ingest.receipts import note_opt_outs
@@ -47,9 +47,9 @@ class _EventReports:
         self._work, self._event = work, event
         self._span = event.start_s, event.end_s, event.direction
         self._run = run = work.connection.execute
-        self._revs = dict(run(_REVS, {"event": event.id, "homes": homes}).all())
+        self._revs = dict(self._of_homes(assignments, homes, "rev"))
         self._stored: dict[str, list[_Stored]] = defaultdict(list)
-        for home, *row in run(_STORED, {"event": event.id, "homes": homes}).all():
+        for home, *row in self._of_homes(reports, homes, *_Stored._fields):
             self._stored[home].append(_Stored(*row))
         last = run(_LAST).first()
         self._last_seq: int = last.seq if last else 0
@@ -74,6 +74,11 @@ class _EventReports:
             self._write()
         if self._repeats:
             self._compare_repeats()
+
+    def _of_homes(self, table: sa.Table, homes: list[str], *names: str) -> Any:
+        query = sa.select(*(table.c[name] for name in ("home", *names)))
+        where = table.c.event == self._event.id, among(self._work.connection, table.c.home, homes)
+        return self._run(query.where(*where)).all()
 
     def _fault(self, report: Report) -> tuple[str, str] | None:
         rev = self._revs[report.home]
@@ -123,9 +128,8 @@ class _EventReports:
         work, event = self._work, self._event.id
         insert_tuples(work.connection, reports, self._rows)
         if self._superseded:
-            self._run(
-                reports.update().where(reports.c.seq.in_(self._superseded)), {"latest": False}
-            )
+            superseded = among(work.connection, reports.c.seq, self._superseded)
+            self._run(reports.update().where(superseded).values(latest=False))
         note_opt_outs(work, event, self._passive["opted_out"])
         if controls := self._passive["control_group"]:
             where = assignments.c.event == event, assignments.c.home.in_(controls)
@@ -135,8 +139,8 @@ class _EventReports:
         work.counts["stored"] += len(self._rows)
 
     def _compare_repeats(self) -> None:
-        among = reports.c.seq.in_([seq for seq, _ in self._repeats])
-        first = dict(self._run(sa.select(reports.c.seq, reports.c.payload).where(among)).all())
+        same = among(self._work.connection, reports.c.seq, [seq for seq, _ in self._repeats])
+        first = dict(self._run(sa.select(reports.c.seq, reports.c.payload).where(same)).all())
         for seq, arrival in self._repeats:
             self._work.counts["repeated"] += 1
             if first[seq] != arrival.payload and parse_report(first[seq]) != arrival.message:
@@ -147,13 +151,6 @@ class _EventReports:
                 assign.touch(self._work.connection, [self._event.id])
 
 
-def _of_homes(table: sa.Table, *names: str) -> Any:
-    where = table.c.event == sa.bindparam("event"), table.c.home.in_(sa.bindparam("homes"))
-    return sa.select(*(table.c[name] for name in ("home", *names))).where(*where)
-
-
-_REVS = _of_homes(assignments, "rev")
-_STORED = _of_homes(reports, *_Stored._fields)
 _LAST = sa.select(reports.c.seq, reports.c.arrived_s).order_by(reports.c.seq.desc()).limit(1)
 _QUEUE_AUDITS = audits.insert().from_select(
     ["seq", "outcome", "detail", "due_s"],

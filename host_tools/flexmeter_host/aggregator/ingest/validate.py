@@ -52,8 +52,10 @@ def _report_fault(report: Report) -> str | None:
     if not slots or report.end - report.start != slots * SLOT_S:
         return "actual_w must have one value for each slot from start to end"
     low, high = report.low_wh, report.high_wh
-    if (low is None) != (high is None) or (low or 0) > (high or 0):
-        return "low_wh and high_wh must come together, and in that order"
+    if (low is None) != (high is None):
+        return "low_wh and high_wh must come together"
+    if low is not None and not low <= (report.reduction_wh or 0) <= (high or 0):
+        return "reduction_wh must lie from low_wh to high_wh"
     if report.status not in ("ok", "incomplete"):
         figures = report.baseline_wh, report.reduction_wh, low, report.rebound_wh
         has_figures = report.baseline_w or figures != (None,) * 4
@@ -155,6 +157,7 @@ _parse_key = msgspec.json.Decoder(messages.ReportKey).decode
 _KINDS: dict[str, tuple[Callable[[bytes], Any], Callable[[Any], str | None]]] = {
     "report": (parse_report, _report_fault),
     "receipt": (msgspec.json.Decoder(messages.Receipt).decode, lambda _: None),
+    "ping": (msgspec.json.Decoder(messages.Ping).decode, lambda _: None),
     "progress": (parse_progress, _progress_fault),
     "health": (parse_health, _health_fault),
     "settings": (parse_settings, _settings_fault),

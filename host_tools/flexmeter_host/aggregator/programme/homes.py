@@ -97,6 +97,14 @@ def count(db: Database) -> int:
         return connection.execute(sa.select(sa.func.count()).select_from(homes)).scalar_one()
 
 
+def newest(db: Database, count: int) -> list[str]:
+    """The ids of at least the last `count` homes to be registered."""
+    times = sa.select(homes.c.registered_s).order_by(homes.c.registered_s.desc())
+    since = times.offset(count - 1).limit(1).correlate(None).scalar_subquery()
+    with db.read() as connection:
+        return list(connection.scalars(sa.select(homes.c.id).where(homes.c.registered_s >= since)))
+
+
 def get(db: Database, home: str) -> Home:
     with db.read() as connection:
         lookup.require_homes(connection, [home])

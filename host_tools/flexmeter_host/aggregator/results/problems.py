@@ -22,6 +22,8 @@ class Problem(IntFlag):
     STALE_DEVICE = auto()
     NEVER_SEEN = auto()
     OFFLINE = auto()
+    RESTORING = auto()
+    """The pump has not gone back to normal operation, so the home may get cold."""
 
 
 NAMES = {(problem.name or "").lower(): problem for problem in reversed(Problem)}
@@ -39,5 +41,6 @@ def own_problems(health: Health, true_time_s: int | None) -> Problem:
         Problem.LOW_COVERAGE: (health.coverage_pct or 0) < MIN_COVERAGE_PCT,
         Problem.CLOCK: health.clock != "trusted" or skew_s > MAX_SKEW_S,
         Problem.STALE_DEVICE: not all(device.ok for device in devices),
+        Problem.RESTORING: health.control.get("state") == "restoring",
     }
     return Problem(sum(problem for problem, present in found.items() if present))

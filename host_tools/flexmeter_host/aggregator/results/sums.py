@@ -122,13 +122,16 @@ def combine(parts: Sequence[Report | Outcome | Energy], correlation: float) -> E
         return Energy()
     baseline_wh = sum(part.baseline_wh or 0 for part in parts)
     reduction_wh = sum(part.reduction_wh or 0 for part in parts)
-    ranges = [
-        None if part.low_wh is None or part.high_wh is None else part.high_wh - part.low_wh
-        for part in parts
-    ]
-    low_wh, high_wh = spread.range_of_sum(reduction_wh, ranges, correlation) or (None, None)
-    if len(parts) == 1:
-        low_wh, high_wh = parts[0].low_wh, parts[0].high_wh
+    below_wh, above_wh = [], []
+    for part in parts:
+        if part.low_wh is not None and part.high_wh is not None:
+            below_wh.append((part.reduction_wh or 0) - part.low_wh)
+            above_wh.append(part.high_wh - (part.reduction_wh or 0))
+    down_wh, up_wh = (
+        spread.margin_of_sum(side, len(parts), correlation) for side in (below_wh, above_wh)
+    )
+    low_wh = None if down_wh is None else reduction_wh - down_wh
+    high_wh = None if up_wh is None else reduction_wh + up_wh
     rebounds_wh = [part.rebound_wh for part in parts if part.rebound_wh is not None]
     rebound_wh = sum(rebounds_wh) if rebounds_wh else None
     net_wh = None if rebound_wh is None else reduction_wh - rebound_wh

@@ -23,7 +23,7 @@ def show_health(
     limit: Limit = None,
     output: Output = None,
 ) -> None:
-    """List the homes, worst first: offline, stale device, clock, version, low coverage."""
+    """List the homes, worst first: a pump not restored, offline, stale device, clock and so on."""
     from flexmeter_host.aggregator.results import health
 
     with server.open() as db:
