@@ -17,14 +17,21 @@ from typing import Any
 import flexmeter
 import flexmeter_gateway
 from flexmeter_gateway.ports.board.boot.flexmeter_mount import MOUNT
+from flexmeter_gateway.updates.receiver import MAX_BUNDLE_BYTES
 from flexmeter_host.board.libraries import libraries_dir, pins
+from flexmeter_host.board.shrink import shrink
 from flexmeter_host.errors import Failure, InputError
 
-MAX_BYTES = 262144
 # In the order in which to install them: a board starts nothing until it has the last.
 BOOT_FILES = ("flexmeter_mount.mpy", "flexmeter_boot.mpy", "main.py")
 _BOOT = "flexmeter_gateway/ports/board/boot/"
-_LEFT_OUT = ("flexmeter_gateway/ports/linux/", "flexmeter_gateway/interfaces.py", _BOOT)
+_LEFT_OUT = (
+    "flexmeter_gateway/doctor/",
+    "flexmeter_gateway/interfaces.py",
+    "flexmeter_gateway/ports/linux/",
+    "flexmeter_gateway/updates/linux.py",
+    _BOOT,
+)
 _MANIFEST = "manifest.json"
 _MAGIC = b"FXB1"
 _WINDOW_BITS = 9  # what unpacking costs a board: 512 bytes
@@ -63,6 +70,7 @@ def compile_program() -> dict[str, bytes]:
     boot = gateway.parent / _BOOT
     sources = _our_sources()
     sources |= {name: _text(libraries_dir() / name) for pin in pins() for name in pin["files"]}
+    sources = shrink(sources)
     sources |= {f"boot/{path.name}": _text(path) for path in boot.glob("flexmeter_*.py")}
     names = [name.removesuffix(".py") + ".mpy" for name in sources]
     with ThreadPoolExecutor(4) as pool:
@@ -80,7 +88,7 @@ def compile_module(source: str, name: str) -> bytes:
         given, target = Path(scratch, "module.py"), Path(scratch, "module.mpy")
         given.write_bytes(source.encode())
         # Named as its `__file__` will be, so that the board keeps one string for both.
-        arguments = ("-s", f"{MOUNT}/{name}", "-o", str(target), str(given))
+        arguments = ("-O3", "-s", f"{MOUNT}/{name}", "-o", str(target), str(given))
         process = mpy_cross.run(*arguments, stderr=subprocess.PIPE, text=True)
         complaint = process.communicate()[1]
         if process.returncode:
@@ -113,10 +121,10 @@ def pack_bundle(files: Mapping[str, bytes], release: str = flexmeter.__version__
 def read_bundle(path: Path) -> Bundle:
     """A bundle file, checked against its manifest."""
     with path.open("rb") as file:
-        data = file.read(MAX_BYTES + 1)
+        data = file.read(MAX_BUNDLE_BYTES + 1)
     cure = "make one with `flexmeter bundle`"
-    if not data.startswith(_MAGIC) or len(data) > MAX_BYTES:
-        raise InputError(f"{path}: is not a flexmeter bundle of at most {MAX_BYTES} bytes; {cure}")
+    if not data.startswith(_MAGIC) or len(data) > MAX_BUNDLE_BYTES:
+        raise InputError(f"{path}: is not a bundle of at most {MAX_BUNDLE_BYTES} bytes; {cure}")
     try:
         bundle = Bundle(data, json.loads(_extract(data, _MANIFEST)))
         for name, digest in bundle.manifest["files"].items():
@@ -158,7 +166,7 @@ def _extract(data: bytes, name: str) -> bytes:
     (table_bytes,) = struct.unpack_from("<I", data, 4)
     (offset,) = struct.unpack_from("<I", data, data.index(_key(name), 8, 8 + table_bytes) + 4)
     stream = zlib.decompressobj(-_WINDOW_BITS)
-    content = stream.decompress(data[offset % _FOLDER :], MAX_BYTES)
+    content = stream.decompress(data[offset % _FOLDER :], MAX_BUNDLE_BYTES)
     if not stream.eof:
         raise ValueError(name)
     return content

@@ -15,10 +15,7 @@ from flexmeter_gateway.ports.linux.port import OPT_OUT_FILE, LinuxPort, notify_s
 from flexmeter_gateway.store.disk import Disk
 from flexmeter_gateway.store.owner import claim
 from flexmeter_gateway.store.records import NewerFormat
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from flexmeter.checks import Json
+from flexmeter_gateway.updates.linux import Updates
 
 
 def main() -> None:
@@ -41,25 +38,28 @@ def main() -> None:
             open(os.path.join(folder, OPT_OUT_FILE), "w").close()
             print("The gateway will sit out the running event, or else the next one.")
         else:
-            _run(config, folder)
+            with Updates(arguments.config) as updates:
+                _run(updates, folder)
     except (Invalid, NewerFormat) as error:
         parser.exit(2, f"flexmeter-gateway: {error}\n")
     except OSError as error:
         parser.exit(2, f"flexmeter-gateway: data_dir: {error}; check the folder and its owner\n")
 
 
-def _run(config: "Json", folder: str) -> None:
+def _run(updates: Updates, folder: str) -> None:
     os.makedirs(folder, mode=0o700, exist_ok=True)
     try:
         fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         raise Invalid(f"data_dir: another gateway is using {folder}; stop it first") from None
+    config = updates.choose()
     disk = Disk(folder)
     claim(disk, config["home"])
     port = LinuxPort(folder, LinuxClock(config["trust_clock"]))
     gateway = Gateway(config, port, disk)
+    updates.attach(gateway)
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, lambda *_: setattr(gateway, "stopping", True))
+        signal.signal(number, lambda *_: updates.stop(gateway))
     port.log(f"flexmeter {__version__} is metering {config['home']}; its data is in {folder}")
     if port.clock.wall_s() is None:
         port.log("the clock is not synchronised: readings are held until it is (see trust_clock)")

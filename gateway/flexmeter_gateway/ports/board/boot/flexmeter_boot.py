@@ -29,6 +29,7 @@ def mount_next(last: "Copy | None", crash: "Exception | None") -> "Copy":
     record, index, timer = "current", 0, None
     if last:
         log("crash: %s in %s" % (describe(crash), last[0]))
+        _give_up_trial(describe(crash))
         # After ten minutes the copy has proved itself, and a clean heap is the better cure.
         if last[2] == "trying" or not 0 <= time.ticks_diff(time.ticks_ms(), last[4]) < 600000:
             machine.reset()
@@ -52,11 +53,29 @@ def mount_next(last: "Copy | None", crash: "Exception | None") -> "Copy":
 
 
 def _take_trial() -> bool:
+    _give_up_trial("it was not confirmed in time, or the board restarted")
     try:
         os.rename("/trial", "/trying")
     except OSError:
         return False
     return True
+
+
+def _give_up_trial(reason: str) -> None:
+    if "trying" not in os.listdir("/"):
+        return
+    try:
+        with open("/trying") as file:
+            os.remove("/" + json.load(file)["new"])  # so that no later crash falls back on it
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    try:
+        with open("/failure", "w") as file:
+            file.write(reason[:200])
+        os.rename("/trying", "/failed")
+    except OSError:
+        pass  # the next start tries again, and runs the confirmed copy all the same
+    log("update: rolled back: " + reason)
 
 
 def copies(record: str) -> "list[tuple[str, str]]":
