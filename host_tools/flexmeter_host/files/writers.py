@@ -89,7 +89,7 @@ def write_xlsx(path: Path, sheets: dict[str, tuple[Sequence[str], Records]]) -> 
 
 
 def write_results(results: Iterable[ResultRow], target: Target = None) -> None:
-    write_rows(target, RESULT_COLUMNS, map(_result_cells, results))
+    write_rows(target, RESULT_COLUMNS, map(result_cells, results))
 
 
 def write_load(table: Table, target: Target = None, decimals: int = 1) -> None:
@@ -101,7 +101,7 @@ def write_load(table: Table, target: Target = None, decimals: int = 1) -> None:
     write_rows(target, ["start", *table.names], rows)
 
 
-def _result_cells(row: ResultRow) -> list[object]:
+def result_cells(row: ResultRow) -> list[object]:
     energies_wh = [row.baseline_wh, row.actual_wh, row.reduction_wh]
     energies_wh += [row.low_wh, row.high_wh, row.rebound_wh]
     kwh = [None if wh is None else fixed(wh / 1000) for wh in energies_wh]
@@ -145,6 +145,12 @@ def _csv_cell(value: object) -> object:
 def _xlsx_cell(sheet: object, value: object) -> object:
     from openpyxl.cell import WriteOnlyCell
 
+    if isinstance(value, Decimal) and value.is_finite():
+        # openpyxl would print it through a float, and 0.07 would be stored as 0.07000000000000001.
+        whole, point, decimals = f"{value:f}".partition(".")
+        cell = WriteOnlyCell(sheet, whole + point + decimals)
+        cell.data_type, cell.number_format = "n", "0" + point + "0" * len(decimals)
+        return cell
     if value is None or isinstance(value, Real | Decimal):
         return value if value is not None and math.isfinite(value) else None
     cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", str(value)))
