@@ -1,0 +1,138 @@
+"""Reads closed periods. They are stored as they were made, and never computed again."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Generic, TypeVar
+
+import msgspec
+import sqlalchemy as sa
+
+from flexmeter_host.aggregator import schema
+from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.errors import NotFound
+from flexmeter_host.aggregator.paging import Page, fetch_page
+from flexmeter_host.aggregator.programme import lookup
+from flexmeter_host.aggregator.programme.homes import matching
+from flexmeter_host.settlement import tables
+from flexmeter_host.settlement.records import Line, Period, Settlement, Statement
+from flexmeter_host.settlement.tables import periods
+from flexmeter_host.settlement.terms import Terms
+
+T = TypeVar("T")
+_IS_CLOSED = periods.c.state == tables.CLOSED
+_LINES_AT_ONCE = 50_000
+_parse_period = msgspec.json.Decoder(Period).decode
+
+
+def find(db: Database) -> list[Period]:
+    """In order of time."""
+    with db.read() as connection:
+        return list(numbered(connection).values())
+
+
+def get(db: Database, period: str) -> Period:
+    return _require(db, period)[1]
+
+
+def terms(db: Database, period: str) -> Terms:
+    """The tariff and prices under which it was closed."""
+    number, _ = _require(db, period)
+    with db.read() as connection:
+        return terms_of(connection, number)
+
+
+def statements(
+    db: Database, period: str, limit: int | None = None, offset: int = 0, search: str = ""
+) -> Page[Statement]:
+    """In order of home. `search` is any part of its id, in any letter case."""
+    where = [periods.c.number == _require(db, period)[0]]
+    if search:
+        with db.read() as connection:
+            found = sa.select(schema.homes.c.id).where(*matching(connection, None, search))
+        where.append(tables.statements.c.home.in_(found))
+    return _statements(db, where, limit, offset)
+
+
+def of_home(db: Database, home: str) -> list[Statement]:
+    """In order of time."""
+    with db.read() as connection:
+        lookup.require_homes(connection, [home])
+        numbers = connection.scalars(sa.select(periods.c.number).where(_IS_CLOSED)).all()
+    return _statements(db, [tables.statements.c.home == home, periods.c.number.in_(numbers)]).items
+
+
+def load(db: Database, period: str, home: str | None = None) -> Settlement:
+    """Of all homes or one. Lines are fetched as they are read, so `db` must stay open."""
+    number, found = _require(db, period)
+    where = [periods.c.number == number]
+    if home is not None:
+        with db.read() as connection:
+            lookup.require_homes(connection, [home])
+        where.append(tables.statements.c.home == home)
+    own = _statements(db, where).items
+    return Settlement(found, own, _Lazy(lambda: _lines(db, number, found, own)))
+
+
+def numbered(connection: sa.Connection) -> dict[int, Period]:
+    query = sa.select(periods.c.number, periods.c.summary).where(_IS_CLOSED)
+    rows = connection.execute(query.order_by(periods.c.from_s))
+    return {number: _parse_period(summary) for number, summary in rows}
+
+
+def terms_of(connection: sa.Connection, number: int) -> Terms:
+    query = sa.select(periods.c.terms).where(periods.c.number == number)
+    return Terms.from_json(connection.execute(query).scalar_one())
+
+
+@dataclass(frozen=True)
+class _Lazy(Generic[T]):
+    fetch: Callable[[], Iterator[T]]
+
+    def __iter__(self) -> Iterator[T]:
+        return self.fetch()
+
+
+def _require(db: Database, period: str) -> tuple[int, Period]:
+    named = periods.c.id == lookup.checked_name(period, "period")
+    with db.read() as connection:
+        query = sa.select(periods.c.number, periods.c.summary).where(_IS_CLOSED, named)
+        row = connection.execute(query).first()
+    if row is None:
+        raise NotFound(f"no closed period starts on {period}; see `flexmeter settle list`")
+    return row.number, _parse_period(row.summary)
+
+
+def _statements(
+    db: Database, where: list[Any], limit: int | None = None, offset: int = 0
+) -> Page[Statement]:
+    own = tables.statements
+    columns = (own.c[name] for name in ("home", *tables.STATEMENT_COUNTS, *tables.STATEMENT_MONEY))
+    query = sa.select(periods.c.id, *columns).join(own, own.c.period == periods.c.number)
+    query = query.where(*where).order_by(periods.c.from_s, own.c.home)
+    with db.read() as connection:
+        return fetch_page(connection, query, _statement, limit, offset)
+
+
+def _statement(row: Any) -> Statement:
+    cells: list[Any] = [*row[:5], *map(Decimal, row[5:])]
+    return Statement(*cells)
+
+
+def _lines(db: Database, number: int, period: Period, own: list[Statement]) -> Iterator[Line]:
+    """A range of homes at a time, which the key finds without a sort of the whole period."""
+    lines = tables.lines
+    spans = {e.event: (e.start_s, e.end_s, e.direction, e.corrects) for e in period.events}
+    query = lines.select().where(lines.c.period == number, lines.c.event.in_(spans))
+    step = max(1, _LINES_AT_ONCE // max(1, len(spans)))
+    for first in range(0, len(own), step):
+        homes = own[first : first + step]
+        with db.read() as connection:
+            among = lines.c.home.between(homes[0].home, homes[-1].home)
+            rows = connection.execute(query.where(among)).all()
+        found = []
+        for _, event, home, reason, flags, *rest in rows:
+            cells: list[Any] = [home, event, *spans[event], reason, tuple(flags.split())]
+            cells += *rest[:5], *map(Decimal, rest[5:])
+            found.append(Line(*cells))
+        yield from sorted(found, key=lambda line: (line.home, line.start_s, line.event))

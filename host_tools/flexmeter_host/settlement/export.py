@@ -1,0 +1,121 @@
+"""A settlement as CSV or xlsx."""
+
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from flexmeter_host.errors import InputError
+from flexmeter_host.files import iso_stamp, write_rows, write_xlsx
+from flexmeter_host.files.writers import Target
+from flexmeter_host.settlement.records import REASONS, Period, Settlement
+
+MAX_XLSX_ROWS = 250_000
+Rows = Iterator[tuple[Any, ...]]
+"""The header, then the rows."""
+
+
+def write(settlement: Settlement, target: Target, *tables: str | None) -> None:
+    """A workbook gets every table unless some are named. CSV holds one, by default statements."""
+    names = [table for table in tables if table]
+    if isinstance(target, Path) and target.suffix.lower() == ".xlsx":
+        sheets = {name.capitalize(): rows_of(settlement, name) for name in names or TABLES}
+        write_xlsx(target, {title: (next(r), _few(r, target)) for title, r in sheets.items()})
+    elif len(names) > 1:
+        raise InputError("a CSV file holds one table; name one, or write .xlsx")
+    else:
+        rows = rows_of(settlement, names[0] if names else "statements")
+        write_rows(target, next(rows), rows)
+
+
+def rows_of(settlement: Settlement, table: str) -> Rows:
+    if table not in TABLES:
+        raise InputError(f"there is no table {table[:40]!r}; choose from {', '.join(TABLES)}")
+    return TABLES[table](settlement)
+
+
+def summary_rows(periods: list[Period]) -> Rows:
+    yield (
+        *("period", "last_day", "timezone", "closed", "tariff", "kind", "events", "homes"),
+        *("events_amount", "corrections_amount", "total", "currency"),
+    )
+    for each in periods:
+        closed = "preview" if each.closed_s is None else iso_stamp(each.closed_s)
+        yield (
+            *(each.id, each.last_day.isoformat(), each.timezone, closed),
+            *(each.tariff["name"], each.tariff["kind"]),
+            *(sum(not event.corrects for event in each.events), each.homes),
+            *(each.events_amount, each.corrections_amount, each.total, each.currency),
+        )
+
+
+def _events(settlement: Settlement) -> Rows:
+    yield (
+        *("period", "event", "start", "end", "direction", "corrects", "homes", "paid"),
+        *("delivered_kwh", "amount", "currency", "reasons", "flags"),
+    )
+    period = settlement.period
+    for each in period.events:
+        yield (
+            *(period.id, each.event, iso_stamp(each.start_s), iso_stamp(each.end_s)),
+            *(each.direction, each.corrects, each.homes, each.paid, _kwh(each.delivered_wh)),
+            *(each.amount, period.currency, _counted(each.reasons), _counted(each.flags)),
+        )
+
+
+def _statements(settlement: Settlement) -> Rows:
+    yield (
+        *("period", "home", "events", "paid", "delivered_kwh"),
+        *("events_amount", "corrections_amount", "total", "currency"),
+    )
+    for each in settlement.statements:
+        yield (
+            *(each.period, each.home, each.events, each.paid, _kwh(each.delivered_wh)),
+            *(each.events_amount, each.corrections_amount, each.total, settlement.period.currency),
+        )
+
+
+def _lines(settlement: Settlement) -> Rows:
+    yield (
+        *("period", "home", "event", "start", "end", "direction", "corrects", "reason"),
+        *("baseline_kwh", "actual_kwh", "delivered_kwh", "rebound_kwh"),
+        *("credit", "penalty", "waived", "settled_before", "amount", "currency"),
+        *("flags", "report", "explanation"),
+    )
+    period, stamp = settlement.period, cache(iso_stamp)
+    for line in settlement.lines:
+        energies_wh = line.baseline_wh, line.actual_wh, line.delivered_wh, line.rebound_wh
+        yield (
+            *(period.id, line.home, line.event, stamp(line.start_s), stamp(line.end_s)),
+            *(line.direction, line.corrects, line.reason, *map(_kwh, energies_wh)),
+            *(line.credit, line.penalty, line.waived, line.settled_before, line.amount),
+            *(period.currency, " ".join(line.flags), line.report, REASONS[line.reason]),
+        )
+
+
+TABLES: dict[str, Callable[[Settlement], Rows]] = {
+    "summary": lambda settlement: summary_rows([settlement.period]),
+    "events": _events,
+    "statements": _statements,
+    "lines": _lines,
+}
+
+
+def _few(rows: Rows, path: Path) -> Rows:
+    """A worksheet is built in memory, and slowly."""
+    for count, row in enumerate(rows):
+        if count == MAX_XLSX_ROWS:
+            raise InputError(
+                f"{path}: a table has over {MAX_XLSX_ROWS:,} rows; write that one as .csv, or "
+                "choose a smaller one with --table or --home"
+            )
+        yield row
+
+
+def _kwh(energy_wh: int | None) -> Decimal | None:
+    return None if energy_wh is None else Decimal(energy_wh).scaleb(-3)
+
+
+def _counted(counts: dict[str, int]) -> str:
+    return ", ".join(f"{name} {count}" for name, count in counts.items())

@@ -1,0 +1,163 @@
+"""Finds what a period has to settle, and makes its lines from the stored reports."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+import sqlalchemy as sa
+
+from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.errors import Conflict
+from flexmeter_host.aggregator.ingest.validate import parse_report
+from flexmeter_host.aggregator.programme import lookup
+from flexmeter_host.aggregator.results.outcomes import RECEIPT, ROLE, STANDING
+from flexmeter_host.aggregator.schema import assignments, audits, events, reports
+from flexmeter_host.settlement import closed, tables
+from flexmeter_host.settlement.lines import Claim, Settled, corrections, event_lines
+from flexmeter_host.settlement.prices import Prices
+from flexmeter_host.settlement.records import Line, Period
+from flexmeter_host.settlement.tariffs import Span
+from flexmeter_host.settlement.terms import Terms
+
+_MARKS = {
+    "late": reports.c.late,
+    "revised": reports.c.revised,
+    "conflict": reports.c.conflicts > 0,
+    "audit_differs": audits.c.outcome == "differs",
+}
+_CLOSED = sa.select(tables.periods.c.number).where(tables.periods.c.state == tables.CLOSED)
+
+
+@dataclass(frozen=True)
+class Job:
+    event: str
+    terms: Terms
+    """Those of the period that the event belongs to."""
+    is_correction: bool
+
+
+@dataclass(frozen=True)
+class Plan:
+    jobs: list[Job]
+    unfinished: list[str]
+    """Events of the period that have not ended."""
+    unsettled: list[str]
+    """Earlier events that lie in no closed period."""
+
+    def warnings(self) -> list[str]:
+        named = {
+            "left out, since they have not ended": self.unfinished,
+            "earlier events that are in no closed period": self.unsettled,
+        }
+        return [f"{what}: {lookup.some(ids)}" for what, ids in named.items() if ids]
+
+
+def make_plan(db: Database, terms: Terms) -> Plan:
+    """Refuses terms that clash with a closed period, or lack a price."""
+    now_s, plan, needing_prices = db.now_s(), Plan([], [], []), []
+    with db.read() as connection:
+        earlier = closed.numbered(connection)
+        for period in earlier.values():
+            _refuse_clash(terms, period)
+        terms_of = cache(lambda number: closed.terms_of(connection, number))
+        for event in connection.execute(_events_before(terms.until_s)).all():
+            has_ended = event.cancelled or event.end_s <= now_s
+            if event.start_s >= terms.from_s and not has_ended:
+                plan.unfinished.append(event.id)
+            elif event.start_s >= terms.from_s:
+                plan.jobs.append(Job(event.id, terms, False))
+                needing_prices += [] if event.cancelled else [_span(event)]
+            elif (number := _period_at(earlier, event.start_s)) is None:
+                plan.unsettled.extend([] if event.cancelled else [event.id])
+            elif has_ended:
+                plan.jobs.append(Job(event.id, terms_of(number), True))
+    terms.require_prices(needing_prices)
+    return plan
+
+
+def settle(db: Database, job: Job) -> tuple[int, list[Line]]:
+    """The event's version, and its lines at that version."""
+    with db.read() as connection:
+        event = lookup.require_event(connection, job.event)
+        before = _settled(connection, job.event) if job.is_correction else {}
+        claims = _claims(connection, event, set(before))
+        lines = event_lines(_span(event), claims, job.terms.tariff, job.terms.prices or Prices())
+    if job.is_correction:
+        lines = list(corrections(lines, before, job.terms.id))
+    return event.version, lines
+
+
+def _events_before(until_s: int) -> Any:
+    """Those that no closed period has seen as they now are."""
+    versions = tables.versions
+    seen = sa.exists().where(
+        versions.c.event == events.c.id,
+        versions.c.version == events.c.version,
+        versions.c.period.in_(_CLOSED),
+    )
+    columns = (events.c[name] for name in ("id", "start_s", "end_s", "direction", "cancelled"))
+    query = sa.select(*columns).where(events.c.start_s < until_s, ~seen)
+    return query.order_by(events.c.start_s, events.c.id)
+
+
+def _period_at(periods: dict[int, Period], time_s: int) -> int | None:
+    return next((n for n, each in periods.items() if each.from_s <= time_s < each.until_s), None)
+
+
+def _refuse_clash(terms: Terms, period: Period) -> None:
+    name = f"the closed period {period.first_day} to {period.last_day}"
+    if terms.timezone != period.timezone:
+        raise Conflict(f"{name} has its days in {period.timezone}; use that time zone")
+    if terms.from_s < period.until_s and period.from_s < terms.until_s:
+        raise Conflict(
+            f"{terms.first_day} to {terms.last_day} overlaps {name}, which never changes; "
+            f"choose other days, or see it with `flexmeter settle show {period.id}`"
+        )
+    decimals = period.tariff["decimals"]
+    if (terms.tariff.currency, terms.tariff.decimals) != (period.currency, decimals):
+        raise Conflict(
+            f"{name} is in {period.currency} with {decimals} decimals, and its corrections are "
+            "added to later periods; give the tariff the same currency and decimals"
+        )
+
+
+def _span(event: Any) -> Span:
+    return Span(event.id, event.start_s, event.end_s, event.direction)
+
+
+def _claims(connection: sa.Connection, event: Any, settled: set[str]) -> Iterator[Claim]:
+    columns = assignments.c.home, assignments.c.withdrawn, ROLE, RECEIPT, reports.c.seq
+    query = (
+        sa.select(*columns, reports.c.payload, *_MARKS.values())
+        .select_from(STANDING.outerjoin(audits, audits.c.seq == reports.c.seq))
+        .where(assignments.c.event == event.id)
+        .order_by(assignments.c.home)
+        .execution_options(yield_per=5000)
+    )
+    for home, withdrawn, role, receipt, seq, payload, *marks in connection.execute(query):
+        if withdrawn or event.cancelled:
+            if not withdrawn or home in settled:
+                yield Claim(home, "cancelled")
+            continue
+        excuse = None if receipt == "accepted" else "not_received"
+        flags = tuple(name for name, mark in zip(_MARKS, marks, strict=True) if mark)
+        report = None if payload is None else parse_report(payload)
+        yield Claim(home, excuse if role == "participant" else role, seq, report, flags)
+
+
+def _settled(connection: sa.Connection, event: str) -> dict[str, Settled]:
+    """Each home's latest line."""
+    lines, versions = tables.lines, tables.versions
+    numbers = sa.select(versions.c.period).where(
+        versions.c.event == event, versions.c.period.in_(_CLOSED)
+    )
+    names = "home", "reason", "delivered_wh", "settled_before", "amount"
+    found = {}
+    for number in sorted(connection.scalars(numbers)):
+        query = sa.select(*(lines.c[name] for name in names))
+        rows = connection.execute(query.where(lines.c.period == number, lines.c.event == event))
+        for home, reason, delivered_wh, before, amount in rows:
+            found[home] = Settled(reason, delivered_wh, Decimal(before) + Decimal(amount))
+    return found

@@ -1,0 +1,133 @@
+"""Decides for each home of one event whether it is paid, and how much. No database."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from decimal import Decimal
+from typing import NamedTuple
+
+from flexmeter.adjust import PLAUSIBLE_FACTORS
+from flexmeter.messages import FINAL
+from flexmeter_host.aggregator.ingest.messages import MAX_BASELINE_W, Report
+from flexmeter_host.settlement import money
+from flexmeter_host.settlement.prices import Prices
+from flexmeter_host.settlement.records import Line
+from flexmeter_host.settlement.tariffs import Measured, NotPayable, Pay, Span, Tariff
+
+_REPORTED_FLAGS = ("implausible_factor", "temperature_stale", "counter_mismatch")
+
+
+class Claim(NamedTuple):
+    """One home's part in the event."""
+
+    home: str
+    excuse: str | None
+    """Why it is not paid whatever it reports, or why there is no report."""
+    seq: int | None = None
+    report: Report | None = None
+    flags: tuple[str, ...] = ()
+
+
+class Settled(NamedTuple):
+    """A home's line as the closed periods have left it."""
+
+    reason: str
+    delivered_wh: int | None
+    due: Decimal
+
+
+def event_lines(span: Span, claims: Iterable[Claim], tariff: Tariff, prices: Prices) -> list[Line]:
+    """In the order of the claims. Each report is dropped once read, which spares memory."""
+    seen, counted = [], []
+    for claim in claims:
+        report = claim.report
+        reason = claim.excuse or (_fault(report, tariff) if report else "missing")
+        if report and not reason:
+            counted.append(_measured(report))
+        seen.append((claim.home, reason, _flags(claim), claim.seq, _figures(span, report)))
+    try:
+        pays, unpayable = tariff.pay(span, counted, prices), None
+    except NotPayable as error:
+        pays, unpayable = iter(()), str(error)
+    zero = money.zero(tariff.decimals)
+    lines = []
+    for home, fault, flags, seq, figures in seen:
+        reason, credit, penalty = fault or unpayable, zero, zero
+        if not reason:
+            reason, credit, penalty = _judge(next(pays), figures[2] or 0, tariff, zero)
+        waived = zero if tariff.allow_negative else max(zero, penalty - credit)
+        amounts = credit, penalty, waived, zero, credit - penalty + waived
+        lines.append(Line(home, *span, None, reason, flags, seq, *figures, *amounts))
+    return lines
+
+
+def corrections(lines: Iterable[Line], before: dict[str, Settled], period: str) -> Iterator[Line]:
+    """The lines that differ from what was settled, each for the difference."""
+    for line in lines:
+        old = before.get(line.home)
+        if old is None:
+            yield replace(line, corrects=period)
+        elif old != (line.reason, line.delivered_wh, line.due):
+            yield replace(line, corrects=period, settled_before=old.due, amount=line.due - old.due)
+
+
+def _fault(report: Report, tariff: Tariff) -> str | None:
+    if report.status != "ok":
+        return report.status
+    if _has_wild_factor(report):
+        return "implausible_factor"
+    if max(map(abs, report.baseline_w + report.rebound.baseline_w)) > MAX_BASELINE_W:
+        return "implausible_baseline"
+    if tariff.rebound_slots and report.rebound_wh is None:
+        return "rebound_unknown" if report.stage == FINAL else "provisional"
+    return None
+
+
+def _has_wild_factor(report: Report) -> bool:
+    # The flag speaks of the factor before any cap. A cap can make the baseline fit to pay on.
+    if report.window.factor_ppm is None:
+        return "implausible_factor" in report.quality.flags
+    low, high = PLAUSIBLE_FACTORS
+    return not low * 1e6 <= report.window.factor_ppm <= high * 1e6
+
+
+def _measured(report: Report) -> Measured:
+    rebound = report.rebound
+    rebound_w = _less(rebound.actual_w, rebound.baseline_w)
+    rebound_w[: rebound.first] = [0] * rebound.first
+    reduction_w = _less(report.baseline_w, report.actual_w)
+    return Measured(report.baseline_wh or 0, report.actual_wh or 0, reduction_w, rebound_w)
+
+
+def _less(these_w: Iterable[int | None], those_w: Iterable[int | None]) -> list[int]:
+    """A report that counts has no missing slot; ingest has checked that."""
+    return [(this or 0) - (that or 0) for this, that in zip(these_w, those_w, strict=True)]
+
+
+def _flags(claim: Claim) -> tuple[str, ...]:
+    if claim.report is None:
+        return claim.flags
+    stage = () if claim.report.stage == FINAL else ("provisional",)
+    return *claim.flags, *stage, *(f for f in _REPORTED_FLAGS if f in claim.report.quality.flags)
+
+
+def _figures(
+    span: Span, report: Report | None
+) -> tuple[int | None, int | None, int | None, int | None]:
+    if report is None:
+        return None, None, None, None
+    delivered_wh = None if report.reduction_wh is None else span.delivered_wh(report.reduction_wh)
+    return report.baseline_wh, report.actual_wh, delivered_wh, report.rebound_wh
+
+
+def _judge(
+    pay: Pay, delivered_wh: int, tariff: Tariff, zero: Decimal
+) -> tuple[str, Decimal, Decimal]:
+    """The reason, credit and penalty."""
+    credit = money.rounded(pay.credit, tariff.decimals)
+    penalty = money.rounded(pay.penalty, tariff.decimals) if pay.penalty else zero
+    if credit < penalty and tariff.allow_negative:
+        return "charged", credit, penalty
+    # Prices alone could reward a home for doing the opposite of what was asked.
+    if delivered_wh <= 0:
+        return "no_delivery", zero, zero
+    return "paid" if credit > penalty else "nothing_due", credit, penalty

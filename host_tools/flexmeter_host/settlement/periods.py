@@ -1,0 +1,71 @@
+"""Previews and closes a period."""
+
+from decimal import Decimal
+
+from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.errors import Conflict
+from flexmeter_host.aggregator.programme import lookup
+from flexmeter_host.errors import InputError
+from flexmeter_host.settlement import ledger
+from flexmeter_host.settlement.draft import Draft
+from flexmeter_host.settlement.records import Line, Period, Settlement
+from flexmeter_host.settlement.tally import Tally
+from flexmeter_host.settlement.terms import Terms
+
+
+def preview(
+    db: Database, terms: Terms, home: str | None = None, with_lines: bool = False
+) -> Settlement:
+    """What closing would store now. It writes nothing, and the period may still be running.
+
+    `home` keeps that home's statement and lines alone. Otherwise lines are kept only `with_lines`,
+    since they take memory.
+    """
+    if home is not None:
+        with db.read() as connection:
+            lookup.require_homes(connection, [home])
+    plan, tally = ledger.make_plan(db, terms), Tally(terms)
+    kept: list[Line] = []
+    for job in plan.jobs:
+        _, lines = ledger.settle(db, job)
+        tally.add(lines)
+        if with_lines or home is not None:
+            kept += [line for line in lines if home in (None, line.home)]
+    kept.sort(key=lambda line: line.home)
+    statements = [each for each in tally.statements() if home in (None, each.home)]
+    return Settlement(tally.period(plan.warnings()), statements, kept)
+
+
+def close(db: Database, terms: Terms, expect_total: Decimal | None = None) -> Period:
+    """Stores the period for good, whole or not at all, with corrections of earlier ones.
+
+    `expect_total` is that of the preview which was approved.
+    """
+    _plan_to_close(db, terms)  # Bad terms must not disturb a close that is running.
+    draft, tally = Draft(db, terms), Tally(terms)
+    try:
+        plan = _plan_to_close(db, terms)  # Only from here on can no other period close.
+        for job in plan.jobs:
+            version, lines = ledger.settle(db, job)
+            tally.add(lines)
+            draft.add_event(job.event, version, lines)
+        period = tally.period(plan.warnings(), db.now_s())
+        if expect_total is not None and period.total != expect_total:
+            raise Conflict(
+                f"the total is {period.total} {period.currency} and not {expect_total}, so nothing "
+                "was closed; preview the period again"
+            )
+        draft.close(period, tally.statements())
+    except InputError:  # After any other error the database may be gone. The next close sweeps.
+        draft.abandon()
+        raise
+    return period
+
+
+def _plan_to_close(db: Database, terms: Terms) -> ledger.Plan:
+    if db.now_s() < terms.until_s:
+        raise Conflict(f"the period runs until {terms.local(terms.until_s)}; close it after that")
+    plan = ledger.make_plan(db, terms)
+    if plan.unfinished:
+        raise Conflict(f"event {plan.unfinished[0]} is still running; close the period after it")
+    return plan

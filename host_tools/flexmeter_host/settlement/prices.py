@@ -1,0 +1,22 @@
+"""Energy prices on the 15-minute grid."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from flexmeter.units import SLOT_S
+
+
+@dataclass(frozen=True)
+class Prices:
+    per_kwh: Mapping[int, Decimal] = field(default_factory=dict)
+    """By the UTC start of each slot that has a price."""
+    source: str = "prices"
+    currency: str | None = None
+    """Where the file names one."""
+
+    def missing(self, start_s: int, end_s: int) -> list[int]:
+        return [slot_s for slot_s in range(start_s, end_s, SLOT_S) if slot_s not in self.per_kwh]
+
+    def between(self, start_s: int, end_s: int) -> Iterable[tuple[int, Decimal]]:
+        return sorted(item for item in self.per_kwh.items() if start_s <= item[0] < end_s)

@@ -1,0 +1,98 @@
+"""Adds lines up by event, by home and in all. Nothing is rounded here, so the sums agree."""
+
+from collections import Counter
+from dataclasses import dataclass
+from decimal import Decimal
+
+from flexmeter_host.settlement import money
+from flexmeter_host.settlement.records import EventSum, Line, Period, Statement
+from flexmeter_host.settlement.tariff_file import tariff_fields
+from flexmeter_host.settlement.terms import Terms
+
+_WAITING = ("missing", "not_received", "provisional")
+_DOUBTS = ("audit_differs", "conflict", "counter_mismatch")
+
+
+@dataclass(slots=True)
+class _Account:
+    events_amount: Decimal
+    corrections_amount: Decimal
+    events: int = 0
+    paid: int = 0
+    delivered_wh: int = 0
+
+
+class Tally:
+    def __init__(self, terms: Terms) -> None:
+        self._terms = terms
+        self._zero = money.zero(terms.tariff.decimals)
+        self._accounts: dict[str, _Account] = {}
+        self._events: list[EventSum] = []
+        self._doubted = 0
+
+    def add(self, lines: list[Line]) -> None:
+        """The lines of one event."""
+        if not lines:
+            return
+        for line in lines:
+            self._book(line)
+        first, paid = lines[0], [line for line in lines if line.reason == "paid"]
+        self._doubted += sum(any(flag in _DOUBTS for flag in line.flags) for line in paid)
+        self._events.append(
+            EventSum(
+                *(first.event, first.start_s, first.end_s, first.direction, first.corrects),
+                homes=len(lines),
+                paid=len(paid),
+                delivered_wh=sum(line.delivered_wh or 0 for line in paid),
+                amount=sum((line.amount for line in lines), self._zero),
+                reasons=dict(Counter(line.reason for line in lines).most_common()),
+                flags=dict(Counter(flag for line in lines for flag in line.flags).most_common()),
+            )
+        )
+
+    def _book(self, line: Line) -> None:
+        if (account := self._accounts.get(line.home)) is None:
+            account = self._accounts[line.home] = _Account(self._zero, self._zero)
+        if line.corrects:
+            account.corrections_amount += line.amount
+            return
+        account.events += 1
+        account.events_amount += line.amount
+        if line.reason == "paid":
+            account.paid += 1
+            account.delivered_wh += line.delivered_wh or 0
+
+    def statements(self) -> list[Statement]:
+        return [
+            Statement(
+                *(self._terms.id, home, own.events, own.paid, own.delivered_wh),
+                *(own.events_amount, own.corrections_amount),
+                total=own.events_amount + own.corrections_amount,
+            )
+            for home, own in sorted(self._accounts.items())
+        ]
+
+    def period(self, warnings: list[str], closed_s: int | None = None) -> Period:
+        terms = self._terms
+        own = sum((each.amount for each in self._events if not each.corrects), self._zero)
+        corrected = sum((each.amount for each in self._events if each.corrects), self._zero)
+        return Period(
+            *(terms.id, terms.first_day, terms.last_day, terms.timezone),
+            *(terms.from_s, terms.until_s, closed_s),
+            tariff=tariff_fields(terms.tariff),
+            currency=terms.tariff.currency,
+            homes=len(self._accounts),
+            events_amount=own,
+            corrections_amount=corrected,
+            total=own + corrected,
+            events=self._events,
+            warnings=warnings + self._warnings(),
+        )
+
+    def _warnings(self) -> list[str]:
+        waiting = sum(each.reasons.get(reason, 0) for each in self._events for reason in _WAITING)
+        counts = {
+            "lines that wait for a report, which will make a correction": waiting,
+            f"paid lines flagged {', '.join(_DOUBTS[:-1])} or {_DOUBTS[-1]}": self._doubted,
+        }
+        return [f"{what}: {count}" for what, count in counts.items() if count]

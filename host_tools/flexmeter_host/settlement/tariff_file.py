@@ -1,0 +1,118 @@
+"""Reads and writes a tariff as JSON. docs/settlement.md lists the keys."""
+
+import json
+import re
+from dataclasses import fields
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from flexmeter.checks import REQUIRED, Invalid, check
+from flexmeter_host.errors import InputError
+from flexmeter_host.settlement.money import MAX_RATE
+from flexmeter_host.settlement.tariffs import Hourly, Rebate, SharedSavings, Tariff
+
+MAX_CHARACTERS = 20_000
+MAX_PLACES = 12
+_VERSION = 1
+_KINDS: dict[str, type[Tariff]] = {kind.kind: kind for kind in (Rebate, Hourly, SharedSavings)}
+_COMMON: dict[str, tuple[Any, ...]] = {
+    "tariff_version": ((_VERSION,), _VERSION),
+    "kind": (tuple(_KINDS), REQUIRED),
+    "name": (str, "", 0, 200),
+    "currency": (str, REQUIRED),
+    "decimals": (int, 2, 0, 6),
+    "allow_negative": (bool, False),
+}
+_OWN: dict[str, dict[str, tuple[Any, ...]]] = {
+    "rebate": {"rate_per_kwh": (str, REQUIRED), "increase_rate_per_kwh": (str, None)},
+    "hourly": {"rebound_hours": (int, 4, 0, 24), "rebound_factor": (str, "1")},
+    "shared_savings": {
+        "share": (str, REQUIRED),
+        "a1": (str, REQUIRED),
+        "a2": (str, "0"),
+        "a3": (str, "0"),
+    },
+}
+# The keys that hold a decimal number, with the highest that each may be.
+_HIGHEST = dict.fromkeys(("rate_per_kwh", "increase_rate_per_kwh", "a1", "a2"), MAX_RATE)
+_HIGHEST |= {"share": 1, "rebound_factor": 10, "a3": 10**9}
+_NUMBER = re.compile(r"[+-]?([0-9]{1,20}[.,]?[0-9]{0,20}|[.,][0-9]{1,20})([eE][+-]?[0-9]{1,2})?")
+
+
+def read_tariff(path: Path, encoding: str | None = None) -> Tariff:
+    from flexmeter_host.files import read_text
+
+    return parse_tariff(read_text(path, encoding), str(path))
+
+
+def parse_tariff(text: str, where: str = "tariff") -> Tariff:
+    """`where` starts any message. Numbers never pass through a float."""
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"{where}: is over {MAX_CHARACTERS} characters; is it the tariff?")
+    try:
+        return _tariff(json.loads(text, parse_float=_Literal, object_pairs_hook=_without_repeats))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{where}: line {error.lineno}: {error.msg}; fix the JSON") from None
+    except Invalid as error:
+        shown = "".join(c if c.isprintable() else "?" for c in str(error))
+        raise InputError(f"{where}: {shown}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{where}: must be one flat JSON object; fix the JSON") from None
+
+
+def tariff_fields(tariff: Tariff) -> dict[str, Any]:
+    """With every default spelled out, so that a stored tariff outlives a change of them."""
+    values = {field.name: getattr(tariff, field.name) for field in fields(tariff)}
+    texts = {key: f"{value:f}" for key, value in values.items() if isinstance(value, Decimal)}
+    return {"tariff_version": _VERSION, "kind": tariff.kind} | values | texts
+
+
+class _Literal:
+    """A JSON number with a point, as it was written."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        known = key.strip().lower()
+        if known in found:
+            raise Invalid(f"{known[:40]}: is given twice; remove one")
+        if known in _HIGHEST and value is not None:
+            value = value.text if isinstance(value, _Literal) else _as_text(known, value)
+        found[known] = value.strip() if isinstance(value, str) else value
+    return found
+
+
+def _as_text(key: str, value: object) -> str:
+    text = str(value).strip()
+    if isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", text):
+        raise Invalid(f"{key}: {text} can be read in two ways; write it with a point, or no mark")
+    return text
+
+
+def _tariff(given: Any) -> Tariff:
+    kind = check(given, _COMMON, strict=False)["kind"]
+    values = check(given, _COMMON | _OWN[kind])
+    del values["tariff_version"], values["kind"]
+    if not re.fullmatch("[A-Za-z]{3}", values["currency"]):
+        raise Invalid("currency: must be a code of three letters, such as EUR or CZK")
+    values["currency"] = values["currency"].upper()
+    if not " ".join(values["name"].split()).isprintable():
+        raise Invalid("name: must be plain text, without control characters")
+    for key in _HIGHEST.keys() & values.keys():
+        values[key] = None if values[key] is None else _number(key, values[key])
+    return _KINDS[kind](**values)
+
+
+def _number(key: str, text: str) -> Decimal:
+    if _NUMBER.fullmatch(text):
+        value = Decimal(text.replace(",", "."))
+        if 0 <= value <= _HIGHEST[key] and value == round(value, MAX_PLACES):
+            return abs(value)
+    raise Invalid(
+        f"{key}: must be a number from 0 to {_HIGHEST[key]}, of up to {MAX_PLACES} decimals"
+    )
