@@ -1,0 +1,12 @@
+"""The web page and the JSON API. docs/dashboard.md describes them.
+
+| Module | Job |
+|---|---|
+| `settings`, `server` | Where it listens, and the process that serves |
+| `app`, `site` | The application, and what its routes work on |
+| `access` | Who may send what: logins, sessions and the guard before every route |
+| `api` | The routes under /api/v1 |
+| `explain` | A report in words |
+| `metrics` | Prometheus metrics and the health route |
+| `static` | The page: plain JavaScript modules, with no build step |
+"""

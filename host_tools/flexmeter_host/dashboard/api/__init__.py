@@ -1,0 +1,3 @@
+"""The JSON API. Its routes only parse, call the aggregator and answer."""
+
+PREFIX = "/api/v1"

@@ -1,0 +1,57 @@
+"""Weekly schedules."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from fastapi import APIRouter
+from pydantic import Field
+
+from flexmeter_host.aggregator.ingest.messages import Direction
+from flexmeter_host.aggregator.programme import schedules
+from flexmeter_host.aggregator.programme.events import StoredEvent
+from flexmeter_host.aggregator.programme.imports import parse_entries
+from flexmeter_host.dashboard.api.common import AtSite, Db, Input, Zone
+from flexmeter_host.dashboard.api.events import Target
+
+router = APIRouter(prefix="/schedules", tags=["schedules"])
+
+
+class WeeklyEvent(Input):
+    days: str = Field(max_length=100, examples=["mon-fri", "sat, sun", "daily"])
+    start: str = Field(max_length=20, examples=["17:00"])
+    end: str = Field(max_length=20, description="One before the start is on the next day.")
+    direction: Direction
+    target_kw: Target = None
+
+
+class NewSchedule(Input):
+    name: str
+    events: list[WeeklyEvent] = Field(max_length=schedules.MAX_ENTRIES)
+    timezone: Zone = None
+    group: str | None = None
+    first_day: date | None = None
+    last_day: date | None = Field(None, description="Inclusive.")
+
+
+@dataclass(frozen=True)
+class Removed:
+    cancelled_events: int
+
+
+@router.get("")
+def list_schedules(db: Db) -> list[schedules.Schedule]:
+    return schedules.find(db)
+
+
+@router.post("", status_code=201)
+def add_schedule(site: AtSite, given: NewSchedule) -> list[StoredEvent]:
+    """Returns the events of its first two weeks. The server keeps creating them that far ahead."""
+    entries = [entry for each in given.events for entry in parse_entries(**dict(each))]
+    options = given.model_dump(include={"group", "first_day", "last_day"})
+    return schedules.add(site.db, given.name, entries, site.zone(given.timezone), **options)
+
+
+@router.delete("/{name}")
+def remove_schedule(db: Db, name: str) -> Removed:
+    """Cancels its events that have not started."""
+    return Removed(schedules.remove(db, name))

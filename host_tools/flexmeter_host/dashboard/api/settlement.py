@@ -1,0 +1,166 @@
+"""Previews, closed periods, statements and their exports."""
+
+import json
+import tempfile
+from dataclasses import dataclass, replace
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query, Response
+from pydantic import Base64Bytes, Field
+
+from flexmeter_host.aggregator.errors import NotFound
+from flexmeter_host.aggregator.paging import Page
+from flexmeter_host.dashboard.api.common import AtSite, Db, Input, Search, Zone
+from flexmeter_host.dashboard.site import Site
+from flexmeter_host.errors import InputError
+from flexmeter_host.files import ReadOptions
+from flexmeter_host.settlement import closed, export, periods
+from flexmeter_host.settlement.price_file import read_prices
+from flexmeter_host.settlement.prices import Prices
+from flexmeter_host.settlement.records import REASONS, Line, Period, Statement
+from flexmeter_host.settlement.tariff_file import parse_tariff
+from flexmeter_host.settlement.terms import Terms
+
+router = APIRouter(prefix="/settlement", tags=["settlement"])
+
+_TYPES = {
+    "csv": "text/csv; charset=utf-8",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+
+
+class PriceFile(Input):
+    name: str = Field(max_length=255, examples=["prices.csv"])
+    base64: Base64Bytes
+    unit: Literal["MWh", "kWh", "ct/kWh"] | None = Field(None, description="If the file has none.")
+
+
+class NewPeriod(Input):
+    first_day: date
+    last_day: date = Field(description="Inclusive.")
+    timezone: Zone = None
+    tariff: dict[str, Any] = Field(
+        description="The keys of a tariff file. Give rates as strings.",
+        examples=[{"kind": "rebate", "currency": "EUR", "rate_per_kwh": "0.25"}],
+    )
+    prices: PriceFile | None = Field(None, description="For an hourly tariff.")
+
+
+class Closing(NewPeriod):
+    expect_total: Decimal = Field(max_digits=30, description="That of the approved preview.")
+
+
+class ExportQuery(Input):
+    format: Literal["csv", "xlsx"] = "csv"
+    table: Literal["summary", "events", "statements", "lines"] | None = Field(
+        None, description="Without it, CSV holds the statements and a workbook every table."
+    )
+    home: str | None = None
+
+
+@dataclass(frozen=True)
+class Preview:
+    period: Period
+    statements: Page[Statement]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class HomeStatement:
+    statement: Statement
+    currency: str
+    lines: list[Line]
+
+
+@router.post("/preview")
+def preview_period(site: AtSite, given: NewPeriod, query: Annotated[Search, Query()]) -> Preview:
+    """What closing would store now. `notes` say how the file of prices was read."""
+    notes: list[str] = []
+    found = periods.preview(site.db, _terms(site, given, notes))
+    matches = [each for each in found.statements if query.search.lower() in each.home.lower()]
+    page = Page(matches[query.offset :][: query.limit], len(matches), query.offset)
+    return Preview(found.period, page, notes)
+
+
+@router.get("/periods")
+def list_periods(db: Db) -> list[Period]:
+    """Oldest first."""
+    return closed.find(db)
+
+
+@router.post("/periods", status_code=201)
+def close_period(site: AtSite, given: Closing) -> Period:
+    """For good. If the total is no longer `expect_total`, nothing is closed."""
+    return periods.close(site.db, _terms(site, given, []), given.expect_total)
+
+
+@router.get("/periods/{period}")
+def get_period(db: Db, period: str) -> Period:
+    return closed.get(db, period)
+
+
+@router.get("/periods/{period}/statements")
+def list_statements(db: Db, period: str, query: Annotated[Search, Query()]) -> Page[Statement]:
+    return closed.statements(db, period, **dict(query))
+
+
+@router.get("/periods/{period}/statements/{home}")
+def get_statement(db: Db, period: str, home: str) -> HomeStatement:
+    found = closed.load(db, period, home)
+    for statement in found.statements:
+        return HomeStatement(statement, found.period.currency, list(found.lines))
+    raise NotFound(f"home {home} has no statement in the period from {period}")
+
+
+@router.get("/periods/{period}/export", response_class=Response)
+def export_period(db: Db, period: str, query: Annotated[ExportQuery, Query()]) -> Response:
+    found = closed.load(db, period, query.home)
+    stem = "-".join(filter(None, ("settlement", found.period.id, query.home, query.table)))
+    name = f"{stem}.{query.format}"
+    # Written whole first, so that a failure is an error and not half a file.
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, name)
+        try:
+            export.write(found, path, query.table)
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), name)) from None
+        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        return Response(path.read_bytes(), headers=headers, media_type=_TYPES[query.format])
+
+
+@router.get("/homes/{home}")
+def list_home_statements(db: Db, home: str) -> list[Statement]:
+    """Oldest first."""
+    return closed.of_home(db, home)
+
+
+@router.get("/reasons")
+def list_reasons() -> dict[str, str]:
+    """What each `reason` of a line means."""
+    return REASONS
+
+
+def _terms(site: Site, given: NewPeriod, notes: list[str]) -> Terms:
+    zone, tariff = site.zone(given.timezone), parse_tariff(json.dumps(given.tariff))
+    prices = None if given.prices is None else _prices(given.prices, zone, notes)
+    return Terms(given.first_day, given.last_day, zone, tariff, prices)
+
+
+def _prices(file: PriceFile, zone: str, notes: list[str]) -> Prices:
+    """The sender's name for the file only shows in messages; it never becomes a path."""
+    suffix = next((s for s in (".xlsx", ".gz") if file.name.lower().endswith(s)), ".csv")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"prices{suffix}")
+        path.write_bytes(file.base64)
+
+        def renamed(text: str) -> str:
+            return text.replace(str(path), file.name)
+
+        options = ReadOptions(zone, file.unit, note=lambda text: notes.append(renamed(text)))
+        try:
+            return replace(read_prices(path, options), source=file.name)
+        except InputError as error:
+            raise InputError(renamed(str(error))) from None

@@ -1,0 +1,175 @@
+"""Why a home's baseline is what it is, from its report alone: its intervals stay in the home."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import msgspec
+from pydantic import BaseModel
+
+from flexmeter.settings import PRESETS
+from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.errors import NotFound
+from flexmeter_host.aggregator.ingest.messages import Report, Window
+from flexmeter_host.aggregator.results import outcomes
+from flexmeter_host.aggregator.sharing import audit
+
+_ELIGIBLE = (
+    "Only days of the same kind count (workdays, or weekends and holidays), with no event, no "
+    "clock change and almost no gaps."
+)
+_METHODS = {
+    "ema": "A running mean of past days for each quarter of an hour; recent days count more.",
+    "linear": "For each quarter of an hour, a straight line through past days shows what the home "
+    "uses at which outdoor temperature. It is read at the event's temperature.",
+    "lagged": "The latest days are weighted, for each quarter of an hour, by the weights that best "
+    "foretold the older ones.",
+}
+_METHODS["smoothing"] = _METHODS["ema"]
+_METHODS["quadratic"] = _METHODS["linear"].replace("straight line", "curve")
+_THERMAL = (
+    "The home's usual day, in which recent days count most, raised or lowered for the outdoor "
+    "temperature and corrected a little by the 24 hours before the event. Earlier events and "
+    "their rebounds do not count as usual."
+)
+_STATUSES = {
+    "incomplete": "Part of the event was not measured. Baseline and actual both leave that time "
+    "out, and the result is neither totalled nor paid.",
+    "not_enough_days": "There is no baseline, because too few past days can be used.",
+    "no_temperature": "There is no baseline, because the outdoor temperature is missing for the "
+    "event or for too many past days.",
+}
+_NOT_ADJUSTED = {
+    "none": "It is not adjusted by the load just before the event.",
+    "within_threshold": "The two are close, so the baseline was left as it is.",
+    "not_upwards": "This adjustment only raises a baseline, so it was left as it is.",
+    "overlaps_event": "It was not adjusted, because an earlier event ran just before this one.",
+    "missing_data": "It was not adjusted, because the time before the event has gaps.",
+    "no_baseline": "It was not adjusted, because there is no baseline for the time before.",
+}
+_FLAGS = {
+    "implausible_factor": "The load before the event was over twice or under half its baseline. "
+    "Usually the compressor happened to start or stop then; it makes this result unreliable.",
+    "temperature_stale": "The outdoor temperature had not been read for 6 hours.",
+    "counter_mismatch": "The device's power and its energy counter disagree; check the meter.",
+}
+
+
+class Rebound(BaseModel):
+    """By slot from the event's end. The rebound itself starts at the index `first`."""
+
+    status: str
+    first: int
+    baseline_w: list[int]
+    actual_w: list[int | None]
+
+
+class OtherMethod(BaseModel):
+    status: str
+    baseline_wh: int | None
+    reduction_wh: int | None
+    low_wh: int | None
+    high_wh: int | None
+
+
+class Control(BaseModel):
+    asked: str | None
+    confirmed_s: int | None
+    reason: str | None
+
+
+class Explanation(BaseModel):
+    method: str
+    adjust: str
+    channel: str
+    reasons: list[str]
+    warnings: list[str]
+    days_used: dict[date, list[date]]
+    baseline_w: list[int]
+    unadjusted_w: list[int] | None
+    actual_w: list[int | None]
+    rebound: Rebound
+    others: dict[str, OtherMethod]
+    control: Control
+
+
+@dataclass(frozen=True)
+class Arrival:
+    arrived_s: int
+    rev: int
+    stage: str
+    status: str
+    reduction_wh: int | None
+    stands: bool
+
+
+@dataclass(frozen=True)
+class Result:
+    outcome: outcomes.Outcome
+    explanation: Explanation | None
+    reports: list[Arrival]
+    audit: audit.Audit | None
+
+
+def result(db: Database, event: str, home: str) -> Result:
+    found = outcomes.find(db, event=event, home=home).items
+    if not found:
+        raise NotFound(f"home {home} is not in event {event}, or the event is cancelled")
+    explanation, arrivals = None, []
+    for stored in outcomes.history(db, event, home):
+        report, stands = stored.report, stored.seq == found[0].seq
+        facts = report.rev, report.stage, report.status, report.reduction_wh
+        arrivals.append(Arrival(stored.arrived_s, *facts, stands))
+        if stands:
+            explanation = explain(report)
+    return Result(found[0], explanation, arrivals, audit.stored(db, event, home))
+
+
+def explain(report: Report) -> Explanation:
+    reasons = [_method(report.method)]
+    if report.baseline_w:
+        reasons.append(_adjustment(report.window))
+    warnings = [_STATUSES[report.status]] if report.status in _STATUSES else []
+    warnings += [_FLAGS.get(flag, f"The gateway flagged {flag}.") for flag in report.quality.flags]
+    words = {"reasons": reasons, "warnings": warnings, "days_used": _days_used(report)}
+    return Explanation(**msgspec.to_builtins(report) | words)
+
+
+def _method(name: str) -> str:
+    method = PRESETS[name][0] if name in PRESETS else name
+    if match := re.fullmatch(r"(high|mid|low)(\d+)of(\d+)", method):
+        rank = {"high": "highest", "mid": "middle", "low": "lowest"}[match[1]]
+        return (
+            f"The latest {match[3]} usable days are ranked by their energy, and the {rank} "
+            f"{match[2]} are averaged for each quarter of an hour; weekends and holidays have "
+            f"counts of their own. {_ELIGIBLE}"
+        )
+    if method in _METHODS:
+        return f"{_METHODS[method]} {_ELIGIBLE}"
+    return _THERMAL if method == "thermal" else "This server does not know the gateway's method."
+
+
+def _adjustment(window: Window) -> str:
+    seen = ""
+    if window.outcome != "none" and None not in (window.actual_wh, window.baseline_wh):
+        seen = (
+            f"Shortly before the event the home used {window.actual_wh} Wh, against a baseline "
+            f"of {window.baseline_wh} Wh. "
+        )
+    if window.outcome == "multiplicative" and window.factor_ppm is not None:
+        return f"{seen}So the baseline was multiplied by {window.factor_ppm / 1e6:.3f}."
+    if window.outcome == "additive" and window.offset_w is not None:
+        way = "raised" if window.offset_w >= 0 else "lowered"
+        return f"{seen}So the baseline was {way} by {abs(window.offset_w)} W."
+    return seen + _NOT_ADJUSTED.get(window.outcome, "So the baseline was adjusted.")
+
+
+def _days_used(report: Report) -> dict[date, list[date]]:
+    used = {}
+    for text, days_back in report.days.items():
+        try:
+            day = date.fromisoformat(text)
+            used[day] = sorted(day - timedelta(back) for back in days_back)
+        except (ValueError, OverflowError):
+            continue  # a gateway's bad date must not hide the rest of its report
+    return used

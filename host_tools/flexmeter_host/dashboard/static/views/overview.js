@@ -1,0 +1,71 @@
+// The first page: what runs, what is next, and what needs attention.
+
+import { get, now, path, zone } from "../api.js";
+import { h } from "../dom.js";
+import { UNKNOWN, addDays, ago, count, dayStart, duration, hours, kilo, localDay, number, range } from "../format.js";
+import { audienceOf, countBadges, problems, request, state } from "../labels.js";
+import { live } from "../live.js";
+import { deliveryChart, fleetChart } from "../load-chart.js";
+import { action, badge, card, empty, eventLink, heading, homeLink, link, muted, tiles } from "../parts.js";
+import { newEvent } from "./event-forms.js";
+import { addHomes } from "./fleet.js";
+
+const coming = (limit) => get("/events", { from_s: now() + 1, with_cancelled: false, limit });
+const list = (rows) => h("ul.list", null, rows.map((cells) => h("li", null, cells)));
+
+function headline() {
+  const lastWeek = () => get("/totals/days", { timezone: zone(), from_s: dayStart(addDays(localDay(now()), -7)) });
+  return live(() => Promise.all([get("/fleet/summary"), coming(1), lastWeek()]), ([fleet, { items: [next] }, days]) => {
+    const sum = (of) => (days.some((day) => of(day) != null) ? days.reduce((total, day) => total + (of(day) ?? 0), 0) : null);
+    const [expected, counted] = ["homes", "counted"].map((name) => sum((day) => day.counts[name]));
+    const unwell = fleet.homes - fleet.healthy;
+    return tiles(
+      ["Homes well", number(fleet.healthy), `of ${number(fleet.homes)}`, unwell ? link("/homes?problem=any", `${number(unwell)} to look at`) : fleet.homes ? "None needs attention" : "None is added yet"],
+      ["Reduced, last 7 days", kilo(sum((day) => day.decrease_wh)), "kWh", sum((day) => day.increase_wh) == null ? "In requests to use less" : `${kilo(sum((day) => day.increase_wh))} kWh added on request`],
+      ["Counted, last 7 days", number(counted), `of ${count(expected, "report")}`, expected ? `${number(sum((day) => day.counts.missing))} missing, in ${count(sum((day) => day.events), "event")}` : "No event has ended"],
+      ["Next event", next ? `in ${duration(next.start_s - now())}` : UNKNOWN, null, next ? hours(next) : "None is planned"]);
+  });
+}
+
+async function loadLatest() {
+  const { items } = await get("/events", { until_s: now() + 1, newest_first: true, with_cancelled: false });
+  const event = items.find((each) => state(each) === "running") ?? items[0];
+  if (!event) return { homes: (await get("/fleet/summary")).homes };
+  if (state(event) === "running") return { event, delivery: await get(path`/events/${event.id}/delivery`) };
+  return { event, total: await get(path`/events/${event.id}/total`) };
+}
+
+function drawLatest({ event, delivery, total, homes }) {
+  if (homes === 0) {
+    return card("Welcome", empty("The programme has no homes yet.", "Add them under the ids that their gateways use. To look around a simulated pilot first, run “flexmeter demo”.", action("Add homes", addHomes, "primary")));
+  }
+  if (!event) return card("Latest event", empty("No event has run yet.", "An event asks homes to use less or more for a while. Its result will be here."));
+  const about = (...more) => h("p.summary", null, eventLink(event.id), muted(`${hours(event)} · ${request(event)}`), more);
+  if (delivery) return card("Running now", [about(badge(`${number(delivery.received)} of ${count(delivery.homes, "home")} received it`, "info")), deliveryChart(delivery)]);
+  const { energy, counts } = total;
+  if (!counts.counted) return card("Latest event", [about(countBadges(counts)), empty("No report counts yet.")]);
+  const figure = muted(h("b", null, `Reduction ${kilo(energy.reduction_wh)} kWh`), energy.low_wh != null && ` (${range(energy)})`);
+  return card("Latest event", [about(countBadges(counts)), fleetChart(total)], figure);
+}
+
+function attention() {
+  const draw = ({ items }) => (items.length
+    ? list(items.map((health) => [h("div", null, homeLink(health.home), h("small.muted", null, `Heard ${ago(health.seen_s)}`)), problems(health)]))
+    : empty("No home has a problem."));
+  return card("Needs attention", live(() => get("/fleet/health", { problem: "any", limit: 4 }), draw), link("/homes", "All homes"));
+}
+
+function upcoming() {
+  const draw = ({ items }) => (items.length
+    ? list(items.map((event) => [h("div", null, eventLink(event.id), h("small.muted", null, `${hours(event)} · ${audienceOf(event)}`)), badge(request(event), "info")]))
+    : empty("Nothing is planned.", null, link("/schedules", "Set up a weekly schedule")));
+  return card("Coming up", live(() => coming(4), draw), link("/planned", "All planned"));
+}
+
+export function overview() {
+  return [
+    heading("Overview", { actions: action("New event", newEvent, "primary") }),
+    headline(),
+    h("div.split", null, live(loadLatest, drawLatest), h("div", null, attention(), upcoming())),
+  ];
+}
