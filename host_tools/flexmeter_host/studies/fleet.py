@@ -68,6 +68,10 @@ class Fleet:
         """The slot of `load` that starts then; it may lie outside the table."""
         return (time_s - self.load.start_s) // SLOT_S
 
+    def require_participants(self) -> None:
+        if self.is_control.all():
+            raise InputError("every home is in the control group; leave some out of it")
+
     def events_of(self, homes: Flags) -> list[Event]:
         """Those in which any of the marked homes was asked to act."""
         return [self.events[index] for index in np.flatnonzero(self.asked[:, homes].any(axis=1))]
@@ -112,7 +116,8 @@ class Fleet:
         for name in names:
             self.load.index(name)
         controls = list(dict.fromkeys([*self.inputs.controls, *names]))
-        return replace(self, inputs=replace(self.inputs, controls=controls))
+        audiences = {event: homes.difference(names) for event, homes in self.audiences.items()}
+        return replace(self, inputs=replace(self.inputs, controls=controls), audiences=audiences)
 
     def between(self, from_s: int | None = None, until_s: int | None = None) -> "Fleet":
         """Only that stretch of the data, with the events that touch it."""

@@ -31,7 +31,7 @@ class FleetFlags(InputFlags, PeriodFlags):
     load: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[LOAD]", help="Load of each home. Without it, the database's shared intervals."
+            metavar="LOAD", help="Load of each home. Without it, the database's shared intervals."
         ),
     ] = None
     group: Group = None
@@ -76,7 +76,11 @@ class FleetFlags(InputFlags, PeriodFlags):
 
         if self.events or self.column:
             raise InputError("--events and --column go with a load file; give LOAD too")
-        with self.open() as db:
+        try:
+            opened = self.open()
+        except InputError as error:
+            raise InputError(f"no LOAD was given, so the database is read: {error}") from None
+        with opened as db:
             calendar = make_calendar(self.zone_name(), holidays)
             fleet = read_database(db, calendar, group=self.group, **self.period())
         load = fleet.load

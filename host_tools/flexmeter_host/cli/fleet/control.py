@@ -1,0 +1,35 @@
+"""`flexmeter fleet control`: each home's figures, measured against the control group."""
+
+from typing import Annotated, Literal
+
+import typer
+
+from flexmeter_host.cli.fleet import FleetFlags, ReportFlags, Seed
+from flexmeter_host.cli.options import option_groups
+
+app = typer.Typer()
+
+
+@app.command()
+@option_groups
+def control(
+    source: FleetFlags,
+    out: ReportFlags,
+    method: Annotated[
+        Literal["matching", "mean"],
+        typer.Option(help="A blend of the controls that matches each home, or their plain mean."),
+    ] = "matching",
+    seed: Seed = 0,
+) -> None:
+    """Print each home's baseline, reduction, 90% range and rebound, from the control group.
+
+    For their sum, use `fleet baseline --method control-matching` or `control-mean`.
+    """
+    from flexmeter_host.parallel import progress_on_stderr
+    from flexmeter_host.studies.baseline_report import rows_report
+    from flexmeter_host.studies.control_group import control_baselines
+
+    fleet = source.fleet(need_events=True)
+    with progress_on_stderr("Control group", len(fleet.events), "events") as progress:
+        rows = control_baselines(fleet, method, seed=seed, progress=progress)
+    out.show(rows_report(f"Baselines from the control group, by {method}", rows), always_csv=True)

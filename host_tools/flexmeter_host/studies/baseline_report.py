@@ -1,0 +1,182 @@
+"""Tables, findings and plots of fleet baselines."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from flexmeter.units import DAY_SLOTS, HOUR_SLOTS, SLOT_S
+from flexmeter_host.files import RESULT_COLUMNS, ResultRow, fixed, iso_stamp
+from flexmeter_host.files.table import listed
+from flexmeter_host.files.writers import result_cells
+from flexmeter_host.studies.baselines import FleetBaseline
+from flexmeter_host.studies.outcome import ABSENT, GAP, LEAST_HOMES, NO_HISTORY, Outcome
+from flexmeter_host.studies.report import Report
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from flexmeter_host.studies.elastic_net import ElasticNet
+
+SLOT_COLUMNS = ("event", "start", "homes", "baseline_kw", "actual_kw", "low_kw", "high_kw")
+BAND_COLUMNS = ("time", "low_kw", "high_kw")
+LEFT_OUT_COLUMNS = ("event", "home", "reason")
+
+_CURES = {
+    "incomplete": "part of the event was not measured, or a sum lacks over "
+    f"{1 - LEAST_HOMES:.0%} of its homes",
+    "not_enough_days": "too few days of the event's type are free of events; mid4of6 needs 6 "
+    "earlier workdays or 4 rest days, thermal 7 earlier days, and elastic-net 2 of the type",
+    "no_temperature": "this method needs --temperature for the event and the days before it",
+    "unseen_weather": "no day without events came within 5 °C of it; add such days, or use thermal",
+    "not_enough_controls": "too few controls were measured; mean needs 1 and matching 3",
+    "nothing_to_match": "matching needs 8 measured hours outside events in the week before",
+}
+_REASONS = {
+    GAP: "a gap in the event",
+    NO_HISTORY: "too little other load (5 days will do; matching needs 3/4 of the same day)",
+    ABSENT: "no data yet, or any more",
+}
+
+
+def baseline_report(result: FleetBaseline) -> Report:
+    """The table is result CSV."""
+    rows = [result_cells(outcome.row) for outcome in result.outcomes]
+    title = f"Fleet baseline by {result.settings.name}"
+    return Report(title, RESULT_COLUMNS, rows, findings(result), partial(_draw, result), 6.4)
+
+
+def rows_report(title: str, rows: Sequence[ResultRow]) -> Report:
+    """Result CSV of several homes or groups."""
+    cells = [result_cells(row) for row in rows]
+    return Report(title, RESULT_COLUMNS, cells, list(cures(rows)), partial(_draw_rows, rows), 5)
+
+
+def findings(result: FleetBaseline) -> list[str]:
+    counts = [outcome.homes for outcome in result.outcomes if outcome.homes] or [0]
+    span = " to ".join(map(str, sorted({min(counts), max(counts)})))
+    said = [f"Each event's baseline and actual load are sums over the same {span} homes."]
+    for reason, text in _REASONS.items():
+        hit = [[h for h, why in o.left_out.items() if why == reason] for o in result.outcomes]
+        if homes := list(dict.fromkeys(home for each in hit for home in each)):
+            events = f"{sum(map(bool, hit))} of {len(hit)} events"
+            said.append(f"Left out of {events} for {text}: {listed(homes)}.")
+    if result.model:
+        said += _model_findings(result.model)
+    return said + list(cures([outcome.row for outcome in result.outcomes]))
+
+
+def cures(rows: Sequence[ResultRow]) -> Iterator[str]:
+    for status, count in Counter(row.status for row in rows).items():
+        if status in _CURES:
+            yield f"{count} of {len(rows)} rows are {status}: {_CURES[status]}."
+
+
+def slot_rows(outcomes: Iterable[Outcome]) -> Iterator[list[object]]:
+    """Under `SLOT_COLUMNS`. Low and high are the baseline's 95% band, where the method has one."""
+    for each in outcomes:
+        band_w = np.full((2, each.event.slots), np.nan) if each.band_w is None else each.band_w
+        for index, powers_w in enumerate(zip(each.baseline_w, each.actual_w, *band_w, strict=True)):
+            start = iso_stamp(each.event.start + index * SLOT_S)
+            yield [each.event.id, start, each.homes, *(fixed(w / 1000) for w in powers_w)]
+
+
+def band_rows(model: "ElasticNet") -> Iterator[list[object]]:
+    """Under `BAND_COLUMNS`: 95% of actual less baseline, by local time of day."""
+    for slot, bounds_w in enumerate(model.band_by_time_w().T):
+        hour, quarter = divmod(slot, HOUR_SLOTS)
+        yield [f"{hour:02}:{15 * quarter:02}", *(fixed(w / 1000) for w in bounds_w)]
+
+
+def left_out_rows(outcomes: Iterable[Outcome]) -> Iterator[list[object]]:
+    """Under `LEFT_OUT_COLUMNS`."""
+    return ([each.event.id, *pair] for each in outcomes for pair in each.left_out.items())
+
+
+def _model_findings(model: "ElasticNet") -> Iterator[str]:
+    fit = model.fit
+    yield (
+        f"Trained on {model.days} days without events. Cross-validation chose lambda "
+        f"{fit.strength:.2g} and alpha (the ridge's share) {fit.ridge_share}, which keep "
+        f"{np.count_nonzero(fit.coefficients)} of {len(fit.coefficients)} terms."
+    )
+    if model.fleet.inputs.temperature is None:
+        yield "With no --temperature the model knows only the calendar, and misses cold spells."
+    if model.block_days > 7:
+        yield (
+            "Events lie far from the days without events, so their misses may all lean one way "
+            "and their ranges hold less often; leave a day a week free of events."
+        )
+
+
+def _draw(result: FleetBaseline, figure: "Figure") -> None:
+    axes = figure.subplot_mosaic([["all", "all"], ["one", "band" if result.model else "one"]])
+    known = [each for each in result.outcomes if each.row.reduction_wh is not None]
+    axes["all"].set(title=f"Reduction by {result.settings.name}, with its 90% range", ylabel="kWh")
+    if known:
+        _draw_reductions(axes["all"], known)
+        _draw_event(axes["one"], result, max(known, key=lambda o: abs(o.row.reduction_wh or 0)))
+    if result.model:
+        low_kw, high_kw = result.model.band_by_time_w() / 1000
+        hours = np.arange(DAY_SLOTS + 1) / HOUR_SLOTS
+        axes["band"].use_sticky_edges = False
+        axes["band"].stairs(high_kw, hours, baseline=low_kw, fill=True, alpha=0.25)
+        axes["band"].set(title="95% of actual less baseline, by time of day", ylabel="kW")
+        axes["band"].set(xlabel="Local hour", xlim=(0, 24), xticks=range(0, 25, 3))
+
+
+def _draw_reductions(axes: "Axes", outcomes: list[Outcome]) -> None:
+    from matplotlib import dates
+
+    from flexmeter_host import plots
+
+    times = np.array([each.event.start for each in outcomes], "datetime64[s]")
+    figures_wh = [(o.row.reduction_wh, o.row.low_wh, o.row.high_wh) for o in outcomes]
+    kwh, low_kwh, high_kwh = np.array(figures_wh, float).T / 1000
+    axes.axhline(0, color=plots.GREY, lw=1)
+    axes.vlines(times, low_kwh, high_kwh, color=plots.SKY)
+    whole = np.array([each.row.status == "ok" for each in outcomes])
+    axes.plot(times[whole], kwh[whole], "o", color=plots.BLUE, ms=4)
+    if not whole.all():
+        axes.plot(times[~whole], kwh[~whole], "x", color=plots.RED, label="Incomplete")
+        axes.legend()
+    formatter = dates.ConciseDateFormatter(axes.xaxis.get_major_locator())  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(formatter)
+
+
+def _draw_event(axes: "Axes", result: FleetBaseline, outcome: Outcome) -> None:
+    from flexmeter_host import plots
+
+    event, zone = outcome.event, result.fleet.calendar.zone
+    edges = np.arange(event.slots + 1)
+    if outcome.band_w is not None and np.isfinite(outcome.band_w).all():
+        low_kw, high_kw = outcome.band_w / 1000
+        axes.stairs(high_kw, edges, baseline=low_kw, fill=True, alpha=0.25, label="95% band")
+    for label, colour, power_w in (
+        ("Baseline", plots.BLUE, outcome.baseline_w),
+        ("Actual", plots.INK, outcome.actual_w),
+    ):
+        axes.stairs(power_w / 1000, edges, baseline=None, color=colour, lw=1.8, label=label)
+    ticks = edges[:: 1 + event.slots // 6]
+    times_s = (event.start + ticks * SLOT_S).tolist()
+    times = [datetime.fromtimestamp(at_s + zone.offset_s(at_s), UTC) for at_s in times_s]
+    axes.set_xticks(ticks, [f"{time:%H:%M}" for time in times])
+    axes.set(title=f"The largest change: {event.id[:30]}, {times[0]:%Y-%m-%d}", ylabel="kW")
+    axes.set(xlabel="Local time", xlim=(0, event.slots), ylim=(min(axes.get_ylim()[0], 0), None))
+    axes.legend(ncols=3, loc="lower center")
+
+
+def _draw_rows(rows: Sequence[ResultRow], figure: "Figure") -> None:
+    from flexmeter_host import plots
+
+    axes = figure.subplots()
+    pairs_wh = [(row.baseline_wh, row.actual_wh) for row in rows if row.status == "ok"]
+    baseline_kwh, actual_kwh = np.array(pairs_wh, float).reshape(-1, 2).T / 1000
+    axes.scatter(baseline_kwh, actual_kwh, 12, alpha=0.5, lw=0, rasterized=len(rows) > 5000)
+    axes.axline((0, 0), slope=1, color=plots.GREY, label="No change")
+    axes.set(title="Each home and event", xlabel="Baseline, kWh", ylabel="Actual, kWh")
+    axes.legend()
