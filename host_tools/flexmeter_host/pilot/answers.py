@@ -11,7 +11,8 @@ from flexmeter_host.errors import InputError
 
 # The first word of a device's keys, and its role.
 DEVICES = {"pump": "heat_pump", "pump_meter": "heat_pump_meter", "house_meter": "house_meter"}
-LINE_KEYS = ("serial", "converter", "baud", "parity", "stop_bits", "de_pin")
+_PINS = ("de_pin", "uart", "tx_pin", "rx_pin")
+LINE_KEYS = ("serial", "converter", "baud", "parity", "stop_bits", *_PINS)
 KEYS = (
     *("home", "tz", "holidays", "channel", "groups", "wifi_ssid", "wifi_password"),
     *("control_pump", "control_group", "share_intervals", *LINE_KEYS),
@@ -20,7 +21,7 @@ KEYS = (
 MAX_HOMES = 20000
 
 _SWITCHES = ("control_pump", "control_group", "share_intervals")
-_NUMBERS = ("baud", "stop_bits", "de_pin", *(f"{device}_unit" for device in DEVICES))
+_NUMBERS = ("baud", "stop_bits", *_PINS, *(f"{device}_unit" for device in DEVICES))
 _YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 _SPELLINGS = {
     "timezone": "tz",

@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from flexmeter.checks import NAME, REQUIRED, Invalid, check, is_name
-from flexmeter_gateway.config import check_config
+from flexmeter_gateway.ports.linux.files import read_config
+from flexmeter_gateway.ports.linux.standalone import read_standalone
 from flexmeter_host.aggregator.config import load_config
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import homes
@@ -118,30 +119,12 @@ def _new_config(pilot: Pilot, settings: Json, ca: str, answers: Answers) -> Json
 
 def _filed_config(path: Path) -> Json:
     """Checked first, since it may have been edited."""
-    config = _lower_keys(read_object(path))
-    try:
-        on_linux = '"serial"' in json_text(config)
-        checked = check_config(read_object(path), str(path.parent), board=not on_linux)
-    except Invalid as error:
-        raise InputError(f"{path}: {error}") from None
+    on_board = '"serial"' not in json_text(read_object(path)).lower()
+    config, checked = read_standalone(path, on_board), read_config(path, on_board)
     if checked["home"] != path.stem or not checked["mqtt"]["password"]:
         raise InputError(f"{path}: has lost its home or mqtt.password; revoke it and enrol again")
     for device, known in zip(config["devices"], checked["devices"], strict=True):
         device |= {"role": known["role"], "bus": known["bus"]}
-    return config
-
-
-def _lower_keys(config: Json) -> Json:
-    """The gateway takes keys in any letter case. The names of buses are not keys."""
-
-    def lower(value: Json) -> Json:
-        return {key.lower(): item for key, item in value.items()}
-
-    config = {
-        k: lower(v) if isinstance(v, dict) and k != "buses" else v for k, v in lower(config).items()
-    }
-    if isinstance(config.get("devices"), list):
-        config["devices"] = [lower(d) if isinstance(d, dict) else d for d in config["devices"]]
     return config
 
 

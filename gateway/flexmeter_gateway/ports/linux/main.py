@@ -9,6 +9,7 @@ import sys
 from flexmeter import __version__
 from flexmeter.checks import Invalid
 from flexmeter_gateway.loop import Gateway
+from flexmeter_gateway.ports.linux import status
 from flexmeter_gateway.ports.linux.clock import LinuxClock
 from flexmeter_gateway.ports.linux.files import data_dir, read_config
 from flexmeter_gateway.ports.linux.port import OPT_OUT_FILE, LinuxPort, notify_systemd
@@ -19,8 +20,14 @@ from flexmeter_gateway.updates.linux import Updates
 
 
 def main() -> None:
+    if sys.argv[1:2] in (["install"], ["doctor"], ["status"]):
+        from flexmeter_gateway.ports.linux import commands
+
+        return commands.main(sys.argv[1:])
     parser = argparse.ArgumentParser(
-        prog="flexmeter-gateway", description="Meter a home and report its demand response."
+        prog="flexmeter-gateway",
+        description="Meter a home and report its demand response.",
+        epilog="See also: %(prog)s install, doctor and status, each with --help.",
     )
     parser.add_argument("--config", required=True, metavar="FILE", help="the JSON configuration")
     parser.add_argument("--check", action="store_true", help="check the configuration and stop")
@@ -58,6 +65,7 @@ def _run(updates: Updates, folder: str) -> None:
     port = LinuxPort(folder, LinuxClock(config["trust_clock"]))
     gateway = Gateway(config, port, disk)
     updates.attach(gateway)
+    gateway.tasks.append(("status", lambda: status.answer(gateway, folder)))
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda *_: updates.stop(gateway))
     port.log(f"flexmeter {__version__} is metering {config['home']}; its data is in {folder}")

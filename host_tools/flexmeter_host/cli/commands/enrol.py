@@ -27,6 +27,7 @@ def _profile(text: str) -> Any:
 
 Host = Annotated[str | None, _flag("Devices", "HOST:PORT", "Its address, or rs485.")]
 Unit = Annotated[int | None, _flag("Devices", "N", "Its unit id, if not the profile's.")]
+Pin = Annotated[int | None, _flag("RS-485", "N", "If not the board's usual one.")]
 Options = Annotated[
     list[str] | None, _flag("Devices", "NAME=CHOICE", "An option of its profile. May be repeated.")
 ]
@@ -52,6 +53,9 @@ class HomeFlags:
     house_meter_options: Options = None
     serial: Annotated[str | None, _flag("RS-485", "PORT", "The adapter, on a Pi.")] = None
     de_pin: Annotated[int | None, _flag("RS-485", "N", "The direction pin, on a board.")] = None
+    uart: Pin = None
+    tx_pin: Pin = None
+    rx_pin: Pin = None
     converter: Annotated[
         str | None, _flag("RS-485", "HOST:PORT", "A converter that passes RTU frames.")
     ] = None
