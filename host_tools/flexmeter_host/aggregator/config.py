@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flexmeter.checks import NAME, REQUIRED, Invalid, check
+from flexmeter_gateway.ports.linux.files import read_config_text
 from flexmeter_host.errors import InputError
 
 _FIELDS: dict[str, tuple[Any, ...]] = {
@@ -64,20 +65,20 @@ def load_config(path: Path | None = None, database: str | None = None) -> Server
     config = ServerConfig()
     if path is not None:
         try:
-            config = _parse(json.loads(path.read_text(encoding="utf-8-sig")), path.parent)
+            config = _parse(json.loads(read_config_text(path)), path.parent)
         except json.JSONDecodeError as error:
             raise InputError(f"{path}: line {error.lineno}: {error.msg}; fix the JSON") from None
-        except (UnicodeDecodeError, RecursionError):
-            raise InputError(f"{path}: must be JSON in UTF-8") from None
         except Invalid as error:
             raise InputError(f"{path}: {error}") from None
+        except (ValueError, RecursionError):
+            raise InputError(f"{path}: has a value too long or too deep; fix the JSON") from None
     return replace(config, database=database) if database else config
 
 
 def _parse(given: object, folder: Path) -> ServerConfig:
     from flexmeter_host.calendars import zone_info
 
-    values = check(given, _FIELDS)
+    values = _checked(given, _FIELDS)
     try:
         timezone = values["timezone"] and zone_info(values["timezone"]).key
     except InputError:
@@ -90,7 +91,7 @@ def _parse(given: object, folder: Path) -> ServerConfig:
 
 
 def _parse_broker(given: object, folder: Path) -> BrokerConfig:
-    values = check(given, _BROKER_FIELDS, "broker")
+    values = _checked(given, _BROKER_FIELDS, "broker")
     for key in ("ca", "cert", "key", "password_file"):
         if values[key] is not None:
             values[key] = folder / os.path.expanduser(values[key])
@@ -103,9 +104,20 @@ def _parse_broker(given: object, folder: Path) -> BrokerConfig:
     if password_file := values.pop("password_file"):
         if values["password"] is not None:
             raise Invalid("broker.password_file: set either it or password")
-        values["password"] = password_file.read_text(encoding="utf-8").rstrip("\r\n")
+        try:
+            values["password"] = read_config_text(password_file).rstrip("\r\n")
+        except Invalid as error:
+            raise Invalid(f"broker.password_file: {error}") from None
     values["port"] = values["port"] or (8884 if values["tls"] else 1883)
     return BrokerConfig(**values)
+
+
+def _checked(given: object, fields: dict[str, tuple[Any, ...]], path: str = "") -> dict[str, Any]:
+    values = check(given, fields, path)
+    for key, value in values.items():
+        if isinstance(value, str) and key != "password" and not value.isprintable():
+            raise Invalid(f"{path}.{key}: has a control character; type it again".lstrip("."))
+    return values
 
 
 def is_loopback(host: str) -> bool:

@@ -112,10 +112,16 @@ def show(
     header: Sequence[str], rows: Iterable[Sequence[object]], output: Path | None = None
 ) -> None:
     """Aligned columns on a terminal, and CSV anywhere else."""
-    from flexmeter_host.document import Document, Rows
+    from flexmeter_host.document import Document, Rows, printable
     from flexmeter_host.files import write_rows
 
-    cells = [[("yes" if c else "no") if isinstance(c, bool) else c for c in row] for row in rows]
+    def plain(cell: object) -> object:
+        if isinstance(cell, bool):
+            return "yes" if cell else "no"
+        # CSV can reach a terminal too, through a pager.
+        return printable(cell) if isinstance(cell, str) and not cell.isprintable() else cell
+
+    cells = [[plain(cell) for cell in row] for row in rows]
     if output or not sys.stdout.isatty():
         write_rows(output, header, cells)
         return

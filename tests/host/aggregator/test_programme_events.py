@@ -83,6 +83,18 @@ def test_a_cancellation_reaches_only_homes_that_were_sent_the_event(db):
     assert totals.by_event(db).items == []
 
 
+def test_a_cancellation_and_an_opt_out_overtake_a_backlog(sqlite_db):
+    db = sqlite_db
+    events.create_many(db, [E, event("next", hour=18)], homes=["a"])
+    sent(db)
+    homes.register(db, [f"h{number}" for number in range(1200)], groups=["many"])
+    events.create(db, event("big", hour=1), group="many")
+    events.cancel(db, "e")
+    events.opt_out(db, "next", "a")
+    first = decoded(dispatch.take_due(db))
+    assert [message["event"] for home, _, message in first if home == "a"] == ["e", "next"]
+
+
 def test_cancelling_a_running_event_ends_it_with_its_slot(db, clock):
     events.create(db, E)
     clock.now_s = E.start + 1000

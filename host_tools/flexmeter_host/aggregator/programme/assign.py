@@ -17,6 +17,8 @@ from flexmeter_host.aggregator.schema import assignments, events, health, homes,
 
 HORIZON_S = 14 * DAY_S
 """How long before its start an event goes out. A gateway holds only 128."""
+AT_ONCE_S = 0
+"""A due time ahead of any backlog: a home must not wait to hear that a request is off."""
 
 # A gateway that is configured as a control never acts, whatever the programme thinks of it.
 IS_CONTROL = homes.c.control | sa.exists().where(
@@ -73,12 +75,12 @@ def refuse_overlap(connection: sa.Connection, event: Any, which: sa.ColumnElemen
             )
 
 
-def revise(connection: sa.Connection, event: Any, now_s: int, *where: Any, **values: Any) -> int:
+def revise(connection: sa.Connection, event: Any, *where: Any, **values: Any) -> int:
     """Gives assignments a new revision, which goes out at once if an earlier one has."""
     unsent = assignments.c.sent_s.is_(None)
     off = event.cancelled or values.get("withdrawn")
     first_due_s = None if off else sa.literal(event.start_s - HORIZON_S, sa.BigInteger)
-    due_s = sa.case((unsent, first_due_s), else_=sa.literal(now_s, sa.BigInteger))
+    due_s = sa.case((unsent, first_due_s), else_=sa.literal(AT_ONCE_S, sa.BigInteger))
     update = assignments.update().where(assignments.c.event == event.id, *where)
     changes = {"rev": assignments.c.rev + 1, "attempts": 0, "due_s": due_s} | values
     return connection.execute(update.values(changes)).rowcount
@@ -94,12 +96,12 @@ def follow_homes(connection: sa.Connection, now_s: int, ids: Sequence[str]) -> N
         among = home.in_(chunk)
         # Leave first, which frees the time for the events of a new group.
         for event in rows:
-            revise(connection, event, now_s, among, ~withdrawn, ~_is_meant(event), withdrawn=True)
+            revise(connection, event, among, ~withdrawn, ~_is_meant(event), withdrawn=True)
         for event in rows:
             back = withdrawn, _is_meant(event), ~_is_busy(connection, event, home)
-            revise(connection, event, now_s, among, *back, withdrawn=False)
+            revise(connection, event, among, *back, withdrawn=False)
             recast = ~withdrawn, assignments.c.observe != control
-            revise(connection, event, now_s, among, *recast, observe=control)
+            revise(connection, event, among, *recast, observe=control)
             add_homes(connection, event, homes.c.id.in_(chunk) & audience(event))
     touch(connection, [event.id for event in rows])
 

@@ -185,9 +185,9 @@ def opt_out(db: Database, event: str, home: str) -> None:
         own = assignments.c.event == event, assignments.c.home == home, ~assignments.c.withdrawn
         row = connection.execute(assignments.select().where(*own)).first()
         if row is None:
-            raise NotFound(f"home {home} is not in event {event}; see `flexmeter events homes`")
+            raise NotFound(f"home {home} is not in event {event}; see `flexmeter events receipts`")
         if row.opt_out_s is None:
-            due_s = row.due_s if row.sent_s is None else now_s
+            due_s = row.due_s if row.sent_s is None else assign.AT_ONCE_S
             values = {"opt_out_s": now_s, "due_s": due_s, "attempts": 0}
             connection.execute(assignments.update().where(*own).values(values))
             assign.touch(connection, [event])
@@ -206,7 +206,7 @@ def ask_again(db: Database, event: str) -> int:
         reported = sa.exists().where(*same, reports.c.stage == "final")
         connection.execute(events.update().where(events.c.id == event), {"changed_s": now_s})
         assign.touch(connection, [event])
-        return assign.revise(connection, stored, now_s, ~assignments.c.withdrawn, ~reported)
+        return assign.revise(connection, stored, ~assignments.c.withdrawn, ~reported)
 
 
 def get(db: Database, event: str) -> StoredEvent:
@@ -274,7 +274,7 @@ def _revise(connection: sa.Connection, event: StoredEvent, now_s: int) -> Stored
     event = replace(event, rev=event.rev + 1)
     values = asdict(event) | {"changed_s": now_s}
     connection.execute(events.update().where(events.c.id == event.id).values(values))
-    assign.revise(connection, event, now_s, ~assignments.c.withdrawn)
+    assign.revise(connection, event, ~assignments.c.withdrawn)
     if event.start_s < now_s:  # only its end has changed, so the slots so far still hold
         same = [progress.c[key] == assignments.c[key] for key in ("event", "home")]
         followed = sa.exists().where(*same, assignments.c.rev == progress.c.rev + 1)

@@ -51,7 +51,8 @@ def read_homes(path: Path, options: files.ReadOptions | None = None) -> HomeList
     """Columns `home` and, if wanted, `groups` (separated by spaces) and `control`."""
     found = HomeList()
     for row in files.read_rows(path, options, required=("home",)):
-        home, control = row.text("home"), row.text("control").lower()
+        # A gateway's configuration calls it control_group; to miss it would switch a control home.
+        home, control = row.text("home"), (row.text("control") or row.text("control_group")).lower()
         groups = f"{row.text('group')} {row.text('groups')}".replace(",", " ").split()
         try:
             found.ids.append(checked_name(home, "home"))
