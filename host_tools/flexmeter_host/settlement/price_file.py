@@ -25,6 +25,7 @@ _CODES = "aud bgn cad chf czk dkk eur gbp huf jpy nok nzd pln ron sek usd"
 _CURRENCIES = {code: code.upper() for code in _CODES.split()}
 _CURRENCIES |= {"euro": "EUR", "kc": "CZK", "pence": "GBP"}
 _SYMBOLS = {"€": " eur ", "£": " gbp ", "¢": " ct "}
+_SIGN = re.compile("[€£$]|Kč")
 _PLACES_TO_KWH = {"kWh": 0, "MWh": -3, "ct/kWh": -2}
 _CURE = "name it in the header, as in price_per_mwh, or give --unit MWh, kWh or ct/kWh"
 
@@ -80,12 +81,24 @@ def _channel(readings: Readings) -> Channel:
 
 def _description(readings: Readings, channel: Channel) -> str:
     """The words that give the unit and currency: the column's own, or else the title's."""
-    said = f"{channel.label} {channel.unit or ''}"
+    said = f"{_take_symbols(readings, channel)} {channel.label} {channel.unit or ''}"
     if not re.search("(?i)[km] ?wh", channel.label):
         said += " " + readings.sheet.header.title
     for symbol, word in _SYMBOLS.items():
         said = said.replace(symbol, word)
     return words.plain(re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{3}|MWh)(?!Wh)", " ", said))
+
+
+def _take_symbols(readings: Readings, channel: Channel) -> str:
+    """Strips the currency signs that a spreadsheet puts in cells, and returns them."""
+    sheet = readings.sheet
+    cells = sheet.labels(channel.column)
+    signs = {sign for text in cells.texts for sign in _SIGN.findall(text)}
+    if len(signs) != 1:  # Several stay, and are refused as no numbers.
+        return ""
+    bare = [_SIGN.sub("", text).strip() for text in cells.texts]
+    sheet.replace_column(channel.column, [bare[code] for code in cells.codes])
+    return str(signs.pop())
 
 
 def _unit_in(said: str) -> str | None:

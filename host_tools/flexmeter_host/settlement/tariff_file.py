@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from dataclasses import fields
 from decimal import Decimal
 from pathlib import Path
@@ -37,6 +38,7 @@ _OWN: dict[str, dict[str, tuple[Any, ...]]] = {
 # The keys that hold a decimal number, with the highest that each may be.
 _HIGHEST = dict.fromkeys(("rate_per_kwh", "increase_rate_per_kwh", "a1", "a2"), MAX_RATE)
 _HIGHEST |= {"share": 1, "rebound_factor": 10, "a3": 10**9}
+_WHOLE = ("tariff_version", "decimals", "rebound_hours")
 _NUMBER = re.compile(r"[+-]?([0-9]{1,20}[.,]?[0-9]{0,20}|[.,][0-9]{1,20})([eE][+-]?[0-9]{1,2})?")
 
 
@@ -51,7 +53,7 @@ def parse_tariff(text: str, where: str = "tariff") -> Tariff:
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"{where}: is over {MAX_CHARACTERS} characters; is it the tariff?")
     try:
-        return _tariff(json.loads(text, parse_float=_Literal, object_pairs_hook=_without_repeats))
+        return _tariff(json.loads(text, parse_float=_Literal, object_pairs_hook=_tidy_object))
     except json.JSONDecodeError as error:
         raise InputError(f"{where}: line {error.lineno}: {error.msg}; fix the JSON") from None
     except Invalid as error:
@@ -72,17 +74,24 @@ class _Literal:
     """A JSON number with a point, as it was written."""
 
     def __init__(self, text: str) -> None:
-        self.text = text
+        self._text = text
+
+    def __str__(self) -> str:
+        return self._text
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _tidy_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Refuses a repeated key, and gives each number the type that `check` expects."""
     found: dict[str, Any] = {}
     for key, value in pairs:
         known = key.strip().lower()
         if known in found:
             raise Invalid(f"{known[:40]}: is given twice; remove one")
         if known in _HIGHEST and value is not None:
-            value = value.text if isinstance(value, _Literal) else _as_text(known, value)
+            value = _as_text(known, value)
+        elif known in _WHOLE and isinstance(value, str | _Literal):
+            whole = re.fullmatch(r" *([0-9]{1,9})(\.0+)? *", str(value))
+            value = int(whole[1]) if whole else value
         found[known] = value.strip() if isinstance(value, str) else value
     return found
 
@@ -101,7 +110,8 @@ def _tariff(given: Any) -> Tariff:
     if not re.fullmatch("[A-Za-z]{3}", values["currency"]):
         raise Invalid("currency: must be a code of three letters, such as EUR or CZK")
     values["currency"] = values["currency"].upper()
-    if not " ".join(values["name"].split()).isprintable():
+    values["name"] = " ".join(values["name"].split())
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in values["name"]):
         raise Invalid("name: must be plain text, without control characters")
     for key in _HIGHEST.keys() & values.keys():
         values[key] = None if values[key] is None else _number(key, values[key])

@@ -42,6 +42,12 @@ def test_a_rate_in_any_spelling(tmp_path, rate):
     assert read_tariff(path) == REBATE
 
 
+def test_whole_numbers_and_names_in_any_spelling():
+    given = {"decimals": "4", "rebound_hours": 2.0, "name": " Zima\xa0👩\u200d🔧"}
+    tariff = parse_tariff(json.dumps({"kind": "hourly", "currency": "CZK"} | given))
+    assert (tariff.decimals, tariff.rebound_hours, tariff.name) == (4, 2, "Zima 👩\u200d🔧")
+
+
 @pytest.mark.parametrize(
     ("rest", "message"),
     [
@@ -55,7 +61,7 @@ def test_a_rate_in_any_spelling(tmp_path, rate):
         (', "rate_per_kwh": 0,25', "line 1: .*fix the JSON"),
         (', "rate_per_kwh": 1, "rate_per_kwh": 2', "given twice"),
         (', "rate_per_kwh": 1, "share": 1', "share: unknown key"),
-        (', "rate_per_kwh": 1, "decimals": 2.0', "decimals: must be a whole number"),
+        (', "rate_per_kwh": 1, "decimals": 2.5', "decimals: must be a whole number"),
         (', "rate_per_kwh": 1, "name": "\\u001b[2J"', "name: must be plain text"),
         (', "rate_per_kwh": 1, "tariff_version": 2', "tariff_version"),
         (', "name": ' + "[" * 9000, "fix the JSON"),
@@ -79,6 +85,8 @@ def test_a_bad_tariff_is_refused_by_key(rest, message):
         (hourly("start,Preis øre/kWh", "8.507", "-0.12"), {}, None),
         (hourly("start,price p/kWh", "8.507", "-0.12"), {}, "GBP"),
         (hourly("(c) The market: EUR/kWh\nstart,price", "0.08507", "-0.0012"), {}, "EUR"),
+        (hourly("start,price per MWh", "€85.07", "-€1.20"), {}, "EUR"),
+        (hourly("start;cena za MWh", "85,07 Kč", "-1,20 Kč", separator=";"), {}, "CZK"),
         (hourly("start,price (€/kWh)", "0.08507", "(0.0012)"), {}, "EUR"),
         (hourly("start,volume_mwh,price", "7,0.08507", "9,-0.0012"), {"unit": "kwh"}, None),
         (hourly("start,price,unit", "85.07,EUR/MWh", "-1.2,EUR/MWh"), {}, "EUR"),
@@ -138,6 +146,7 @@ def test_a_price_does_not_hold_over_a_missing_hour(tmp_path, gap):
         (hourly("start,price", 1, 2), {"unit": "W"}, "--unit 'W' is unknown"),
         (hourly("start,price a,price b", "1,2", "1,2"), {}, "choose the prices with --column"),
         (hourly("start,price_per_kwh", 1, "dear", 3), {}, "line 3: 'dear'"),
+        (hourly("start,price_per_kwh", "€1", "£1"), {}, "line 2: '€1'"),
         (hourly("start,price_per_kwh", 1, "1e9"), {}, "line 3: .* is over"),
         (hourly("start,price_per_kwh", 1, "inf"), {}, "line 3: "),
         (hourly("start,price_per_kwh", "", ""), {}, "no prices"),
