@@ -1,11 +1,13 @@
 """Runs independent pieces of work on all cores or on a Dask cluster, and shows their progress."""
 
+import os
 import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any, TypeVar
 
 from flexmeter_host.errors import Failure, InputError
@@ -27,10 +29,32 @@ def run_locally(
     if jobs == 1:
         yield from map(work, tasks)
         return
+    yield from _dispatch(work, tasks, jobs)
+
+
+@contextmanager
+def workers_starting(module: str, jobs: int | None = None) -> Iterator[None]:
+    """The processes of a later `run_locally` start and import `module` while the block runs."""
+    started = _dispatch(_load, [module] * (jobs or os.cpu_count() or 1), jobs)
+    try:
+        yield
+    finally:
+        list(started)
+
+
+def _load(module: str) -> None:
+    import_module(module)
+
+
+def _dispatch(
+    work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int | None
+) -> Iterable[Result]:
+    """Starts at once. joblib keeps its processes for the next call."""
     from joblib import Parallel, delayed
 
     pool = Parallel(jobs or -1, return_as="generator", batch_size=1, max_nbytes=None)
-    yield from pool(delayed(work)(task) for task in tasks)
+    results: Iterable[Result] = pool(delayed(work)(task) for task in tasks)
+    return results
 
 
 def run_on_dask(

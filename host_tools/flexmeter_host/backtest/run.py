@@ -1,7 +1,9 @@
 """Runs a backtest: every method and adjustment, on every home, in placebo windows."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from flexmeter_host.backtest.scoring import Plan, Pool, Scored, score_homes
 from flexmeter_host.backtest.windows import DEFAULT_HOURS, daily_spans, undisturbed
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs, iso_stamp
-from flexmeter_host.parallel import Progress, run_locally, run_on_dask
+from flexmeter_host.parallel import Progress, run_locally, run_on_dask, workers_starting
 
 REFERENCE = "mid4of6"
 # `nyiso`, `isone` and `ceps` are among these under their methods' names.
@@ -26,6 +28,7 @@ METHODS = (
 _BATCH_HOMES = 10
 # Fewer home-days than this are done before other processes have started.
 _WORTH_PROCESSES = 10_000
+_WORTH_PROCESSES_BYTES = 5_000_000  # about as many, as text
 
 
 def backtest(
@@ -66,6 +69,13 @@ def backtest(
             f"of days without events that have {rules.min_day_slots} of their 96 intervals"
         )
     return results
+
+
+def preparing(load: Path, jobs: int | None, scheduler: str | None) -> AbstractContextManager[None]:
+    """Put this round the reading of `load`: if it is large, idle cores start the workers."""
+    if scheduler or jobs == 1 or not load.is_file() or load.stat().st_size < _WORTH_PROCESSES_BYTES:
+        return nullcontext()
+    return workers_starting(score_homes.__module__, jobs)
 
 
 def _variants(

@@ -173,7 +173,7 @@ class _UsualDays:
         self.size_w = np.abs(self._hour_w).mean(axis=1, keepdims=True)
         self.floor_w = _before(np.minimum.accumulate(load_w.min(axis=1, initial=0)))[:, None]
 
-        self._demands_c, self.ages = _weather(outdoor_cc)
+        self._demands_c, self.ages = _weather(outdoor_cc.tobytes())
         self._fresh = self.ages <= thermal_weather.FRESH_SLOTS
         counted = hour_seen * self._fresh[:days]
         self._usual_c = [_profile(each[:days] * counted, counted) for each in self._demands_c]
@@ -228,9 +228,10 @@ class _UsualDays:
         return np.asarray(sums[:, :HOURS] / (sums[:, HOURS:] + prior_days))
 
 
-def _weather(outdoor_cc: Floats) -> tuple[list[Floats], Ints]:
+@lru_cache(maxsize=32)  # homes mostly share their weather
+def _weather(outdoor_cc: bytes) -> tuple[list[Floats], Ints]:
     """Each hour's two demands, and the age of its reading in slots."""
-    flat_cc = outdoor_cc.ravel()
+    flat_cc = np.frombuffer(outdoor_cc)
     slots, measured = np.arange(flat_cc.size), ~np.isnan(flat_cc)
     latest = np.maximum.accumulate(np.where(measured, slots, -DAY_SLOTS - 1))[::HOUR_SLOTS]
     held_cc = np.nan_to_num(flat_cc[np.maximum(latest, 0)])

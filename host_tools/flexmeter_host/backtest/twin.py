@@ -63,7 +63,11 @@ class Twin:
             table_w = day_methods.predict(method, self._days(settings, targets))
             found_w = [table_w.take(at).T for at in targets.at]
         else:
-            found_w = [self._thermal_w(method, *each) for each in windows]
+            # A short window's baseline is the start of a longer one's, so one pass serves all.
+            starts, counts = zip(*windows, strict=True)
+            all_w = self._thermal_w(method, np.concatenate(starts), max(counts))
+            parts_w = np.split(all_w, np.cumsum([len(each) for each in starts[:-1]], dtype=int))
+            found_w = [part_w[:, :count] for part_w, count in zip(parts_w, counts, strict=True)]
         return list(map(_cut_short, found_w, places))
 
     def window_sums_w(self, settings: Settings, starts_s: ArrayLike) -> tuple[Floats, Floats]:

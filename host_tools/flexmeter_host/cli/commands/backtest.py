@@ -78,7 +78,8 @@ def backtest(
     # Any sizes of rest days suit High X of Y; each method's own were checked above.
     settings = rules.settings(method="high5of10")
     calendar = make_calendar(files.zone_name(), rules.holidays)
-    inputs = files.read(load)
+    with run.preparing(load, jobs, scheduler):
+        inputs = files.read(load)
     placebos = read_events(placebo, files.read_options()) if placebo else None
     with progress_on_stderr("Backtest", len(inputs.load.names)) as progress:
         results = run.backtest(
