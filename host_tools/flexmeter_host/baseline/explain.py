@@ -8,6 +8,7 @@ from flexmeter.events import DECREASE
 from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.baseline.case import Case, Slot, day_name, kwh
 from flexmeter_host.baseline.explain_days import explain_days
+from flexmeter_host.baseline.explain_steps import explain_steps
 from flexmeter_host.document import Block, Document, Heading, Plot, Rows
 
 _BAR_WIDTH = 40
@@ -27,6 +28,7 @@ def explain(case: Case, plot: Plot | None = None) -> Document:
     blocks: list[Block] = [_request(case), *_result(case)]
     if plot:
         blocks.append(plot)
+    blocks += explain_steps(case)
     if case.figures.baseline_w:
         blocks += [Heading("Adjustment"), _adjustment(case), Heading("Rebound"), _rebound(case)]
     blocks += [Heading("Each quarter of an hour"), *_slot_table(case, bars=plot is None)]

@@ -10,7 +10,6 @@ from flexmeter.baselines.regression import Linear
 from flexmeter.baselines.xofy import XofY
 from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.baseline.case import Case, day_name, kwh
-from flexmeter_host.baseline.explain_steps import explain_steps
 from flexmeter_host.document import Block, Heading, Rows
 
 _THERMAL = (
@@ -27,7 +26,7 @@ def explain_days(case: Case) -> list[Block]:
     days = range(calendar.day(event.start), calendar.day(event.end - 1) + 1)
     if not isinstance(case.method, DayMethod):
         days = days[:1]  # one fit serves both sides of midnight
-    blocks = explain_steps(case)
+    blocks: list[Block] = []
     for day in days:
         which = f" for {day_name(day)}" if len(days) > 1 else ""
         blocks += [Heading(f"The days behind the baseline{which}"), _method_in_words(case, day)]

@@ -55,8 +55,8 @@ def _draw_power(axes: Axes, case: Case) -> None:
     for label, colour, chosen in (
         ("Less than the baseline", plots.GREEN, (roles == EVENT) & (gap_kw > 0)),
         ("More than the baseline", plots.RED, (roles == EVENT) & (gap_kw < 0)),
-        ("Rebound", plots.ORANGE, roles == REBOUND),
-        ("Adjustment window", plots.PURPLE, roles == WINDOW),
+        ("Rebound", plots.PURPLE, roles == REBOUND),
+        ("Adjustment window", plots.SKY, roles == WINDOW),
     ):
         if chosen.any():
             at, kw, from_kw = edges[:-1][chosen], gap_kw[chosen], actual_kw[chosen]

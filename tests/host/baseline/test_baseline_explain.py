@@ -50,7 +50,7 @@ def test_the_steps_add_up_to_the_baseline_of_the_result(given, event, index, met
     figures = run(given, event, *flags).splitlines()[1].split(",")[3:8]
     text = words(given, event, *flags)
     assert energies_kwh(text)[:5] == [float(figure) for figure in figures]
-    steps = text.partition("How the baseline adds up")[2].partition("The days behind")[0]
+    steps = text.partition("How the baseline adds up")[2].partition("Adjustment")[0]
     *parts_kwh, total_kwh = energies_kwh(steps)
     assert sum(parts_kwh) == pytest.approx(total_kwh) == float(figures[0])
     assert " taken" in text.partition("The days behind")[2]
