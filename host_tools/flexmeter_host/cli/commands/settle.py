@@ -139,9 +139,9 @@ def close(
     terms = flags.terms(server)
     with server.open() as db:
         period = periods.close(db, terms, expected)
+    _say(period)  # First, so that it is known to be closed even if standard output fails.
     rows = export.summary_rows([period])
     show(next(rows), rows)
-    _say(period)
     note(f"for its statements: flexmeter settle show {period.id} --output statements.xlsx")
 
 
