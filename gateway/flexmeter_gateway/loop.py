@@ -56,8 +56,8 @@ class Gateway:
             ("port", self._serve_port),
             ("receive", self.uplink.receive),
             ("report", self._report),
-            ("outbox", lambda: self.uplink.send_reports(self.uptime_s())),
-            ("health", lambda: self.uplink.send_health(self.uptime_s())),
+            ("outbox", self.uplink.send_reports),
+            ("health", self.uplink.send_health),
         ]
 
     def run(self) -> None:

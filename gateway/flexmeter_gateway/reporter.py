@@ -89,10 +89,13 @@ class Reporter:
 
     def _store(self, home: Home, booking: "Booking", stage: str) -> None:
         gateway = self._gateway
-        others = {
-            method.settings.name: total_fields(assess(home, method, booking, self._until_s))
-            for method in self._others
-        }
+        others = {}
+        for method in self._others:
+            home.cache.clear()  # a board has no room for two methods' work
+            others[method.settings.name] = total_fields(
+                assess(home, method, booking, self._until_s)
+            )
+        home.cache.clear()
         figures = assess(home, self._method, booking, self._until_s)
         report = settlement_fields(figures, self._method.settings)
         report.update(event_fields(booking, booking.rev))
@@ -115,6 +118,8 @@ class Reporter:
             flags.append("temperature_stale")
         if any(each.get("counter_mismatch") for each in gateway.device_health().values()):
             flags.append("counter_mismatch")
+        if gateway.book.past_is_damaged:
+            flags.append("events_damaged")
         channel = gateway.config["channel"]
         coverage = gateway.intervals.coverage_pct(channel, booking.start, booking.slots)
         return {"coverage_pct": coverage, "flags": flags}

@@ -31,6 +31,10 @@ class Sampler:
         self._intervals = intervals
         self._held: HeldReadings | None = None
         self.devices = devices
+        self._has_sub_meter = any(
+            each["role"] == "heat_pump_meter" and "power_w" in each["profile"]["registers"]
+            for each in config["devices"]
+        )
         extents = intervals.extents()
         self.timekeeper = Timekeeper(clock, extents[-1][1] if extents else None)
         self.recorder: Recorder | None = None  # while there is a trusted time
@@ -84,11 +88,13 @@ class Sampler:
 
     def _read(self, uptime_ms: int) -> "Series":
         found = {device.role: device.poll(uptime_ms) for device in self.devices}
-        self.all_answered = all(found.values())
+        # Not by what came: a pump beside a sub-meter is read only once a minute.
+        self.all_answered = all(device.health(uptime_ms)["ok"] for device in self.devices)
         pump = self.pump_readings = found.get("heat_pump", {})
-        # With a sub-meter, the pump's own figure is not read: the two differ.
-        if "power_w" in found.get("heat_pump_meter", ()):
-            pump["power_w"] = found["heat_pump_meter"]["power_w"]
+        if self._has_sub_meter:
+            pump.pop("power_w", None)  # it differs, so it cannot stand in for a silent meter
+            if "power_w" in found["heat_pump_meter"]:
+                pump["power_w"] = found["heat_pump_meter"]["power_w"]
         return [
             _within(pump.get("power_w"), MAX_POWER_W),
             _within(found.get("house_meter", {}).get("power_w"), MAX_POWER_W),

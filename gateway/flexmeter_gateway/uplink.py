@@ -64,8 +64,8 @@ class Uplink:
             self._handle(*message)
             self._gateway.breathe()
 
-    def send_reports(self, uptime_s: int) -> None:
-        outbox = self._gateway.outbox
+    def send_reports(self) -> None:
+        outbox, uptime_s = self._gateway.outbox, self._gateway.uptime_s()
         if not self.online or outbox.is_empty:
             return
         if uptime_s >= self._retry_at_s:
@@ -83,7 +83,8 @@ class Uplink:
                     self._retry_at_s = uptime_s + self._retry_s
                 self._gateway.breathe()
 
-    def send_health(self, uptime_s: int) -> None:
+    def send_health(self) -> None:
+        uptime_s = self._gateway.uptime_s()
         if not self.online or uptime_s < self._look_at_s:
             return
         self._look_at_s = uptime_s + 60

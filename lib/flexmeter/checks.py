@@ -38,6 +38,7 @@ def check(value: "Any", fields: "Fields", path: str = "", strict: bool = True) -
     prefix = path + "." if path else ""
     result = {}
     for key, item in value.items():
+        key = str(key)  # MicroPython's JSON takes any value for a key
         known = key.lower()
         if known in result:
             raise Invalid("%s%s: is given twice" % (prefix, known))

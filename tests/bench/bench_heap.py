@@ -24,7 +24,6 @@ from support.paths import ROOT
 from support.peers import running
 from support.secure_broker import SecureBroker
 
-STAND_INS = ROOT / "host_tools/flexmeter_host/sim/on_device/stand_ins"
 EVENTS = winter.events_of(winter.START_S)
 MOST_KIB = 320
 
@@ -89,7 +88,7 @@ def configuration(broker, pump_port):
 
 
 def install(folder, config):
-    """Writes the flash image, and the compiled stand-ins for the hardware."""
+    """Writes the flash image, and the compiled stand-in for the hardware."""
     root = folder / "root"
     root.mkdir()
     bundle = build_bundle()
@@ -99,9 +98,8 @@ def install(folder, config):
     command = [*require_micropython(), "-X", "heapsize=16m", ROOT / "tests/faults/image.py"]
     environment = source_environment([ROOT / "tests"])
     subprocess.run([*command, root, folder / "image"], env=environment, check=True)
-    hardware = [STAND_INS / f"{name}.py" for name in ("machine", "network", "ntptime")]
-    for path in [*hardware, Path(__file__).with_name("heap_board.py")]:
-        (folder / f"{path.stem}.mpy").write_bytes(compile_module(path.read_text(), path.stem))
+    source = Path(__file__).with_name("heap_board.py").read_text()
+    (folder / "heap_board.mpy").write_bytes(compile_module(source, "heap_board"))
 
 
 class Day:

@@ -92,7 +92,7 @@ def _check_device(entry: "Any", path: str, buses: "Json", folder: str) -> "Json"
     if not isinstance(entry, dict):
         raise Invalid("%s: must be an object in { }" % path)
     # A profile is text or an object, which a table of fields cannot say.
-    given = [value for key, value in entry.items() if key.lower() == "profile"]
+    given = [value for key, value in entry.items() if str(key).lower() == "profile"]
     fields = dict(_DEVICE)
     fields["profile"] = (dict if given and isinstance(given[0], dict) else str, REQUIRED)
     device = check(entry, fields, path)

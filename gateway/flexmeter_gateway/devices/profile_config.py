@@ -109,7 +109,8 @@ def load_profile(source: str, key: str = "profile", folder: str = "") -> "Json":
         if os.stat(path)[6] > MAX_PROFILE_BYTES:
             raise Invalid("%s: %s is over %d bytes; shorten it" % (key, path, MAX_PROFILE_BYTES))
         with open(path, "rb") as file:
-            profile = json.loads(file.read(MAX_PROFILE_BYTES))
+            # In pieces: `read` takes the whole count from a board's heap at once.
+            profile = json.loads(b"".join(file.read(512) for _ in range(MAX_PROFILE_BYTES // 512)))
     except OSError:
         raise Invalid("%s: cannot read %s; check the path and its permissions" % (key, path))
     except Invalid:
@@ -131,7 +132,7 @@ def resolve_profile(source: "str | Json", options: "Json", path: str, folder: st
         source, key = load_profile(source, key, folder), "%s (%s)" % (key, source)
     profile = check(source, _PROFILE, key)
     offered = {
-        name.lower(): check(option, _OPTION, "%s.options.%s" % (key, name))
+        str(name).lower(): check(option, _OPTION, "%s.options.%s" % (key, name))
         for name, option in profile["options"].items()
     }
     for patch in _choose(offered, options, path + ".options" if path else "options", key):

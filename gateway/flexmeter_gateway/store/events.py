@@ -58,6 +58,7 @@ class EventBook:
         self._declined: str | None = None  # an opt-out holds even if flash could not take it
         self._upcoming: tuple[int, Booking | None] | None = None  # as of a time
         self._spans: Spans | None = None
+        self.past_is_damaged = False  # as of `spans`; an event's day may then count as usual
         self.count = sum(1 for _ in self.open)
         self.changes = 0  # by messages, since start
         for name in numbered(disk, _PAST)[-1:]:
@@ -84,11 +85,13 @@ class EventBook:
     def spans(self) -> Spans:
         """All event time, past and to come."""
         if self._spans is None:
-            spans = Spans()
+            spans, self.past_is_damaged = Spans(), False
             for name in numbered(self._disk, _PAST):
                 self._breathe()
+                corrupt_records = self._disk.corrupt_records
                 for row in self._rows(name):
                     spans.add(row[2], row[3])
+                self.past_is_damaged |= self._disk.corrupt_records > corrupt_records
             for booking in self.open:
                 spans.add(booking.start, booking.end)
             self._spans = spans

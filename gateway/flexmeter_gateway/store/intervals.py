@@ -24,6 +24,7 @@ _FILE_DAYS = 6  # fills two littlefs blocks
 _FILE_SLOTS = _FILE_DAYS * DAY_SLOTS
 _HEADER_BYTES = HEAD_BYTES + 4
 _RECORD_BYTES = 14
+_READ_SLOTS = 48  # a board's heap has few gaps for more
 _BLANK = b"\xff" * _RECORD_BYTES
 _NO_TEMPERATURE = -32768
 
@@ -53,10 +54,11 @@ class IntervalStore:
 
     def power_w(self, channel: str, start_s: int, count: int) -> "Series":
         field = CHANNELS.index(channel)
-        return [
-            record[field] >> 10 if record and record[field] & 1023 >= MIN_COVERED_S else None
-            for record in self._records(start_s // SLOT_S, count)
-        ]
+        found: Series = [None] * count  # a list that grew would leave gaps in a board's heap
+        for index, record in enumerate(self._records(start_s // SLOT_S, count)):
+            if record and record[field] & 1023 >= MIN_COVERED_S:
+                found[index] = record[field] >> 10
+        return found
 
     def covered_s(self, channel: str, start_s: int, count: int) -> list[int]:
         field = CHANNELS.index(channel)
@@ -67,10 +69,11 @@ class IntervalStore:
         return sum(self.covered_s(channel, start_s, count)) * 100 // (count * SLOT_S)
 
     def outdoor_cc(self, start_s: int, count: int) -> "Series":
-        return [
-            record[2] if record and record[2] != _NO_TEMPERATURE else None
-            for record in self._records(start_s // SLOT_S, count)
-        ]
+        found: Series = [None] * count
+        for index, record in enumerate(self._records(start_s // SLOT_S, count)):
+            if record and record[2] != _NO_TEMPERATURE:
+                found[index] = record[2]
+        return found
 
     def extents(self) -> list[tuple[int, int]]:
         """From and until when each file has intervals, oldest first."""
@@ -86,7 +89,7 @@ class IntervalStore:
         end = slot + count
         while slot < end:
             number, index = divmod(slot, _FILE_SLOTS)
-            run = min(end - slot, _FILE_SLOTS - index, DAY_SLOTS)
+            run = min(end - slot, _FILE_SLOTS - index, _READ_SLOTS)
             offset = _HEADER_BYTES + index * _RECORD_BYTES
             data = self._disk.read(_name(number), offset, run * _RECORD_BYTES)
             for at in range(0, run * _RECORD_BYTES, _RECORD_BYTES):

@@ -1,31 +1,51 @@
 """Rewrites the gateway's source for a board's heap, just before it is compiled.
 
 MicroPython keeps all code in RAM, and every distinct name in it for good. So this drops what only
-a type checker reads, writes constants out where they are used, and lets private names and
-arguments share a few short ones. Public classes, functions and attributes keep their names.
+a type checker reads, writes constants out where they are used, lets private names and arguments
+share a few short ones, and merges modules. Public classes, functions and attributes keep their
+names.
 """
 
 import ast
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from typing import Any
 
-Trees = dict[str, ast.Module]  # by module name
+from flexmeter_host.board.layout import HOSTS, PAGED
+from flexmeter_host.board.merge import Trees, merge
+from flexmeter_host.board.pages import find_functions, page_out
+from flexmeter_host.board.text import declare_names, pool_text
+
 Constants = dict[str, int | float | str | bytes]
 
 _ARITHMETIC = (ast.Constant, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop)
+_ON_A_BOARD = {"TYPE_CHECKING": False, "sys.implementation.name == 'micropython'": True}
 
 
-def shrink(sources: Mapping[str, str]) -> dict[str, str]:
+def shrink(
+    sources: Mapping[str, str],
+    hosts: Mapping[str, Sequence[str]] = HOSTS,
+    paged: Mapping[str, str] = PAGED,
+) -> dict[str, str]:
     """All of a bundle's own Python files at once, by paths such as `flexmeter/units.py`."""
     trees = {_module(path): _Untyped().visit(ast.parse(text)) for path, text in sources.items()}
-    _inline_constants(trees)
     while _drop_unused(trees):
         pass
+    _inline_constants(trees)
+    _drop_unused(trees)  # the imports that only constants needed
+    seldom = {module: find_functions(trees[module], names) for module, names in paged.items()}
     _share_private_names(trees)
     _share_argument_names(trees)
-    return {path: ast.unparse(_filled(trees[_module(path)])) + "\n" for path in sources}
+    page_out(trees, seldom)
+    merge(trees, hosts)
+    for host in hosts:
+        pool_text(trees[host])
+    for tree in trees.values():
+        declare_names(tree)
+    paths = {name: name.replace(".", "/") + ".py" for name in trees}
+    paths |= {_module(path): path for path in sources}
+    return {paths[name]: ast.unparse(_filled(tree)) + "\n" for name, tree in trees.items()}
 
 
 def _module(path: str) -> str:
@@ -45,11 +65,14 @@ def _filled(tree: ast.Module) -> ast.Module:
 class _Untyped(ast.NodeTransformer):
     def visit_If(self, node: ast.If) -> Any:
         self.generic_visit(node)
-        return node.orelse if ast.unparse(node.test) == "TYPE_CHECKING" else node
+        known = _ON_A_BOARD.get(ast.unparse(node.test))
+        return node if known is None else node.body if known else node.orelse
 
     def visit_Assign(self, node: ast.Assign) -> Any:
-        unused = ast.unparse(node.targets[0]) in ("TYPE_CHECKING", "__all__")
-        return None if unused else self.generic_visit(node)
+        target = ast.unparse(node.targets[0])
+        if ast.unparse(node.value) == f"__import__({target!r})":  # written so for the type checker
+            return ast.Import([ast.alias(target)])
+        return None if target in ("TYPE_CHECKING", "__all__") else self.generic_visit(node)
 
     def visit_AnnAssign(self, node: ast.AnnAssign) -> Any:
         return node.value and self.visit(ast.Assign([node.target], node.value, lineno=node.lineno))
@@ -62,6 +85,12 @@ class _Untyped(ast.NodeTransformer):
         """The compiler leaves out asserts along with line numbers, and umqtt checks with them."""
         error = ast.Raise(ast.Name("AssertionError", ast.Load()))
         return ast.If(ast.UnaryOp(ast.Not(), node.test), [error], [])
+
+    def visit_Expr(self, node: ast.Expr) -> Any:
+        return None if isinstance(node.value, ast.Constant) else self.generic_visit(node)
+
+    def visit_Call(self, node: ast.Call) -> Any:
+        return self.generic_visit(node.args[0] if ast.unparse(node.func) == "const" else node)
 
     def visit_arg(self, node: ast.arg) -> Any:
         return ast.arg(node.arg)
@@ -163,6 +192,9 @@ def _drop_unused(trees: Trees) -> bool:
         if module.startswith("flexmeter_gateway"):
             continue
         used = {node.id for node in _nodes(ast.Name, tree) if isinstance(node.ctx, ast.Load)}
+        for node in _nodes(ast.ClassDef, tree):
+            kept = [each for each in node.body if _is_called(each, used | named)]
+            dropped, node.body = dropped or kept != node.body, kept
         for node in tree.body[:]:
             if isinstance(node, ast.ImportFrom):
                 node.names = [alias for alias in node.names if (alias.asname or alias.name) in used]
@@ -175,6 +207,10 @@ def _drop_unused(trees: Trees) -> bool:
                 tree.body.remove(node)
                 dropped = True
     return dropped
+
+
+def _is_called(node: ast.stmt, named: set[object]) -> bool:
+    return not isinstance(node, ast.FunctionDef) or node.name in named or node.name[:2] == "__"
 
 
 def _name_fields(tree: ast.AST) -> Iterator[tuple[ast.AST, str, str]]:

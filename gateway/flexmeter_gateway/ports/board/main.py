@@ -3,7 +3,7 @@
 import select
 import sys
 
-from flexmeter_gateway.ports.board.heap import collect_every, forget, read_config
+from flexmeter_gateway.ports.board.heap import forget, pace_collections, read_config
 from flexmeter_gateway.updates import TRIAL_S
 
 TYPE_CHECKING = False
@@ -25,7 +25,7 @@ def start(config_path: str, data_dir: str = DATA_DIR) -> "Gateway":
     disk = Disk(data_dir)
     claim(disk, config["home"])
     gateway = Gateway(config, BoardPort(config), disk)
-    collect_every(16384)
+    pace_collections()
     return gateway
 
 

@@ -1,7 +1,10 @@
 """Runs flexmeter. Only Ctrl-C or a stop from the console ends it; the watchdog then restarts."""
 
+import gc
 import sys
 
+# Collected only when full, the heap would scatter the program among the garbage of loading it.
+gc.threshold(2048)  # type: ignore[attr-defined]
 copy = crash = None
 while True:
     # The chooser is dropped at once: the gateway needs the heap.

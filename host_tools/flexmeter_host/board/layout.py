@@ -1,0 +1,55 @@
+"""Which code a board keeps in its heap, and which it leaves on flash. See `make bench-heap`."""
+
+# Each module takes in those listed and what they import: the gateway, control, and `thermal`.
+HOSTS = {
+    "flexmeter_gateway.loop": (
+        "flexmeter.baselines.xofy",
+        "flexmeter_gateway.devices.counters",
+        "flexmeter_gateway.devices.device",
+        "flexmeter_gateway.modbus.rtu",
+        "flexmeter_gateway.modbus.tcp",
+        "flexmeter_gateway.ports.board.heap",
+        "flexmeter_gateway.ports.board.port",
+        "flexmeter_gateway.store.disk",
+        "flexmeter_gateway.store.owner",
+    ),
+    "flexmeter_gateway.control.controller": (),
+    "flexmeter.baselines.thermal": (),
+}
+
+# Loaded for each call. One that leaves a lambda behind would stay, and is not worth listing.
+PAGED = {
+    "flexmeter.baselines": "make_method",
+    "flexmeter.calendar": "Holidays.__init__ Holidays._add",
+    "flexmeter.messages": "decode decode_down",
+    "flexmeter.report": "settlement_fields total_fields",
+    "flexmeter.settings": "Settings.__init__ Settings.beside",
+    "flexmeter.zone": "RuleZone.__init__ RuleZone._parse",
+    "flexmeter_gateway.control": "open_control",
+    "flexmeter_gateway.devices": "open_devices open_bus",
+    "flexmeter_gateway.devices.device": "ModbusDevice.__init__ merge",
+    "flexmeter_gateway.devices.values": "Field.__init__ scale",
+    "flexmeter_gateway.health": "health_message",
+    "flexmeter_gateway.loop": "Gateway.__init__",
+    "flexmeter_gateway.ports.board.clock": (
+        "BoardClock.__init__ BoardClock.synchronise BoardClock.set_wall_s"
+    ),
+    "flexmeter_gateway.ports.board.heap": "read_config pace_collections",
+    "flexmeter_gateway.ports.board.link": "UmqttLink.__init__ UmqttLink._connect",
+    "flexmeter_gateway.ports.board.main": "start _print_health",
+    "flexmeter_gateway.ports.board.mqtt_socket": "MqttSocket.connect",
+    "flexmeter_gateway.ports.board.port": "BoardPort.__init__",
+    "flexmeter_gateway.recorder": "Recorder.__init__",
+    "flexmeter_gateway.reporter": "Reporter.__init__ Reporter._quality",
+    "flexmeter_gateway.sampler": "Sampler.__init__",
+    "flexmeter_gateway.store.changes": "ChangeLog.records",
+    "flexmeter_gateway.store.events": (
+        "EventBook.apply EventBook._save EventBook._past_rev EventBook.finish"
+    ),
+    "flexmeter_gateway.store.outbox": "Outbox.__init__ Outbox.acknowledge Outbox.rotate",
+    "flexmeter_gateway.store.owner": "claim",
+    "flexmeter_gateway.uplink": (
+        "Uplink.__init__ Uplink._on_event Uplink._on_want Uplink._send_settings "
+        "Uplink._send_intervals Uplink._on_ack Uplink.send_receipt"
+    ),
+}

@@ -1,0 +1,59 @@
+"""Lays out a module's text and names so that MicroPython keeps them in the least heap."""
+
+import ast
+from collections import Counter
+from keyword import iskeyword
+
+_POOL = "_text"
+_INTERNED_LENGTH = 10  # the compiler keeps text up to this long as it keeps a name
+_SHORT_INDEXES = 126
+
+
+def pool_text(tree: ast.Module) -> None:
+    """Cuts the functions' long text from one string: each string of its own costs 50 bytes more."""
+    pool = _Pool()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef):
+            node.body = [pool.visit(each) for each in node.body]
+    tree.body.insert(0, ast.Assign([ast.Name(_POOL, ast.Store())], ast.Constant(pool.text)))
+
+
+def declare_names(tree: ast.Module) -> None:
+    """Starts the module with a branch that never runs, and that is freed after the import.
+
+    The first names that the compiler meets take one byte a use and later ones two. And text that
+    it has met as a name is kept as one.
+    """
+    uses: Counter[str] = Counter()
+    words: set[str] = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute):
+            uses[node.attr] += 1
+        elif isinstance(node, ast.Constant) and _is_word(node.value):
+            uses[str(node.value)] += 1
+            words.add(str(node.value))
+    names = [name for name, _ in uses.most_common(_SHORT_INDEXES)]
+    names = names if len(uses) > _SHORT_INDEXES else []
+    names += sorted(word for word in words if len(word) > _INTERNED_LENGTH)
+    if names:
+        tree.body[:0] = ast.parse(f"if not __name__: {', '.join(names)}").body
+
+
+def _is_word(value: object) -> bool:
+    return isinstance(value, str) and value.isidentifier() and not iskeyword(value)
+
+
+class _Pool(ast.NodeTransformer):
+    text = ""
+
+    def visit_JoinedStr(self, node: ast.JoinedStr) -> ast.AST:
+        return node
+
+    def visit_Constant(self, node: ast.Constant) -> ast.AST:
+        value = node.value
+        if not isinstance(value, str) or len(value) <= _INTERNED_LENGTH or _is_word(value):
+            return node
+        if value not in self.text:
+            self.text += value
+        start = self.text.index(value)
+        return ast.parse(f"{_POOL}[{start}:{start + len(value)}]", mode="eval").body
