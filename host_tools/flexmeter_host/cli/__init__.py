@@ -1,5 +1,6 @@
 """The `flexmeter` command. It only parses, calls and prints."""
 
+import io
 import os
 import sys
 from importlib.util import find_spec
@@ -13,6 +14,7 @@ def main() -> None:
         _stop("the host tools are not installed: install this package with its [host] extra", 2)
     from flexmeter_host.cli.app import build_app
 
+    _keep_text_whole()
     try:
         build_app()(prog_name="flexmeter")
     except (InputError, Invalid) as error:
@@ -27,6 +29,13 @@ def main() -> None:
         if error.filename is None:
             _stop(str(error), 1)
         _stop(f"{error.filename}: {error.strerror}; check the path and its permissions", 2)
+
+
+def _keep_text_whole() -> None:
+    """Files and pipes get UTF-8 in any locale. A terminal gets escapes for what it cannot show."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def _stop(message: str, status: int) -> None:
