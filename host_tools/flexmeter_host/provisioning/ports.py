@@ -86,6 +86,8 @@ class Cable(SerialTransport):  # type: ignore[misc]
             ) from error
 
     def close(self) -> None:
+        with suppress(OSError, ValueError):  # a process that is being started shares the lock
+            self.serial.exclusive = False
         with suppress(OSError):
             super().close()
         self.serial.close()

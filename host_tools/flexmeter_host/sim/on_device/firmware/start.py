@@ -14,6 +14,7 @@ def main() -> None:
     __import__("peripherals").install()
     sys.modules["time"] = chip
     sys.modules["socket"] = loopback.LoopbackSockets(socket, state["modbus_port"], state["offline"])
+    sys.modules["usocket"] = sys.modules["socket"]
     # A board's firmware has no `flash` or `prompt` that could hide a user's module of that name.
     for name in ("chip", "flash", "loopback", "peripherals", "prompt"):
         del sys.modules[name]

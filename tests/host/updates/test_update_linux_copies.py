@@ -1,0 +1,75 @@
+"""Which configuration a Linux gateway starts with."""
+
+import json
+from types import SimpleNamespace
+from unittest import mock
+
+import pytest
+
+from flexmeter_gateway.updates import TRIAL_S
+from flexmeter_gateway.updates.linux import Updates, config_in_force
+from support.fakes import Rig, config_with
+from support.updating import KEY, Sender
+
+GRANTED = {"control": {"enabled": True}, "share_intervals": True}
+
+
+def start(path):
+    updates, rig = Updates(path), Rig(update_key=KEY)
+    config = updates.choose()
+    updates.attach(rig.gateway)
+
+    def exchange(payload):
+        rig.gateway.breathe()
+        rig.gateway.uplink.handlers["update"](payload)
+        return rig.link.of_kind("update")[-1]
+
+    data = json.dumps(config_with(poll_s=7, data_dir="/elsewhere", update_key=KEY)).encode()
+    sender = Sender(exchange, "config", data, 5)
+    return SimpleNamespace(updates=updates, rig=rig, config=config, sender=sender)
+
+
+@pytest.fixture
+def path(tmp_path):
+    """The installed file of a gateway that has just taken an update."""
+    path = tmp_path / "gateway.json"
+    path.write_text(json.dumps(config_with(data_dir="data", **GRANTED)))
+    assert start(path).sender.transfer()["state"] == "switching"
+    return path
+
+
+def test_an_unconfirmed_one_runs_once_and_for_a_limited_time(path):
+    trial = start(path)
+    assert (trial.config["poll_s"], trial.config["data_dir"]) == (7, "data")
+    assert config_in_force(path)["poll_s"] == 300
+    trial.rig.run_until(trial.rig.clock.boot_s + TRIAL_S)
+    assert not trial.rig.gateway.stopping
+    trial.rig.gateway.step()
+    assert trial.rig.gateway.stopping
+    after = start(path)
+    assert after.config["poll_s"] == 300 and after.sender.ask()["state"] == "rolled_back"
+
+
+def test_a_confirmed_one_stays_and_is_private(path):
+    trial = start(path)
+    assert trial.sender.ask(confirm=True)["state"] == "installed"
+    trial.rig.run_until(trial.rig.clock.boot_s + 3 * TRIAL_S)
+    assert not trial.rig.gateway.stopping and start(path).config["poll_s"] == 7
+    assert (path.parent / "data/updates").stat().st_mode & 0o077 == 0
+
+
+@pytest.mark.parametrize("pattern", ["config-*", "current"])
+def test_damage_does_not_bring_back_a_consent_that_was_withdrawn(path, pattern):
+    start(path).sender.ask(confirm=True)
+    next(path.parent.glob(f"data/updates/{pattern}")).write_text("rot")
+    config = start(path).config
+    assert config["poll_s"] == 300 and not config["control"] and not config["share_intervals"]
+
+
+@pytest.mark.parametrize("signalled", [False, True])
+def test_it_starts_anew_unless_it_was_told_to_stop(path, signalled):
+    trial = start(path)
+    with mock.patch("os.execv") as execv, trial.updates:
+        if signalled:
+            trial.updates.stop(trial.rig.gateway)
+    assert execv.called != signalled
