@@ -1,0 +1,1 @@
+"""Writes MicroPython to a board, once the file has been found to fit it."""
