@@ -8,5 +8,6 @@
 | `api` | The routes under /api/v1 |
 | `explain` | A report in words |
 | `metrics` | Prometheus metrics and the health route |
+| `warm` | Computes totals before they are asked for |
 | `static` | The page: plain JavaScript modules, with no build step |
 """

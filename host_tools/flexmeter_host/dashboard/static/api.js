@@ -33,11 +33,18 @@ async function call(url, options) {
   throw new ApiError(answer?.error ?? `the server answered ${response.status}`, response.status);
 }
 
-export const get = (route, query) => call(address(route, query));
+const underWay = new Map();
+
+/** Parts of a view that ask for the same thing at once share one request. */
+export function get(route, query) {
+  const url = address(route, query);
+  if (!underWay.has(url)) underWay.set(url, call(url).finally(() => underWay.delete(url)));
+  return underWay.get(url);
+}
 
 export function send(method, route, body = {}) {
   const headers = { "Content-Type": "application/json" };
-  return call(address(route), { method, headers, body: JSON.stringify(body) });
+  return call(address(route), { method, headers, body: JSON.stringify(body) }).finally(() => underWay.clear());
 }
 
 export const post = (route, body) => send("POST", route, body);

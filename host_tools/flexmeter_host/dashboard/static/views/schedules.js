@@ -21,10 +21,10 @@ function entryFields() {
   return element;
 }
 
-function readEntry({ elements }) {
-  const days = [...elements.day].filter((box) => box.checked).map((box) => box.value).join(",");
+function readEntry(fieldset) {
+  const days = [...fieldset.querySelectorAll(".day :checked")].map((box) => box.value).join(",");
   if (!days) throw new Error("Choose at least one day for each event.");
-  const [start, end, direction, target] = ["start", "end", "direction", "target_kw"].map((name) => elements[name].value);
+  const [start, end, direction, target] = ["start", "end", "direction", "target_kw"].map((name) => fieldset.elements[name].value);
   return { days, start, end, direction, target_kw: numberOrNull(target) };
 }
 

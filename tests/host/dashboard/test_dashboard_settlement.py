@@ -1,0 +1,60 @@
+"""Settlement through the API."""
+
+import base64
+import csv
+import io
+
+import openpyxl
+import pytest
+
+DAY = {"first_day": "2022-03-07", "last_day": "2022-03-07"}
+REBATE = DAY | {"tariff": {"kind": "rebate", "currency": "EUR", "rate_per_kwh": "0.25"}}
+
+
+def hourly(text, name="../spot.csv"):
+    prices = {"name": name, "base64": base64.b64encode(text.encode()).decode()}
+    return DAY | {"tariff": {"kind": "hourly", "currency": "EUR"}, "prices": prices}
+
+
+def test_a_period_is_previewed_closed_and_exported(api):
+    preview = api.post("/settlement/preview?search=B", json=REBATE).json()
+    assert preview["period"]["total"] == "0.80"
+    assert [(s["home"], s["total"]) for s in preview["statements"]["items"]] == [("b", "0.40")]
+    assert api.post("/settlement/periods", json=REBATE).status_code == 400
+    assert api.post("/settlement/periods", json=REBATE | {"expect_total": "1"}).status_code == 409
+    assert api.get("/settlement/periods").json() == []
+
+    closing = REBATE | {"expect_total": "0.80"}
+    assert [api.post("/settlement/periods", json=closing).status_code for _ in "12"] == [201, 409]
+    period = "/settlement/periods/2022-03-07"
+    assert api.get(f"{period}/statements?limit=1").json()["total"] == 5
+    [line] = api.get(f"{period}/statements/c").json()["lines"]
+    assert "not measured" in api.get("/settlement/reasons").json()[line["reason"]]
+    assert [each["total"] for each in api.get("/settlement/homes/a").json()] == ["0.40"]
+
+    answer = api.get(f"{period}/export")
+    assert 'filename="settlement-2022-03-07.csv"' in answer.headers["content-disposition"]
+    totals = [row["total"] for row in csv.DictReader(io.StringIO(answer.text))]
+    assert totals == ["0.40", "0.40", "0.00", "0.00", "0.00"]
+    book = openpyxl.load_workbook(
+        io.BytesIO(api.get(f"{period}/export?format=xlsx&home=a").content)
+    )
+    assert [row[1] for row in book["Statements"].values] == ["home", "a"]
+    assert api.get(f"{period}/export?home=../x").status_code == 400
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        (hourly("start,price_eur_per_mwh\n2022-03-07 18:00,dear\n"), "../spot.csv"),
+        (hourly("PK\x03\x04 torn", "spot.xlsx"), "spot.xlsx"),
+        (hourly("") | {"prices": {"name": "x", "base64": "a"}}, "prices.base64"),
+        (hourly("") | {"prices": None}, "needs prices"),
+        (DAY | {"tariff": {"kind": "rebate", "currency": "EUR"}}, "rate_per_kwh"),
+        (REBATE | {"last_day": "2022-03-01"}, "last day"),
+    ],
+)
+def test_bad_terms_are_refused_and_name_no_path_of_the_server(api, body, words):
+    answer = api.post("/settlement/preview", json=body)
+    assert answer.status_code == 400 and words in answer.json()["error"]
+    assert "tmp" not in answer.text
