@@ -135,6 +135,23 @@ def test_a_failed_commit_acknowledges_and_stores_nothing(db, monkeypatch):
     assert counted(db) == 0
 
 
+def test_postgresql_running_out_of_room_is_a_failure_and_not_the_reports_fault(postgres_db):
+    events.create(postgres_db, E)
+    with postgres_db.write() as connection:
+        connection.exec_driver_sql(
+            "CREATE FUNCTION no_room() RETURNS trigger AS 'BEGIN RAISE disk_full; END' "
+            "LANGUAGE plpgsql; "
+            "CREATE TRIGGER no_room BEFORE INSERT ON reports EXECUTE FUNCTION no_room()"
+        )
+    try:
+        with pytest.raises(Failure, match="disk_full"):
+            deliver(postgres_db, "report", report("a", E))
+    finally:
+        with postgres_db.write() as connection:
+            connection.exec_driver_sql("DROP FUNCTION no_room CASCADE")
+    assert reasons(postgres_db) == []
+
+
 def test_a_message_that_breaks_a_handler_keeps_no_other_out(db, monkeypatch):
     def fussy(work, arrivals):
         store(work, arrivals)

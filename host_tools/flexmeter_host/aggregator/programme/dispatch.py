@@ -23,8 +23,10 @@ def take_due(db: Database) -> list[Outgoing]:
     """One batch of `event` messages, each already noted as sent and due again later."""
     now_s = db.now_s()
     due = assignments.c.due_s <= now_s
+    # Without the order, PostgreSQL may scan the whole table to find that nothing is due.
+    first = sa.select(assignments.c.due_s).where(due).order_by(assignments.c.due_s).limit(1)
     with db.read() as connection:
-        if connection.scalar(sa.select(assignments.c.due_s).where(due).limit(1)) is None:
+        if connection.scalar(first) is None:
             return []
     claimed = assignments.select().where(due).order_by(assignments.c.due_s).limit(_BATCH).subquery()
     facts = [events.c[name] for name in ("start_s", "end_s", "direction", "cancelled", "changed_s")]
