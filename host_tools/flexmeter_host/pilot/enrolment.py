@@ -34,8 +34,7 @@ def enrol(pilot: Pilot, entries: Sequence[Answers], update: bool = False) -> dic
         for answers in entries:
             home = answers.values["home"]
             if home in filed:
-                path = pilot.home_path(home)
-                config = configured(_filed_config(path), answers, str(path))
+                config = _updated_config(pilot.home_path(home), answers)
             else:
                 config = _new_config(pilot, settings, ca, answers)
             files[pilot.home_path(home)] = json_text(config)
@@ -45,6 +44,13 @@ def enrol(pilot: Pilot, entries: Sequence[Answers], update: bool = False) -> dic
         with _database(pilot) as db, staged(files):
             _register(db, entries, filed)
     return {each.values["home"]: each.values["home"] not in filed for each in entries}
+
+
+def amend(path: Path, answers: Answers) -> None:
+    """Changes one home's file on its own, for a laptop that does not hold the pilot's keys."""
+    for key in answers.values.keys() & {"groups", "control_group"}:
+        raise answers.error(key, "the aggregator keeps it too; change it in the pilot's folder")
+    write_private({path.resolve(): json_text(configured(_edited(path), answers, str(path)))})
 
 
 def revoke(pilot: Pilot, ids: Sequence[str]) -> None:
@@ -117,15 +123,20 @@ def _new_config(pilot: Pilot, settings: Json, ca: str, answers: Answers) -> Json
     return {key: config[key] for key in config if key not in credentials} | credentials
 
 
-def _filed_config(path: Path) -> Json:
-    """Checked first, since it may have been edited."""
+def _edited(path: Path) -> Json:
+    """A home's file, checked and spelled as enrolling does: someone may have edited it."""
     on_board = '"serial"' not in json_text(read_object(path)).lower()
     config, checked = read_standalone(path, on_board), read_config(path, on_board)
-    if checked["home"] != path.stem or not checked["mqtt"]["password"]:
-        raise InputError(f"{path}: has lost its home or mqtt.password; revoke it and enrol again")
     for device, known in zip(config["devices"], checked["devices"], strict=True):
         device |= {"role": known["role"], "bus": known["bus"]}
     return config
+
+
+def _updated_config(path: Path, answers: Answers) -> Json:
+    config = _edited(path)
+    if config["home"] != path.stem or not config["mqtt"].get("password"):
+        raise InputError(f"{path}: has lost its home or mqtt.password; revoke it and enrol again")
+    return configured(config, answers, str(path))
 
 
 def _password_file(lines: dict[str, str]) -> str:

@@ -39,6 +39,7 @@ def configured(base: Json, answers: Answers, origin: str) -> Json:
     _set_wifi(config, answers)
     config.setdefault("buses", {})
     config.setdefault("devices", [])
+    _name_line(config)
     for key in DEVICES:
         _set_device(config, answers, key)
     _set_line(config, answers)
@@ -56,6 +57,15 @@ def configured(base: Json, answers: Answers, origin: str) -> Json:
     except Invalid as error:
         raise _blamed(str(error), config, answers, origin) from None
     return config
+
+
+def _name_line(config: Json) -> None:
+    """A file that was written by hand may call its RS-485 line something else."""
+    lines = [name for name, bus in config["buses"].items() if bus["type"].lower() != "tcp"]
+    if len(lines) == 1 and _LINE not in config["buses"]:
+        config["buses"][_LINE] = config["buses"].pop(lines[0])
+        for device in config["devices"]:
+            device["bus"] = _LINE if device["bus"] == lines[0] else device["bus"]
 
 
 def _set_calendar(config: Json, answers: Answers) -> None:

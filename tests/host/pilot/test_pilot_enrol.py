@@ -15,6 +15,7 @@ from flexmeter.dates import day_number
 from flexmeter_gateway.ports.linux.files import read_config
 from flexmeter_host.cli.commands.enrol import HomeFlags
 from flexmeter_host.pilot.answers import KEYS
+from flexmeter_host.resources import deploy_file
 from support.cli import FLEXMETER, flexmeter
 
 PUMP = ("--pump", "nibe-s", "--pump-host", "192.168.1.20")
@@ -87,6 +88,18 @@ def test_an_update_changes_only_what_is_given(pilot):
     assert known(pilot) == {"h1": ("", "no", "yes")}
     flexmeter("enrol", "h1", "--update", "--pump-meter", "none")
     assert [bus["type"] for bus in written(pilot, "h1")["buses"].values()] == ["tcp"]
+
+
+def test_a_lone_file_is_updated_without_the_pilot(tmp_path):
+    path = tmp_path / "home.json"
+    path.write_text(deploy_file("gateway.example.json").read_text().replace("rs485", "wire"))
+    done = flexmeter("enrol", "--update", "--config", path, "--baud", 2400, "--pilot", tmp_path)
+    assert done.returncode == 0 and "Copy it back" in done.stderr, done.stderr
+    assert read_config(path)["buses"]["rs485"]["baud"] == 2400
+    before = path.read_text()
+    for flags in (["--update", "--baud", 1], ["--update", "--control-group"], ["--baud", 9600]):
+        assert flexmeter("enrol", "--config", path, *flags).returncode == 2
+    assert path.read_text() == before and list(tmp_path.iterdir()) == [path]
 
 
 def test_the_pilots_defaults_and_an_own_profile_go_inside(pilot, tmp_path):
@@ -193,7 +206,8 @@ def test_a_damaged_database_leaves_no_files(pilot):
 def test_a_lost_file_does_not_cost_an_installed_gateway_its_password(pilot):
     flexmeter("enrol", "h1", *PUMP)
     (pilot / "homes" / "h1.json").unlink()
-    assert "put it back, or revoke it" in flexmeter("enrol", "h1", "--update", *PUMP).stderr
+    assert "put it back, or revoke it" in flexmeter("enrol", "h1", *PUMP).stderr
+    assert "--update: there is no" in flexmeter("enrol", "h1", "--update", *PUMP).stderr
 
 
 def test_two_at_once_both_get_in(pilot):

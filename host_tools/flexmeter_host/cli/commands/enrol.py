@@ -92,6 +92,9 @@ def enrol(
     update: Annotated[
         bool, typer.Option("--update", help="Change enrolled homes. They keep their credentials.")
     ] = False,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="With --update: change only this file.")
+    ] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Of --file.")] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of --file.")] = None,
 ) -> None:
@@ -105,17 +108,27 @@ def enrol(
     from flexmeter_host.pilot.folder import Pilot
 
     folder, values = Pilot(pilot), flags.given()
+    if sum(each is not None for each in (home, file, config)) > 1:
+        raise InputError("give only one of HOME, --file and --config")
+    if update and not file and "wifi_ssid" in values and "wifi_password" not in values:
+        _ask_wifi_password(values)
+    if config:
+        if not update:
+            raise InputError("--config: goes with --update; to enrol a home, give its id")
+        enrolment.amend(config, Answers(values))
+        print(config)
+        note("Copy it back to the pilot's homes folder, or a later update will undo the change.")
+        return
     folder.settings()
-    if file and home:
-        raise InputError("give either HOME or --file")
     if file:
         entries = read_answers(file, ReadOptions(encoding=encoding, sheet=sheet), values)
     else:
         values["home"] = home or ask("The home's id, such as home-001", "HOME")
         if values["home"] not in folder.homes():
+            if update:
+                path = folder.home_path(values["home"])
+                raise InputError(f"--update: there is no {str(path)!r}; check the home's id")
             _interview(values)
-        if update and "wifi_ssid" in values and "wifi_password" not in values:
-            _ask_wifi_password(values)
         entries = [Answers(values)]
     are_new = enrolment.enrol(folder, entries, update)
     print(*map(folder.home_path, are_new), sep="\n")
