@@ -70,7 +70,7 @@ def load_config(text: str, folder: str = "", board: bool | None = None) -> "Json
     try:
         given = json.loads(text)
     except (ValueError, RuntimeError) as error:
-        raise Invalid("is not JSON: %s" % error)
+        raise Invalid("is not JSON, which allows no comment or comma at a list's end: %s" % error)
     return check_config(given, folder, board)
 
 
@@ -84,6 +84,8 @@ def check_config(given: object, folder: str = "", board: bool | None = None) -> 
     config["board"] = check(config["board"] or {}, _BOARD, "board")
     if config["wifi"] is not None:
         config["wifi"] = check(config["wifi"], _WIFI, "wifi")
+    if (config["update_key"] or "").strip("0123456789abcdefABCDEF"):
+        raise Invalid("update_key: must be 64 hexadecimal digits; `flexmeter enrol` makes one")
     check_devices(config, folder, board)
     check_control(config)
     return config

@@ -61,7 +61,8 @@ def _field(value: "Any", field: "tuple[Any, ...]", key: str) -> "Any":
     if isinstance(kind, tuple):
         value = value.lower() if isinstance(value, str) else value
         if value not in kind or type(value) is not type(kind[0]):
-            raise Invalid("%s: must be one of %s" % (key, ", ".join(str(c) for c in kind)))
+            how = ", without quotes or a point" if type(kind[0]) is int else ""
+            raise Invalid("%s: must be one of %s%s" % (key, ", ".join(map(str, kind)), how))
     elif kind == NAME:
         if not is_name(value):
             raise Invalid(

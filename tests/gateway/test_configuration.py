@@ -41,6 +41,8 @@ def test_each_mistake_names_its_key():
         ("mqtt.ca:", {"mqtt": {"host": "127.0.0.1"}}),
         ("mqtt.password:", {"mqtt": {"host": "127.0.0.1", "ca": PEM}}),
         ("mqtt.plain:", {"mqtt": {"host": "127.0.0.1", "ca": PEM, "plain": True}}),
+        ("version: must be one of 1, without quotes", {"version": "1"}),
+        ("update_key:", {"update_key": "0" * 30 + "xy" + "0" * 32}),
         ("wifi.ssid:", {"wifi": {}}),
     ):
         with raises(Invalid, key):

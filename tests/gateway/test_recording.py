@@ -1,8 +1,10 @@
 """From polls to stored intervals, across dead devices, restarts and a wayward clock."""
 
+from faults.home import Home, Site, settings
 from flexmeter_gateway.store.changes import ChangeLog
+from flexmeter_gateway.store.disk import Disk
 from support.fakes import Rig
-from support.portable import utc
+from support.portable import scratch_dir, utc
 
 T0 = utc("2022-03-07")
 
@@ -125,3 +127,41 @@ def test_a_small_correction_never_runs_time_backwards():
     times = [time_s for time_s, _ in power_log(rig)]
     assert times == sorted(times)
     assert rig.gateway.intervals.covered_s("heat_pump", T0, 1) == [900]
+
+
+def sub_metered(skip=()):
+    """The pump says that it takes 7 W, and its meter 1,000."""
+    pump = {"role": "heat_pump", "profile": "nibe-s", "unit": 1, "skip": list(skip)}
+    meter = {"role": "heat_pump_meter", "profile": "eastron-sdm120", "unit": 2}
+    site = Site(load_w=lambda time_s: 7)
+    site.meter.set(4, 12, 0x447A, 0)
+    config = settings(poll_s=5, devices=[pump, meter], control=None)
+    folder = scratch_dir()
+    return Home(config, lambda: Disk(folder), T0, site=site)
+
+
+def test_a_pump_beside_a_sub_meter_counts_as_answering_between_its_slow_reads():
+    home = sub_metered()
+    for time_s in range(T0, T0 + 120, 5):
+        home.run_until(time_s)
+        assert home.shown == (True, True)
+    home.site.pump.dead = True
+    home.run_until(T0 + 130)
+    assert home.shown == (False, True)
+
+
+def test_the_pumps_own_power_never_stands_in_for_a_silent_sub_meter():
+    home = sub_metered(skip=("outdoor_cc", "indoor_cc", "running", "import_wh"))
+    home.run_until(T0 + 60)
+    home.site.meter.dead = True
+    home.run_until(T0 + 3600)
+    assert home.intervals_w(T0, T0 + 3600) == [1000, None, None, None]
+
+
+def test_a_jump_of_a_day_or_more_is_followed_only_after_twenty_hours():
+    rig = Rig()
+    rig.run_until(T0 + 900)
+    rig.clock.error_s = 86400
+    for hours, state in ((20, "jumped"), (21, "trusted")):
+        rig.run_until(T0 + hours * 3600)
+        assert rig.gateway.sampler.timekeeper.state == state

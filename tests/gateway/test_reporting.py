@@ -222,3 +222,12 @@ def test_a_clean_stop_says_offline():
     rig.gateway.step()
     rig.gateway.stop()
     assert rig.link.sent[-1] == ("health", {"v": 1, "home": HOME, "online": False})
+
+
+def test_a_report_that_is_never_acknowledged_holds_up_no_later_file():
+    rig = home_with_history()
+    rig.link.acks = False
+    for index in range(12):
+        rig.send_event(START + index * 1800, 1, "e%d" % index)
+    rig.run_until("2022-03-07 14:00")
+    assert len(rig.gateway.disk.names("outbox")) > 1 and len(set(rig.reports())) == 24

@@ -13,7 +13,9 @@ from pathlib import Path
 
 import pytest
 
+from flexmeter.checks import Invalid
 from flexmeter.messages import down_topic, encode
+from flexmeter_gateway.ports.linux.files import read_config
 from flexmeter_gateway.store.changes import ChangeLog
 from flexmeter_gateway.store.disk import Disk
 from flexmeter_host.board.micropython import source_environment
@@ -152,3 +154,26 @@ def test_a_wrong_configuration_is_refused_in_one_line(tmp_path):
         done = run_gateway("--config", tmp_path / name)
         assert done.returncode == 2 and done.stderr.count("\n") == 1
         assert name in done.stderr and problem in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("extra", "encoding", "problem"),
+    [
+        ('"wifi": {"ssid": "Nováků"}', "cp1250", "line 2: is not UTF-8"),
+        ('"poll_s": 5', "utf-8", "'poll_s': is given twice"),
+        ('"wifi": {"ssid": "\\ud800"}', "utf-8", "'ssid': has a \\u escape"),
+        ('"holidays": ["12-25",]', "utf-8", "comma"),
+    ],
+)
+def test_what_an_editor_can_leave_in_a_file_is_named(extra, encoding, problem, tmp_path):
+    text = f"{json.dumps(config_with())[:-1]},\n{extra}}}"
+    (tmp_path / "g.json").write_bytes(text.encode(encoding))
+    with pytest.raises(Invalid, match=re.escape(problem)):
+        read_config(tmp_path / "g.json")
+
+
+def test_the_check_finds_a_certificate_that_was_cut_short(tmp_path):
+    mqtt = {"host": "127.0.0.1", "ca": new_authority().certificate[:200], "password": "x"}
+    (tmp_path / "g.json").write_text(json.dumps(config_with(mqtt=mqtt)))
+    done = run_gateway("--config", tmp_path / "g.json", "--check")
+    assert done.returncode == 2 and "mqtt.ca" in done.stderr

@@ -51,6 +51,7 @@ def receive(gateway: "Gateway", folder: str, running: "Json", payload: bytes) ->
     except Invalid:
         gateway.uplink.send("update", {"refused": "wrong_key" if key else "no_key"})
         raise
+    del message  # a second copy of the piece
     order = check(body, _ORDER, strict=False)
     disk = Disk(folder)
     disk.shed, disk.feed = gateway.disk.shed, gateway.port.feed

@@ -3,6 +3,8 @@
 import select
 import sys
 
+import machine
+
 from flexmeter_gateway.ports.board.heap import forget, pace_collections, read_config
 from flexmeter_gateway.updates import TRIAL_S
 
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
     from flexmeter_gateway.loop import Gateway
 
 DATA_DIR = "/data"
+_START_S = 120
 
 
 def start(config_path: str, data_dir: str = DATA_DIR) -> "Gateway":
@@ -31,7 +34,7 @@ def start(config_path: str, data_dir: str = DATA_DIR) -> "Gateway":
 
 def run(bundle: str, config: str, record: str) -> None:
     """Runs the copy that the boot files chose, until another is due. Ctrl-C ends it too."""
-    gateway = start("/" + config)
+    gateway = _start_patiently("/" + config)
     running = {"bundle": bundle, "config": config, "record": record}
     console = select.poll()
     console.register(sys.stdin, select.POLLIN)
@@ -59,7 +62,25 @@ def run(bundle: str, config: str, record: str) -> None:
     gateway.tasks.append(("update", attend))
     _log("started %s with %s" % (bundle, config))
     gateway.run()
-    __import__("machine").soft_reset()  # unlike a hard one, it keeps the clock
+    machine.soft_reset()  # unlike a hard one, it keeps the clock
+
+
+def _start_patiently(config_path: str) -> "Gateway":
+    """On a slow chip, loading the code can outlast the watchdog that the boot files armed."""
+    watchdog, left_s = machine.WDT(timeout=8000), _START_S
+
+    def feed(_timer: object) -> None:
+        nonlocal left_s
+        if left_s:
+            left_s -= 1
+            watchdog.feed()
+
+    # Never stopped: on an ESP32 the port's own watchdog has taken this timer over by then.
+    machine.Timer(0 if sys.platform == "esp32" else -1).init(period=1000, callback=feed)
+    try:
+        return start(config_path)
+    finally:
+        left_s = 0
 
 
 def _print_health(gateway: "Gateway", bundle: str) -> None:

@@ -12,6 +12,7 @@ from flexmeter_gateway.loop import Gateway
 from flexmeter_gateway.ports.linux import status
 from flexmeter_gateway.ports.linux.clock import LinuxClock
 from flexmeter_gateway.ports.linux.files import data_dir, read_config
+from flexmeter_gateway.ports.linux.link import tls_context
 from flexmeter_gateway.ports.linux.port import OPT_OUT_FILE, LinuxPort, notify_systemd
 from flexmeter_gateway.store.disk import Disk
 from flexmeter_gateway.store.owner import claim
@@ -40,6 +41,8 @@ def main() -> None:
         config = read_config(arguments.config)
         folder = data_dir(config, arguments.config)
         if arguments.check:
+            if config["mqtt"]["ca"]:
+                tls_context(config["mqtt"]["ca"])
             print(f"{arguments.config}: is a valid configuration for {config['home']}")
         elif arguments.opt_out:
             open(os.path.join(folder, OPT_OUT_FILE), "w").close()
