@@ -3,21 +3,13 @@
 import os
 import signal
 import subprocess
-import sys
 
 import pytest
 
 from flexmeter_host.provisioning.session import BoardError, Session
 from support import peers
-from support.boards import virtual_board
+from support.boards import mpremote, virtual_board
 from support.cli import FLEXMETER, flexmeter
-
-
-def mpremote(port, *arguments):
-    command = [sys.executable, "-m", "mpremote", "connect", str(port), *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
 def test_mpremote_copies_files_that_outlast_the_power_and_main_runs_at_each_start(tmp_path):

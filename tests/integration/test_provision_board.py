@@ -12,11 +12,20 @@ from flexmeter_gateway.devices.profile_config import load_profile
 from flexmeter_gateway.store.disk import Disk
 from flexmeter_gateway.store.intervals import IntervalStore
 from flexmeter_host.files import iso_stamp
+from flexmeter_host.provisioning.installation import Installation
 from flexmeter_host.provisioning.ports import Cable
-from flexmeter_host.provisioning.session import Session
+from flexmeter_host.provisioning.session import BoardError, Session
 from flexmeter_host.resources import deploy_file
 from support import peers
-from support.boards import bundle_file, config_file, files_of, health_of, provision, virtual_board
+from support.boards import (
+    bundle_file,
+    config_file,
+    files_of,
+    health_of,
+    mpremote,
+    provision,
+    virtual_board,
+)
 from support.cli import flexmeter
 
 DAYS = 12
@@ -168,6 +177,27 @@ def test_pulled_data_is_read_by_baseline_and_intervals(board, installed, tmp_pat
 
     again = flexmeter("pull", "--port", board.port, "--output", out)
     assert again.returncode == 2 and "not an empty folder" in again.stderr
+
+
+def test_a_start_that_outlasts_the_watchdog_is_not_cut_short(board):
+    slow_start = """
+import time
+from flexmeter_gateway.ports.board import main
+_feeder.deinit()
+main.start = lambda path: time.sleep(9) or 1 / 0
+main.run('bundle', 'config', 'current')
+"""
+    with Session(board.port) as session:
+        Installation(session).mount()
+        with pytest.raises(BoardError, match="ZeroDivisionError"):
+            session.run(slow_start, 60)
+        assert "watchdog" not in board.resets
+
+
+def test_status_starts_a_gateway_that_mpremote_has_stopped(board):
+    health_of(board)
+    assert "current" in mpremote(board.port, "ls")
+    assert health_of(board)["home"] == "home-001"
 
 
 def test_a_port_in_use_is_named_as_such(board):

@@ -2,6 +2,8 @@
 
 import functools
 import json
+import subprocess
+import sys
 
 from flexmeter_host.board.bundle import compile_module, compile_program, pack_bundle
 from flexmeter_host.provisioning.installation import Installation
@@ -43,6 +45,13 @@ def provision(board, config, bundle, *flags):
     return flexmeter(
         "provision", "--port", board.port, "--config", config, "--bundle", bundle, *flags
     )
+
+
+def mpremote(port, *arguments):
+    command = [sys.executable, "-m", "mpremote", "connect", str(port), *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 def health_of(board):

@@ -61,7 +61,7 @@ def _take_out_constants(tree: ast.Module, imported: set[str]) -> list[ast.stmt]:
         node
         for node in tree.body
         if isinstance(node, ast.Assign)
-        and isinstance(node.value, ast.Constant)
+        and not any(_identifiers(node.value))
         and all(name.isupper() and names.count(name) == 1 for name in _bound(node))
     ]
     tree.body = [node for node in tree.body if node not in found]

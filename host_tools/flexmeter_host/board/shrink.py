@@ -110,7 +110,7 @@ class _Inliner(ast.NodeTransformer):
 
 
 def _inline_constants(trees: Trees) -> None:
-    """A constant's own line stays if it is text, or if anything reads it as `module.NAME`."""
+    """A constant keeps its line if it is public and ours, or is read as `module.NAME`."""
     found: dict[str, Constants] = {}
 
     def constants_of(module: str | None) -> Constants:
@@ -142,7 +142,7 @@ def _inline_constants(trees: Trees) -> None:
         constants = found[module]
         _Inliner(constants).visit(tree)
         unused = set(constants) - attributes - imported_late
-        unused -= {name for name in unused if name[0] != "_" and isinstance(constants[name], str)}
+        unused -= {name for name in unused if name[0] != "_" and module.startswith("flexmeter")}
         tree.body = [node for node in tree.body if _trim(node, constants, unused)]
 
 

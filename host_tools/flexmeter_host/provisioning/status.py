@@ -14,6 +14,7 @@ from flexmeter_host.provisioning.session import Session
 Health = dict[str, Any]
 
 _ANSWER_S = 45
+_START_S = 130
 _CONNECT_S = 25
 _ASK_EVERY_S = 0.5
 _HEALTH = b"health {"
@@ -26,7 +27,7 @@ def board_health(port: str | None = None, say: Callable[[str], None] = lambda _:
     with closing(Cable(port)) as cable:
         with cable.guarded():
             cable.read_piece(0)  # what it said before is no news
-        health = _ask(cable, _NOT_RUNNING)
+        health = _ask(cable, _NOT_RUNNING, _ANSWER_S)
     if health:
         return health
     say("no gateway answers; looking at the board")
@@ -42,7 +43,7 @@ def first_health(board: Session) -> Health:
     """Restarts the board, and gives its health once it has tried the broker."""
     board.restart()
     deadline = time.monotonic() + _CONNECT_S
-    while health := _ask(board.cable, (*_NOT_RUNNING, b"crash: ")):
+    while health := _ask(board.cable, (*_NOT_RUNNING, b"crash: "), _START_S):
         if health.get("broker_error") != "connecting" or time.monotonic() > deadline:
             return health
     board.stop()
@@ -64,9 +65,9 @@ def advice(health: Health, config: dict[str, Any], virtual: bool) -> list[str]:
     return lines
 
 
-def _ask(cable: Cable, bad_news: tuple[bytes, ...]) -> Health | None:
+def _ask(cable: Cable, bad_news: tuple[bytes, ...], timeout_s: int) -> Health | None:
     """At a prompt, what is typed here is a comment."""
-    deadline = time.monotonic() + _ANSWER_S
+    deadline = time.monotonic() + timeout_s
     heard, ask_at = b"", 0.0
     with cable.guarded():
         while time.monotonic() < deadline:

@@ -11,7 +11,7 @@ from flexmeter_gateway.updates.sealing import Seal
 from flexmeter_host.document import printable
 from flexmeter_host.updates.parcels import Parcel
 
-PIECE_BYTES = 1536  # a board holds a few copies of a message while it reads it
+PIECE_BYTES = 1024  # a board holds a few copies of a message while it reads it
 _FIRST_REPEAT_S, _LAST_REPEAT_S = 1.0, 15.0
 _ANSWER: dict[str, tuple[Any, ...]] = {
     "serial": (int, REQUIRED),
