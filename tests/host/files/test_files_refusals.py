@@ -49,7 +49,7 @@ def test_a_bad_row_stops_with_its_line_or_is_left_out(read, row):
         (GOOD + "start,b,a\n2024-01-15 00:30,1,5\n", "line 4: another header"),
         (GOOD + "2024-01-15 00:30,1,5\n2024-01-15 00:37,1,5\n", "line 5: .*overlaps"),
         ("start,a\n2024-01-15,1\n2024-01-16,1\n", "1440 minutes"),
-        (gzip.compress(GOOD.encode())[:-9], "cannot be unpacked"),
+        (gzip.compress(GOOD.encode(), mtime=0)[:-9], "cannot be unpacked"),
         ("start,a,,b\n2024-01-15 00:00,1,2,3\n", "column 3 has numbers but no name"),
         (b"\xd0\xcf\x11\xe0 old", r"save it as \.xlsx"),
     ],
