@@ -6,7 +6,6 @@
 | `app`, `site` | The application, and what its routes work on |
 | `access` | Who may send what: logins, sessions and the guard before every route |
 | `api` | The routes under /api/v1 |
-| `explain` | A report in words |
 | `metrics` | Prometheus metrics and the health route |
 | `warm` | Computes totals before they are asked for |
 | `static` | The page: plain JavaScript modules, with no build step |

@@ -1,6 +1,6 @@
 """A settlement as CSV or xlsx."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import iso_stamp, write_rows, write_xlsx
 from flexmeter_host.files.writers import Target
-from flexmeter_host.settlement.records import REASONS, Period, Settlement
+from flexmeter_host.settlement.records import REASONS, Period, Settlement, Statement
 
 MAX_XLSX_ROWS = 250_000
 Rows = Iterator[tuple[Any, ...]]
@@ -65,14 +65,19 @@ def _events(settlement: Settlement) -> Rows:
 
 
 def _statements(settlement: Settlement) -> Rows:
+    return statement_rows(settlement.statements, [settlement.period])
+
+
+def statement_rows(statements: Iterable[Statement], periods: list[Period]) -> Rows:
+    currencies = {period.id: period.currency for period in periods}
     yield (
         *("period", "home", "events", "paid", "delivered_kwh"),
         *("events_amount", "corrections_amount", "total", "currency"),
     )
-    for each in settlement.statements:
+    for each in statements:
         yield (
             *(each.period, each.home, each.events, each.paid, _kwh(each.delivered_wh)),
-            *(each.events_amount, each.corrections_amount, each.total, settlement.period.currency),
+            *(each.events_amount, each.corrections_amount, each.total, currencies[each.period]),
         )
 
 

@@ -96,12 +96,44 @@ def test_results_survive_a_backup(sqlite_db, tmp_path):
     assert run("events ask-again e") == "homes asked again: 2\n"
 
 
+def lines(line):
+    return [" ".join(each.split()) for each in run(line).splitlines()]
+
+
+def test_one_home(sqlite_db):
+    silent = {"meter": {"ok": False, "age_s": 900, "errors": 7, "error": "timeout"}}
+    deliver(sqlite_db, "health", health("a", devices=silent, coverage_pct=80))
+    shown = lines("homes show a")
+    assert {"coverage of 24 h, % 80", "meter no 900 7 timeout"} <= set(shown)
+    assert any(each.startswith("problems") and "stale_device" in each for each in shown)
+    assert "last heard never" in lines("homes show b")
+
+
+def test_why_a_baseline_is_what_it_is(sqlite_db):
+    run("events create e --start 2022-03-07T17:00Z --end 2022-03-07T18:00Z --allow-past")
+    window = {"outcome": "multiplicative", "actual_wh": 1250, "baseline_wh": 1000}
+    adjusted = {"adjust": "multiplicative", "window": window | {"factor_ppm": 1_250_000}}
+    deliver(
+        sqlite_db,
+        "report",
+        report("a", event(), unadjusted_w=[1600] * 4, days={"2022-03-07": [3, 4]}, **adjusted),
+        report("b", event(), actual_w=[400, None, 400, 400]),
+    )
+    shown = lines("homes explain a e")
+    assert "multiplied by 1.250" in " ".join(shown)
+    assert "Days behind the baseline of 2022-03-07: 2022-03-03, 2022-03-04." in shown
+    assert "2022-03-07T17:45:00Z event 1600 2000 400" in shown
+    assert any(each.startswith("mid4of6 ok 2.000 0.400 1.600") for each in shown)
+    assert "neither totalled nor paid" in " ".join(lines("homes explain b e"))
+    assert "no report yet" in run("homes explain c e")
+
+
 def test_text_from_a_gateway_cannot_steer_a_terminal_or_a_spreadsheet(tmp_path):
     with Database(tmp_path / "flexmeter.db") as db:
         deliver(db, "health", health("a", devices={"=cmd\x1b[2J": {"ok": False}}))
         deliver(db, "report", {"home": "b", "event": "\x1b[2J"})
     assert columns("health --problem stale_device", "home") == ["a"]
-    assert "\x1b" not in run("health") + run("set-aside --payloads")
+    assert "\x1b" not in run("health") + run("homes show a") + run("set-aside --payloads")
     assert not columns("health --problem stale_device", "stale_devices")[0].startswith("=")
     assert run("set-aside --clear") == "1 deleted\n"
 
@@ -117,6 +149,8 @@ def test_text_from_a_gateway_cannot_steer_a_terminal_or_a_spreadsheet(tmp_path):
         (f"events create a/b {FUTURE} --tz UTC", "letters"),
         ("events cancel none", "no event is named none"),
         ("homes add aggregator", "server's name"),
+        ("homes show nobody", "nobody"),
+        ("homes explain a none", "no event is named none"),
         ("homes intervals a", "share_intervals"),
         ("health --problem cold", "offline"),
         ("reports --only some", "missing"),

@@ -8,6 +8,7 @@ import typer
 from flexmeter_host.cli.options import FormatFlags, Output, option_groups
 from flexmeter_host.cli.server_options import (
     DatabaseFlags,
+    EventId,
     Group,
     HomeIds,
     Limit,
@@ -22,6 +23,7 @@ app = typer.Typer()
 app.add_typer(homes_app, name="homes")
 app.add_typer(groups_app, name="groups")
 
+HomeId = Annotated[str, typer.Argument(metavar="HOME", help="The home's id.")]
 GroupName = Annotated[str, typer.Argument(metavar="GROUP", help="The group's name.")]
 
 
@@ -71,6 +73,26 @@ def list_homes(
         found = homes.find(db, group=group, limit=limit)
     rows = ((h.id, " ".join(h.groups), h.control, h.retired, stamp(h.registered_s)) for h in found)
     show(("home", "groups", "control", "retired", "added"), rows, output)
+
+
+@homes_app.command("show")
+@option_groups
+def show_home(home: HomeId, server: DatabaseFlags) -> None:
+    """Show one home's problems, gateway and devices, as last heard."""
+    from flexmeter_host.aggregator.results import describe
+
+    with server.open() as db:
+        print(describe.home(db, home).text(), end="")
+
+
+@homes_app.command()
+@option_groups
+def explain(home: HomeId, event: EventId, server: DatabaseFlags) -> None:
+    """Show a home's report of an event, and why its baseline is what it is."""
+    from flexmeter_host.aggregator.results import describe
+
+    with server.open() as db:
+        print(describe.result(db, event, home).text(), end="")
 
 
 @homes_app.command("control")

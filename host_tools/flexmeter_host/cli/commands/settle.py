@@ -161,12 +161,21 @@ def show_period(
 
 @settle_app.command("list")
 @option_groups
-def list_periods(server: DatabaseFlags, output: Output = None) -> None:
+def list_periods(
+    server: DatabaseFlags,
+    home: Annotated[
+        str | None, typer.Option(metavar="ID", help="This home's statement of each instead.")
+    ] = None,
+    output: Output = None,
+) -> None:
     """List the closed periods with their totals."""
     from flexmeter_host.settlement import closed, export
 
     with server.open() as db:
-        rows = export.summary_rows(closed.find(db))
+        if home is None:
+            rows = export.summary_rows(closed.find(db))
+        else:
+            rows = export.statement_rows(closed.of_home(db, home), closed.find(db))
     show(next(rows), rows, output)
 
 

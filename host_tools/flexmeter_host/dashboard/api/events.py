@@ -11,9 +11,8 @@ from flexmeter_host.aggregator.ingest.messages import Direction
 from flexmeter_host.aggregator.paging import Page
 from flexmeter_host.aggregator.programme import events
 from flexmeter_host.aggregator.programme.events import StoredEvent
-from flexmeter_host.aggregator.results import delivery, outcomes, totals
+from flexmeter_host.aggregator.results import delivery, explain, outcomes, totals
 from flexmeter_host.aggregator.results.sums import EventTotal
-from flexmeter_host.dashboard import explain
 from flexmeter_host.dashboard.api.common import (
     AtSite,
     Db,

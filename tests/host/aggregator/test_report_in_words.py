@@ -8,7 +8,7 @@ from flexmeter.baselines import _METHODS
 from flexmeter.messages import encode
 from flexmeter.settings import PRESETS
 from flexmeter_host.aggregator.ingest.validate import parse_report
-from flexmeter_host.dashboard.explain import explain
+from flexmeter_host.aggregator.results.explain import explain
 from support import fleet
 
 

@@ -1,0 +1,117 @@
+"""One home, and one home's report, for a terminal."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
+
+from flexmeter.units import SLOT_S
+from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.programme import homes
+from flexmeter_host.aggregator.results import explain, health
+from flexmeter_host.aggregator.results.outcomes import FIGURES, Outcome
+from flexmeter_host.document import Block, Document, Heading, Rows
+from flexmeter_host.files import fixed, iso_stamp
+
+
+def home(db: Database, name: str) -> Document:
+    found, (state, gateway) = homes.get(db, name), health.of_home(db, name)
+    facts: dict[str, object] = {
+        "problems": " ".join(state.problems) or "none",
+        "groups": " ".join(found.groups) or "none",
+        "control group": found.control or bool(gateway and gateway.control_group),
+        "retired": found.retired,
+        "added": iso_stamp(found.registered_s),
+        "last heard": "never" if state.seen_s is None else iso_stamp(state.seen_s),
+    }
+    devices: list[Block] = []
+    if gateway:
+        facts |= {
+            "version": state.version,
+            "platform": gateway.platform,
+            "clock": gateway.clock,
+            "coverage of 24 h, %": state.coverage_pct,
+            "running for, s": gateway.uptime_s,
+            "shares its intervals": gateway.share_intervals,
+            "reports waiting, bytes": gateway.outbox_bytes,
+            "last fault": gateway.faults.get("last"),
+        }
+        rows = ((key, d.ok, d.age_s, d.errors, d.error) for key, d in gateway.devices.items())
+        header = "device", "answers", "reading's age, s", "errors", "last error"
+        devices.append(_table(header, rows, "llrrl"))
+    return Document(name, [_table(("fact", "value"), facts.items(), "ll"), *devices])
+
+
+def result(db: Database, event: str, home: str) -> Document:
+    found = explain.result(db, event, home)
+    outcome, told = found.outcome, found.explanation
+    about = (
+        f"{outcome.direction.capitalize()} from {iso_stamp(outcome.start_s)} to "
+        f"{iso_stamp(outcome.end_s)}. Role: {outcome.role}. Receipt: {outcome.receipt}."
+    )
+    blocks: list[Block] = [about]
+    if told is None:
+        blocks.append("There is no report yet. It is not taken as zero.")
+    else:
+        blocks += [*told.warnings, _figures(outcome, told), *_why(told), *_load(outcome, told)]
+        blocks += [Heading("What the gateway did"), _control(told)]
+    if audit := found.audit:
+        blocks += [f"Audit from shared intervals: {audit.outcome}.", *audit.details]
+    if found.reports:
+        header = "arrived", "rev", "stage", "status", "reduction_kwh", "stands"
+        rows = (
+            (iso_stamp(r.arrived_s), r.rev, r.stage, r.status, _kwh(r.reduction_wh), r.stands)
+            for r in found.reports
+        )
+        blocks += [Heading("Reports"), _table(header, rows, "lrllrl")]
+    return Document(f"{home} in {event}", blocks)
+
+
+def _figures(outcome: Outcome, told: explain.Explanation) -> Rows:
+    """The settlement method's first."""
+    methods: list[tuple[str, Outcome | explain.OtherMethod]] = [(told.method, outcome)]
+    rows = (
+        (method, each.status, *(_kwh(getattr(each, name, None)) for name in FIGURES))
+        for method, each in (*methods, *told.others.items())
+    )
+    header = "method", "status", *(name.replace("_wh", "_kwh") for name in FIGURES)
+    return _table(header, rows, "ll" + "r" * len(FIGURES))
+
+
+def _why(told: explain.Explanation) -> Iterator[Block]:
+    yield Heading("Why this baseline")
+    yield from told.reasons
+    for day, used in told.days_used.items():
+        yield f"Days behind the baseline of {day}: {', '.join(map(str, used)) or 'none'}."
+
+
+def _load(outcome: Outcome, told: explain.Explanation) -> Iterator[Block]:
+    during = zip_longest(told.unadjusted_w or (), told.baseline_w, told.actual_w)
+    rows = [(iso_stamp(outcome.start_s + i * SLOT_S), "event", *w) for i, w in enumerate(during)]
+    for index, powers_w in enumerate(zip_longest(told.rebound.baseline_w, told.rebound.actual_w)):
+        part = "rebound" if index >= told.rebound.first else "after"
+        rows.append((iso_stamp(outcome.end_s + index * SLOT_S), part, None, *powers_w))
+    yield Heading(f"Load of the {'whole house' if told.channel == 'house' else 'heat pump'}")
+    yield _table(("start", "part", "unadjusted_w", "baseline_w", "actual_w"), rows, "llrrr")
+
+
+def _control(told: explain.Explanation) -> str:
+    control = told.control
+    text = f"It asked the pump to {control.asked}" if control.asked else "It did not ask the pump"
+    if control.asked and control.confirmed_s is not None:
+        text += f", which confirmed that for {control.confirmed_s // 60} min"
+    if control.reason:
+        text += f". Why not{' throughout' if control.asked else ''}: {control.reason}"
+    return f"{text}."
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> Rows:
+    return Rows(header, [[_cell(value) for value in row] for row in rows], align)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else str(value)
+
+
+def _kwh(energy_wh: int | None) -> object:
+    return None if energy_wh is None else fixed(energy_wh / 1000)
