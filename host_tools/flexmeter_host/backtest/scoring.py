@@ -75,7 +75,7 @@ def _score_home(plan: Plan, twin: Twin, scored: Scored, home: int) -> None:
     inside, pool = plan.windows.inside, scored.pool
     actual_w, baseline_w, window_sums_w = _predict(plan, twin)
     lacking = np.isnan(baseline_w + actual_w) & inside
-    chosen = _shared_windows(~np.asarray(lacking.any(axis=1)))
+    chosen = shared_windows(~np.asarray(lacking.any(axis=1)))
     slots = inside & chosen[:, None]
     actual_w, baseline_w = np.where(slots, actual_w, 0), np.where(slots, baseline_w, 0)
     pool.homes += chosen
@@ -129,7 +129,7 @@ def adjusted_w(baseline_w: Floats, sums_w: Floats, settings: Settings, slots: Fl
     return result_w
 
 
-def _shared_windows(possible: Flags) -> Flags:
+def shared_windows(possible: Flags) -> Flags:
     """`[method, window]`: those that all methods can do, so that they compete on equal terms.
 
     A method that can do under half as many as the best, say for want of temperature, does not
