@@ -8,7 +8,7 @@ from flexmeter_gateway.devices.config import check_devices
 from flexmeter_gateway.devices.profile_config import load_profile
 from support.device_rig import TCP, one_device, open_one
 from support.fake_modbus import FakeDevice, FakePort
-from support.portable import Random, raises, scratch_dir
+from support.portable import MICROPYTHON, Random, raises, scratch_dir
 
 PUMP = {"role": "heat_pump", "profile": "nibe-s"}
 METER = {"role": "house_meter", "profile": "eastron-sdm120", "unit": 2}
@@ -115,6 +115,15 @@ def test_wrong_profile_files():
     ):
         with raises(Invalid, error):
             checked(TCP, dict(METER, profile=write(folder, text)))
+    if not MICROPYTHON:  # a board gets its profiles from a host that has read them
+        for data, error in (
+            (b'{"registers": {"power_w": {}, "power_w": {}}}', "'power_w': is given twice"),
+            (b'{\n"title": "Z\xe4hler"}', "my-meter.json: line 2: is not UTF-8"),
+        ):
+            with open(folder + "/my-meter.json", "wb") as file:
+                file.write(data)
+            with raises(Invalid, error):
+                checked(TCP, dict(METER, profile=folder + "/my-meter.json"))
 
 
 def test_wrong_registers():

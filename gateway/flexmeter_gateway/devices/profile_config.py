@@ -1,10 +1,15 @@
 """Finds a profile, applies its options and checks it. Nothing imports this after start-up."""
 
-import json
 import os
+import sys
 
 from flexmeter.checks import NAME, REQUIRED, Invalid, check, is_name
 from flexmeter_gateway.devices.values import WORDS, Field, scale
+
+if sys.implementation.name == "micropython":
+    from json import loads
+else:
+    from flexmeter_gateway.ports.linux.strict_json import loads  # type: ignore[assignment]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -107,14 +112,14 @@ def load_profile(source: str, key: str = "profile", folder: str = "") -> "Json":
         raise Invalid("%s: unknown profile; use a path to a .json file, or %s" % (key, names))
     try:
         if os.stat(path)[6] > MAX_PROFILE_BYTES:
-            raise Invalid("%s: %s is over %d bytes; shorten it" % (key, path, MAX_PROFILE_BYTES))
+            raise Invalid("is over %d bytes; shorten it" % MAX_PROFILE_BYTES)
         with open(path, "rb") as file:
             # In pieces: `read` takes the whole count from a board's heap at once.
-            profile = json.loads(b"".join(file.read(512) for _ in range(MAX_PROFILE_BYTES // 512)))
+            profile = loads(b"".join(file.read(512) for _ in range(MAX_PROFILE_BYTES // 512)))
     except OSError:
         raise Invalid("%s: cannot read %s; check the path and its permissions" % (key, path))
-    except Invalid:
-        raise
+    except Invalid as error:
+        raise Invalid("%s: %s: %s" % (key, path, error))
     except (ValueError, RuntimeError) as error:  # the latter for nesting without end
         raise Invalid("%s: %s is not valid JSON (%s)" % (key, path, error))
     if not isinstance(profile, dict):

@@ -1,11 +1,11 @@
 """Finds and reads the gateway's files on Linux."""
 
 import codecs
-import json
 import os
 
 from flexmeter.checks import Invalid
 from flexmeter_gateway.config import MAX_BYTES, load_config
+from flexmeter_gateway.ports.linux import strict_json
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,20 +17,10 @@ def read_config(path: "str | os.PathLike[str]", board: bool = False) -> "Json":
     try:
         text = read_config_text(path)
         config = load_config(text, os.path.dirname(path), board)
-        json.loads(text, object_pairs_hook=_check_pairs)
+        strict_json.loads(text)
     except Invalid as error:
         raise Invalid(f"{path}: {error}") from None
     return config
-
-
-def _check_pairs(pairs: list[tuple[str, object]]) -> None:
-    """What JSON lets through: of two equal keys the last would win unseen."""
-    keys = [key for key, _ in pairs]
-    for key, value in pairs:
-        if keys.count(key) > 1:
-            raise Invalid(f"{key[:40]!a}: is given twice; remove one")
-        if isinstance(value, str) and any("\ud800" <= each <= "\udfff" for each in value):
-            raise Invalid(f"{key[:40]!a}: has a \\u escape that is no character; remove it")
 
 
 def read_config_text(path: "str | os.PathLike[str]") -> str:
