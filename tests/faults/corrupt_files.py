@@ -75,7 +75,7 @@ def restart(tally, before, medium, kind):
     tally.require(not home.gateway.faults["last"], str(home.gateway.faults))
     tally.require(None not in home.intervals_w(CUT_S + 1800, T0 + 7 * HOUR_S), "it stores no more")
 
-    if kind == "events-past" and home.gateway.disk.corrupt_records:
+    if kind in ("events-open", "events-past") and home.gateway.disk.corrupt_records:
         flags = link.reports["e5", "final"]["quality"]["flags"]
         tally.require("events_damaged" in flags, "the next report does not warn of it")
 

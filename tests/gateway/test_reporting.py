@@ -139,6 +139,37 @@ def test_an_event_day_is_left_out_of_later_baselines():
     assert rig.link.of_kind("report")[-1]["days"] == {"2022-03-08": [4]}
 
 
+def test_reports_warn_once_an_open_event_was_lost_to_damage():
+    rig = home_with_history()
+    rig.send_event(START, 4, "lost")
+    rig.run_until(START + 900)
+    rig.gateway.disk.write_at("events-open", 12, b"?")
+    rig.cut_power()
+    rig.send_event(START + 3600, 1)
+    rig.gateway.step()
+    rig.cut_power()  # by now the damaged file has been replaced
+    rig.run_until(START + 3 * 3600)
+    assert rig.reports() == BOTH
+    assert all(r["quality"]["flags"] == ["events_damaged"] for r in rig.link.of_kind("report"))
+
+
+def test_an_event_across_a_clock_change_keeps_its_slots_and_its_total():
+    for day in ("2022-03-27", "2022-10-30"):  # Prague changes at 01:00 UTC
+        start_s = utc(day)
+
+        def power(time_s, start_s=start_s):
+            return 200 if 0 <= time_s - start_s < 7200 else 1000
+
+        baseline = {"method": "high1of1", "also": []}
+        rig = Rig(day, power, timezone="CET-1CEST,M3.5.0,M10.5.0/3", baseline=baseline)
+        rig.fill_history(9)
+        rig.send_event(start_s, 8)
+        rig.run_until(start_s + 7200)
+        report = rig.link.of_kind("report")[0]
+        assert (report["baseline_w"], report["actual_w"]) == ([1000] * 8, [200] * 8)
+        assert (report["status"], report["reduction_wh"]) == ("ok", 1600)
+
+
 def test_an_event_that_arrives_late_is_measured():
     rig = home_with_history()
     rig.run_until("2022-03-07 09:00")

@@ -91,6 +91,7 @@ class EventBook:
                 corrupt_records = self._disk.corrupt_records
                 for row in self._rows(name):
                     spans.add(row[2], row[3])
+                    self.past_is_damaged |= not row[0]
                 self.past_is_damaged |= self._disk.corrupt_records > corrupt_records
             for booking in self.open:
                 spans.add(booking.start, booking.end)
@@ -156,6 +157,7 @@ class EventBook:
 
         def records(new: Booking | None) -> "Iterator[bytes]":
             nonlocal count
+            corrupt_records = self._disk.corrupt_records
             for payload in read_records(self._disk, _OPEN):
                 other_id, start_s = json.loads(payload)[:2]
                 if new and new.start < start_s:
@@ -166,6 +168,10 @@ class EventBook:
                     yield pack(payload)
             if new:
                 yield pack(_dump(new.row()))
+            if self._disk.corrupt_records > corrupt_records:
+                # The new file will not show that an event is lost, so a row without an id does.
+                self._retire("", 0, 0, 0)
+                self._spans = None
 
         self._upcoming = None
         self._disk.replace_with(_OPEN, records(new))
