@@ -54,6 +54,16 @@ class Row:
         """The cell, or "" where it is empty or the file has no such column."""
         return self._columns.sheet.name(self.cells.get(column, ""), self.line)
 
+    def typed(self, column: str) -> str:
+        """Like `text`, but with the spaces and breaks between its words as they were typed."""
+        text = self.text(column)
+        if text:
+            columns = self._columns
+            cell = str(columns.sheet.columns[columns.keys[column]].iloc[self._index]).strip()
+            if cell.split() == text.split():
+                return cell
+        return text
+
     def number(self, column: str) -> float | None:
         if not self.cells.get(column):
             return None

@@ -61,7 +61,7 @@ def read_answers(path: Path, options: files.ReadOptions, shared: dict[str, Any])
     for row in rows:
         answers = Answers(dict(shared), row.where, path.parent)
         for key, column in columns.items():
-            if text := row.text(column):
+            if text := row.typed(column) if key.startswith("wifi_") else row.text(column):
                 answers.values[key] = _parsed(answers, key, text)
         found.append(answers)
     return found

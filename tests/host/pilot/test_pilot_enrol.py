@@ -154,7 +154,7 @@ def test_bad_flags_are_named_and_change_nothing(pilot):
 TABLE = [
     ["Home", "Address", "Pump", "Pump host", "Wi-Fi SSID", "Wi-Fi password", "Control group"],
     ["007", "1 High St", "nibe-s", "192.168.1.20", "NA", "00123456", "Yes"],
-    ["h2", "", "lg-therma-v", "", "Síť", "none", ""],
+    ["h2", "", "lg-therma-v", "", "Síť  2", "none", ""],
 ]
 
 
@@ -172,7 +172,7 @@ def test_a_table_keeps_its_text_and_flags_fill_its_gaps(pilot, tmp_path, name):
     assert done.returncode == 0 and "ignored the columns 'address'" in done.stderr, done.stderr
     first, second = written(pilot, "007"), written(pilot, "h2")
     assert first["wifi"] == {"ssid": "NA", "password": "00123456", "country": "DE"}
-    assert second["wifi"] == {"ssid": "Síť", "password": None, "country": "DE"}
+    assert second["wifi"] == {"ssid": "Síť  2", "password": None, "country": "DE"}
     assert first["control_group"] and "01-06" in first["holidays"]
     assert first["mqtt"]["password"] != second["mqtt"]["password"]
     assert first["update_key"] != second["update_key"]
@@ -187,6 +187,7 @@ def test_one_bad_row_enrols_nobody(pilot, tmp_path):
         ("home,pump,baud\nh1,lg-therma-v,fast\n", "line 2: baud: must be a whole number"),
         ("home,pump,control_pump\nh1,lg-therma-v,maybe\n", "line 2: control_pump: must be yes"),
         ("home,pump,wifi_ssid\nh1,lg-therma-v,x\n", "line 2: wifi_password: is missing"),
+        ("home,pump,ssid,wifi_password\nh1,lg-therma-v,x,open\tsesame\n", "must be printable"),
         ("home,pump,control\nh1,lg-therma-v,yes\n", "control_group or control_pump"),
         ("home,pump,controll_group\nh1,lg-therma-v,yes\n", "to control_group"),
         ("home,pump\n", "must list from 1"),
