@@ -10,7 +10,7 @@ from flexmeter_host.settlement.tariff_file import tariff_fields
 from flexmeter_host.settlement.terms import Terms
 
 _WAITING = ("missing", "not_received", "provisional")
-_DOUBTS = ("audit_differs", "conflict", "counter_mismatch")
+_DOUBTS = ("audit_differs", "conflict", "counter_mismatch", "events_damaged")
 
 
 @dataclass(slots=True)

@@ -56,6 +56,15 @@ def test_a_month_and_its_correction(settle, sqlite_db):
     assert column(own, "corrects") == ["2022-03-01"] and "c: 0.40 EUR" in own.stderr
 
 
+@pytest.mark.parametrize("flag", ["counter_mismatch", "events_damaged"])
+def test_a_gateways_doubt_reaches_the_line_and_the_preview(settle, sqlite_db, flag):
+    assert flag not in settle("preview", "2022-03", *REBATE).stderr
+    deliver(sqlite_db, "report", report("c", settle.event, quality={"flags": [flag]}))
+    done = settle("preview", "2022-03", *REBATE, "--home", "c")
+    assert flag in column(done, "flags")[0] and column(done, "amount") == ["0.40"]
+    assert flag in done.stderr
+
+
 def test_the_example_prices(settle):
     # 18:00 in Prague is at 300 a MWh, and the rebound of 0.15 kWh at 200.
     done = settle("preview", "2022-03-07", *HOURLY, "--prices", DEPLOY / "prices.example.csv")

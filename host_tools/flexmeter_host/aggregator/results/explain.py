@@ -52,6 +52,8 @@ _FLAGS = {
     "Usually the compressor happened to start or stop then; it makes this result unreliable.",
     "temperature_stale": "The outdoor temperature had not been read for 6 hours.",
     "counter_mismatch": "The device's power and its energy counter disagree; check the meter.",
+    "events_damaged": "The gateway's record of earlier events is damaged, so a day with an event "
+    "may be in the baseline.",
 }
 
 
