@@ -36,7 +36,7 @@ def run(_, path, progress):
         dashboard.fill_programme(db)
     return demo.FinishedDemo(path, demo.TZ, dashboard.NOW, {})
 
-demo.Demo.run, demo.launcher = run, lambda _: None
+demo.Demo.run, demo.launcher, demo.plan_next_week = run, lambda _: None, lambda _: None
 comparison.describe = lambda finished: document.Document("", [str(finished.database.parent)])
 settings.DEFAULT_PORT = int(sys.argv.pop())
 cli.main()

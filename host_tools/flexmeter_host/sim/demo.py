@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from flexmeter.units import DAY_S
+from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.programme import schedules
 from flexmeter_host.calendars import make_calendar, zone_info, zone_rule
 from flexmeter_host.errors import Failure, InputError
 from flexmeter_host.sim.gateway_process import Runtime, launcher
@@ -97,3 +99,15 @@ class Demo:
             "share_intervals": index % 2 == 0,
         }
         return PilotHome(name, house, config, "cpython" if index else self._first_runtime, _SKIP)
+
+
+def plan_next_week(db: Database) -> None:
+    """Repeats the requests as a schedule, so that the dashboard has events to change and cancel."""
+    zone, entries = zone_info(TZ), []
+    for event in pilot_week(_EVENT_WEEK, zone):
+        start = datetime.fromtimestamp(event.start, zone)
+        minute = 60 * start.hour + start.minute
+        end_minute = minute + (event.end - event.start) // 60
+        entries.append(schedules.Entry(start.weekday(), minute, end_minute, event.direction))
+    today = datetime.fromtimestamp(db.now_s(), zone).date()
+    schedules.add(db, "pilot", entries, TZ, last_day=today + timedelta(6))

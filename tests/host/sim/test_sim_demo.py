@@ -12,34 +12,63 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.ingest import set_aside
 from flexmeter_host.aggregator.results import outcomes, totals
 from flexmeter_host.board.micropython import find_micropython
+from flexmeter_host.dashboard.server import WebServer
 from flexmeter_host.errors import Failure
 from flexmeter_host.sim import comparison, demo, gateway_process
-from support import peers
+from support import dashboard, peers
 from support.cli import FLEXMETER, flexmeter
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    """The command's output, and the finished pilot behind it."""
+    """The command's output, the finished pilot behind it, and what its dashboard served."""
     database = tmp_path_factory.mktemp("demo") / "pilot.db"
     finished, describe = [], comparison.describe
+    served, serve = {}, WebServer.serve
+
+    def serve_one_visit(web, site, on_ready):
+        def visit():
+            on_ready()
+            with dashboard.client_of(web.url) as api:
+                served["page"] = api.get(f"{web.url}/").text
+                for route in ("/fleet/summary", "/totals/weeks", "/events"):
+                    served[route] = api.get(route).json()
+                api.delete("/schedules/pilot").raise_for_status()
+            web.stop()
+
+        serve(web, site, visit)
+
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(comparison, "describe", lambda each: finished.append(each) or describe(each))
-        done = flexmeter("demo", "--exit", "--homes=2", "--history-weeks=2", "--database", database)
+        patch.setattr(WebServer, "serve", serve_one_visit)
+        size = "--homes=2", "--history-weeks=2"
+        done = flexmeter("demo", *size, "--port=0", "--database", database)
     assert done.returncode == 0, done.stderr
     with Database(database, lambda: finished[0].now_s) as db:
-        yield done, finished[0], db
+        yield done, finished[0], db, served
 
 
 def test_a_pilot(run):
     """One test, so that parallel workers do not each run the pilot."""
-    done, finished, db = run
+    done, finished, db, served = run
     assert "Simulating: 21 of 21 days" in done.stderr
     assert ("MicroPython" in done.stdout) == bool(find_micropython())
     assert not set_aside.find(db).items
     check_printed_totals(done.stdout, db)
     check_response(finished, db)
     check_control_group(finished, db)
+    assert "dashboard is at http://127.0.0.1:" in done.stderr
+    check_dashboard(served, db)
+
+
+def check_dashboard(served, db):
+    assert "<title>flexmeter" in served["page"]
+    assert served["/fleet/summary"]["healthy"] == 2
+    [week] = served["/totals/weeks"]
+    assert week["energy"]["reduction_wh"] == sum(t.energy.reduction_wh for t in totals.by_event(db))
+    times = [(e["start_s"], e["end_s"], e["direction"]) for e in served["/events"]["items"]]
+    week_s = 7 * 86400
+    assert times[20:] == [(start + week_s, end + week_s, way) for start, end, way in times[:20]]
 
 
 def check_printed_totals(text, db):

@@ -76,7 +76,9 @@ def _web_server(port: int | None) -> "WebServer":
 def _serve(web: "WebServer", finished: "FinishedDemo") -> None:
     from flexmeter_host.aggregator.database import Database
     from flexmeter_host.dashboard.site import Site
+    from flexmeter_host.sim.demo import plan_next_week
 
     ready = f"\nThe pilot's dashboard is at {web.url} until you press Ctrl-C."
     with Database(finished.database, lambda: finished.now_s) as db:
+        plan_next_week(db)
         web.serve(Site(db, finished.tz, simulated=True), lambda: print(ready, file=sys.stderr))
