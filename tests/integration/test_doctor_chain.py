@@ -17,6 +17,7 @@ from flexmeter_host.pilot.authority import new_authority
 from flexmeter_host.provisioning.session import Session
 from flexmeter_host.sim.board import BoardOptions, VirtualBoard
 from support import peers
+from support.boards import bundle_file, provision
 from support.cli import flexmeter
 from support.modbus_peer import device, serving
 from support.secure_broker import PilotBroker, new_pilot
@@ -148,9 +149,7 @@ def flash(world, tmp_path_factory):
     with VirtualBoard(folder / "tty", BoardOptions(flash=folder / "flash")) as board:
         blank = flexmeter("doctor", "--port", board.port, "--record", folder / "record")
         assert blank.returncode == 1 and "run `flexmeter provision`" in blank.stderr
-        done = flexmeter(
-            "provision", "--port", board.port, "--config", world.config(folder, "board")
-        )
+        done = provision(board, world.config(folder, "board"), bundle_file(folder))
         assert done.returncode == 0, done.stderr
     return folder / "flash"
 

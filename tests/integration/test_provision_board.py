@@ -24,6 +24,7 @@ from support.boards import (
     health_of,
     mpremote,
     provision,
+    reuse_program,
     virtual_board,
 )
 from support.cli import flexmeter
@@ -64,7 +65,13 @@ def has_history(board, installed):
     return installed.history.items() <= files_of(board)[1].items()
 
 
-def test_the_example_goes_onto_a_blank_board_with_no_broker(tmp_path):
+def wait_until_it_reads(board, device):
+    """On a busy computer, the first poll can time out."""
+    peers.wait_for(lambda: health_of(board)["devices"][device]["ok"], device)
+
+
+def test_the_example_goes_onto_a_blank_board_with_no_broker(tmp_path, monkeypatch):
+    reuse_program(monkeypatch)
     with virtual_board(tmp_path, offline=True) as board:
         blank = flexmeter("status", "--port", board.port)
         assert blank.returncode == 1 and "flexmeter provision" in blank.stderr
@@ -74,7 +81,8 @@ def test_the_example_goes_onto_a_blank_board_with_no_broker(tmp_path):
         starts = len(board.resets)
         health = health_of(board)
         assert (health["home"], health["clock"], health["online"]) == ("home-001", "trusted", False)
-        assert abs(health["time"] - board.now_s()) < 30 and health["devices"]["meter"]["ok"]
+        assert abs(health["time"] - board.now_s()) < 30
+        wait_until_it_reads(board, "meter")
         assert len(board.resets) == starts, "status must not stop the gateway"
 
 
@@ -155,7 +163,7 @@ for _n in range(999):
 
 def test_pulled_data_is_read_by_baseline_and_intervals(board, installed, tmp_path):
     assert provision(board, installed.config, installed.bundle).returncode == 0  # sets the clock
-    peers.wait_for(lambda: health_of(board)["devices"]["pump"]["ok"])
+    wait_until_it_reads(board, "pump")
     out = tmp_path / "out"
     assert flexmeter("pull", "--port", board.port, "--output", out).returncode == 0
     assert "started bundle-" in (out / "log.txt").read_text()
@@ -214,7 +222,7 @@ def test_a_users_profile_and_odd_passwords_reach_the_board(board, installed, tmp
     config = config_file(tmp_path, wifi=wifi, devices=[meter], channel="house")
     done = provision(board, config, installed.bundle)
     assert done.returncode == 0 and wifi["password"] not in done.stdout + done.stderr
-    assert health_of(board)["devices"]["house_meter"]["ok"]
+    wait_until_it_reads(board, "house_meter")
     with Session(board.port) as session:
         stored = "json.load(open(json.load(open('/current'))['config']))['wifi']"
         assert session.value(stored) == wifi

@@ -17,6 +17,7 @@ from flexmeter_host.files import iso_stamp
 from flexmeter_host.flashing import pico
 from flexmeter_host.sim.board import BoardOptions, VirtualBoard
 from support import peers
+from support.boards import reuse_program
 from support.cli import FLEXMETER, flexmeter
 from support.firmware_files import pico_drive, uf2
 from support.paths import ROOT
@@ -41,15 +42,17 @@ def catch_up(board):
 def test_the_guide_leads_from_a_blank_board_to_a_report(tmp_path, monkeypatch):
     peers.micropython()
     programs = {"mosquitto": [peers.program("mosquitto")], "flexmeter": FLEXMETER}
+    reuse_program(monkeypatch)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(pico, "_MOUNTS", (f"{tmp_path}/media/*",))
     Path("RPI_PICO_W.uf2").write_bytes(uf2())
     start_s = int(time.time() - 120) // SLOT_S * SLOT_S - SLOT_S
     options = BoardOptions(clock_offset_s=start_s - 400 - int(time.time()))
     homes_port, aggregator_port, web_port = (peers.free_port() for _ in range(3))
-    free_ports = {
+    more_flags = {
         "pilot": ["--port", homes_port, "--aggregator-port", aggregator_port],
         "serve": ["--port", web_port],
+        "scan": ["--units", "1-2", "--timeout-ms", 3000],  # a busy computer answers late
     }
     commands = guide_commands(
         {
@@ -63,7 +66,7 @@ def test_the_guide_leads_from_a_blank_board_to_a_report(tmp_path, monkeypatch):
     with contextlib.ExitStack() as stack:
         stack.enter_context(pico_drive(tmp_path / "media" / "RPI-RP2"))
         for program, name, *words in commands:
-            arguments = [name, *(w for w in words if w != "&"), *free_ports.get(name, ())]
+            arguments = [name, *(w for w in words if w != "&"), *more_flags.get(name, ())]
             if "&" in words:
                 command = [*programs[program], *arguments]
                 stack.enter_context(peers.running(command, stdin=subprocess.DEVNULL))

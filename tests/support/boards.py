@@ -17,6 +17,11 @@ MAIN = "flexmeter_gateway/ports/board/main.mpy"
 program = functools.cache(compile_program)
 
 
+def reuse_program(monkeypatch):
+    """Commands that build a bundle take the program that this process has compiled."""
+    monkeypatch.setattr("flexmeter_host.board.bundle.compile_program", program)
+
+
 def virtual_board(folder, **options):
     peers.micropython()
     return VirtualBoard(folder / "tty", BoardOptions(**options))
