@@ -111,7 +111,10 @@ def _findings(study: RebateStudy) -> list[str]:
             f"{impacts.min():.1%} to {impacts.max():.1%}), replayed in {days} proxy windows."
         ]
         if wrong := int((impacts <= 0).sum()):
-            said.append(f"{wrong} events show no reduction, so nothing is truly due for them.")
+            said.append(
+                f"{wrong} events show no reduction by --paid-on, so their ideal rebate is zero. "
+                "If that is the baseline's error, choose a better one or assume an --impact."
+            )
     if study.skipped:
         why = f"no baseline, or no proxy in the {PROXY_DAYS} days before"
         said.append(f"Events left out for {why}: {listed(study.skipped)}.")

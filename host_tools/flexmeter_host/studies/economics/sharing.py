@@ -35,6 +35,8 @@ MAX_SHARES, MAX_COST = 101, 1e9
 class SharingStudy:
     energies: Energies
     """Of the made-up events."""
+    days: int
+    """From which they were drawn."""
     shares: list[float]
     runs: dict[str, dict[str, Run]]
     """By kind of customer, then by method. `PERFECT` is the last."""
@@ -95,7 +97,7 @@ def sharing_study(
         }
         for kind in customers
     }
-    return SharingStudy(found, sorted(set(shares)), runs)
+    return SharingStudy(found, days, sorted(set(shares)), runs)
 
 
 def check_terms(

@@ -36,6 +36,8 @@ def sharing_report(study: SharingStudy) -> Report:
         "Their load is measured; their response is modelled.",
         *left_out(found),
     ]
+    if study.days > len(found.load_kwh):
+        said.append(f"The days are drawn from {study.days}; try another --seed before choosing.")
     if len(study.methods) < METHODS_TO_RANK:
         said.append(f"Weighing bias against accuracy needs {METHODS_TO_RANK} methods.")
     for customers in study.runs:
