@@ -70,6 +70,13 @@ def test_rebates_finds_the_impact_and_the_cost(given, tmp_path):
     assert "Cost per kW" in files[1].read_text()
 
 
+def test_the_impact_can_come_from_an_adjusted_method(given, tmp_path):
+    flags = "--method", "ema", "--adjust", "none", "--adjust", "additive", "--rate", 1
+    run("rebates", *given, *flags, "--paid-on", "ema+additive", "--by-event", tmp_path / "e.csv")
+    plain, adjusted = table((tmp_path / "e.csv").read_text())[:2]
+    assert plain["impact_pct"] != adjusted["impact_pct"] == adjusted["applied_pct"]
+
+
 def test_an_assumed_impact_needs_no_events(given):
     forms = "--adjust", "none", "--adjust", "additive"
     done = run("rebates", given[0], "--tz", "UTC", *TWO, *forms, "--rate", 1, "--impact", 0.2)
@@ -124,7 +131,9 @@ def test_the_database_gives_what_the_files_give(given, tmp_path):
     (tmp_path / "lines.csv").write_text(shown[0] + shown[1].partition("\n")[2])
     assert run("rebate-fit", tmp_path / "lines.csv").stdout == fitted
     one = "--method", "mid4of6"
-    assert run("economics", *stored, *one).stdout == run("economics", *given, *one).stdout
+    done = run("economics", *stored, *one)
+    assert done.stdout == run("economics", *given, *one).stdout
+    assert done.stderr.endswith("needs 5 methods.\n")
     from_files = run("rebates", *given, *one, "--rate", 0.25).stdout
     assert run("rebates", *stored, *one).stdout == from_files
 
@@ -146,6 +155,7 @@ def test_the_database_gives_what_the_files_give(given, tmp_path):
         ("rebates --rate 1 --impact 20", "--impact: "),
         ("rebates --rate 1 --hours 6-8", "--hours goes with --impact"),
         ("rebates --rate 1 --paid-on best", "--paid-on: "),
+        ("rebates --rate 1 --paid-on ema+more", "--paid-on: "),
         ("rebates --rate 1 --until 2024-01-20", "needs 1 decrease event"),
     ],
 )

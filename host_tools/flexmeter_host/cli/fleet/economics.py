@@ -1,7 +1,8 @@
 """`flexmeter fleet economics`, `rebates` and `rebate-fit`: what each baseline method costs."""
 
+import re
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -45,6 +46,13 @@ class _MethodsFlags(RuleFlags):
         forms: list[str | None] = [*self.adjust] if self.adjust else [None]
         return [self.settings(method=m, adjust=a) for m in self.method or METHODS for a in forms]
 
+    def paid_on_settings(self, label: str) -> Settings:
+        name, _, adjust = label.partition("+")
+        try:
+            return self.settings(method=name, adjust=adjust or None, rest_x=None, rest_y=None)
+        except InputError as error:
+            raise InputError(re.sub("^--(method|adjust)", "--paid-on", str(error))) from None
+
 
 @dataclass(frozen=True, kw_only=True)
 class _PaymentFlags(FormatFlags, PeriodFlags):
@@ -61,8 +69,6 @@ class _PaymentFlags(FormatFlags, PeriodFlags):
 
 
 def _fits(path: Path | None, source: _PaymentFlags | FleetFlags) -> "RebateFits":
-    from dataclasses import replace
-
     from flexmeter_host.studies.economics import fit_rebates
     from flexmeter_host.studies.economics.payments import read_payments, stored_payments
 
@@ -142,7 +148,9 @@ def rebates(
     payments: Annotated[
         Path | None, _option("Fit the rebate to these, as `fleet rebate-fit` does.", "FILE")
     ] = None,
-    paid_on: Annotated[str, _option("The method that measures the load impact.", "M")] = "mid4of6",
+    paid_on: Annotated[
+        str, _option("The method that measures the load impact, such as ema+additive.", "M")
+    ] = "mid4of6",
     proxy: Annotated[
         Literal["latest", "highest"],
         typer.Option(help="Which day without events stands in for an event."),
@@ -170,11 +178,7 @@ def rebates(
         raise InputError("--fixed goes with --rate")
     if hours and impact is None:
         raise InputError("--hours goes with --impact; real events have their own hours")
-    settings = methods.all_settings()
-    try:
-        own = methods.settings(method=paid_on, adjust=None, rest_x=None, rest_y=None)
-    except InputError as error:
-        raise InputError(str(error).replace("--method", "--paid-on")) from None
+    settings, own = methods.all_settings(), methods.paid_on_settings(paid_on)
     rebate = _fits(payments, source) if rate is None else Rebate.flat(rate, fixed)
     for finding in () if isinstance(rebate, Rebate) else rebate_report.fit_findings(rebate):
         note(finding)

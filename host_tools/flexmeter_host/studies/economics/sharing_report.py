@@ -41,7 +41,8 @@ def sharing_report(study: SharingStudy) -> Report:
     if len(study.methods) < METHODS_TO_RANK:
         said.append(f"Weighing bias against accuracy needs {METHODS_TO_RANK} methods.")
     for customers in study.runs:
-        said.append(" ".join([f"{customers}:", *_verdicts(study, customers)]))
+        if verdicts := " ".join(_verdicts(study, customers)):
+            said.append(f"{customers}: {verdicts}")
     title, height_in = "Shared savings by baseline method", 0.8 + 2.7 * len(study.runs)
     return Report(title, COLUMNS, list(_rows(study)), said, partial(_draw, study), height_in)
 
