@@ -167,6 +167,7 @@ def test_homes_are_paged_searched_and_grouped(browser, db):
         press(page, "Add homes")
         fill(page, homes=", ".join(f"new-{n:02}" for n in range(30)), groups="south")
         press(page, "Add homes")
+        says(page, "30 new homes added")
         press(page, "Next")
         expect(page.locator(".pager")).to_contain_text("26–35 of 35")
         page.get_by_label("Search homes").fill("NEW-07")
@@ -200,6 +201,7 @@ def test_settling_at_hourly_prices(browser, db):
         press(page, "Close the period")
         press(page, "Close period")
         says(page, "1.56 EUR")  # twice 0.80 for 1.6 kWh, less 0.02 for a rebound of 0.15 kWh
+        expect(main).to_contain_text("Rebound hours 4")
         with page.expect_download() as download:
             page.get_by_role("link", name="Statements, CSV").click()
         assert "2022-03-07,a,1,1,1.600" in download.value.path().read_text()
@@ -218,9 +220,11 @@ def test_every_view_fits_a_phone_and_gateways_text_stays_text(browser, db):
     )
     with opened(browser, db, width=360) as page:
         for route in (*SECTIONS, *details, "/events/past", "/events/next", "/totals?by=home"):
-            text = visit(page, route).text_content()
+            text = own = visit(page, route).text_content()
+            for payload in page.locator("pre").all_text_contents():  # JSON, as a gateway sent it
+                own = own.replace(payload, "")
             assert page.evaluate("document.documentElement.scrollWidth") == 360, route
-            assert not re.search(r"undefined|NaN|null|\[object", text), route
+            assert not re.search(r"undefined|NaN|null|\[object", own), route
             assert (dashboard.MARKUP in text) == (route in ("/homes", "/homes/c", "/set-aside")), (
                 route
             )

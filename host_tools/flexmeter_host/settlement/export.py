@@ -38,7 +38,7 @@ def rows_of(settlement: Settlement, table: str) -> Rows:
 def summary_rows(periods: list[Period]) -> Rows:
     yield (
         *("period", "last_day", "timezone", "closed", "tariff", "kind", "events", "homes"),
-        *("events_amount", "corrections_amount", "total", "currency"),
+        *("events_amount", "corrections_amount", "total", "currency", "terms"),
     )
     for each in periods:
         closed = "preview" if each.closed_s is None else iso_stamp(each.closed_s)
@@ -47,7 +47,15 @@ def summary_rows(periods: list[Period]) -> Rows:
             *(each.tariff["name"], each.tariff["kind"]),
             *(sum(not event.corrects for event in each.events), each.homes),
             *(each.events_amount, each.corrections_amount, each.total, each.currency),
+            _terms(each.tariff),
         )
+
+
+def _terms(tariff: dict[str, Any]) -> str:
+    """What the summary has no column for."""
+    shown = "name", "kind", "currency", "tariff_version"
+    given = ((key, value) for key, value in tariff.items() if value is not None)
+    return ", ".join(f"{key} {str(value).lower()}" for key, value in given if key not in shown)
 
 
 def _events(settlement: Settlement) -> Rows:

@@ -50,6 +50,7 @@ def test_a_month_and_its_correction(settle, sqlite_db):
     assert "corrections are 0.40" in settle("close", "2022-04", *REBATE).stderr
     assert settle("show", "2022-03").stdout == shown.stdout
     assert column(settle("list"), "total") == ["0.47", "0.40"]
+    assert "rate_per_kwh 0.25, " in column(settle("list"), "terms")[0] + ", "
     assert column(settle("list", "--home", "c"), "total") == ["0.00", "0.40"]
     assert "nobody" in settle("list", "--home", "nobody", status=2).stderr
     own = settle("show", "2022-04-01", "--home", "c")

@@ -48,25 +48,28 @@ function running({ event, counts }, delivery) {
   ];
 }
 
+const percent = (value) => (value == null ? null : `${number(value, value < 100 ? 1 : 0)}%`);
+
 function poolCard({ pool, control_pool, counts }) {
   if (!pool) return card("Pool by the ČEPS rule", empty("No home reported a Mid 4 of 6 baseline."));
   const applied = pool.adjustment === "multiplicative" ? `× ${number(pool.factor, 3)}` : words(pool.adjustment);
-  return card("Pool by the ČEPS rule", facts(
+  return card("Pool by the ČEPS rule", [facts(
     ["Reduction", h("b", null, `${kilo(pool.reduction_wh)} kWh`)],
     ["Mid 4 of 6 baseline", `${kilo(pool.unadjusted_wh)} kWh`],
     ["Adjustment on the sum", [applied, h("small.muted", null, `From ${count(pool.window_homes, "home")}`)]],
     ["Adjusted baseline", `${kilo(pool.baseline_wh)} kWh`],
     ["Actual", `${kilo(pool.actual_wh)} kWh`],
-    ["MAPE", pool.mape_pct == null ? null : [`${number(pool.mape_pct, 1)}%`, h("small.muted", null, "Includes the response itself")]],
-    control_pool?.mape_pct != null && ["MAPE in the control group", `${number(control_pool.mape_pct, 1)}%`],
-  ), muted(`${number(pool.homes)} of ${count(counts.counted, "home")}`));
+    ["MAPE, with the response", percent(pool.mape_pct)],
+    control_pool?.mape_pct != null && ["MAPE in the control group", percent(control_pool.mape_pct)],
+  ), h("p.hint", null, "Homes are not paid on this. MAPE divides by the actual load, so a load near zero inflates it.")], muted(`${number(pool.homes)} of ${count(counts.counted, "home")}`));
 }
 
 function controlCard({ control, counts }) {
   if (!counts.control) return null;
   return card("Control group", [
-    facts(["Apparent reduction", control.reduction_wh == null ? "No report" : `${kilo(control.reduction_wh)} kWh of ${kilo(control.baseline_wh)}`]),
-    h("p.hint", null, "These homes did not act, so this is the baseline's error."),
+    facts(["Apparent reduction", control.reduction_wh == null ? "No report" : `${kilo(control.reduction_wh)} kWh`],
+      control.baseline_wh != null && ["Baseline", `${kilo(control.baseline_wh)} kWh`]),
+    h("p.hint", null, "These homes did not act, so their reduction is the baseline's error."),
   ], muted(count(counts.control, "home")));
 }
 

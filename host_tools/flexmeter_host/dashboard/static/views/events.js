@@ -4,7 +4,7 @@ import { get, now } from "../api.js";
 import { h } from "../dom.js";
 import { hours, kilo } from "../format.js";
 import { audienceOf, countBadges, request, state, stateBadge } from "../labels.js";
-import { action, card, empty, eventLink, heading, link, muted, table, tabs } from "../parts.js";
+import { action, card, empty, eventLink, heading, link, table, tabs } from "../parts.js";
 import { cancelEvent, changeEvent, newEvent } from "./event-forms.js";
 import { FIGURES } from "./home.js";
 
@@ -24,8 +24,8 @@ export function pastEvents(filters) {
   const ofEnergy = ([title, cell, kind]) => [title, (total) => cell(total.energy), kind];
   const draw = (page) => (page.total ? [table("Events so far", [
     ofEvent(NAMED),
-    ofEvent(["Request", request]),
     ["Reports", ({ event, counts }) => (state(event) === "running" ? stateBadge(event) : countBadges(counts)), "wide"],
+    ofEvent(["Request", request]),
     ...FIGURES.map(ofEnergy),
     ["Delivered, kW", (total) => kilo(total.delivered_w), "number"],
     ofEvent(TARGET),
@@ -40,7 +40,7 @@ export function upcomingEvents(filters) {
     page.total ? table("Planned events", [
       NAMED,
       ["Request", request],
-      ["For", (event) => [audienceOf(event), event.schedule && muted(` · ${event.schedule}`)]],
+      ["For", (event) => [audienceOf(event), event.schedule && h("small.muted", null, `Schedule ${event.schedule}`)]],
       TARGET,
       ["", (event) => (event.cancelled ? stateBadge(event) : [action("Change", () => changeEvent(event), "small"), action("Cancel", () => cancelEvent(event), "small")]), "buttons"],
     ], page.items) : empty("Nothing is planned.", "Create a single event, or let a schedule create them every week.", link("/schedules", "Schedules")),

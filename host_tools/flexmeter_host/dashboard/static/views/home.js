@@ -30,7 +30,7 @@ function actions({ id, control, retired }, gateway) {
 }
 
 function device([name, { ok, age_s, errors, error }]) {
-  const reading = age_s == null ? "No reading yet" : `Reading ${duration(age_s)} old`;
+  const reading = age_s == null ? "No reading yet" : age_s < 60 ? "Fresh reading" : `Reading ${duration(age_s)} old`;
   return [name, [badge(ok ? "Answers" : "Silent", ok ? "good" : "bad"), h("small.muted", null, `${reading}, ${count(errors, "error")}`, error && `. Last: ${error}`)]];
 }
 

@@ -25,11 +25,18 @@ export function periodSummary(period) {
   return [
     period.warnings.map((text) => notice("warn", words(text[0]), text.slice(1))),
     tiles(
-      ["Total", money(period.total), period.currency, `To ${count(period.homes, "home")}`],
+      ["Total", money(period.total), period.currency, `In ${count(period.homes, "statement")}`],
       ["For its events", money(period.events_amount), period.currency, count(own.length, "event")],
       ["Corrections", money(period.corrections_amount), period.currency, "Of earlier periods"],
-      ["Paid for", kilo(own.reduce((sum, each) => sum + each.delivered_wh, 0)), "kWh", "In both directions"]),
+      ["Paid for", kilo(own.reduce((sum, each) => sum + each.delivered_wh, 0)), "kWh", "Of the paid events"]),
   ];
+}
+
+function tariffCard({ tariff }) {
+  const { kind, name, tariff_version, ...terms } = tariff;
+  const given = Object.entries(terms).filter(([, value]) => value != null);
+  const shown = (value) => (typeof value === "boolean" ? (value ? "Yes" : "No") : String(value));
+  return card("Tariff", h("ul.names", null, given.map(([key, value]) => h("li", null, muted(words(key).replace("kwh", "kWh")), ` ${shown(value)}`))), muted(KINDS[kind]));
 }
 
 export function eventsCard({ events, currency }) {
@@ -77,6 +84,7 @@ export function period(filters, id) {
   const draw = (found) => [
     heading(days(found), { back: ["/settlement", "Settlement"], about: [badge("Closed", "good"), `${tariffName(found)} · ${found.timezone}`], actions: exports(id) }),
     periodSummary(found),
+    tariffCard(found),
     eventsCard(found),
   ];
   const load = () => get(path`/settlement/periods/${id}/statements`, { search: filters.values.search, ...filters.paging });
@@ -97,7 +105,7 @@ export function statement(_, id, home) {
         ["Total", money(own.total), currency, "Owed to the home"],
         ["For its events", money(own.events_amount), currency, `${number(own.paid)} of ${count(own.events, "event")} paid`],
         ["Corrections", money(own.corrections_amount), currency, "Of earlier periods"],
-        ["Paid for", kilo(own.delivered_wh), "kWh", "In both directions"]),
+        ["Paid for", kilo(own.delivered_wh), "kWh", "Of the paid events"]),
       card(null, table("Lines", [
         ["Event", (line) => eventName(line, link(path`/homes/${home}/events/${line.event}`, line.event))],
         ["Outcome", why, "wide"],
