@@ -90,6 +90,11 @@ def test_results_survive_a_backup(sqlite_db, tmp_path):
     assert columns("totals --by week --tz UTC", "week reduction_kwh") == ["2022-03-07 3.200"]
     assert columns("totals --by home", "home reduction_kwh") == ["a 1.600", "b 1.600", "c "]
     assert columns("totals --by pool", "factor mape_pct") == ["1.000 400.0"]
+    assert columns("totals --by slot", "start baseline_kw actual_kw rebound_kw")[3:] == [
+        "2022-03-07T17:45:00Z 4.000 0.800 ",
+        "2022-03-07T18:00:00Z   0.400",
+        "2022-03-07T18:15:00Z   0.200",
+    ]
     assert columns("reports --only missing", "home status reduction_kwh") == ["c missing "]
     assert columns("events delivery e", "homes delivered_kw") == ["2 3.200"] * 4
     assert columns("audit e", "home") == []

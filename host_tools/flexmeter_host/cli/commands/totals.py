@@ -40,8 +40,11 @@ _MORE_COUNTS = ("revised", "conflict", "implausible", "no_rebound", "opted_out",
 def totals(
     server: PeriodFlags,
     by: Annotated[
-        Literal["event", "day", "week", "home", "pool"],
-        typer.Option(case_sensitive=False, help="pool is by event, under the ČEPS rule."),
+        Literal["event", "day", "week", "home", "pool", "slot"],
+        typer.Option(
+            case_sensitive=False,
+            help="pool is by event, under the ČEPS rule; slot is each event's load.",
+        ),
     ] = "event",
     group: Group = None,
     output: Output = None,
@@ -56,8 +59,8 @@ def totals(
         period = server.period()
         if by == "home":
             table = _by_home(db, period, group)
-        elif by in ("event", "pool"):
-            table = (_by_event if by == "event" else _by_pool)(_ended(db, period))
+        elif of_events := {"event": _by_event, "pool": _by_pool, "slot": _by_slot}.get(by):
+            table = of_events(_ended(db, period))
         else:
             table = _by_period(db, by, server.zone_name(), period)
         show(next(table), table, output)
@@ -150,6 +153,18 @@ def _by_pool(found: list["EventTotal"]) -> Table:
                     *(total.event.id, stamp(total.event.start_s), name, *_values(pool, facts)),
                     *(fixed(pool.factor), *_kwh(pool, energy), fixed(pool.mape_pct, 1)),
                 )
+
+
+def _by_slot(found: list["EventTotal"]) -> Table:
+    from flexmeter.units import SLOT_S
+
+    yield "event", "start", "counted", "baseline_kw", "actual_kw", "rebound_kw"
+    for total in found:
+        during = zip(total.baseline_w, total.actual_w, strict=True)
+        slots = [*((*w, None) for w in during), *((None, None, w) for w in total.rebound_w)]
+        for index, powers_w in enumerate(slots):
+            start = stamp(total.event.start_s + index * SLOT_S)
+            yield total.event.id, start, total.counts.counted, *map(kilo, powers_w)
 
 
 def _by_period(db: "Database", by: Any, tz: str, period: dict[str, Any]) -> Table:
