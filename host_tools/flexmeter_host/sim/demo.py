@@ -109,5 +109,6 @@ def plan_next_week(db: Database) -> None:
         minute = 60 * start.hour + start.minute
         end_minute = minute + (event.end - event.start) // 60
         entries.append(schedules.Entry(start.weekday(), minute, end_minute, event.direction))
-    today = datetime.fromtimestamp(db.now_s(), zone).date()
-    schedules.add(db, "pilot", entries, TZ, last_day=today + timedelta(6))
+    # Today stays free for events of the visitor's own.
+    first_day = datetime.fromtimestamp(db.now_s(), zone).date() + timedelta(1)
+    schedules.add(db, "pilot", entries, TZ, first_day=first_day, last_day=first_day + timedelta(6))

@@ -66,9 +66,10 @@ def check_dashboard(served, db):
     assert served["/fleet/summary"]["healthy"] == 2
     [week] = served["/totals/weeks"]
     assert week["energy"]["reduction_wh"] == sum(t.energy.reduction_wh for t in totals.by_event(db))
-    times = [(e["start_s"], e["end_s"], e["direction"]) for e in served["/events"]["items"]]
-    week_s = 7 * 86400
-    assert times[20:] == [(start + week_s, end + week_s, way) for start, end, way in times[:20]]
+    listed, week_s = served["/events"]["items"], 7 * 86400
+    times = [(e["start_s"] % week_s, e["end_s"] % week_s, e["direction"]) for e in listed]
+    assert listed[20]["start_s"] > db.now_s()
+    assert sorted(times[20:]) == sorted(times[:20])
 
 
 def check_printed_totals(text, db):
