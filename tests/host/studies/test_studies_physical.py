@@ -46,6 +46,14 @@ def test_power_shows_the_loss_and_a_sensor_shows_the_air():
     assert seeing.building.air_wh_per_k == pytest.approx(true.air_wh_per_k, rel=0.3)
 
 
+def test_a_load_too_flat_for_an_air_source_pump_is_fitted_with_a_steady_cop():
+    fleet = made_fleet(homes=1, noise=0.02)
+    fleet.load.values[:] += 2000
+    (found,) = physical_study(fleet)
+    assert found.quality["mean_cop"] == 3.5
+    assert found.building.loss_w_per_k == pytest.approx(40 * 3.5, rel=0.15)
+
+
 def test_windows_follow_the_house_the_weather_and_the_event():
     def windows(usual_w=4000, hours=2, **changes):
         return derive_windows(Building(**changes), 8000, usual_w, event(0, hours=hours))

@@ -27,6 +27,7 @@ NO_TEMPERATURE, NOT_ENOUGH_DAYS, NO_FIT = "no_temperature", "not_enough_days", "
 _BRIDGED_SLOTS, _BRIDGED_INDOOR_SLOTS = 6 * HOUR_SLOTS, 2
 _LEAST_PUSHED_SLOTS = 12 * HOUR_SLOTS
 _TYPICAL = np.array(astuple(Building())) / Building().loss_w_per_k
+_STEADY_COP = 3.5
 _SPREAD = 0.4
 """Of the logarithm of each parameter among houses with the same loss."""
 _SLOTS_PER_DRAW = 24
@@ -59,6 +60,8 @@ class HouseModel:
     """The most heat that it gives."""
     days: float
     """How much data the fit had."""
+    mean_cop: float
+    """What was assumed. The building scales with it."""
     weather_fit: float
     indoor_fit: float | None
     cop: Floats
@@ -71,11 +74,19 @@ class HouseModel:
 
 
 def fit_house(series: Series) -> HouseModel:
+    """As an air-source pump, or else as one whose efficiency does not follow the weather."""
+    try:
+        return _fit(series, cop)
+    except Unfit:
+        return _fit(series, lambda outdoor_c: np.full(len(outdoor_c), _STEADY_COP))
+
+
+def _fit(series: Series, cop_at: Callable[[Floats], Floats]) -> HouseModel:
     if series.outdoor_c is None or np.isnan(series.outdoor_c).all():
         raise Unfit(NO_TEMPERATURE)
     outdoor_c, known = _bridged(series.outdoor_c, _BRIDGED_SLOTS)
     heating = known & (uniform_filter1d(outdoor_c, DAY_SLOTS, mode="reflect") < HEATING_BELOW_C)
-    cops = cop(outdoor_c)
+    cops = cop_at(outdoor_c)
     heat_w, outdoor_k = series.power_w * cops, outdoor_c - outdoor_c[:DAY_SLOTS].mean()
     used = heating & series.clear & ~np.isnan(heat_w)
     if used.sum() < DAYS_NEEDED * DAY_SLOTS:
@@ -101,6 +112,7 @@ def fit_house(series: Series) -> HouseModel:
         building,
         float(np.quantile(heat_w[used], 0.99)),
         float(used.sum() / DAY_SLOTS),
+        float(cops[used].mean()),
         weather_fit,
         indoor_fit,
         cops,

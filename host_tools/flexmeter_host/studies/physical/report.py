@@ -28,7 +28,7 @@ HOME_COLUMNS = (
     *("stored", "stored_error", "verdict", "reason"),
 )
 MODEL_COLUMNS = (
-    *("home", "sensor", "days", "weather_fit", "indoor_fit"),
+    *("home", "sensor", "days", "mean_cop", "weather_fit", "indoor_fit"),
     *(each.name for each in fields(Building)),
     *("fast_h", "slow_h"),
 )

@@ -29,7 +29,7 @@ NEEDS = {
     fit.NOT_ENOUGH_DAYS: f"needs {fit.DAYS_NEEDED} days of load in weather under "
     f"{fit.HEATING_BELOW_C} °C, not counting events and the hours round them",
     fit.NO_FIT: "needs a load that rises with the cold; give the heating's own meter, "
-    "over weeks of changing weather",
+    "over weeks in which the weather changed and the heating system did not",
 }
 _REACH_DAYS = 45
 
@@ -57,7 +57,7 @@ class HomeStudy:
     sensor: bool = False
     """Whether an indoor temperature was used. If not, the stores of heat are mostly assumed."""
     quality: dict[str, float | None] = field(default_factory=dict)
-    """`days`, `weather_fit` and `indoor_fit`, as in `fit.HouseModel`."""
+    """`days`, `mean_cop`, `weather_fit` and `indoor_fit`, as in `fit.HouseModel`."""
 
 
 def physical_study(
@@ -122,7 +122,9 @@ def _study_home(fleet: Fleet, index: int, settings: Settings, indoor: Table | No
         adjusted = adjust(home, method, event, windows, bool(evidence and is_unusual(evidence)))
         found.append(EventStudy(event, windows, adjusted, evidence))
     verdict = judge([e.evidence for e in found if e.evidence and e.event.direction == DECREASE])
-    quality = {key: getattr(model, key) for key in ("days", "weather_fit", "indoor_fit")}
+    quality = {
+        key: getattr(model, key) for key in ("days", "mean_cop", "weather_fit", "indoor_fit")
+    }
     sensor = model.unexplained_w is not None
     return HomeStudy(name, "ok", verdict, found, model.building, sensor, quality)
 
