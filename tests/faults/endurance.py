@@ -49,6 +49,8 @@ def run(tally, runtime, folder):
             for _ in range(2 * _ROUND):
                 client.publish(down_topic("h1", "ack"), ack)
             heaps.append(gateway.call("chatter", _ROUND)["heap"])
+            if gateway.state["device_errors"]:  # each further poll would wait out its time-out
+                raise RuntimeError(f"request {site.requests} failed")
         sent = 2 * _ROUND * rounds
         wait_for(lambda: client.inbox.qsize() >= sent, "the last messages")
         state = gateway.state

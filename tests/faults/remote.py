@@ -42,7 +42,10 @@ class Remote(Home):
     def __init__(self, given, folder):
         self._patience_s = given.pop("patience_s")
         self._is_wired = "buses" in given
-        super().__init__(settings(**given), lambda: Disk(folder), winter.START_S)
+        config = settings(**given)
+        for bus in config["buses"].values():  # more than a user may set: the host may be busy
+            bus["timeout_ms"] = self._patience_s * 1000
+        super().__init__(config, lambda: Disk(folder), winter.START_S)
         self._longest = watch_polls(self.gateway)
 
     def new_clock(self, time_s):
