@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+CONDA_MICROPYTHON := command -v micromamba >/dev/null \
+	&& micromamba create -qy -p "$(CURDIR)/.venv/micropython" -c conda-forge micropython=1.29.0 \
+	&& ln -sf ../micropython/bin/micropython $(BIN)/micropython
 BENCHES := $(patsubst tests/bench/bench_%.py,%,$(wildcard tests/bench/bench_*.py))
 
 .PHONY: demo test lint faults bench lock clean
@@ -38,4 +41,5 @@ $(READY): pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
 	@echo "Installing into .venv; the first time takes a minute or two."
 	$(BIN)/pip install --quiet -r requirements.lock -e .
+	@$(CONDA_MICROPYTHON) || $(BIN)/pip install --quiet -e '.[micropython]'
 	touch $@

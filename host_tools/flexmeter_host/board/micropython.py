@@ -16,6 +16,8 @@ from flexmeter_host.errors import InputError
 
 def find_micropython() -> list[str] | None:
     """The command that starts it, or `None` where it is not installed."""
+    if beside_python := shutil.which("micropython", path=Path(sys.executable).parent):
+        return [beside_python]
     if find_spec("micropython_unix"):
         return [sys.executable, "-m", "micropython_unix"]
     on_path = shutil.which("micropython")
@@ -25,7 +27,10 @@ def find_micropython() -> list[str] | None:
 def require_micropython() -> list[str]:
     command = find_micropython()
     if command is None:
-        raise InputError("MicroPython is not installed: put its Unix port on PATH as `micropython`")
+        raise InputError(
+            "MicroPython is not installed: put its Unix port, 1.28 or newer, on PATH as "
+            "`micropython` (conda-forge has it), or install flexmeter's extra [micropython]"
+        )
     return command
 
 
