@@ -144,7 +144,7 @@ def test_a_pump_beside_a_sub_meter_counts_as_answering_between_its_slow_reads():
     home = sub_metered()
     for time_s in range(T0, T0 + 120, 5):
         home.run_until(time_s)
-        assert home.shown == (True, True)
+        assert home.shown == (True, time_s > T0)  # the first pass joins the broker
     home.site.pump.dead = True
     home.run_until(T0 + 130)
     assert home.shown == (False, True)

@@ -1,7 +1,6 @@
 """`flexmeter backtest`, as a user runs it."""
 
 import io
-import shutil
 import socket
 import sys
 
@@ -14,6 +13,7 @@ from flexmeter_host import parallel
 from flexmeter_host.backtest import run, score
 from flexmeter_host.backtest.run import METHODS
 from support.cli import flexmeter
+from support.peers import program
 from support.random_homes import random_home, write_homes
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -165,7 +165,7 @@ def test_a_cluster_that_cannot_work_is_named(fleet, monkeypatch):
 
 def test_the_report_stands_alone_in_a_browser_and_names_stay_text(fleet, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
-    chromium = shutil.which("chromium") or pytest.skip("Chromium is not installed")
+    chromium = program("chromium")
     report = tmp_path / "report.html"
     assert flexmeter("backtest", *fleet, "--html", report).returncode == 0
     with playwright.sync_playwright() as driver:
