@@ -93,6 +93,7 @@ def test_the_compiled_program_keeps_the_promises_of_its_source(tmp_path):
     path = f".frozen:{tmp_path / 'program'}:{ROOT / 'tests'}:{stand_ins}"
     environment = os.environ | {"MICROPYPATH": path, "FLEXMETER_SCRATCH": str(tmp_path)}
     for scenario in ("clock_jumps", "slow_baseline"):
-        command = [*peers.micropython(), ROOT / "tests/faults/run.py", scenario, "1", "quick"]
+        # As a module, or faults/network.py would hide the board's `network`.
+        command = [*peers.micropython(), "-m", "faults.run", scenario, "1", "quick"]
         kinds = dict(json.loads(subprocess.check_output(command, env=environment)))
         assert "tried" in kinds and "BROKEN" not in kinds, kinds
