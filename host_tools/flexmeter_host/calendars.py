@@ -5,14 +5,16 @@ from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from functools import cache
 from importlib import resources
-
-import holidays
+from typing import TYPE_CHECKING
 
 from flexmeter.calendar import Calendar
 from flexmeter.checks import Invalid
 from flexmeter.dates import easter
 from flexmeter.zone import RuleZone, Zone
 from flexmeter_host.errors import InputError
+
+if TYPE_CHECKING:
+    from holidays import HolidayBase
 
 _EPOCH = date(1970, 1, 1)
 
@@ -82,7 +84,9 @@ def holiday_rules(country: str, years: Iterable[int]) -> list[str]:
     return rules + [day.isoformat() for day in sorted(left)]
 
 
-def _public_holidays(country: str, years: Iterable[int]) -> holidays.HolidayBase:
+def _public_holidays(country: str, years: Iterable[int]) -> "HolidayBase":
+    import holidays
+
     code, _, region = country.strip().upper().partition("-")
     try:
         return holidays.country_holidays(code, subdiv=region or None, years=years)

@@ -1,13 +1,16 @@
 """Runs independent pieces of work on all cores or on a Dask cluster, and shows their progress."""
 
+import multiprocessing
 import os
+import signal
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from contextlib import contextmanager
-from importlib import import_module
+from functools import partial
 from typing import Any, TypeVar
 
 from flexmeter_host.errors import Failure, InputError
@@ -20,41 +23,53 @@ Progress = Callable[[int], None]
 CONNECT_TIMEOUT_S = 10
 WORKER_TIMEOUT_S = 60
 _LOG_EVERY_S = 5
+_inherited: list[Callable[[], Any]] = []  # filled only in a forked worker
 
 
 def run_locally(
     work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int | None = None
 ) -> Iterator[Result]:
-    """Results in order, from `jobs` processes (default: one a core). Few tasks wait in memory."""
+    """Results in order, from `jobs` processes (default: one a core).
+
+    All tasks may be listed at once, so let them hold views of large arrays, not copies.
+    """
     if jobs == 1:
         yield from map(work, tasks)
-        return
-    yield from _dispatch(work, tasks, jobs)
+    elif sys.platform == "linux" and threading.active_count() == 1:
+        yield from _run_forked(work, list(tasks), jobs or len(os.sched_getaffinity(0)))
+    else:  # a fork could inherit a lock that another thread holds
+        from joblib import Parallel, delayed
+
+        pool = Parallel(jobs or -1, return_as="generator", batch_size=1, max_nbytes=None)
+        yield from pool(delayed(work)(task) for task in tasks)
 
 
-@contextmanager
-def workers_starting(module: str, jobs: int | None = None) -> Iterator[None]:
-    """The processes of a later `run_locally` start and import `module` while the block runs."""
-    started = _dispatch(_load, [module] * (jobs or os.cpu_count() or 1), jobs)
+def _run_forked(work: Callable[[Task], Result], tasks: list[Task], jobs: int) -> Iterator[Result]:
+    """Forks have the modules and the tasks already, so only results are copied."""
+    jobs, context = max(1, min(jobs, len(tasks))), multiprocessing.get_context("fork")
+    pool = ProcessPoolExecutor(jobs, context, _inherit, ([partial(work, each) for each in tasks],))
     try:
-        yield
+        yield from pool.map(_run_inherited, range(len(tasks)))
+    except BrokenExecutor:
+        raise Failure("a worker process was killed; if memory ran out, give fewer --jobs") from None
     finally:
-        list(started)
+        pool.shutdown(cancel_futures=True)
 
 
-def _load(module: str) -> None:
-    import_module(module)
+def _inherit(calls: list[Callable[[], Any]]) -> None:
+    _inherited[:] = calls
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
-def _dispatch(
-    work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int | None
-) -> Iterable[Result]:
-    """Starts at once. joblib keeps its processes for the next call."""
-    from joblib import Parallel, delayed
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
-    pool = Parallel(jobs or -1, return_as="generator", batch_size=1, max_nbytes=None)
-    results: Iterable[Result] = pool(delayed(work)(task) for task in tasks)
-    return results
+
+def _run_inherited(index: int) -> Any:
+    return _inherited[index]()
 
 
 def run_on_dask(
@@ -107,9 +122,11 @@ def progress_on_stderr(what: str, total: int, unit: str = "homes") -> Iterator[P
         from rich.console import Console
         from rich.progress import Progress as Bar
 
-        with Bar(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        # With no thread to redraw it, `run_locally` can still fork.
+        console = Console(stderr=True)
+        with Bar(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task(what, total=total)
-            yield lambda count: bar.advance(task, count)
+            yield lambda count: bar.update(task, advance=count, refresh=True)
         return
     done, logged_s = 0, time.monotonic()
 

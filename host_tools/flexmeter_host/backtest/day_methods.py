@@ -5,7 +5,7 @@ differences of running sums, so the cost does not depend on how far a method loo
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -124,14 +124,17 @@ def _shifted(sums: list[Any], centre: Any) -> list[Any]:
 
 
 def _lagged(lags: int, days: EligibleDays, stretches: Stretches) -> Floats:
+    """Exact sums, then single precision as on a board, which halves the memory to go through."""
     power_w = days.power_w
 
+    @cache
     def products(i: int, j: int) -> Any:
         gap = j - i
         sums = days.keep(("gap", gap), lambda: running(power_w[gap:] * power_w[: -gap or None]))
-        return stretches.total(sums, lags - j, j)
+        return stretches.total(sums, lags - j, j).astype(np.float32)
 
-    latest_w = [power_w.take(stretches.end - lag, axis=0) for lag in range(1, lags + 1)]
+    single_w = power_w.astype(np.float32)
+    latest_w = [single_w.take(stretches.end - lag, axis=0) for lag in range(1, lags + 1)]
     return _floored(lagged.ridge_forecast(products, latest_w), power_w, stretches)
 
 

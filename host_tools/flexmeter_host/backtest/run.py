@@ -1,11 +1,10 @@
 """Runs a backtest: every method and adjustment, on every home, in placebo windows."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from flexmeter.baselines import make_method
 from flexmeter.calendar import Calendar
@@ -17,7 +16,7 @@ from flexmeter_host.backtest.scoring import Plan, Pool, Scored, score_homes
 from flexmeter_host.backtest.windows import DEFAULT_HOURS, daily_spans, undisturbed
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs, iso_stamp
-from flexmeter_host.parallel import Progress, run_locally, run_on_dask, workers_starting
+from flexmeter_host.parallel import Progress, run_locally, run_on_dask
 
 REFERENCE = "mid4of6"
 # `nyiso`, `isone` and `ceps` are among these under their methods' names.
@@ -28,7 +27,6 @@ METHODS = (
 _BATCH_HOMES = 10
 # Fewer home-days than this are done before other processes have started.
 _WORTH_PROCESSES = 10_000
-_WORTH_PROCESSES_BYTES = 5_000_000  # about as many, as text
 
 
 def backtest(
@@ -71,13 +69,6 @@ def backtest(
     return results
 
 
-def preparing(load: Path, jobs: int | None, scheduler: str | None) -> AbstractContextManager[None]:
-    """Put this round the reading of `load`: if it is large, idle cores start the workers."""
-    if scheduler or jobs == 1 or not load.is_file() or load.stat().st_size < _WORTH_PROCESSES_BYTES:
-        return nullcontext()
-    return workers_starting(score_homes.__module__, jobs)
-
-
 def _variants(
     rules: Settings, methods: Sequence[str], adjustments: Sequence[str]
 ) -> list[list[Settings]]:
@@ -109,7 +100,7 @@ def _score(
     names, values = inputs.load.names, inputs.load.values
     batches = (
         [
-            (np.ascontiguousarray(values[:, index]), inputs.temperature_of(names[index]))
+            (values[:, index], inputs.temperature_of(names[index]))
             for index in range(first, min(first + _BATCH_HOMES, len(names)))
         ]
         for first in range(0, len(names), _BATCH_HOMES)
@@ -118,10 +109,11 @@ def _score(
         jobs = jobs or 1
     work, pool, sums, paired_kwh = partial(score_homes, plan), Pool(plan), [], []
     done = run_on_dask(work, batches, scheduler) if scheduler else run_locally(work, batches, jobs)
-    for batch in done:
-        pool.add(batch.pool)
-        sums.append(batch.sums)
-        paired_kwh.append(batch.paired_kwh)
-        if progress:
-            progress(len(batch.sums))
+    with threadpool_limits(1):  # forks inherit it, and so never start threads that only spin
+        for batch in done:
+            pool.add(batch.pool)
+            sums.append(batch.sums)
+            paired_kwh.append(batch.paired_kwh)
+            if progress:
+                progress(len(batch.sums))
     return Scored(np.concatenate(sums), np.concatenate(paired_kwh), pool)

@@ -67,13 +67,14 @@ class ThermalTwin:
 
     def _fit(self, first: int) -> "_Fit":
         if first not in self._fits:
-            end = int(np.searchsorted(self._first_rows, first, "right"))
+            served, end = np.searchsorted(self._first_rows, [first, first + 1]).tolist()
             ahead = slice(first, end + _DAYS_AHEAD)
             self._fits[first] = _Fit(
                 self._load_w[first:end],
                 self._outdoor_cc[ahead],
                 self._rest[ahead],
                 weekday(self._first_day + first),
+                served - first,
             )
         return self._fits[first]
 
@@ -85,9 +86,12 @@ def _first_rows(first_day: int, days: int, settings: Settings) -> Ints:
 
 
 class _Fit:
-    """Both steps, as they stand at the start of each day of one history."""
+    """Both steps, as they stand at the start of each day of a history, from day `served` on."""
 
-    def __init__(self, load_w: Floats, outdoor_cc: Floats, rest: Flags, first_weekday: int) -> None:
+    def __init__(
+        self, load_w: Floats, outdoor_cc: Floats, rest: Flags, first_weekday: int, served: int
+    ) -> None:
+        self._served = served
         seen = ~np.isnan(load_w)
         load_w = np.where(seen, load_w, 0.0)
         usable = seen.sum(axis=1)
@@ -116,7 +120,8 @@ class _Fit:
         expected_w = self._expected_at_w(at, rows[:, None])
         behind = starts + (DAY_SLOTS - _BEHIND_EDGES)[:, None]
         signals = _signals(self._totals_w.take(behind), self._reach_totals.take(behind))
-        corrections_w = (signals.T[:, None] @ self._weights[rows])[:, 0] @ _steps(count)[1]
+        weights = self._weights[rows - self._served]
+        corrections_w = (signals.T[:, None] @ weights)[:, 0] @ _steps(count)[1]
         baseline_w = expected_w + corrections_w * _reach(expected_w, self._usual.size_w[rows])
         stale = self._usual.ages.take(at // HOUR_SLOTS) > thermal_weather.STALE_SLOTS
         known = self._ready[rows, None] & ~np.logical_or.accumulate(stale, axis=1)
@@ -135,7 +140,7 @@ class _Fit:
         misses_w = came_w - reaches * (start @ signals)
         signals *= reaches.mean(axis=0)
         keep, penalty = thermal_recent.WEIGHTS_KEEP, thermal_recent.PENALTY
-        return np.asarray(start.T + _ridge(signals, misses_w, shares, keep, penalty))
+        return np.asarray(start.T + _ridge(signals, misses_w, shares, keep, penalty, self._served))
 
 
 def _signals(totals_w: Floats, reaches: Floats) -> Floats:
@@ -168,7 +173,7 @@ class _UsualDays:
         days = self._days = len(load_w)
         slot_seen = seen.astype(np.float64)
         hour_seen = _hourly(slot_seen)
-        self._mean_w, self.slot_w = _profile(load_w, slot_seen)
+        self._mean_w, self.slot_w = _profiles([load_w], slot_seen)[0]
         self._hour_w = _hourly(self.slot_w)
         self.size_w = np.abs(self._hour_w).mean(axis=1, keepdims=True)
         self.floor_w = _before(np.minimum.accumulate(load_w.min(axis=1, initial=0)))[:, None]
@@ -176,7 +181,7 @@ class _UsualDays:
         self._demands_c, self.ages = _weather(outdoor_cc.tobytes())
         self._fresh = self.ages <= thermal_weather.FRESH_SLOTS
         counted = hour_seen * self._fresh[:days]
-        self._usual_c = [_profile(each[:days] * counted, counted) for each in self._demands_c]
+        self._usual_c = _profiles([each[:days] * counted for each in self._demands_c], counted)
 
         started = _before(np.cumsum(seen.sum(axis=1)))[:, None] > 0
         departure_w = _hourly((load_w - self.slot_w) * slot_seen) * started
@@ -249,27 +254,38 @@ def _weather(outdoor_cc: bytes) -> tuple[list[Floats], Ints]:
     return demands_c, (slots[::HOUR_SLOTS] - latest).reshape(-1, HOURS)
 
 
-def _ridge(signals: Floats, misses: Floats, shares: Floats, keep: float, penalty: float) -> Floats:
-    """`[day, signal, target]`: how far the days before each one move the starting weights.
+def _ridge(
+    signals: Floats, misses: Floats, shares: Floats, keep: float, penalty: float, first: int = 0
+) -> Floats:
+    """`[day from first, signal, target]`: how far the days before each move the starting weights.
 
     `signals` and `misses` have a row each, with the samples of one day after another.
     """
     days, size = len(shares), len(signals)
-    rows = np.vstack([signals, misses]).reshape(size + len(misses), days, -1).swapaxes(0, 1)
-    sums = rows @ rows.swapaxes(1, 2).copy()
-    squares = np.einsum("dii->id", sums)
-    sizes, sums = squares[:size].mean(axis=0) + squares[size:].mean(axis=0), sums[:, :size]
-    day_weights = _decays(days, keep) * (shares / (sizes + QUIET_W2))
-    sums = (day_weights @ sums.reshape(days, -1)).reshape(sums.shape)
+    rows, targets = (each.reshape(len(each), days, -1).swapaxes(0, 1) for each in (signals, misses))
+    columns = np.concatenate([rows, targets], axis=1).swapaxes(1, 2)
+    sums = rows @ columns
+    sizes = np.einsum("dii->d", sums[..., :size]) / size
+    sizes += np.einsum("dis,dis->d", targets, targets) / len(misses)
+    day_weights = _decays(days, keep)[first:] * (shares / (sizes + QUIET_W2))
+    sums = (day_weights @ sums.reshape(days, -1)).reshape(-1, *sums.shape[1:])
     return np.linalg.solve(sums[..., :size] + penalty * np.eye(size), sums[..., size:])
 
 
-def _profile(values: Floats, seen: Floats) -> tuple[Floats, Floats]:
-    decays = _decays(len(values), PROFILE_KEEP)
-    sums, days = decays @ values, decays @ seen
+def _profiles(series: list[Floats], seen: Floats) -> list[tuple[Floats, Floats]]:
+    """For each of `series`, the mean and the profile at each day's start."""
+    decays, whole = _decays(len(seen), PROFILE_KEEP), seen.min(axis=1) == 1
+    days = decays[:, ~whole] @ seen[~whole] + (decays @ whole)[:, None]
     all_days = days.sum(axis=1, keepdims=True)
-    mean = sums.sum(axis=1, keepdims=True) / np.where(all_days, all_days, 1)
-    return mean, (sums + PROFILE_PRIOR * mean) / (days + PROFILE_PRIOR)
+    all_days[all_days == 0] = 1
+    days += PROFILE_PRIOR
+    found = []
+    for values in series:
+        sums = decays @ values
+        mean = sums.sum(axis=1, keepdims=True) / all_days
+        sums += PROFILE_PRIOR * mean
+        found.append((mean, np.divide(sums, days, out=sums)))
+    return found
 
 
 @cache

@@ -1,5 +1,7 @@
 """The `flexmeter` command. It only parses, calls and prints."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -15,8 +17,9 @@ def main() -> None:
     from flexmeter_host.cli.app import build_app
 
     _keep_text_whole()
+    atexit.register(gc.freeze)  # spares the exit a last search of all modules for garbage
     try:
-        build_app()(prog_name="flexmeter")
+        build_app(*sys.argv[1:2])(prog_name="flexmeter")
     except (InputError, Invalid) as error:
         _stop(str(error), 2)
     except Failure as error:

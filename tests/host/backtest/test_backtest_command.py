@@ -10,7 +10,7 @@ import pytest
 
 from flexmeter.settings import ADJUSTMENTS
 from flexmeter_host import parallel
-from flexmeter_host.backtest import run, score
+from flexmeter_host.backtest import score
 from flexmeter_host.backtest.run import METHODS
 from support.cli import flexmeter
 from support.peers import program
@@ -122,9 +122,7 @@ def test_rest_day_sizes_leave_the_reference_alone(fleet, tmp_path):
     assert changed["mid4of6"].equals(usual["mid4of6"]) and not changed["pjm"].equals(usual["pjm"])
 
 
-def test_processes_give_the_same_scores(fleet, tmp_path, monkeypatch):
-    monkeypatch.setattr(run, "_WORTH_PROCESSES_BYTES", 0)
-    assert flexmeter("backtest", *fleet, "--jobs", "2", "--column", "absent").returncode == 2
+def test_processes_give_the_same_scores(fleet, tmp_path):
     assert scores(tmp_path, *fleet, "--jobs", "2")[1].equals(scores(tmp_path, *fleet)[1])
 
 

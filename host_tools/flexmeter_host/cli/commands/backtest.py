@@ -78,8 +78,7 @@ def backtest(
     # Any sizes of rest days suit High X of Y; each method's own were checked above.
     settings = rules.settings(method="high5of10")
     calendar = make_calendar(files.zone_name(), rules.holidays)
-    with run.preparing(load, jobs, scheduler):
-        inputs = files.read(load)
+    inputs = files.read(load)
     placebos = read_events(placebo, files.read_options()) if placebo else None
     with progress_on_stderr("Backtest", len(inputs.load.names)) as progress:
         results = run.backtest(
