@@ -47,7 +47,8 @@ def run_locally(
 def _run_forked(work: Callable[[Task], Result], tasks: list[Task], jobs: int) -> Iterator[Result]:
     """Forks have the modules and the tasks already, so only results are copied."""
     jobs, context = max(1, min(jobs, len(tasks))), multiprocessing.get_context("fork")
-    pool = ProcessPoolExecutor(jobs, context, _inherit, ([partial(work, each) for each in tasks],))
+    calls: list[Callable[[], Any]] = [partial(work, each) for each in tasks]
+    pool = ProcessPoolExecutor(jobs, context, partial(_inherit, calls))
     try:
         yield from pool.map(_run_inherited, range(len(tasks)))
     except BrokenExecutor:
