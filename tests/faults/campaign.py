@@ -11,6 +11,7 @@ from faults.tally import Tally
 _ON_THE_HOST = {
     "endurance": endurance.run,
     "no_broker": network.no_broker,
+    "unheard_events": network.unheard_events,
     "outages": network.outages,
 }
 # The longest first.

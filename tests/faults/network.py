@@ -4,6 +4,7 @@ import contextlib
 import json
 import logging
 import time
+from unittest import mock
 
 import sqlalchemy as sa
 
@@ -17,7 +18,7 @@ from flexmeter_gateway.store.disk import Disk
 from flexmeter_host.aggregator.config import BrokerConfig
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.ingest import set_aside
-from flexmeter_host.aggregator.programme import events, homes
+from flexmeter_host.aggregator.programme import assign, events, homes
 from flexmeter_host.aggregator.schema import reports
 from flexmeter_host.aggregator.service import Aggregator
 from support.portable import Random
@@ -33,6 +34,7 @@ class Pilot(contextlib.ExitStack):
         # Over two poll periods in the full campaign, so that a wait that blocks would show.
         self.patience_s = 12 if tally.full else 2
         self.events = []
+        self.heard = set()  # the events that the gateway had before they began
         self.repeats = 0
 
     def __enter__(self):
@@ -77,10 +79,14 @@ class Pilot(contextlib.ExitStack):
         self._service.close()
         self.repeats += self._aggregator.counts["repeated"]
 
-    def announce(self, new):
-        events.create_many(self.db, new, allow_past=True)
+    def announce(self, new, horizon_s=assign.HORIZON_S):
+        """Waits for those that the aggregator sends now."""
+        with mock.patch.object(assign, "HORIZON_S", horizon_s):
+            events.create_many(self.db, new, allow_past=True)
         self.events += new
-        self.gateway.wait_until(lambda state: state["open_events"] == len(new), "the events")
+        sent = [event for event in new if event.start <= self.now_s + horizon_s]
+        self.heard |= {event.id for event in sent}
+        self.gateway.wait_until(lambda state: state["open_events"] == len(sent), "the events")
 
     def announce_one(self):
         start_s = (self.now_s // SLOT_S + 3) * SLOT_S
@@ -94,6 +100,10 @@ class Pilot(contextlib.ExitStack):
         """The gateway deletes a report only once the aggregator has acknowledged it."""
         self.gateway.run_until(lambda s: not (s["open_events"] or s["outbox_bytes"]), "the reports")
 
+    def stored(self):
+        with self.db.read() as connection:
+            return connection.scalar(sa.select(sa.func.count()).select_from(reports))
+
     def judge(self):
         self.stop_aggregator()
         tally, state = self.tally, self.gateway.state
@@ -103,8 +113,9 @@ class Pilot(contextlib.ExitStack):
         tally.require(sorted((row.event, row.stage) for row in rows) == due, "not each stored once")
         tally.require(not any(row.conflicts for row in rows), "a report came again, altered")
         tally.require({row.status for row in rows} == {"ok"}, "a report has no figures")
-        asked = [json.loads(row.payload)["control"]["confirmed_s"] for row in rows]
-        tally.require(all(asked), "a report does not know what the pump did")
+        for row in rows:
+            asked = bool((json.loads(row.payload)["control"] or {}).get("confirmed_s"))
+            tally.require(asked == (row.event in self.heard), "a report mistakes what the pump did")
         tally.require(not list(set_aside.find(self.db)), "the aggregator refused a message")
         tally.require(not state["fault"] and not state["blocked"], f"the gateway ended as {state}")
         tally.measured(f"{len(rows)} of {len(due)} reports stored; {self.repeats} came again")
@@ -112,21 +123,35 @@ class Pilot(contextlib.ExitStack):
 
 
 def no_broker(tally, runtime, folder):
+    """The most for the gateway to keep: it has every event of the outage beforehand."""
+    _without_broker(tally, runtime, folder, horizon_s=30 * DAY_S)
+
+
+def unheard_events(tally, runtime, folder):
+    """Events past the aggregator's horizon reach the gateway only when they are over."""
+    _without_broker(tally, runtime, folder, assign.HORIZON_S if tally.full else DAY_S // 2)
+
+
+def _without_broker(tally, runtime, folder, horizon_s):
     days = 30 if tally.full else 1
     with Pilot(tally, runtime, folder, poll_s=300) as pilot:
         first_s = winter.START_S
         due = [e for day in range(days) for e in winter.events_of(first_s + day * DAY_S)]
-        pilot.announce([event_of(event) for event in due])
+        pilot.announce([event_of(event) for event in due], horizon_s)
         pilot.broker.stop()
         pilot.gateway.wait_until(lambda state: not state["online"], "the outage")
         state = pilot.run_to(first_s + days * DAY_S)
         tally.require(not state["online"] and state["outbox_bytes"], "there was no outage")
-        tally.tried(f"{days} days without the broker, with {len(due)} events")
+        tally.tried(
+            f"{days} days without the broker, with {len(due)} events, "
+            f"{len(pilot.heard)} of them known beforehand"
+        )
         tally.measured(
             f"{state['outbox_bytes'] // 1024} KiB waited in the outbox, "
             f"and {state['open_events']} events for room in it"
         )
         pilot.broker.start()
+        pilot.gateway.run_until(lambda _: pilot.stored() >= 2 * len(due), "every report")
         pilot.settle()
         pilot.judge()
 
