@@ -123,6 +123,7 @@ def test_rest_day_sizes_leave_the_reference_alone(fleet, tmp_path):
 
 
 def test_processes_give_the_same_scores(fleet, tmp_path):
+    assert flexmeter("backtest", *fleet, "--jobs", "2", "--column", "absent").returncode == 2
     assert scores(tmp_path, *fleet, "--jobs", "2")[1].equals(scores(tmp_path, *fleet)[1])
 
 
