@@ -6,13 +6,16 @@ CONDA_MICROPYTHON := command -v micromamba >/dev/null \
 	&& ln -sf ../micropython/bin/micropython $(BIN)/micropython
 BENCHES := $(patsubst tests/bench/bench_%.py,%,$(wildcard tests/bench/bench_*.py))
 
-.PHONY: demo test lint faults bench lock clean
+.PHONY: demo test test-long lint faults bench lock clean
 
 demo: $(READY)
 	$(BIN)/flexmeter demo $(ARGS)
 
 test: $(READY)
-	$(BIN)/pytest -n auto --dist loadfile $(ARGS)
+	$(BIN)/pytest -n auto --dist loadfile -m "not long" $(ARGS)
+
+test-long: $(READY)
+	$(BIN)/pytest -n auto --dist loadfile -m long $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -8,6 +8,7 @@ from faults.processes import RUNTIMES
 
 @pytest.mark.parametrize("runtime", RUNTIMES)
 @pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.long
 def test_the_promise_holds(name, runtime):
     lines = run_scenario(name, runtime, seed=1, full=False)
     assert [text for kind, text in lines if kind == "BROKEN"] == []
