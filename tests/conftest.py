@@ -8,7 +8,7 @@ import subprocess
 import pytest
 from hypothesis import HealthCheck, settings
 
-from flexmeter_host.board.micropython import source_environment
+from flexmeter_host.field.board.micropython import source_environment
 from support import peers
 from support.paths import ROOT, SHARED
 

@@ -15,8 +15,8 @@ from pathlib import Path
 from faults import winter
 from flexmeter.messages import down_topic, encode
 from flexmeter.units import DAY_S
-from flexmeter_host.board.bundle import build_bundle, compile_module
-from flexmeter_host.board.micropython import require_micropython, source_environment
+from flexmeter_host.field.board.bundle import build_bundle, compile_module
+from flexmeter_host.field.board.micropython import require_micropython, source_environment
 from flexmeter_host.sim.devices import EastronSdm630, NibeS
 from flexmeter_host.sim.modbus import RtuFraming, TcpFraming
 from flexmeter_host.sim.server import Server

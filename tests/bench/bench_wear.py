@@ -6,9 +6,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from flexmeter_host.board.bundle import build_bundle
-from flexmeter_host.board.micropython import require_micropython, source_environment
-from flexmeter_host.pilot.authority import new_authority
+from flexmeter_host.field.board.bundle import build_bundle
+from flexmeter_host.field.board.micropython import require_micropython, source_environment
+from flexmeter_host.field.pilot.authority import new_authority
 from support.paths import ROOT
 
 

@@ -6,7 +6,7 @@ import os
 import subprocess
 import sys
 
-from flexmeter_host.board.micropython import source_environment
+from flexmeter_host.field.board.micropython import source_environment
 from support import peers
 from support.paths import ROOT
 

@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from flexmeter_host.board.bundle import compile_program
-from flexmeter_host.board.shrink import shrink
+from flexmeter_host.field.board.bundle import compile_program
+from flexmeter_host.field.board.shrink import shrink
 from support import peers
 from support.paths import ROOT
 

@@ -12,7 +12,7 @@ from flexmeter_host.aggregator.programme import events, homes
 from flexmeter_host.aggregator.results import health, outcomes, totals
 from flexmeter_host.aggregator.service import Aggregator, running
 from flexmeter_host.errors import Failure
-from flexmeter_host.pilot.authority import new_authority
+from flexmeter_host.field.pilot.authority import new_authority
 from support import fleet
 from support.peers import free_port, wait_for
 from support.secure_broker import SecureBroker, password_of

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from flexmeter_host.provisioning.session import BoardError, Session
+from flexmeter_host.field.provisioning.session import BoardError, Session
 from support import peers
 from support.boards import mpremote, virtual_board
 from support.cli import FLEXMETER, flexmeter

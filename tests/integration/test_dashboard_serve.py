@@ -25,7 +25,8 @@ from support.secure_broker import SecureBroker, password_of
 # The simulation has tests of its own, and takes long.
 QUICK_DEMO = """
 import sys
-from flexmeter_host import cli, document
+from flexmeter_host.output import document
+from flexmeter_host import cli
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.dashboard import settings
 from flexmeter_host.sim import comparison, demo

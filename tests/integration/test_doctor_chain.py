@@ -12,9 +12,9 @@ import pytest
 from flexmeter_host.aggregator.config import load_config
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.service import running
-from flexmeter_host.commissioning import board_site
-from flexmeter_host.pilot.authority import new_authority
-from flexmeter_host.provisioning.session import Session
+from flexmeter_host.field.commissioning import board_site
+from flexmeter_host.field.pilot.authority import new_authority
+from flexmeter_host.field.provisioning.session import Session
 from flexmeter_host.sim.board import BoardOptions, VirtualBoard
 from support import peers
 from support.boards import bundle_file, provision

@@ -18,8 +18,8 @@ from flexmeter.messages import down_topic, encode
 from flexmeter_gateway.ports.linux.files import read_config
 from flexmeter_gateway.store.changes import ChangeLog
 from flexmeter_gateway.store.disk import Disk
-from flexmeter_host.board.micropython import source_environment
-from flexmeter_host.pilot.authority import new_authority
+from flexmeter_host.field.board.micropython import source_environment
+from flexmeter_host.field.pilot.authority import new_authority
 from flexmeter_host.resources import deploy_file
 from support import peers
 from support.fakes import config_with

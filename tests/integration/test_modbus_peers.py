@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from flexmeter_host.board.micropython import source_environment
+from flexmeter_host.field.board.micropython import source_environment
 from support import peers
 from support.modbus_peer import device, serving
 from support.paths import ROOT

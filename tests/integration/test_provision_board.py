@@ -11,10 +11,10 @@ import pytest
 from flexmeter_gateway.devices.profile_config import load_profile
 from flexmeter_gateway.store.disk import Disk
 from flexmeter_gateway.store.intervals import IntervalStore
+from flexmeter_host.field.provisioning.installation import Installation
+from flexmeter_host.field.provisioning.ports import Cable
+from flexmeter_host.field.provisioning.session import BoardError, Session
 from flexmeter_host.files import iso_stamp
-from flexmeter_host.provisioning.installation import Installation
-from flexmeter_host.provisioning.ports import Cable
-from flexmeter_host.provisioning.session import BoardError, Session
 from flexmeter_host.resources import deploy_file
 from support import peers
 from support.boards import (
@@ -215,7 +215,9 @@ def test_a_port_in_use_is_named_as_such(board):
 
 
 def test_a_users_profile_and_odd_passwords_reach_the_board(board, installed, tmp_path, monkeypatch):
-    monkeypatch.setattr("flexmeter_host.provisioning.status._CONNECT_S", 0)  # no Wi-Fi is in range
+    monkeypatch.setattr(
+        "flexmeter_host.field.provisioning.status._CONNECT_S", 0
+    )  # no Wi-Fi is in range
     (tmp_path / "mine.json").write_text(json.dumps(load_profile("eastron-sdm630")))
     wifi = {"ssid": "kůlna 🔥", "password": "'\"\\); \x04\x03 {x}"}
     meter = {"Role": "house_meter", "Profile": "mine.json", "unit": 1}

@@ -8,11 +8,11 @@ from contextlib import suppress
 import pytest
 
 from flexmeter_gateway.store.records import pack
-from flexmeter_host.board.bundle import compile_module, pack_bundle
 from flexmeter_host.errors import Failure
-from flexmeter_host.provisioning.install import install
-from flexmeter_host.provisioning.installation import Installation
-from flexmeter_host.provisioning.session import Session
+from flexmeter_host.field.board.bundle import compile_module, pack_bundle
+from flexmeter_host.field.provisioning.install import install
+from flexmeter_host.field.provisioning.installation import Installation
+from flexmeter_host.field.provisioning.session import Session
 from support.boards import MAIN, program, virtual_board
 
 HISTORY = bytes(range(256)) * 20

@@ -9,7 +9,7 @@ import pytest
 
 from flexmeter_gateway.devices.profile_config import profile_names, resolve_profile
 from flexmeter_gateway.devices.values import WORDS, scale
-from flexmeter_host.commissioning.scan import lines, scan
+from flexmeter_host.field.commissioning.scan import lines, scan
 from flexmeter_host.sim.board import BoardOptions, VirtualBoard
 from support import peers
 from support.cli import flexmeter

@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 
 from flexmeter.units import SLOT_S
+from flexmeter_host.field.flashing import pico
 from flexmeter_host.files import iso_stamp
-from flexmeter_host.flashing import pico
 from flexmeter_host.sim.board import BoardOptions, VirtualBoard
 from support import peers
 from support.boards import reuse_program

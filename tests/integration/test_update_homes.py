@@ -13,11 +13,11 @@ import pytest
 from flexmeter.messages import down_topic, encode
 from flexmeter_gateway.updates.linux import config_in_force
 from flexmeter_host.aggregator.config import load_config
-from flexmeter_host.board.bundle import read_bundle
-from flexmeter_host.pilot.folder import Pilot
-from flexmeter_host.updates.delivery import Terms
-from flexmeter_host.updates.parcels import parcel_for
-from flexmeter_host.updates.rollout import roll_out
+from flexmeter_host.field.board.bundle import read_bundle
+from flexmeter_host.field.pilot.folder import Pilot
+from flexmeter_host.field.updates.delivery import Terms
+from flexmeter_host.field.updates.parcels import parcel_for
+from flexmeter_host.field.updates.rollout import roll_out
 from support import peers
 from support.boards import bundle_file, config_file, files_of, health_of, provision, virtual_board
 from support.cli import flexmeter

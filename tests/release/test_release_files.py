@@ -14,7 +14,7 @@ from flexmeter_gateway.ports.linux.files import read_config
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.ingest import set_aside
 from flexmeter_host.aggregator.programme import events, homes
-from flexmeter_host.provisioning.session import Session
+from flexmeter_host.field.provisioning.session import Session
 from release import story
 from support import boards, fleet
 from support.cli import flexmeter

@@ -5,9 +5,9 @@ import json
 import subprocess
 import sys
 
-from flexmeter_host.board.bundle import compile_module, compile_program, pack_bundle
-from flexmeter_host.provisioning.installation import Installation
-from flexmeter_host.provisioning.session import Session
+from flexmeter_host.field.board.bundle import compile_module, compile_program, pack_bundle
+from flexmeter_host.field.provisioning.installation import Installation
+from flexmeter_host.field.provisioning.session import Session
 from flexmeter_host.resources import deploy_file
 from flexmeter_host.sim.board import BoardOptions, VirtualBoard
 from support import peers
@@ -19,7 +19,7 @@ program = functools.cache(compile_program)
 
 def reuse_program(monkeypatch):
     """Commands that build a bundle take the program that this process has compiled."""
-    monkeypatch.setattr("flexmeter_host.board.bundle.compile_program", program)
+    monkeypatch.setattr("flexmeter_host.field.board.bundle.compile_program", program)
 
 
 def virtual_board(folder, **options):

@@ -10,7 +10,7 @@ import time
 
 import pytest
 
-from flexmeter_host.board.micropython import find_micropython
+from flexmeter_host.field.board.micropython import find_micropython
 
 
 def absent(reason):

@@ -12,9 +12,9 @@ from flexmeter.home import History, Home
 from flexmeter.settings import Settings
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host import files
-from flexmeter_host.baseline.homes import make_home
 from flexmeter_host.baseline.results import assess_homes
 from flexmeter_host.calendars import make_calendar
+from flexmeter_host.engine.homes import make_home
 from flexmeter_host.sim.schedule import pilot_week
 
 HOUR_S = 3600

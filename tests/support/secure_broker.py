@@ -9,8 +9,8 @@ import threading
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from flexmeter_gateway.ports.linux.link import tls_context
-from flexmeter_host.pilot.authority import new_authority, new_broker_identity
-from flexmeter_host.pilot.passwords import password_line
+from flexmeter_host.field.pilot.authority import new_authority, new_broker_identity
+from flexmeter_host.field.pilot.passwords import password_line
 from flexmeter_host.resources import deploy_file
 from support.cli import flexmeter
 from support.peers import Mosquitto, free_port, is_listening, wait_for

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from flexmeter_host import plots
 from flexmeter_host.backtest.results import Results
 from flexmeter_host.backtest.tables import homes_table, label, scores_table, summary
-from flexmeter_host.document import Block, Document, Heading, Plot
+from flexmeter_host.output import plots
+from flexmeter_host.output.document import Block, Document, Heading, Plot
 
 _MARKS = {
     "none": ("o", plots.BLUE),

@@ -10,10 +10,10 @@ from flexmeter.baselines import make_method
 from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.settings import ADJUSTMENTS, Settings
-from flexmeter_host.backtest.grid import Grid
 from flexmeter_host.backtest.results import Results
 from flexmeter_host.backtest.scoring import Plan, Pool, Scored, score_homes
 from flexmeter_host.backtest.windows import DEFAULT_HOURS, daily_spans, undisturbed
+from flexmeter_host.engine.grid import Grid
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs, iso_stamp
 from flexmeter_host.parallel import Progress, run_locally, run_on_dask

@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_limits
 from flexmeter.settings import Settings
 from flexmeter.units import HOUR_SLOTS
 from flexmeter_host.arrays import Flags, Floats
-from flexmeter_host.backtest.grid import Grid
 from flexmeter_host.backtest.scores import SUMS, error_sums
-from flexmeter_host.backtest.twin import Twin, adjustments, usable_sums_w
 from flexmeter_host.backtest.windows import Windows
+from flexmeter_host.engine.grid import Grid
+from flexmeter_host.engine.twin import Twin, adjustments, usable_sums_w
 
 Series = tuple[Floats, Floats | None]
 """A home's load in W and its outdoor temperature in °C."""

@@ -7,9 +7,9 @@ from itertools import chain
 from flexmeter.dates import iso_date
 from flexmeter_host.backtest.results import Outcome, Results
 from flexmeter_host.backtest.scores import Scores
-from flexmeter_host.document import Block, Document, Rows
 from flexmeter_host.files import fixed, write_rows
-from flexmeter_host.files.writers import Target
+from flexmeter_host.output.document import Block, Document, Rows
+from flexmeter_host.output.writers import Target
 
 SCORE_COLUMNS = (
     *("scope", "home", "method", "adjust", "per", "count", "unit", "mae", "bias", "opi"),

@@ -10,7 +10,7 @@ import numpy as np
 from flexmeter.events import Event, Spans
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.arrays import Flags, Ints
-from flexmeter_host.backtest.grid import Grid
+from flexmeter_host.engine.grid import Grid
 from flexmeter_host.errors import InputError
 
 DEFAULT_HOURS = ("06:00-08:00", "17:00-19:00")  # the peaks in which events are mostly called

@@ -10,7 +10,7 @@ from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.settings import Settings
 from flexmeter.units import HOUR_SLOTS, SLOT_S
-from flexmeter_host.baseline.homes import make_home
+from flexmeter_host.engine.homes import make_home
 from flexmeter_host.files import Inputs
 
 WINDOW, EVENT, REBOUND, OTHER_EVENT = "adjustment window", "event", "rebound", "other event"

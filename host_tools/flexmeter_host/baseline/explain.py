@@ -9,7 +9,7 @@ from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.baseline.case import Case, Slot, day_name, kwh
 from flexmeter_host.baseline.explain_days import explain_days
 from flexmeter_host.baseline.explain_steps import explain_steps
-from flexmeter_host.document import Block, Document, Heading, Plot, Rows
+from flexmeter_host.output.document import Block, Document, Heading, Plot, Rows
 
 _BAR_WIDTH = 40
 _NOT_ADJUSTED = {

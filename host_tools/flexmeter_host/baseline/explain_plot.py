@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flexmeter.units import HOUR_SLOTS, SLOT_S
-from flexmeter_host import plots
 from flexmeter_host.baseline.case import EVENT, OTHER_EVENT, REBOUND, WINDOW, Case
 from flexmeter_host.baseline.explain import explain, title
-from flexmeter_host.document import Plot
 from flexmeter_host.errors import InputError
+from flexmeter_host.output import plots
+from flexmeter_host.output.document import Plot
 
 
 def write_explanation(case: Case, path: Path) -> None:

@@ -10,7 +10,7 @@ from flexmeter.days import day_power_w
 from flexmeter.units import DAY_SLOTS, SLOT_S, slots_to_wh
 from flexmeter_host.backtest import Grid, Twin
 from flexmeter_host.baseline.case import Case, kwh
-from flexmeter_host.document import Block, Heading, Rows
+from flexmeter_host.output.document import Block, Heading, Rows
 
 Step = tuple[str, list[float]]
 """What was done, and the event's slots in W after it."""

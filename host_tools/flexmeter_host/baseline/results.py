@@ -9,7 +9,7 @@ from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.settings import Settings
 from flexmeter_host.arrays import Floats
-from flexmeter_host.baseline.homes import make_home
+from flexmeter_host.engine.homes import make_home
 from flexmeter_host.files import Inputs, ResultRow
 from flexmeter_host.parallel import Progress, run_locally
 

@@ -21,7 +21,7 @@ def bus_of(
     tcp: str | None, serial: str | None, rtu_over_tcp: bool, line: dict[str, Any]
 ) -> dict[str, Any]:
     """As it is written in the gateway's configuration."""
-    from flexmeter_host.probing import parse_address
+    from flexmeter_host.field.probing import parse_address
 
     if (tcp is None) == (serial is None):
         raise InputError("give either --tcp HOST:PORT or --serial PORT")

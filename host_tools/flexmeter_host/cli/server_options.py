@@ -112,8 +112,8 @@ def show(
     header: Sequence[str], rows: Iterable[Sequence[object]], output: Path | None = None
 ) -> None:
     """Aligned columns on a terminal, and CSV anywhere else."""
-    from flexmeter_host.document import Document, Rows, printable
     from flexmeter_host.files import write_rows
+    from flexmeter_host.output.document import Document, Rows, printable
 
     def plain(cell: object) -> object:
         if isinstance(cell, bool):

@@ -10,7 +10,7 @@ from flexmeter_host.files.rows import Row, read_rows
 from flexmeter_host.files.table import Table
 from flexmeter_host.files.temperature import read_temperature
 from flexmeter_host.files.text import read_text
-from flexmeter_host.files.writers import (
+from flexmeter_host.output.writers import (
     RESULT_COLUMNS,
     ResultRow,
     fixed,

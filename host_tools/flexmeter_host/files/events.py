@@ -16,7 +16,7 @@ from flexmeter_host.files.header import Header, Record, named_header
 from flexmeter_host.files.options import ReadOptions, Source
 from flexmeter_host.files.rows import Row, rows_of
 from flexmeter_host.files.sheet import Labels, Sheet, read_sheet
-from flexmeter_host.files.writers import iso_stamp
+from flexmeter_host.output.writers import iso_stamp
 
 _DIRECTIONS = dict.fromkeys(("decrease", "down", "reduce", "reduction", "shed"), DECREASE)
 _DIRECTIONS |= dict.fromkeys(("increase", "up", "boost"), INCREASE)

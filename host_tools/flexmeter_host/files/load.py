@@ -15,7 +15,7 @@ from flexmeter_host.files.options import ReadOptions
 from flexmeter_host.files.power import held_power, load_channels, refuse_impossible, units_of
 from flexmeter_host.files.table import Table, listed
 from flexmeter_host.files.timeline import Timeline
-from flexmeter_host.files.writers import iso_stamp
+from flexmeter_host.output.writers import iso_stamp
 
 
 def read_load(path: Path, options: ReadOptions | None = None) -> Table:

@@ -6,7 +6,7 @@ Patterns match the output of `plain`: lower case, no accents, single spaces betw
 import re
 import unicodedata
 
-from flexmeter_host.files.writers import FORMULA_MARKS
+from flexmeter_host.output.writers import FORMULA_MARKS
 
 WATTS = {"mW": 1e-3, "W": 1.0, "kW": 1e3, "MW": 1e6}
 WATT_HOURS = {"Wh": 1.0, "kWh": 1e3, "MWh": 1e6}

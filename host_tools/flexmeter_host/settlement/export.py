@@ -8,7 +8,7 @@ from typing import Any
 
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import iso_stamp, write_rows, write_xlsx
-from flexmeter_host.files.writers import Target
+from flexmeter_host.output.writers import Target
 from flexmeter_host.settlement.records import REASONS, Period, Settlement, Statement
 
 MAX_XLSX_ROWS = 250_000

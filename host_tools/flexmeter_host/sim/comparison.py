@@ -8,7 +8,7 @@ from flexmeter.events import DECREASE, INCREASE
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import events
 from flexmeter_host.aggregator.results import outcomes
-from flexmeter_host.document import Block, Document, Heading, Rows
+from flexmeter_host.output.document import Block, Document, Heading, Rows
 from flexmeter_host.sim.demo import METHOD, OTHER_METHOD, FinishedDemo
 
 _COLUMNS = ("true", METHOD, OTHER_METHOD)

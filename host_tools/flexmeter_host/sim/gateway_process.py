@@ -9,8 +9,8 @@ import time
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from flexmeter_host.board.micropython import require_micropython, source_environment
 from flexmeter_host.errors import Failure
+from flexmeter_host.field.board.micropython import require_micropython, source_environment
 from flexmeter_host.sim.server import Server
 
 Runtime = Literal["cpython", "micropython"]

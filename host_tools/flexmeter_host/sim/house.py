@@ -10,8 +10,8 @@ from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.arrays import Floats
-from flexmeter_host.sim.building import Building, Temperatures
-from flexmeter_host.sim.heat_pump import Controller, HeatPump
+from flexmeter_host.engine.building import Building, Temperatures
+from flexmeter_host.engine.heat_pump import Controller, HeatPump
 from flexmeter_host.sim.household import Household
 from flexmeter_host.sim.weather import Weather
 

@@ -11,7 +11,7 @@ import numpy as np
 from flexmeter.units import DAY_SLOTS, HOUR_SLOTS, SLOT_S
 from flexmeter_host.files import RESULT_COLUMNS, ResultRow, fixed, iso_stamp
 from flexmeter_host.files.table import listed
-from flexmeter_host.files.writers import result_cells
+from flexmeter_host.output.writers import result_cells
 from flexmeter_host.studies.baselines import FleetBaseline
 from flexmeter_host.studies.outcome import ABSENT, GAP, LEAST_HOMES, NO_HISTORY, Outcome
 from flexmeter_host.studies.report import Report
@@ -132,7 +132,7 @@ def _draw(result: FleetBaseline, figure: "Figure") -> None:
 def _draw_reductions(axes: "Axes", outcomes: list[Outcome]) -> None:
     from matplotlib import dates
 
-    from flexmeter_host import plots
+    from flexmeter_host.output import plots
 
     times = np.array([each.event.start for each in outcomes], "datetime64[s]")
     figures_wh = [(o.row.reduction_wh, o.row.low_wh, o.row.high_wh) for o in outcomes]
@@ -149,7 +149,7 @@ def _draw_reductions(axes: "Axes", outcomes: list[Outcome]) -> None:
 
 
 def _draw_event(axes: "Axes", result: FleetBaseline, outcome: Outcome) -> None:
-    from flexmeter_host import plots
+    from flexmeter_host.output import plots
 
     event, zone = outcome.event, result.fleet.calendar.zone
     edges = np.arange(event.slots + 1)
@@ -171,7 +171,7 @@ def _draw_event(axes: "Axes", result: FleetBaseline, outcome: Outcome) -> None:
 
 
 def _draw_rows(rows: Sequence[ResultRow], figure: "Figure") -> None:
-    from flexmeter_host import plots
+    from flexmeter_host.output import plots
 
     axes = figure.subplots()
     pairs_wh = [(row.baseline_wh, row.actual_wh) for row in rows if row.status == "ok"]

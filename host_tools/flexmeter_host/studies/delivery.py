@@ -145,7 +145,7 @@ def _delivered(fleet: Fleet, outcome: Outcome, target_w: float) -> Delivered:
 
 
 def _draw(title: str, found: Delivery, figure: "Figure") -> None:
-    from flexmeter_host import plots
+    from flexmeter_host.output import plots
 
     axes = figure.subplots()
     values_kw = [[getattr(each, column) for each in found.counted] for column in _COLUMNS_KW]

@@ -11,8 +11,8 @@ from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.units import SLOT_S
 from flexmeter_host.arrays import Flags, Floats, Ints
-from flexmeter_host.backtest.grid import Grid
 from flexmeter_host.calendars import make_calendar
+from flexmeter_host.engine.grid import Grid
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs, ReadOptions, Table, read_inputs
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flexmeter_host.document import Block, Document, Plot, Rows
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.document import Block, Document, Plot, Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +27,7 @@ class Report:
 
     def write_plot(self, path: Path) -> None:
         """The plot alone as an image, or all of the report as one HTML page."""
-        from flexmeter_host import plots
+        from flexmeter_host.output import plots
 
         check_plot_name(path)
         with plots.figure(9.5, self.height_in) as figure:
@@ -46,7 +46,7 @@ class Report:
 
 
 def check_plot_name(path: Path) -> None:
-    from flexmeter_host.plots import IMAGE_SUFFIXES
+    from flexmeter_host.output.plots import IMAGE_SUFFIXES
 
     if path.suffix.lower() not in (*_PAGE_SUFFIXES, *IMAGE_SUFFIXES):
         raise InputError(f"{path}: name the plot .html, {', '.join(IMAGE_SUFFIXES)}")

@@ -9,8 +9,8 @@ from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.settings import Settings
 from flexmeter.zone import Zone
-from flexmeter_host.backtest.thermal_twin import ThermalTwin
-from flexmeter_host.baseline.homes import make_home
+from flexmeter_host.engine.homes import make_home
+from flexmeter_host.engine.thermal_twin import ThermalTwin
 from support.random_homes import random_home
 
 CALENDAR = Calendar(Zone(), {19010, 19040})

@@ -10,9 +10,9 @@ from unittest import mock
 
 import pytest
 
-from flexmeter_host.board import libraries
-from flexmeter_host.board.bundle import pack_bundle
 from flexmeter_host.errors import Failure
+from flexmeter_host.field.board import libraries
+from flexmeter_host.field.board.bundle import pack_bundle
 from support import peers
 from support.boards import bundle_file, program
 from support.cli import FLEXMETER, flexmeter

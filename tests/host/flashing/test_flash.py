@@ -2,7 +2,7 @@
 
 import pytest
 
-from flexmeter_host.flashing import pico
+from flexmeter_host.field.flashing import pico
 from support.cli import flexmeter
 from support.esp32_loader import Esp32Loader
 from support.firmware_files import PROGRAM, RP2350, esp32_bin, esp32_image, pico_drive, uf2

@@ -14,7 +14,7 @@ from flexmeter.calendar import Holidays
 from flexmeter.dates import day_number
 from flexmeter_gateway.ports.linux.files import read_config
 from flexmeter_host.cli.commands.enrol import HomeFlags
-from flexmeter_host.pilot.answers import KEYS
+from flexmeter_host.field.pilot.answers import KEYS
 from flexmeter_host.resources import deploy_file
 from support.cli import FLEXMETER, flexmeter
 

@@ -9,8 +9,8 @@ import pytest
 from serial.tools.list_ports_common import ListPortInfo
 
 from flexmeter_host.errors import Failure, InputError
-from flexmeter_host.provisioning import ports, session
-from flexmeter_host.provisioning.install import install
+from flexmeter_host.field.provisioning import ports, session
+from flexmeter_host.field.provisioning.install import install
 from support.boards import config_file
 from support.cli import flexmeter
 

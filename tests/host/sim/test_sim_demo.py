@@ -11,9 +11,9 @@ import pytest
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.ingest import set_aside
 from flexmeter_host.aggregator.results import outcomes, totals
-from flexmeter_host.board.micropython import find_micropython
 from flexmeter_host.dashboard.server import WebServer
 from flexmeter_host.errors import Failure
+from flexmeter_host.field.board.micropython import find_micropython
 from flexmeter_host.sim import comparison, demo, gateway_process
 from support import dashboard, peers
 from support.cli import FLEXMETER, flexmeter

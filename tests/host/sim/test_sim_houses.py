@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 
 from flexmeter.events import Event
 from flexmeter_host.calendars import make_calendar, zone_info
-from flexmeter_host.sim.building import Building, Temperatures
-from flexmeter_host.sim.heat_pump import HeatPump
+from flexmeter_host.engine.building import Building, Temperatures
+from flexmeter_host.engine.heat_pump import HeatPump
 from flexmeter_host.sim.house import Design, House, simulate, varied_design
 from flexmeter_host.sim.schedule import pilot_week
 from flexmeter_host.sim.weather import Weather

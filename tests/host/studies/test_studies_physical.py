@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from flexmeter.settings import Settings
+from flexmeter_host.engine.building import Building, Temperatures
 from flexmeter_host.errors import InputError
 from flexmeter_host.settlement.prices import Prices
-from flexmeter_host.sim.building import Building, Temperatures
 from flexmeter_host.studies.physical import physical_study
 from flexmeter_host.studies.physical.response import air_k, holding_w, warming_w
 from flexmeter_host.studies.physical.windows import derive_windows

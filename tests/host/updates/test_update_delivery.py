@@ -11,8 +11,8 @@ from flexmeter.messages import MAX_DOWN_BYTES, encode
 from flexmeter_gateway.store.disk import Disk
 from flexmeter_gateway.updates.receiver import receive
 from flexmeter_gateway.updates.sealing import Seal
-from flexmeter_host.updates.delivery import Delivery, Terms
-from flexmeter_host.updates.parcels import Parcel
+from flexmeter_host.field.updates.delivery import Delivery, Terms
+from flexmeter_host.field.updates.parcels import Parcel
 from support.fakes import Rig
 from support.updating import KEY, name_of
 

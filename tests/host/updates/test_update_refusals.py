@@ -20,7 +20,7 @@ def roll_out(tmp_path):
     config_file(tmp_path / "homes", home="keyless")
     config_file(tmp_path / "homes", home="broken", poll_s=0)
     config_file(tmp_path / "homes", home="h3", update_key=KEY).rename(tmp_path / "homes/copy.json")
-    with mock.patch("flexmeter_host.updates.rollout.roll_out", return_value=[]) as roll_out:
+    with mock.patch("flexmeter_host.field.updates.rollout.roll_out", return_value=[]) as roll_out:
         yield roll_out
 
 

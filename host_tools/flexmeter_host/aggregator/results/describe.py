@@ -8,8 +8,8 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import homes
 from flexmeter_host.aggregator.results import explain, health
 from flexmeter_host.aggregator.results.outcomes import FIGURES, Outcome
-from flexmeter_host.document import Block, Document, Heading, Rows
 from flexmeter_host.files import fixed, iso_stamp
+from flexmeter_host.output.document import Block, Document, Heading, Rows
 
 
 def home(db: Database, name: str) -> Document:

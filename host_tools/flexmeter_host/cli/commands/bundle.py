@@ -24,7 +24,7 @@ def bundle(
 
     The first build fetches the libraries. After it, building and provisioning work offline.
     """
-    from flexmeter_host.board.bundle import build_bundle, read_bundle
+    from flexmeter_host.field.board.bundle import build_bundle, read_bundle
 
     if show:
         print(json.dumps(read_bundle(show).manifest, indent=2))

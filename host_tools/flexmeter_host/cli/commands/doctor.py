@@ -56,7 +56,7 @@ def doctor(
         except Failed as error:
             raise Failure(str(error)) from None
     else:
-        from flexmeter_host.commissioning.board_site import examine_board
+        from flexmeter_host.field.commissioning.board_site import examine_board
 
         result = examine_board(port, request, tell)
     tell(save(result, record))

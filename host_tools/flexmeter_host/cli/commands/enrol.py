@@ -102,10 +102,10 @@ def enrol(
 
     It prints the configurations' paths. `flexmeter revoke` undoes it.
     """
+    from flexmeter_host.field.pilot import enrolment
+    from flexmeter_host.field.pilot.answers import Answers, read_answers
+    from flexmeter_host.field.pilot.folder import Pilot
     from flexmeter_host.files import ReadOptions
-    from flexmeter_host.pilot import enrolment
-    from flexmeter_host.pilot.answers import Answers, read_answers
-    from flexmeter_host.pilot.folder import Pilot
 
     folder, values = Pilot(pilot), flags.given()
     if sum(each is not None for each in (home, file, config)) > 1:
@@ -141,8 +141,8 @@ def enrol(
 @app.command()
 def revoke(ids: HomeIds, pilot: PilotDir = Path("pilot")) -> None:
     """Shut homes out of the broker and of events to come. Their reports stay."""
-    from flexmeter_host.pilot import enrolment
-    from flexmeter_host.pilot.folder import Pilot
+    from flexmeter_host.field.pilot import enrolment
+    from flexmeter_host.field.pilot.folder import Pilot
 
     enrolment.revoke(Pilot(pilot), ids)
     print(f"{len(set(ids))} revoked")
@@ -150,8 +150,8 @@ def revoke(ids: HomeIds, pilot: PilotDir = Path("pilot")) -> None:
 
 
 def _interview(values: dict[str, Any]) -> None:
-    from flexmeter_host.pilot.answers import DEVICES
-    from flexmeter_host.pilot.home_config import NONE, needs_host
+    from flexmeter_host.field.pilot.answers import DEVICES
+    from flexmeter_host.field.pilot.home_config import NONE, needs_host
 
     from_scratch = not values.keys() & DEVICES
     if from_scratch:
@@ -178,8 +178,8 @@ def _ask_wifi_password(values: dict[str, Any]) -> None:
 
 
 def _ask_rest(values: dict[str, Any]) -> None:
-    from flexmeter_host.pilot.answers import DEVICES
-    from flexmeter_host.pilot.home_config import NONE
+    from flexmeter_host.field.pilot.answers import DEVICES
+    from flexmeter_host.field.pilot.home_config import NONE
 
     present = [key for key in DEVICES if values[key].lower() != NONE]
     is_wired = any(values.get(f"{key}_host", "rs485").lower() == "rs485" for key in present)

@@ -31,9 +31,9 @@ def flash(
     yes: Annotated[bool, typer.Option("--yes", help="Accept the loss of data unasked.")] = False,
 ) -> None:
     """Write MicroPython to a board, after checking that the file fits it."""
-    from flexmeter_host.flashing import esp32, pico
-    from flexmeter_host.flashing.firmware import DOWNLOAD, read_firmware
-    from flexmeter_host.provisioning.ports import find_port
+    from flexmeter_host.field.flashing import esp32, pico
+    from flexmeter_host.field.flashing.firmware import DOWNLOAD, read_firmware
+    from flexmeter_host.field.provisioning.ports import find_port
 
     def consent(warning: str) -> None:
         note(warning)

@@ -41,7 +41,7 @@ def init(
     ] = None,
 ) -> None:
     """Make a pilot's folder, with its authority and the broker's and aggregator's configuration."""
-    from flexmeter_host.pilot.setup import Plan, create_pilot
+    from flexmeter_host.field.pilot.setup import Plan, create_pilot
 
     asks_all = may_ask() or not (broker and tz)
     broker = broker or [ask("The broker's name or address, as homes reach it", "--broker")]
@@ -66,8 +66,8 @@ def init(
 @pilot_app.command()
 def renew(pilot: PilotDir = Path("pilot"), broker: Hosts = None) -> None:
     """Give the broker a new key and certificate. Homes need no change."""
-    from flexmeter_host.pilot.folder import Pilot
-    from flexmeter_host.pilot.setup import renew_certificate
+    from flexmeter_host.field.pilot.folder import Pilot
+    from flexmeter_host.field.pilot.setup import renew_certificate
 
     names = renew_certificate(Pilot(pilot), broker or ())
     print(f"{Pilot(pilot).broker_path / 'broker.crt'}: is for {', '.join(names)}")

@@ -37,7 +37,7 @@ def probe(
     timeout_ms: Annotated[int, typer.Option(help="How long to wait for each answer.")] = 1500,
 ) -> None:
     """Read a meter or heat pump once, to compare with its display. Nothing is written."""
-    from flexmeter_host import probing
+    from flexmeter_host.field import probing
 
     line = {"baud": baud, "parity": parity, "stop_bits": stop_bits}
     bus = bus_of(tcp, serial, rtu_over_tcp, line) | {"timeout_ms": timeout_ms}

@@ -60,13 +60,13 @@ def provision(
 
     Run again, it copies only what changed and keeps the home's history.
     """
-    from flexmeter_host.board.bundle import load_bundle
-    from flexmeter_host.board.configuration import portable_config
     from flexmeter_host.cli.asking import ask_yes, may_ask
-    from flexmeter_host.provisioning.install import install
-    from flexmeter_host.provisioning.ports import find_port
-    from flexmeter_host.provisioning.session import Session
-    from flexmeter_host.provisioning.status import advice, first_health
+    from flexmeter_host.field.board.bundle import load_bundle
+    from flexmeter_host.field.board.configuration import portable_config
+    from flexmeter_host.field.provisioning.install import install
+    from flexmeter_host.field.provisioning.ports import find_port
+    from flexmeter_host.field.provisioning.session import Session
+    from flexmeter_host.field.provisioning.status import advice, first_health
 
     def consent(what: str) -> None:
         if not (yes or (may_ask() and ask_yes(f"{what}. Go on?"))):
@@ -97,7 +97,7 @@ def status(
 
         health = ask(str(folder))
     else:
-        from flexmeter_host.provisioning.status import board_health
+        from flexmeter_host.field.provisioning.status import board_health
 
         health = board_health(flags.port, note)
     if as_json:
@@ -123,7 +123,7 @@ def pull(
     """Copy a gateway's log and data, as CSV that `baseline` and `intervals` read."""
     from flexmeter_gateway.store.intervals import CHANNELS
     from flexmeter_gateway.updates.linux import config_in_force
-    from flexmeter_host.provisioning.pull import export, pull_board
+    from flexmeter_host.field.provisioning.pull import export, pull_board
 
     if channel not in (None, *CHANNELS):
         raise InputError(f"--channel: must be one of {', '.join(CHANNELS)}")

@@ -14,7 +14,7 @@ from flexmeter_host.cli.server_options import note
 from flexmeter_host.errors import Failure, InputError
 
 if TYPE_CHECKING:
-    from flexmeter_host.commissioning.scan import Found, Scan
+    from flexmeter_host.field.commissioning.scan import Found, Scan
 
 app = typer.Typer()
 
@@ -47,7 +47,7 @@ def scan(
 ) -> None:
     """Look for devices on one RS-485 line or one host, and suggest profiles. Nothing is written."""
     from flexmeter_gateway.ports.linux.streams import open_stream
-    from flexmeter_host.commissioning import scan as scanning
+    from flexmeter_host.field.commissioning import scan as scanning
 
     pins = {"de_pin": de_pin, "uart": uart, "tx_pin": tx_pin, "rx_pin": rx_pin}
     bus = _bus(port, serial, tcp, rtu_over_tcp, stop_bits, pins) | {"timeout_ms": timeout_ms}
@@ -60,8 +60,8 @@ def scan(
     with ExitStack() as stack:
         opener: Any = open_stream
         if port:
-            from flexmeter_host.commissioning.board_streams import line_opener
-            from flexmeter_host.provisioning.session import Session
+            from flexmeter_host.field.commissioning.board_streams import line_opener
+            from flexmeter_host.field.provisioning.session import Session
 
             opener = line_opener(stack.enter_context(Session(port)))
         result = scanning.scan(opener, buses, ids, every_line, note)
@@ -91,7 +91,7 @@ def _bus(
 
 
 def _cure(result: "Scan", bus: dict[str, Any]) -> str:
-    from flexmeter_host.commissioning.scan import describe
+    from flexmeter_host.field.commissioning.scan import describe
 
     wider = "try --units 1-247, or the one --units N on the device's display with --timeout-ms 1000"
     if bus["type"] == "tcp":
@@ -106,7 +106,7 @@ def _cure(result: "Scan", bus: dict[str, Any]) -> str:
 
 def _shown(device: "Found", takes_any_unit: bool) -> str:
     from flexmeter_gateway.doctor.registers import shown
-    from flexmeter_host.commissioning.scan import describe
+    from flexmeter_host.field.commissioning.scan import describe
 
     alias = " (it answers to any unit id)" * takes_any_unit
     lines = [f"Unit {device.unit} at {describe(device.bus)}{alias}"]
@@ -122,7 +122,7 @@ def _shown(device: "Found", takes_any_unit: bool) -> str:
 
 
 def _enrol_flags(device: "Found") -> list[str]:
-    from flexmeter_host.pilot.home_config import needs_host
+    from flexmeter_host.field.pilot.home_config import needs_host
 
     best, bus = device.suggestions[0], device.bus
     flag = "--house-meter" if best.kind == "meter" else "--pump"

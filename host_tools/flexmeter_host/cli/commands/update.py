@@ -13,8 +13,8 @@ from flexmeter_host.cli.server_options import Group, note, show
 from flexmeter_host.errors import Failure, InputError
 
 if TYPE_CHECKING:
-    from flexmeter_host.board.bundle import Bundle
-    from flexmeter_host.pilot.folder import Pilot
+    from flexmeter_host.field.board.bundle import Bundle
+    from flexmeter_host.field.pilot.folder import Pilot
 
 app = typer.Typer(name="update", no_args_is_help=True, help="Update homes over MQTT.")
 
@@ -52,13 +52,13 @@ def bundle(
     ] = False,
 ) -> None:
     """Send boards a new program. One that does not come back with it returns to the old."""
-    from flexmeter_host.board.bundle import load_bundle
+    from flexmeter_host.field.board.bundle import load_bundle
 
     _send(flags, _chosen(flags, homes), load_bundle(bundle), downgrade)
 
 
 def _chosen(flags: UpdateFlags, homes: list[str] | None) -> list[str]:
-    from flexmeter_host.pilot.folder import Pilot
+    from flexmeter_host.field.pilot.folder import Pilot
 
     if [bool(homes), flags.every, flags.group is not None].count(True) != 1:
         raise InputError("say which homes, in one way: by their ids, with --group, or with --all")
@@ -81,10 +81,10 @@ def _members(pilot: "Pilot", group: str) -> list[str]:
 
 def _send(flags: UpdateFlags, homes: list[str], program: "Bundle | None", downgrade: bool) -> None:
     from flexmeter_host.aggregator.config import load_config
-    from flexmeter_host.pilot.folder import Pilot
-    from flexmeter_host.updates.delivery import Terms
-    from flexmeter_host.updates.parcels import parcel_for
-    from flexmeter_host.updates.rollout import roll_out
+    from flexmeter_host.field.pilot.folder import Pilot
+    from flexmeter_host.field.updates.delivery import Terms
+    from flexmeter_host.field.updates.parcels import parcel_for
+    from flexmeter_host.field.updates.rollout import roll_out
 
     pilot = Pilot(flags.pilot)
     parcels = [parcel_for(pilot, home, program) for home in homes]

@@ -11,8 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from flexmeter_host.board.micropython import require_micropython
 from flexmeter_host.errors import Failure
+from flexmeter_host.field.board.micropython import require_micropython
 
 _ON_DEVICE = Path(__file__).resolve().parents[1] / "on_device"
 _CTRL_C = b"\x03"

@@ -71,7 +71,7 @@ def _verdict(each: Clustering) -> str:
 
 
 def _draw(study: ClusterStudy, figure: "Figure") -> None:
-    from flexmeter_host import plots
+    from flexmeter_host.output import plots
 
     grid = figure.subplots(len(study.clusterings), 2, squeeze=False)
     for each, (left, right) in zip(study.clusterings, grid, strict=True):

@@ -60,7 +60,7 @@ def _fit_row(event: str, fit: Fit) -> list[object]:
 
 
 def _draw_fit(fits: RebateFits, figure: "Figure") -> None:
-    from flexmeter_host import plots
+    from flexmeter_host.output import plots
 
     axes, reduction_kwh = figure.subplots(), fits.overall.reduction_kwh
     step = -(-len(reduction_kwh) // _MOST_POINTS)

@@ -129,7 +129,7 @@ def _span(shares: list[float]) -> str:
 def _draw(study: SharingStudy, figure: "Figure") -> None:
     from matplotlib.ticker import MaxNLocator
 
-    from flexmeter_host import plots
+    from flexmeter_host.output import plots
 
     colours = plots.BLUE, plots.ORANGE, plots.GREEN, plots.RED, plots.PURPLE, plots.SKY
     grid = figure.subplots(len(study.runs), 3, squeeze=False)

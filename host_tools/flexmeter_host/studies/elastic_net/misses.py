@@ -5,7 +5,7 @@ from scipy import stats
 
 from flexmeter.units import SLOT_S
 from flexmeter_host.arrays import Floats, Ints
-from flexmeter_host.backtest.grid import Grid
+from flexmeter_host.engine.grid import Grid
 
 DAYS_NEEDED = 10
 _NEAREST_DAYS = 60

@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 
 from flexmeter.units import DAY_SLOTS, HOUR_SLOTS
 from flexmeter_host.arrays import Flags, Floats, Ints
-from flexmeter_host.sim.building import Building
+from flexmeter_host.engine.building import Building
 from flexmeter_host.studies.physical.response import cop, holding_w, warming_w
 
 DAYS_NEEDED = 14

@@ -8,8 +8,8 @@ from scipy.signal import lfilter
 
 from flexmeter.units import SLOT_S
 from flexmeter_host.arrays import Floats
-from flexmeter_host.sim.building import Building
-from flexmeter_host.sim.heat_pump import HeatPump
+from flexmeter_host.engine.building import Building
+from flexmeter_host.engine.heat_pump import HeatPump
 
 _OUTDOOR, _HEAT = 2, 3
 _COP_AT_C = np.arange(-40.0, 41.0)

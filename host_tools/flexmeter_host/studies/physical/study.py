@@ -11,10 +11,10 @@ from flexmeter.settings import Settings
 from flexmeter.units import DAY_SLOTS, HOUR_SLOTS, SLOT_S
 from flexmeter_host.arrays import Flags, Ints
 from flexmeter_host.baseline import make_home
+from flexmeter_host.engine.building import Building
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Table
 from flexmeter_host.parallel import Progress
-from flexmeter_host.sim.building import Building
 from flexmeter_host.studies.fleet import Fleet
 from flexmeter_host.studies.physical import fit
 from flexmeter_host.studies.physical.adjust import DEFAULTS, Adjusted, adjust

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from flexmeter.events import DECREASE, Event
 from flexmeter.units import HOUR_SLOTS
-from flexmeter_host.sim.building import Building
-from flexmeter_host.sim.heat_pump import HeatPump
+from flexmeter_host.engine.building import Building
+from flexmeter_host.engine.heat_pump import HeatPump
 from flexmeter_host.studies.physical.response import Thermostat
 
 MOST_BUFFER, MOST_RECOVERY = 3 * HOUR_SLOTS, 6 * HOUR_SLOTS

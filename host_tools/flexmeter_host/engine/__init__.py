@@ -1,0 +1,1 @@
+"""The numpy twins of the gateway's methods, and the model of a house."""

@@ -1,0 +1,191 @@
+"""Any method's baseline for many windows of a series at once, within 1 Wh of the gateway's."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flexmeter.adjust import ZERO_W
+from flexmeter.baselines import make_method
+from flexmeter.baselines.base import DayMethod, Method
+from flexmeter.calendar import Calendar
+from flexmeter.events import Event
+from flexmeter.home import Home
+from flexmeter.settings import Settings
+from flexmeter.units import DAY_SLOTS, SLOT_S
+from flexmeter_host.arrays import Flags, Floats, Ints, whole
+from flexmeter_host.engine import day_methods
+from flexmeter_host.engine.eligible import EligibleDays
+from flexmeter_host.engine.grid import Grid, Places, Targets
+from flexmeter_host.engine.thermal_twin import ThermalTwin
+
+if TYPE_CHECKING:
+    from flexmeter_host.files import Table
+
+
+class Twin:
+    """One home, or any sum of homes, in W and °C on the grid's slots, NaN where missing.
+
+    A window is `count` slots from one of `starts_s`, and is treated as if it were an event. Results
+    are `[window, slot]` in W, and NaN from the slot on for which a gateway has no baseline.
+    """
+
+    def __init__(self, grid: Grid, load_w: Floats, outdoor_c: Floats | None = None) -> None:
+        self._grid, self._given = grid, (load_w, outdoor_c)
+        self._load_w = whole(grid.by_time(load_w))
+        self._outdoor_cc = whole(grid.by_time(outdoor_c) * 100)
+        self._eligible: dict[tuple[int, Targets], EligibleDays] = {}
+        self._thermal: dict[tuple[int, int], ThermalTwin] = {}
+
+    def actual_w(self, starts_s: ArrayLike, count: int) -> Floats:
+        return self._load_w[self._grid.places(_checked(starts_s), count).index]
+
+    def baseline_w(self, settings: Settings, starts_s: ArrayLike, count: int) -> Floats:
+        """With the adjustment that `settings` asks for."""
+        baseline_w = self.unadjusted_w(settings, starts_s, count)
+        if settings.adjust == "none":
+            return baseline_w
+        factor, offset_w = adjustments(*self.window_sums_w(settings, starts_s), settings)
+        return baseline_w * factor[:, None] + offset_w[:, None]
+
+    def unadjusted_w(self, settings: Settings, starts_s: ArrayLike, count: int) -> Floats:
+        return self.each_unadjusted_w(settings, [(_checked(starts_s), count)])[0]
+
+    def each_unadjusted_w(
+        self, settings: Settings, windows: Sequence[tuple[Ints, int]]
+    ) -> list[Floats]:
+        """`unadjusted_w` for several pairs of starts and count, which is quicker than in turn."""
+        method, places = make_method(settings), [self._grid.places(*each) for each in windows]
+        if isinstance(method, DayMethod):
+            targets = self._grid.targets(places)
+            table_w = day_methods.predict(method, self._days(settings, targets))
+            found_w = [table_w.take(at).T for at in targets.at]
+        else:
+            # A short window's baseline is the start of a longer one's, so one pass serves all.
+            starts, counts = zip(*windows, strict=True)
+            all_w = self._thermal_w(method, np.concatenate(starts), max(counts))
+            parts_w = np.split(all_w, np.cumsum([len(each) for each in starts[:-1]], dtype=int))
+            found_w = [part_w[:, :count] for part_w, count in zip(parts_w, counts, strict=True)]
+        return list(map(_cut_short, found_w, places))
+
+    def window_sums_w(self, settings: Settings, starts_s: ArrayLike) -> tuple[Floats, Floats]:
+        """Actual and baseline over each adjustment window; both NaN where it cannot be used."""
+        count = settings.window_slots
+        froms_s, clear = self._grid.adjustment_windows(
+            _checked(starts_s), settings.buffer_slots, count
+        )
+        baseline_w = self.unadjusted_w(settings, froms_s, count)
+        return usable_sums_w(self.actual_w(froms_s, count).T, baseline_w.T, clear)
+
+    def _days(self, settings: Settings, targets: Targets) -> EligibleDays:
+        key = (settings.min_day_slots, targets)
+        if key not in self._eligible:
+            series = self._load_w, self._outdoor_cc
+            self._eligible[key] = EligibleDays(self._grid, targets, *series, settings.min_day_slots)
+        return self._eligible[key]
+
+    def thermal_steps_w(
+        self, settings: Settings, start_s: int, count: int
+    ) -> tuple[Floats, Floats] | None:
+        """Where `thermal` has a baseline: its profile and expected load. None at a clock change."""
+        places = self._grid.places(_checked([start_s]), count)
+        if self._grid.clock_change[places.row].any() or not places.known.all():
+            return None
+        cell = int(places.row[0, 0] * DAY_SLOTS + places.slot[0, 0])
+        return self._thermal_twin(settings).steps_w(cell, count)
+
+    def _thermal_twin(self, settings: Settings) -> ThermalTwin:
+        grid, key = self._grid, (settings.lookback_days, settings.rebound_max_slots)
+        if key not in self._thermal:
+            self._thermal[key] = ThermalTwin(
+                grid.by_day(self._load_w),
+                grid.by_day(self._outdoor_cc),
+                grid.disturbed(settings.rebound_max_slots),
+                grid.rest,
+                grid.first_day,
+                settings,
+            )
+        return self._thermal[key]
+
+    def _thermal_w(self, method: Method, starts_s: Ints, count: int) -> Floats:
+        grid, places = self._grid, self._grid.places(starts_s, count)
+        if self._given[1] is None:
+            return np.full(places.index.shape, np.nan, order="F")
+        cells = places.row[:, 0] * DAY_SLOTS + places.slot[:, 0]
+        baseline_w = np.asfortranarray(self._thermal_twin(method.settings).predict(cells, count))
+        # That twin counts in wall-clock slots, so it cannot follow a clock change.
+        jumps = grid.clock_change[places.row].any(axis=1) & places.known.all(axis=1)
+        for window in np.flatnonzero(jumps).tolist():
+            power_w = method.predict(self._home, int(starts_s[window]), count).power_w
+            baseline_w[window] = power_w + [np.nan] * (count - len(power_w))
+        return baseline_w
+
+    @cached_property
+    def _home(self) -> Home:
+        from flexmeter_host.engine.homes import make_home
+
+        return make_home(self._grid.start_s, *self._given, self._grid.calendar, self._grid.events)
+
+
+def _cut_short(baseline_w: Floats, places: Places) -> Floats:
+    """A gateway's baseline ends at the first slot that has none."""
+    unknown = np.isnan(baseline_w) | ~places.known
+    for slot in range(1, unknown.shape[1]):
+        unknown[:, slot] |= unknown[:, slot - 1]
+    np.copyto(baseline_w, np.nan, where=unknown)
+    return baseline_w
+
+
+def usable_sums_w(actual_w: Floats, baseline_w: Floats, clear: Flags) -> tuple[Floats, Floats]:
+    """As `Twin.window_sums_w`, from `[..., slot, window]`."""
+    actual_w, baseline_w = actual_w.sum(axis=-2), baseline_w.sum(axis=-2)
+    usable = clear & ~np.isnan(actual_w + baseline_w)
+    return np.where(usable, actual_w, np.nan), np.where(usable, baseline_w, np.nan)
+
+
+def adjustments(actual_w: Floats, baseline_w: Floats, settings: Settings) -> tuple[Floats, Floats]:
+    """Factors and offsets in W from the windows' sums: 1 and 0 where those are NaN."""
+    change_w = np.where(np.isnan(baseline_w), 0, actual_w - baseline_w)
+    if settings.adjust == "none":
+        return np.ones_like(change_w), np.zeros_like(change_w)
+    size_w, capped_w = np.abs(baseline_w), change_w
+    if settings.cap_pct is not None:
+        cap_w = size_w * settings.cap_pct / 100
+        capped_w = np.fmax(-cap_w, np.fmin(cap_w, change_w))
+    if settings.adjust == "isone":
+        capped_w = np.maximum(capped_w, 0)
+    scaled = (size_w > ZERO_W) & (settings.adjust == "multiplicative")
+    applied = scaled & (np.abs(change_w) * 100 > settings.threshold_pct * size_w)
+    factor = 1 + capped_w / np.where(applied, baseline_w, np.inf)
+    return factor, np.where(scaled, 0, capped_w / settings.window_slots)
+
+
+def baselines_w(
+    load: "Table",
+    starts_s: ArrayLike,
+    count: int,
+    settings: Settings,
+    calendar: Calendar,
+    events: Iterable[Event] = (),
+    outdoor_c: Floats | None = None,
+) -> Floats:
+    """`[series, window, slot]` for every column of `load`, as `Twin.baseline_w` gives them.
+
+    For whole days, start at `calendar.day_start(day)` and count 96. `outdoor_c` is `[slot]` for all
+    series, or `[slot, series]`.
+    """
+    grid, starts_s = Grid(load.start_s, load.slots, calendar, events), _checked(starts_s)
+    result = np.empty((len(load.names), len(starts_s), count))
+    for index, load_w in enumerate(load.values.T):
+        own_c = outdoor_c if outdoor_c is None or outdoor_c.ndim == 1 else outdoor_c[:, index]
+        result[index] = Twin(grid, load_w, own_c).baseline_w(settings, starts_s, count)
+    return result
+
+
+def _checked(starts_s: Any) -> Ints:
+    checked = np.asarray(starts_s, np.int64)
+    if checked.ndim != 1 or (checked % SLOT_S).any():
+        raise ValueError("starts_s must be a list of UTC seconds, each on a quarter of an hour")
+    return checked

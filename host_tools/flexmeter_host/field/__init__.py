@@ -1,0 +1,1 @@
+"""All that puts a gateway in a home and keeps it there, from its credentials to its updates."""

@@ -1,0 +1,180 @@
+"""Builds and reads a bundle: a board's whole program in one file. See docs/boards.md."""
+
+import hashlib
+import json
+import posixpath
+import struct
+import subprocess
+import tempfile
+import zlib
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import flexmeter
+import flexmeter_gateway
+from flexmeter_gateway.ports.board.boot.flexmeter_mount import MOUNT
+from flexmeter_gateway.updates.receiver import MAX_BUNDLE_BYTES
+from flexmeter_host.errors import Failure, InputError
+from flexmeter_host.field.board.libraries import libraries_dir, pins
+from flexmeter_host.field.board.shrink import shrink
+
+# In the order in which to install them: a board starts nothing until it has the last.
+BOOT_FILES = ("flexmeter_mount.mpy", "flexmeter_boot.mpy", "main.py")
+_BOOT = "flexmeter_gateway/ports/board/boot/"
+_LEFT_OUT = (
+    "flexmeter_gateway/doctor/",
+    "flexmeter_gateway/interfaces.py",
+    "flexmeter_gateway/ports/linux/",
+    "flexmeter_gateway/updates/linux.py",
+    _BOOT,
+)
+_MANIFEST = "manifest.json"
+_MAGIC = b"FXB1"
+_WINDOW_BITS = 9  # what unpacking costs a board: 512 bytes
+_FOLDER = 1 << 24
+
+
+@dataclass(frozen=True)
+class Bundle:
+    data: bytes = field(repr=False)
+    manifest: dict[str, Any] = field(repr=False)
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+    @property
+    def version(self) -> str:
+        return str(self.manifest["version"])
+
+    def file(self, name: str) -> bytes:
+        return _extract(self.data, name)
+
+    def boot_files(self) -> dict[str, bytes]:
+        """What stands beside the bundle on a board."""
+        return {name: self.file(f"boot/{name}") for name in BOOT_FILES}
+
+
+def build_bundle() -> Bundle:
+    """The installed program. The same sources and compiler give the same bytes."""
+    return pack_bundle(compile_program())
+
+
+def compile_program() -> dict[str, bytes]:
+    """The bundle's files by name."""
+    gateway = Path(flexmeter_gateway.__file__ or "").parent
+    boot = gateway.parent / _BOOT
+    sources = _our_sources()
+    sources |= {name: _text(libraries_dir() / name) for pin in pins() for name in pin["files"]}
+    sources = shrink(sources)
+    sources |= {f"boot/{path.name}": _text(path) for path in boot.glob("flexmeter_*.py")}
+    names = [name.removesuffix(".py") + ".mpy" for name in sources]
+    with ThreadPoolExecutor(4) as pool:
+        files = dict(zip(names, pool.map(compile_module, sources.values(), names), strict=True))
+    for path in gateway.glob("profiles/*.json"):
+        files[f"{gateway.name}/profiles/{path.name}"] = _compact(json.loads(_text(path)))
+    return files | {"boot/main.py": _text(boot / "main.py").encode()}
+
+
+def compile_module(source: str, name: str) -> bytes:
+    """The `.mpy` file that has that name in the bundle."""
+    import mpy_cross
+
+    with tempfile.TemporaryDirectory() as scratch:
+        given, target = Path(scratch, "module.py"), Path(scratch, "module.mpy")
+        given.write_bytes(source.encode())
+        # Named as its `__file__` will be, so that the board keeps one string for both.
+        arguments = ("-O3", "-s", f"{MOUNT}/{name}", "-o", str(target), str(given))
+        process = mpy_cross.run(*arguments, stderr=subprocess.PIPE, text=True)
+        complaint = process.communicate()[1]
+        if process.returncode:
+            raise Failure(f"mpy-cross cannot compile {name}: {complaint.strip()}")
+        return target.read_bytes()
+
+
+def pack_bundle(files: Mapping[str, bytes], release: str = flexmeter.__version__) -> Bundle:
+    manifest = {
+        "format": 1,
+        "version": release,
+        "mpy": files[f"boot/{BOOT_FILES[0]}"][1],
+        "compiler": f"mpy-cross {version('mpy-cross')}",
+        "libraries": [{key: pin[key] for key in pin if key != "files"} for pin in pins()],
+        "files": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
+    }
+    entries = {**files, _MANIFEST: _compact(manifest)}
+    folders = _listings(entries)
+    entries |= folders
+    table, body = b"", b""
+    for name in sorted(entries):
+        offset = 8 + 8 * len(entries) + len(body)
+        table += _key(name) + struct.pack("<I", offset | _FOLDER * (name in folders))
+        body += zlib.compress(entries[name], 9, -_WINDOW_BITS)
+    if any(table.find(_key(name)) != 8 * index for index, name in enumerate(sorted(entries))):
+        raise Failure("two of the bundle's file names have the same checksum; rename a module")
+    return Bundle(_MAGIC + struct.pack("<I", len(table)) + table + body, manifest)
+
+
+def read_bundle(path: Path) -> Bundle:
+    """A bundle file, checked against its manifest."""
+    with path.open("rb") as file:
+        data = file.read(MAX_BUNDLE_BYTES + 1)
+    cure = "make one with `flexmeter bundle`"
+    if not data.startswith(_MAGIC) or len(data) > MAX_BUNDLE_BYTES:
+        raise InputError(f"{path}: is not a bundle of at most {MAX_BUNDLE_BYTES} bytes; {cure}")
+    try:
+        bundle = Bundle(data, json.loads(_extract(data, _MANIFEST)))
+        for name, digest in bundle.manifest["files"].items():
+            if hashlib.sha256(bundle.file(name)).hexdigest() != digest:
+                raise ValueError(name)
+        bundle.boot_files()
+    except (ValueError, KeyError, TypeError, AttributeError, struct.error, zlib.error):
+        raise InputError(f"{path}: is damaged; copy it again, or {cure}") from None
+    return bundle
+
+
+def load_bundle(path: Path | None) -> Bundle:
+    """The bundle in a file, or else the installed program."""
+    return build_bundle() if path is None else read_bundle(path)
+
+
+def _our_sources() -> dict[str, str]:
+    packages = [Path(module.__file__ or "").parent for module in (flexmeter, flexmeter_gateway)]
+    paths = {
+        p.relative_to(each.parent).as_posix(): p for each in packages for p in each.rglob("*.py")
+    }
+    return {name: _text(paths[name]) for name in sorted(paths) if not name.startswith(_LEFT_OUT)}
+
+
+def _text(path: Path) -> str:
+    return path.read_text(encoding="utf-8")
+
+
+def _listings(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    children: dict[str, set[str]] = {}
+    for name in files:
+        while name:
+            name, child = posixpath.split(name)
+            children.setdefault(name, set()).add(child)
+    return {name: "\n".join(sorted(names)).encode() for name, names in children.items()}
+
+
+def _extract(data: bytes, name: str) -> bytes:
+    (table_bytes,) = struct.unpack_from("<I", data, 4)
+    (offset,) = struct.unpack_from("<I", data, data.index(_key(name), 8, 8 + table_bytes) + 4)
+    stream = zlib.decompressobj(-_WINDOW_BITS)
+    content = stream.decompress(data[offset % _FOLDER :], MAX_BUNDLE_BYTES)
+    if not stream.eof:
+        raise ValueError(name)
+    return content
+
+
+def _key(name: str) -> bytes:
+    return struct.pack("<I", zlib.crc32(f"/{name}".encode()))
+
+
+def _compact(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":"), sort_keys=True).encode()

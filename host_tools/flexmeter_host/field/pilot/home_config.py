@@ -1,0 +1,222 @@
+"""Turns the answers about a home into its gateway's configuration, or into changes to it."""
+
+import copy
+import re
+from datetime import date
+from functools import cache
+from typing import Any
+
+from flexmeter.checks import Invalid
+from flexmeter_gateway.config import load_config
+from flexmeter_gateway.devices.profile_config import load_profile, profile_names
+from flexmeter_host.calendars import holiday_rules, zone_rule
+from flexmeter_host.errors import InputError
+from flexmeter_host.field.pilot.answers import DEVICES, LINE_KEYS, Answers
+from flexmeter_host.field.pilot.folder import Json, json_text
+from flexmeter_host.field.probing import parse_address, parse_options
+
+NONE = "none"
+_LINE = "rs485"
+_HOLIDAY_YEARS = 12
+_MAX_HOLIDAYS = 200
+# The answer that is behind a key of the configuration.
+_BEHIND = {
+    "wifi.ssid": "wifi_ssid",
+    "wifi.password": "wifi_password",
+    "control.enabled": "control_pump",
+    "channel": "channel",
+    "home": "home",
+    f"buses.{_LINE}.host": "converter",
+    f"buses.{_LINE}.port": "converter",
+    **{f"buses.{_LINE}.{key}": key for key in LINE_KEYS},
+}
+
+
+def configured(base: Json, answers: Answers, origin: str) -> Json:
+    """`base` with the answers applied, and checked. `origin` names the file that `base` is from."""
+    config, values = copy.deepcopy(base), answers.values
+    _set_calendar(config, answers)
+    _set_wifi(config, answers)
+    config.setdefault("buses", {})
+    config.setdefault("devices", [])
+    _name_line(config)
+    for key in DEVICES:
+        _set_device(config, answers, key)
+    _set_line(config, answers)
+    roles = {device["role"] for device in config["devices"]}
+    if not roles:
+        raise answers.error("pump", "is missing; a home needs a pump, pump meter or house meter")
+    if roles == {"house_meter"}:
+        config.setdefault("channel", "house")
+    config |= {k: values[k] for k in ("channel", "control_group", "share_intervals") if k in values}
+    if "control_pump" in values:
+        config["control"] = (config.get("control") or {}) | {"enabled": values["control_pump"]}
+    on_linux = any(bus.get("serial") for bus in config["buses"].values())
+    try:
+        load_config(json_text(config), board=not on_linux)
+    except Invalid as error:
+        raise _blamed(str(error), config, answers, origin) from None
+    return config
+
+
+def _name_line(config: Json) -> None:
+    """A file that was written by hand may call its RS-485 line something else."""
+    lines = [name for name, bus in config["buses"].items() if bus["type"].lower() != "tcp"]
+    if len(lines) == 1 and _LINE not in config["buses"]:
+        config["buses"][_LINE] = config["buses"].pop(lines[0])
+        for device in config["devices"]:
+            device["bus"] = _LINE if device["bus"] == lines[0] else device["bus"]
+
+
+def _set_calendar(config: Json, answers: Answers) -> None:
+    for key, name, rules in (("tz", "timezone", _zone_rule), ("holidays", "holidays", _holidays)):
+        if key in answers.values:
+            try:
+                config[name] = rules(answers.values[key])
+            except InputError as error:
+                raise answers.error(key, str(error).partition(": ")[2]) from None
+
+
+_zone_rule = cache(zone_rule)
+
+
+@cache
+def _holidays(country: str) -> list[str]:
+    """Those that follow no rule are dates, for as many years as a gateway has room for."""
+    if country.lower() == NONE:
+        return []
+    year = date.today().year
+    for count in range(_HOLIDAY_YEARS, 0, -1):
+        rules = holiday_rules(country, range(year, year + count))
+        if len(rules) <= _MAX_HOLIDAYS:
+            break
+    return rules
+
+
+def _set_wifi(config: Json, answers: Answers) -> None:
+    values = answers.values
+    given = {key: values[f"wifi_{key}"] for key in ("ssid", "password") if f"wifi_{key}" in values}
+    for key, text in given.items():
+        if not text.isprintable():
+            raise answers.error(f"wifi_{key}", "must be printable text on one line")
+    if len(given.get("ssid", "").encode()) > 32:
+        raise answers.error("wifi_ssid", "must be at most 32 bytes")
+    if not given:
+        return
+    wifi = config["wifi"] = (config.get("wifi") or {}) | given
+    if wifi.get("password") in ("", NONE):  # no Wi-Fi password is that short
+        wifi["password"] = None
+    elif "password" not in wifi:
+        raise answers.error("wifi_password", f"is missing; for an open network, give {NONE}")
+    country = values.get("holidays", "").strip().partition("-")[0].upper()
+    if len(country) == 2:
+        wifi["country"] = "GB" if country == "UK" else country
+
+
+def _set_device(config: Json, answers: Answers, key: str) -> None:
+    values, role = answers.values, DEVICES[key]
+    devices = config["devices"]
+    device = next((each for each in devices if each["role"] == role), None)
+    if values.get(key, "").lower() == NONE:
+        config["devices"] = [each for each in devices if each is not device]
+        return
+    if device is None and key in values:
+        if needs_host(values[key]) and f"{key}_host" not in values:
+            cure = f"give its address, or {_LINE} if it is wired to the RS-485 line"
+            raise answers.error(f"{key}_host", f"is missing; {cure}")
+        device = {"name": key, "role": role, "profile": None, "bus": _LINE}
+        devices.append(device)
+    if device is None:
+        if any(f"{key}_{part}" in values for part in ("host", "unit", "options")):
+            raise answers.error(key, "is missing; give a profile that `flexmeter profiles` lists")
+        return
+    if key in values:
+        profile = _profile(answers, key)
+        if profile != device["profile"]:
+            device.pop("options", None)
+        device["profile"] = profile
+    if f"{key}_unit" in values:
+        device["unit"] = values[f"{key}_unit"]
+    if f"{key}_options" in values:
+        try:
+            chosen = parse_options(values[f"{key}_options"])
+        except Invalid as error:
+            raise answers.error(f"{key}_options", str(error)) from None
+        device["options"] = (device.get("options") or {}) | chosen
+    _set_bus(config, device, answers, key)
+
+
+def _profile(answers: Answers, key: str) -> "str | Json":
+    """A user's own file goes inside the configuration, which has to stand alone."""
+    name: str = answers.values[key]
+    if name.lower() in profile_names():
+        return name.lower()
+    try:
+        return load_profile(name, "", str(answers.folder))
+    except Invalid as error:
+        raise answers.error(key, str(error).removeprefix(": ")) from None
+
+
+def _set_bus(config: Json, device: Json, answers: Answers, key: str) -> None:
+    host = answers.values.get(f"{key}_host")
+    if host is None:
+        return
+    if host.lower().replace("-", "") == _LINE:
+        device["bus"] = _LINE
+    else:
+        bus = {"type": "tcp", **_address(answers, f"{key}_host")}
+        buses = config["buses"]
+        same = [name for name, other in buses.items() if bus.items() <= other.items()]
+        unused = (name for number in range(1, 99) if (name := f"lan{number}") not in buses)
+        device["bus"] = same[0] if same else next(unused)
+        buses.setdefault(device["bus"], bus)
+
+
+@cache
+def _link_type(name: str) -> Any:
+    return load_profile(name)["link"].get("type") if name in profile_names() else None
+
+
+def needs_host(profile: object) -> bool:
+    """Whether a built-in profile is of a device that speaks Modbus TCP from the factory."""
+    return isinstance(profile, str) and _link_type(profile.lower()) == "tcp"
+
+
+def _set_line(config: Json, answers: Answers) -> None:
+    """Also drops the buses that no device is on."""
+    buses, values = config["buses"], answers.values
+    given = {key: values[key] for key in LINE_KEYS if key in values}
+    line = buses.setdefault(_LINE, {"type": "rtu"})
+    if given.pop("converter", None):
+        line |= {"type": "rtu_over_tcp", **_address(answers, "converter")}
+    line |= given
+    used = {device["bus"] for device in config["devices"]}
+    config["buses"] = {name: bus for name, bus in buses.items() if name in used}
+    if used and _LINE not in used and not answers.where:  # a table's flags are for all its rows
+        for key in values.keys() & LINE_KEYS:
+            raise answers.error(key, "no device is on the RS-485 line; leave it out")
+
+
+def _address(answers: Answers, key: str) -> Json:
+    try:
+        return parse_address(answers.values[key])
+    except Invalid as error:
+        raise answers.error(key, str(error)) from None
+
+
+def _blamed(message: str, config: Json, answers: Answers, origin: str) -> InputError:
+    """Names the flag or column where the gateway's check names a key of its configuration."""
+    path, _, text = message.partition(": ")
+    keys = {role: key for key, role in DEVICES.items()}
+    if path in _BEHIND:
+        if text.startswith("unknown key"):
+            text = "does not go with a converter; leave it out"
+        return answers.error(_BEHIND[path], text)
+    if match := re.match(r"devices\[(\d)\]\.(?:(unit|options)\.?(.*))?", path):
+        key = keys[config["devices"][int(match[1])]["role"]]
+        text = f"{match[3]}: {text}" if match[3] else text
+        return answers.error(f"{key}_{match[2]}" if match[2] else key, text)
+    for device in config["devices"]:
+        if path in (f"buses.{device.get('bus')}.{part}" for part in ("host", "port")):
+            return answers.error(keys[device["role"]] + "_host", text)
+    return InputError(f"{origin}: {message}")

@@ -1,0 +1,45 @@
+"""What an update brings to a home, made from the pilot's folder."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from flexmeter.checks import Invalid, is_name
+from flexmeter_gateway.ports.linux.files import read_config
+from flexmeter_host.errors import InputError
+from flexmeter_host.field.board.bundle import Bundle
+from flexmeter_host.field.board.configuration import portable_config
+from flexmeter_host.field.pilot.folder import Pilot
+
+
+@dataclass(frozen=True)
+class Parcel:
+    home: str
+    key: str = field(repr=False)
+    kind: str
+    """`config` or `bundle`."""
+    data: bytes = field(repr=False)
+    release: str = ""
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+
+def parcel_for(pilot: Pilot, home: str, bundle: Bundle | None = None) -> Parcel:
+    """The bundle, or without one the home's configuration as it now stands in the folder."""
+    path = pilot.home_path(home)
+    if not is_name(home) or not path.is_file():
+        raise InputError(f"home {home[:60]!r}: is not in {pilot.path}; check its id and --pilot")
+    # The folder does not say what a home runs on. A file for the wrong one fails its trial.
+    try:
+        config, board = read_config(path, board=True), True
+    except Invalid:
+        config, board = read_config(path, board=False), False
+    if config["home"] != home:
+        raise InputError(f"{path}: home: must be {home}, as the file is named")
+    if not config["update_key"]:
+        raise InputError(f"{path}: update_key: is missing; add one and install the file on site")
+    if bundle:
+        return Parcel(home, config["update_key"], "bundle", bundle.data, bundle.version)
+    return Parcel(home, config["update_key"], "config", portable_config(path, board))

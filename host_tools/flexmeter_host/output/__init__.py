@@ -1,0 +1,1 @@
+"""Tables, plots, pages, number formats and reasons in words."""

@@ -1,0 +1,160 @@
+"""Writes CSV and xlsx in which text stays text and numbers stay numbers."""
+
+import csv
+import gzip
+import math
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from decimal import Decimal
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, TextIO
+
+from flexmeter_host.errors import InputError
+
+if TYPE_CHECKING:
+    from flexmeter_host.files.table import Table
+
+RESULT_COLUMNS = (
+    *("home", "event", "status", "baseline_kwh", "actual_kwh", "reduction_kwh"),
+    *("low_kwh", "high_kwh", "rebound_kwh"),
+)
+FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+
+_XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+Target = Path | TextIO | None
+"""A file, whose name chooses CSV, `.gz` or `.xlsx`; an open stream; or None for standard output."""
+Records = Iterable[Sequence[object]]
+
+
+@dataclass(frozen=True)
+class ResultRow:
+    """One home and event. Energies are in Wh, and None where there is no figure."""
+
+    home: str
+    event: str
+    status: str
+    baseline_wh: float | None = None
+    actual_wh: float | None = None
+    reduction_wh: float | None = None
+    low_wh: float | None = None
+    high_wh: float | None = None
+    rebound_wh: float | None = None
+
+
+def iso_stamp(time_s: int) -> str:
+    return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def fixed(value: float | None, decimals: int = 3) -> Decimal | None:
+    """A cell with exactly that many decimals: empty where missing, and never minus zero."""
+    if value is None or not math.isfinite(value):
+        return None
+    return Decimal(f"{value:z.{decimals}f}")
+
+
+def write_rows(target: Target, header: Sequence[str], rows: Records) -> None:
+    """Write a table. None and NaN are empty cells. A file is replaced whole or not at all."""
+    if not isinstance(target, Path):
+        _write_csv(target or sys.stdout, header, rows)
+    elif target.suffix.lower() == ".xlsx":
+        write_xlsx(target, {"Sheet1": (header, rows)})
+    else:
+        opener = gzip.open if target.suffix.lower() == ".gz" else open
+        with _replacing(target) as draft, opener(draft, "wt", encoding="utf-8", newline="") as out:
+            _write_csv(out, header, rows)
+
+
+def write_xlsx(path: Path, sheets: dict[str, tuple[Sequence[str], Records]]) -> None:
+    """Write a workbook with one sheet for each title's header and rows."""
+    from openpyxl import Workbook
+
+    tables = {title: [header, *rows] for title, (header, rows) in sheets.items()}
+    if any(len(rows) > _XLSX_ROWS or len(rows[0]) > _XLSX_COLUMNS for rows in tables.values()):
+        raise InputError(f"{path}: the table is too large for a worksheet; write .csv")
+    with _replacing(path) as draft, draft.open("wb") as out:
+        book = Workbook(write_only=True)
+        for title, rows in tables.items():
+            sheet = book.create_sheet(title)
+            sheet.freeze_panes = "A2"
+            for row in rows:
+                sheet.append([_xlsx_cell(sheet, value) for value in row])
+        book.save(out)
+
+
+def write_results(results: Iterable[ResultRow], target: Target = None) -> None:
+    write_rows(target, RESULT_COLUMNS, map(result_cells, results))
+
+
+def write_load(table: "Table", target: Target = None, decimals: int = 1) -> None:
+    """Write a load or temperature file in the layout that is read back with no flags."""
+    rows = (
+        [iso_stamp(start_s), *(row.round(decimals) + 0.0).tolist()]
+        for start_s, row in zip(table.starts_s.tolist(), table.values, strict=True)
+    )
+    write_rows(target, ["start", *table.names], rows)
+
+
+def result_cells(row: ResultRow) -> list[object]:
+    energies_wh = [row.baseline_wh, row.actual_wh, row.reduction_wh]
+    energies_wh += [row.low_wh, row.high_wh, row.rebound_wh]
+    kwh = [None if wh is None else fixed(wh / 1000) for wh in energies_wh]
+    return [row.home, row.event, row.status, *kwh]
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    if path.exists() and not path.is_file():
+        yield path  # A pipe or a device cannot be swapped for another.
+        return
+    real = path.resolve()
+    draft = real.with_name(f".{real.name}.{os.getpid()}.part")
+    try:
+        yield draft
+        draft.replace(real)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the folder and its space") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _write_csv(out: TextIO, header: Sequence[str], rows: Records) -> None:
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(map(_csv_cell, header))
+    writer.writerows(map(_csv_cell, row) for row in rows)
+
+
+def _csv_cell(value: object) -> object:
+    if isinstance(value, Real):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, Decimal):
+        return value
+    # Python before 3.13 leaves a lone carriage return unquoted, which would start a new row.
+    text = str(value).replace("\r\n", "\n").replace("\r", "\n")
+    if text.lstrip().startswith(FORMULA_MARKS) and not _PLAIN_NUMBER.fullmatch(text):
+        return "'" + text
+    return text
+
+
+def _xlsx_cell(sheet: object, value: object) -> object:
+    from openpyxl.cell import WriteOnlyCell
+
+    if isinstance(value, Decimal) and value.is_finite():
+        # openpyxl would print it through a float, and 0.07 would be stored as 0.07000000000000001.
+        whole, point, decimals = f"{value:f}".partition(".")
+        cell = WriteOnlyCell(sheet, whole + point + decimals)
+        cell.data_type, cell.number_format = "n", "0" + point + "0" * len(decimals)
+        return cell
+    if value is None or isinstance(value, Real | Decimal):
+        return value if value is not None and math.isfinite(value) else None
+    cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", str(value)))
+    cell.data_type = "s"  # openpyxl would store text that starts with "=" as a formula.
+    return cell
