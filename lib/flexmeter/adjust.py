@@ -1,5 +1,6 @@
 """Same-day adjustments, from a window of slots before the event."""
 
+from flexmeter.steps import finish
 from flexmeter.units import SLOT_S
 
 TYPE_CHECKING = False
@@ -7,6 +8,7 @@ if TYPE_CHECKING:
     from flexmeter.baselines.base import Method
     from flexmeter.home import Home
     from flexmeter.settings import Settings
+    from flexmeter.steps import Steps
 
 PLAUSIBLE_FACTORS = (0.5, 2.0)
 # A fitted or decayed baseline is rarely exactly zero, and its last digits must not set a factor.
@@ -44,6 +46,10 @@ def window_start(home: "Home", start_s: int, settings: "Settings") -> int:
 
 def measure_adjustment(home: "Home", method: "Method", start_s: int) -> Adjustment:
     """The sums are measured with `adjust` at `none` too: an aggregator adjusts its pool by them."""
+    return finish(measuring_adjustment(home, method, start_s))
+
+
+def measuring_adjustment(home: "Home", method: "Method", start_s: int) -> "Steps[Adjustment]":
     settings = method.settings
     from_s, count = window_start(home, start_s, settings), settings.window_slots
     if home.events.overlaps(from_s, from_s + count * SLOT_S):
@@ -51,7 +57,7 @@ def measure_adjustment(home: "Home", method: "Method", start_s: int) -> Adjustme
     actual_w = [value for value in home.history.power_w(from_s, count) if value is not None]
     if len(actual_w) < count:
         return Adjustment("missing_data")
-    baseline_w = method.predict(home, from_s, count).power_w
+    baseline_w = (yield method.predicting(home, from_s, count)).power_w
     if len(baseline_w) < count:
         return Adjustment("no_baseline")
     return adjustment_from_sums(sum(actual_w), sum(baseline_w), settings)

@@ -1,16 +1,20 @@
 """An event's figures for one home: baseline, reduction, range and rebound."""
 
-from flexmeter.adjust import Adjustment, measure_adjustment
+from flexmeter.adjust import Adjustment, measuring_adjustment
 from flexmeter.baselines.base import NOT_ENOUGH_DAYS
-from flexmeter.ranges import baseline_range
+from flexmeter.events import Event
+from flexmeter.ranges import range_from, running_trials
 from flexmeter.rebound import find_rebound, rebound_room
+from flexmeter.steps import finish
 from flexmeter.units import SLOT_S, slots_to_wh
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
+
     from flexmeter.baselines.base import Method
-    from flexmeter.events import Event
     from flexmeter.home import Home, Series
+    from flexmeter.steps import Steps
 
 OK = "ok"
 INCOMPLETE = "incomplete"
@@ -49,41 +53,87 @@ def assess(
     with_range: bool = True,
 ) -> Figures:
     """`known_until_s` is where history ends for now; a rebound may still be open there."""
-    room = rebound_room(home, event, method.settings)
-    known = room
-    if known_until_s is not None:
-        known = max(0, min(room, (known_until_s - event.end) // SLOT_S))
-    count = event.slots
-    actual_w = home.history.power_w(event.start, count + known)
-    figures = Figures(actual_w[:count])
-    measured = [index for index in range(count) if actual_w[index] is not None]
-    actual_wh = slots_to_wh(sum(value for value in figures.actual_w if value is not None))
+    return finish(Assessment(home, method, event).assessing(known_until_s, with_range))
 
-    baseline = method.predict(home, event.start, count + known)
-    if len(baseline.power_w) < count:
-        figures.status = baseline.reason or NOT_ENOUGH_DAYS
-        figures.actual_wh = actual_wh if len(measured) == count else None
-        return figures
-    last_day = home.calendar.day(event.end - 1)
-    figures.days = {day: used for day, used in baseline.days.items() if day <= last_day}
-    figures.adjustment = measure_adjustment(home, method, event.start)
-    adjusted_w = figures.adjustment.apply(baseline.power_w)
-    figures.unadjusted_w, figures.baseline_w = baseline.power_w[:count], adjusted_w[:count]
-    _add_rebound(figures, adjusted_w[count:], actual_w[count:], event, method, room)
 
-    if len(measured) < count:
-        figures.status = INCOMPLETE
-    if measured:
-        sum_w = sum(adjusted_w[index] for index in measured)
-        figures.actual_wh, figures.baseline_wh = actual_wh, slots_to_wh(sum_w)
-        figures.reduction_wh = figures.baseline_wh - actual_wh
-        bounds = with_range and baseline_range(
-            home, method, event, measured, figures.unadjusted_w, figures.adjustment
+class Assessment:
+    """`assess` in steps, for an event that is looked at more than once.
+
+    The range's trials and the adjustment rest on the time before the event, so they are kept.
+    """
+
+    def __init__(self, home: "Home", method: "Method", event: Event) -> None:
+        self.method = method
+        self._home, self._event = home, event
+        self._trials: tuple[list[int], array[float]] | None = None  # and for which slots
+        self._adjustment: Adjustment | None = None
+
+    def preparing(self) -> "Steps[None]":
+        """Does all that can be done once the event has begun, if every slot gets measured."""
+        yield self._trying(list(range(self._event.slots)))
+        yield self._adjusting()
+
+    def so_far(self, until_s: int) -> "Steps[Figures]":
+        """The figures of a running event, without a range."""
+        event = self._event
+        return self._assessing(
+            Event(event.id, event.start, until_s, event.direction), until_s, False
         )
-        if bounds:
-            figures.low_wh = slots_to_wh(min(bounds[0], sum_w)) - actual_wh
-            figures.high_wh = slots_to_wh(max(bounds[1], sum_w)) - actual_wh
-    return figures
+
+    def assessing(self, known_until_s: int | None, with_range: bool = True) -> "Steps[Figures]":
+        return self._assessing(self._event, known_until_s, with_range)
+
+    def _trying(self, measured: list[int]) -> "Steps[array[float]]":
+        if self._trials is None or self._trials[0] != measured:
+            rows = yield running_trials(self._home, self.method, self._event, measured)
+            self._trials = measured, rows
+        return self._trials[1]
+
+    def _adjusting(self) -> "Steps[Adjustment | None]":
+        if self._adjustment is None:
+            start_s = self._event.start
+            self._adjustment = yield measuring_adjustment(self._home, self.method, start_s)
+        return self._adjustment
+
+    def _assessing(
+        self, event: Event, known_until_s: int | None, with_range: bool
+    ) -> "Steps[Figures]":
+        home, method = self._home, self.method
+        room = known = rebound_room(home, event, method.settings)
+        if known_until_s is not None:
+            known = max(0, min(room, (known_until_s - event.end) // SLOT_S))
+        count = event.slots
+        actual_w = home.history.power_w(event.start, count + known)
+        figures = Figures(actual_w[:count])
+        measured = [index for index in range(count) if actual_w[index] is not None]
+        actual_wh = slots_to_wh(sum(value for value in figures.actual_w if value is not None))
+
+        # In order of time, so that a method that learns day by day goes through history once.
+        trials = (yield self._trying(measured)) if with_range and measured else None
+        adjustment = yield self._adjusting()
+        baseline = yield method.predicting(home, event.start, count + known)
+        if len(baseline.power_w) < count:
+            figures.status = baseline.reason or NOT_ENOUGH_DAYS
+            figures.actual_wh = actual_wh if len(measured) == count else None
+            return figures
+        last_day = home.calendar.day(event.end - 1)
+        figures.days = {day: used for day, used in baseline.days.items() if day <= last_day}
+        figures.adjustment = adjustment
+        adjusted_w = adjustment.apply(baseline.power_w)
+        figures.unadjusted_w, figures.baseline_w = baseline.power_w[:count], adjusted_w[:count]
+        _add_rebound(figures, adjusted_w[count:], actual_w[count:], event, method, room)
+
+        if len(measured) < count:
+            figures.status = INCOMPLETE
+        if measured:
+            sum_w = sum(adjusted_w[index] for index in measured)
+            figures.actual_wh, figures.baseline_wh = actual_wh, slots_to_wh(sum_w)
+            figures.reduction_wh = figures.baseline_wh - actual_wh
+            bounds = trials and range_from(trials, measured, figures.unadjusted_w, adjustment)
+            if bounds:
+                figures.low_wh = slots_to_wh(min(bounds[0], sum_w)) - actual_wh
+                figures.high_wh = slots_to_wh(max(bounds[1], sum_w)) - actual_wh
+        return figures
 
 
 def _add_rebound(

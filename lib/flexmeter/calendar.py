@@ -58,6 +58,11 @@ class Calendar:
         """The wall-clock slot, 0 to 95. A clock change repeats or skips some."""
         return (time_s + self.zone.offset_s(time_s)) % DAY_S // SLOT_S
 
+    def slots(self, start_s: int, end_s: int) -> list[int]:
+        """The wall-clock slots of a stretch of time."""
+        # Never `range` over Unix times: a 32-bit MicroPython cuts them short, or overflows.
+        return [self.slot(start_s + nth * SLOT_S) for nth in range((end_s - start_s) // SLOT_S)]
+
     def day_start(self, day: int) -> int:
         """The UTC time of the day's first second, also where the clock changes at midnight."""
         midnight = day * DAY_S

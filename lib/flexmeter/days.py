@@ -8,6 +8,7 @@ if TYPE_CHECKING:
 
     from flexmeter.home import Home, Series
     from flexmeter.settings import Settings
+    from flexmeter.steps import Steps
 
 OTHER_DAY_TYPE = "other_day_type"
 HAD_EVENT = "had_event"
@@ -33,9 +34,28 @@ def exclusion(home: "Home", day: int, rest: bool, settings: "Settings") -> str |
 def eligible_days(home: "Home", day: int, before: int, settings: "Settings") -> "Iterator[int]":
     """The days that may stand for `day`, latest first, all earlier than day `before`."""
     rest = home.calendar.is_rest_day(day)
-    for past in range(min(day, before) - 1, day - settings.lookback_days - 1, -1):
+    for past in _candidates(day, before, settings):
         if exclusion(home, past, rest, settings) is None:
             yield past
+
+
+def finding_days(
+    home: "Home", day: int, before: int, settings: "Settings", most: int | None = None
+) -> "Steps[list[int]]":
+    """`eligible_days` in steps, or the latest `most` of them."""
+    rest = home.calendar.is_rest_day(day)
+    found = []
+    for past in _candidates(day, before, settings):
+        if exclusion(home, past, rest, settings) is None:
+            found.append(past)
+            if len(found) == most:
+                break
+        yield
+    return found
+
+
+def _candidates(day: int, before: int, settings: "Settings") -> range:
+    return range(min(day, before) - 1, day - settings.lookback_days - 1, -1)
 
 
 def day_power_w(home: "Home", day: int) -> list[int]:

@@ -79,6 +79,11 @@ class Spans:
             yield edges[index] * SLOT_S, edges[index + 1] * SLOT_S
             index += 2
 
+    def agrees_with(self, other: "Spans", until_s: int) -> bool:
+        """Whether both have the same event time before `until_s`."""
+        last = until_s // SLOT_S - 1
+        return self._edges[: self._edges_up_to(last)] == other._edges[: other._edges_up_to(last)]
+
     def _edges_up_to(self, slot: int) -> int:
         low, high = 0, len(self._edges)
         while low < high:

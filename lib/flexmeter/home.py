@@ -16,8 +16,7 @@ if TYPE_CHECKING:
 class History:
     """Stored intervals, `None` where missing. `start_s` is on a slot boundary.
 
-    Read about a day at a time: a board has no room for more, and it polls its devices from inside
-    these calls, so a calculation that reads often never holds polling up.
+    Read about a day at a time: a board has no room for more.
     """
 
     def power_w(self, start_s: int, count: int) -> "Series":

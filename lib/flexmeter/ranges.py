@@ -7,7 +7,8 @@ docs/thermal.md has the formulas.
 import sys
 from array import array
 
-from flexmeter.adjust import measure_adjustment
+from flexmeter.adjust import measuring_adjustment
+from flexmeter.steps import finish
 from flexmeter.units import DAY_S, SLOT_S
 
 TYPE_CHECKING = False
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from flexmeter.baselines.base import Method
     from flexmeter.events import Event
     from flexmeter.home import Home
+    from flexmeter.steps import Steps
 
     # A past window as mean powers: measured, baseline, and what an adjustment added to that.
     Trial = tuple[float, float, float]
@@ -49,26 +51,50 @@ def baseline_range(
     adjustment: "Adjustment",
 ) -> tuple[float, float] | None:
     """Bounds on the true sum of the event's `measured` slots, or `None` if history is too short."""
-    # Where the event's own window was of no use, the method that counts is the unadjusted one.
-    adjusted = method.settings.adjust != "none" and adjustment.actual_sum_w is not None
+    trials = finish(running_trials(home, method, event, measured))
+    return range_from(trials, measured, unadjusted_w, adjustment)
+
+
+def running_trials(
+    home: "Home", method: "Method", event: "Event", measured: list[int]
+) -> "Steps[array[float]]":
+    """Each trial and its age in days, oldest first. Only time before the event is looked at."""
+    adjusted = method.settings.adjust != "none"
     lead_s = event.start - home.events.run_start(event.start) if adjusted else None
     rehearsal = method.rehearsal(home.calendar.day(event.start))
-    starts = _trial_starts(home, method, event, measured)
+    starts = yield _finding_starts(home, method, event, measured)
     # One array, made before the method runs: tuples of floats would be strewn over a board's heap.
     rows, end = array("f", bytes(16 * len(starts))), 0
+    kept: dict[object, Trial | None] = home.cache.setdefault("trials", {}) if ROOMY else {}
     for start_s in reversed(starts):
-        trial = _kept_trial(home, rehearsal, start_s, measured, lead_s)
-        if trial:
+        key = (rehearsal, start_s, bytes(measured), lead_s)
+        if key not in kept:
+            if len(kept) == _MOST_KEPT or not ROOMY:
+                kept.clear()
+            kept[key] = yield _trying(home, rehearsal, start_s, measured, lead_s)
+        if trial := kept[key]:
             rows[end : end + 4] = array("f", trial + ((event.start - start_s) / DAY_S,))
             end += 4
-    if end < 4 * DAYS_NEEDED:
+    return rows[:end]
+
+
+def range_from(
+    trials: "array[float]", measured: list[int], unadjusted_w: list[float], adjustment: "Adjustment"
+) -> tuple[float, float] | None:
+    """`baseline_range`, from the trials for the same `measured` slots."""
+    if len(trials) < 4 * DAYS_NEEDED:
         return None
-    columns = [array("f", [rows[at] for at in range(first, end, 4)]) for first in range(4)]
+    columns = [array("f", [trials[at] for at in range(k, len(trials), 4)]) for k in range(4)]
+    if adjustment.actual_sum_w is None:
+        # The event's own window was of no use, so the method that counts is the unadjusted one.
+        columns[2] = array("f", bytes(len(trials)))
     low_w, high_w = _bounds(columns, *_baseline_and_shift(unadjusted_w, measured, adjustment))
     return low_w * len(measured), high_w * len(measured)
 
 
-def _trial_starts(home: "Home", method: "Method", event: "Event", measured: list[int]) -> list[int]:
+def _finding_starts(
+    home: "Home", method: "Method", event: "Event", measured: list[int]
+) -> "Steps[list[int]]":
     """The same hours on past days, latest first, measured and clear of events and rebounds.
 
     Days with an event at other hours count only where those without one are too few.
@@ -78,6 +104,7 @@ def _trial_starts(home: "Home", method: "Method", event: "Event", measured: list
     quiet: list[int] = []
     clear: list[int] = []
     for back in range(1, settings.lookback_days + 1):
+        yield
         start_s = event.start - back * DAY_S
         start_s += offset_s - calendar.zone.offset_s(start_s)
         end_s = start_s + event.slots * SLOT_S
@@ -97,27 +124,15 @@ def _trial_starts(home: "Home", method: "Method", event: "Event", measured: list
     return quiet if len(quiet) >= 2 * DAYS_NEEDED else clear[:MOST_DAYS]
 
 
-def _kept_trial(
+def _trying(
     home: "Home", method: "Method", start_s: int, measured: list[int], lead_s: int | None
-) -> "Trial | None":
-    if not ROOMY:
-        return _trial(home, method, start_s, measured, lead_s)
-    kept: dict[object, Trial | None] = home.cache.setdefault("trials", {})
-    key = (method, start_s, bytes(measured), lead_s)
-    if key not in kept:
-        if len(kept) == _MOST_KEPT:
-            kept.clear()
-        kept[key] = _trial(home, method, start_s, measured, lead_s)
-    return kept[key]
-
-
-def _trial(
-    home: "Home", method: "Method", start_s: int, measured: list[int], lead_s: int | None
-) -> "Trial | None":
+) -> "Steps[Trial | None]":
     """`lead_s` is how much earlier the adjustment is taken, for events that touch; else `None`."""
-    adjustment = None if lead_s is None else measure_adjustment(home, method, start_s - lead_s)
+    adjustment = None
+    if lead_s is not None:
+        adjustment = yield measuring_adjustment(home, method, start_s - lead_s)
     count = measured[-1] + 1
-    baseline_w = method.predict(home, start_s, count).power_w
+    baseline_w = (yield method.predicting(home, start_s, count)).power_w
     if len(baseline_w) < count:
         return None
     actual_w = home.history.power_w(start_s, count)

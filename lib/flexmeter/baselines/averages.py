@@ -1,11 +1,12 @@
 """Moving averages over all eligible days, oldest first."""
 
 from flexmeter.baselines.base import NOT_ENOUGH_DAYS, Baseline, DayMethod
-from flexmeter.days import day_power_w, eligible_days
+from flexmeter.days import day_power_w, finding_days
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flexmeter.home import Home
+    from flexmeter.steps import Steps
 
 
 class MovingAverage(DayMethod):
@@ -16,7 +17,7 @@ class MovingAverage(DayMethod):
         """How far the `nth` day, counted from 1, pulls the average towards itself."""
         raise NotImplementedError
 
-    def extend(
+    def extending(
         self,
         baseline: Baseline,
         home: "Home",
@@ -24,8 +25,8 @@ class MovingAverage(DayMethod):
         before: int,
         start_s: int,
         slots: list[int],
-    ) -> None:
-        days = sorted(eligible_days(home, day, before, self.settings))
+    ) -> "Steps[None]":
+        days = sorted((yield finding_days(home, day, before, self.settings)))
         if len(days) < self.days_needed():
             baseline.reason = NOT_ENOUGH_DAYS
             return
@@ -34,6 +35,7 @@ class MovingAverage(DayMethod):
             power_w, weight = day_power_w(home, past), self.weight(nth)
             for index, slot in enumerate(slots):
                 means[index] += weight * (power_w[slot] - means[index])
+            yield
         baseline.power_w += means
         baseline.days[day] = days
 

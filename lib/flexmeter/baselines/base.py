@@ -1,11 +1,13 @@
 """What every baseline method provides."""
 
+from flexmeter.steps import finish
 from flexmeter.units import SLOT_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flexmeter.home import Home
     from flexmeter.settings import Settings
+    from flexmeter.steps import Steps
 
 NOT_ENOUGH_DAYS = "not_enough_days"
 NO_TEMPERATURE = "no_temperature"
@@ -21,6 +23,8 @@ class Baseline:
 
 
 class Method:
+    """A method defines `predict`, or `steps` if that could take a board more than a second."""
+
     def __init__(self, settings: "Settings") -> None:
         self.settings = settings
 
@@ -30,7 +34,15 @@ class Method:
         It uses no load from `start_s` on, and no temperature later than the slot it predicts, so
         a provisional and a final report agree.
         """
+        return finish(self.steps(home, start_s, count))
+
+    def steps(self, home: "Home", start_s: int, count: int) -> "Steps[Baseline]":
         raise NotImplementedError
+
+    def predicting(self, home: "Home", start_s: int, count: int) -> "Steps[Baseline] | Baseline":
+        """What to yield for a baseline, whichever of the two the method defines."""
+        has_own_predict = type(self).predict is not Method.predict
+        return (self.predict if has_own_predict else self.steps)(home, start_s, count)
 
     def rehearsal(self, day: int) -> "Method":
         """The method to try on the days before `day`, oldest first, to find that day's range."""
@@ -38,9 +50,13 @@ class Method:
 
 
 class DayMethod(Method):
-    """A method that gives each slot the baseline of its own local day and wall-clock time."""
+    """A method that gives each slot the baseline of its own local day and wall-clock time.
 
-    def predict(self, home: "Home", start_s: int, count: int) -> Baseline:
+    It defines `extend`, or the same in steps as `extending`.
+    """
+
+    def steps(self, home: "Home", start_s: int, count: int) -> "Steps[Baseline]":
+        extend = self.extending if type(self).extend is DayMethod.extend else self.extend
         calendar = home.calendar
         baseline = Baseline()
         before = calendar.day(start_s)
@@ -48,8 +64,7 @@ class DayMethod(Method):
         while start_s < end_s and baseline.reason is None:
             day = calendar.day(start_s)
             until_s = min(end_s, calendar.day_start(day + 1))
-            slots = [calendar.slot(time_s) for time_s in range(start_s, until_s, SLOT_S)]
-            self.extend(baseline, home, day, before, start_s, slots)
+            yield extend(baseline, home, day, before, start_s, calendar.slots(start_s, until_s))
             start_s = until_s
         return baseline
 
@@ -66,4 +81,15 @@ class DayMethod(Method):
 
         Only days earlier than `before` may be used.
         """
+        finish(self.extending(baseline, home, day, before, start_s, slots))
+
+    def extending(
+        self,
+        baseline: Baseline,
+        home: "Home",
+        day: int,
+        before: int,
+        start_s: int,
+        slots: list[int],
+    ) -> "Steps[None]":
         raise NotImplementedError

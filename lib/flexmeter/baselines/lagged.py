@@ -8,7 +8,7 @@ equations' own size, so they stay well conditioned in single precision.
 from array import array
 
 from flexmeter.baselines.base import NOT_ENOUGH_DAYS, Baseline, DayMethod
-from flexmeter.days import day_power_w, eligible_days
+from flexmeter.days import day_power_w, finding_days
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from flexmeter.home import Home
+    from flexmeter.steps import Steps
 
 WORKDAY_LAGS = 7
 REST_DAY_LAGS = 5
@@ -25,7 +26,7 @@ _SLOTS_AT_ONCE = 16  # bounds the heap for events of a whole day
 
 
 class Lagged(DayMethod):
-    def extend(
+    def extending(
         self,
         baseline: Baseline,
         home: "Home",
@@ -33,9 +34,9 @@ class Lagged(DayMethod):
         before: int,
         start_s: int,
         slots: list[int],
-    ) -> None:
+    ) -> "Steps[None]":
         lags = REST_DAY_LAGS if home.calendar.is_rest_day(day) else WORKDAY_LAGS
-        days = list(eligible_days(home, day, before, self.settings))
+        days = yield finding_days(home, day, before, self.settings)
         if len(days) < lags + MIN_EXAMPLES:
             baseline.reason = NOT_ENOUGH_DAYS
             return
@@ -46,7 +47,10 @@ class Lagged(DayMethod):
                 power_w = day_power_w(home, past)
                 for column, slot in zip(columns, some):
                     column.append(power_w[slot])
-            baseline.power_w += [_next_w(column, lags) for column in columns]
+                yield
+            for column in columns:
+                baseline.power_w.append(_next_w(column, lags))
+                yield
         baseline.days[day] = days
 
 

@@ -6,12 +6,13 @@ slot to predict, so the fit's constant term is the baseline.
 """
 
 from flexmeter.baselines.base import NO_TEMPERATURE, NOT_ENOUGH_DAYS, Baseline, DayMethod
-from flexmeter.days import day_power_w, eligible_days
+from flexmeter.days import day_power_w, finding_days
 from flexmeter.units import DAY_SLOTS, SLOT_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flexmeter.home import Home
+    from flexmeter.steps import Steps
 
 # A parabola is fitted only where squared temperatures differ from a straight line by more than
 # one part in this many. Two distinct temperatures, say, fix a line and no more.
@@ -23,7 +24,7 @@ class Linear(DayMethod):
     degree = 1
     days_needed = 5
 
-    def extend(
+    def extending(
         self,
         baseline: Baseline,
         home: "Home",
@@ -31,9 +32,10 @@ class Linear(DayMethod):
         before: int,
         start_s: int,
         slots: list[int],
-    ) -> None:
+    ) -> "Steps[None]":
         oldest = day - self.settings.regression_days
-        days = [past for past in eligible_days(home, day, before, self.settings) if past >= oldest]
+        eligible = yield finding_days(home, day, before, self.settings)
+        days = [past for past in eligible if past >= oldest]
         if len(days) < self.days_needed:
             baseline.reason = NOT_ENOUGH_DAYS
             return
@@ -47,6 +49,7 @@ class Linear(DayMethod):
                 for fit, slot in zip(fits, some):
                     if fit.add(outdoor_cc[slot], power_w[slot]):
                         used.add(past)
+                yield
             baseline.days[day] = sorted(used)
             for fit in fits:
                 if fit.count < self.days_needed:

@@ -4,8 +4,6 @@ The model learns one day at a time, from every slot that no event or rebound tou
 docs/thermal.md has the whole method.
 """
 
-import gc
-
 from flexmeter.baselines.base import NO_TEMPERATURE, NOT_ENOUGH_DAYS, Baseline, Method
 from flexmeter.baselines.thermal_recent import Recent, reach
 from flexmeter.baselines.thermal_usual import UsualDay
@@ -18,6 +16,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flexmeter.home import Home, Series
     from flexmeter.settings import Settings
+    from flexmeter.steps import Steps
 
 DAYS_NEEDED = 7  # each with a usable slot
 SLOTS_NEEDED = 2 * DAY_SLOTS
@@ -54,10 +53,8 @@ class _Model:
         usable = DAY_SLOTS - load_w.count(None)
         if started:
             self.recent.compare(load_w, self.usual)
-            _let_poll(home, end_s)
             self.recent.learn(usable / DAY_SLOTS)
         if started or usable:
-            _let_poll(home, end_s)
             self.usual.learn(load_w, weather)
         self.weather, self.day = weather, self.day + 1
         self.usable.append(usable)
@@ -76,10 +73,10 @@ class Thermal(Method):
             self._rehearsal = Thermal(self.settings, first_day)
         return self._rehearsal
 
-    def predict(self, home: "Home", start_s: int, count: int) -> Baseline:
+    def steps(self, home: "Home", start_s: int, count: int) -> "Steps[Baseline]":
         calendar, baseline = home.calendar, Baseline()
         day, end_s = calendar.day(start_s), start_s + count * SLOT_S
-        model = self._model(home, day)
+        model: _Model = yield self._learning(home, day)
         used = [model.first_day + index for index, slots in enumerate(model.usable) if slots]
         if len(used) < DAYS_NEEDED or sum(model.usable) < SLOTS_NEEDED:
             baseline.reason = NOT_ENOUGH_DAYS
@@ -95,8 +92,7 @@ class Thermal(Method):
                 load_w = _usable_load_w(home, day, start_s, self.settings)
                 model.recent.compare(load_w, usual)
                 corrections_w = model.recent.corrections_w(calendar.slot(start_s), count)
-            for time_s in range(start_s, until_s, SLOT_S):
-                slot = calendar.slot(time_s)
+            for slot in calendar.slots(start_s, until_s):
                 if weather.ages[slot // HOUR_SLOTS] > STALE_SLOTS:
                     baseline.reason = NO_TEMPERATURE
                     return baseline
@@ -107,7 +103,7 @@ class Thermal(Method):
             day, start_s = day + 1, until_s
         return baseline
 
-    def _model(self, home: "Home", day: int) -> _Model:
+    def _learning(self, home: "Home", day: int) -> "Steps[_Model]":
         """Goes on from the latest model that was kept: a board keeps one, others a period's."""
         first_day = self.first_day
         if first_day is None:
@@ -121,7 +117,6 @@ class Thermal(Method):
         models = kept.pop(key, [])  # so that a read that fails leaves no half-learnt day behind
         if not models or models[0].day > day:
             models.clear()
-            _tidy_heap()
             models.append(_Model(first_day))
         while models[-1].day < day:
             if ROOMY:
@@ -129,20 +124,9 @@ class Thermal(Method):
 
                 models.append(deepcopy(models[-1]))
             models[-1].learn_day(home, self.settings)
-            _tidy_heap()
+            yield
         kept[key] = models
         return models[day - models[0].day]
-
-
-def _tidy_heap() -> None:
-    """On a board, what is made next then fills the lowest gaps and leaves the wide ones free."""
-    if not ROOMY:
-        gc.collect()
-
-
-def _let_poll(home: "Home", end_s: int) -> None:
-    """A gateway polls from inside reads, and a day's sums are too long to go without one."""
-    home.history.power_w(end_s - SLOT_S, 1)
 
 
 def _weather(home: "Home", before: Weather, day: int, until_s: int) -> Weather:

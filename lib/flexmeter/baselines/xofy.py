@@ -2,12 +2,14 @@
 
 from flexmeter.baselines.base import NOT_ENOUGH_DAYS, Baseline, DayMethod
 from flexmeter.checks import Invalid
-from flexmeter.days import day_power_w, day_sum_w, eligible_days
+from flexmeter.days import day_power_w, day_sum_w, finding_days
+from flexmeter.steps import finish
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flexmeter.home import Home
     from flexmeter.settings import Settings
+    from flexmeter.steps import Steps
 
 MAX_DAYS = 60
 
@@ -26,17 +28,19 @@ class XofY(DayMethod):
 
     def choose(self, home: "Home", day: int, before: int) -> tuple[list[int], list[int]]:
         """The latest Y days from lowest to highest, and the X taken; none if days are too few."""
+        return finish(self._choosing(home, day, before))
+
+    def _choosing(
+        self, home: "Home", day: int, before: int
+    ) -> "Steps[tuple[list[int], list[int]]]":
         x, y = self.rest_sizes if home.calendar.is_rest_day(day) else self.workday_sizes
-        ranked = []
-        for past in eligible_days(home, day, before, self.settings):
-            ranked.append((day_sum_w(home, past), past))  # among equals the later ranks higher
-            if len(ranked) == y:
-                break
-        days = [past for _, past in sorted(ranked)]
+        latest = yield finding_days(home, day, before, self.settings, y)
+        # Among equals the later ranks higher.
+        days = [past for _, past in sorted([(day_sum_w(home, past), past) for past in latest])]
         first = 0 if self.rank == "low" else y - x if self.rank == "high" else (y - x) // 2
         return days, days[first : first + x] if len(days) == y else []
 
-    def extend(
+    def extending(
         self,
         baseline: Baseline,
         home: "Home",
@@ -44,8 +48,8 @@ class XofY(DayMethod):
         before: int,
         start_s: int,
         slots: list[int],
-    ) -> None:
-        taken = self.choose(home, day, before)[1]
+    ) -> "Steps[None]":
+        taken = (yield self._choosing(home, day, before))[1]
         if not taken:
             baseline.reason = NOT_ENOUGH_DAYS
             return
@@ -54,5 +58,6 @@ class XofY(DayMethod):
             power_w = day_power_w(home, past)
             for index, slot in enumerate(slots):
                 sums[index] += power_w[slot]
+            yield
         baseline.power_w += [total / len(taken) for total in sums]
         baseline.days[day] = taken
