@@ -22,7 +22,7 @@ class Clock(Protocol):
 class Link(Protocol):
     """An MQTT connection that subscribes to the home's `down` topics and sets its last will.
 
-    No call raises for a network fault, and every wait has a deadline.
+    No call raises for a network fault, or waits for the network.
     """
 
     error: str | None  # why it is down
@@ -33,7 +33,8 @@ class Link(Protocol):
     def receive(self) -> tuple[str, bytes | None] | None:
         """The next topic and payload, if any. The payload is `None` if it was too large."""
 
-    def publish(self, topic: str, payload: bytes, retain: bool = False) -> bool: ...
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> bool:
+        """False while it is down, or has too much left to send."""
 
     def close(self) -> None: ...
 
@@ -99,7 +100,7 @@ class Port(Protocol):
         """For a checked entry of the configuration's `buses`. It does not connect yet."""
 
     def open_link(self, config: Json, breathe: Callable[[], None]) -> Link:
-        """The link calls `breathe` while it waits for the network, so that polling goes on."""
+        """`breathe` feeds the watchdog. It does not poll, so a link must not wait for long."""
 
     def feed(self) -> None:
         """Tells the watchdog that the loop is alive."""

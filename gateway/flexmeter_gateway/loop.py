@@ -1,14 +1,15 @@
 """The gateway's one loop.
 
 Invariants:
-- Polling and control run whenever they are due, also from inside a long calculation or a wait for
-  the network, by way of `breathe`. They write neither to the link, the outbox nor the event
-  book, so they are safe to run there.
+- Polling and control run only from the loop's top, between two tasks.
+- A task returns within a second or two. Longer work goes in steps, one each time round.
+- A part is handed what it uses, and none of them knows the `Gateway`.
 - An error in one part is counted and reported, and the other parts go on.
 """
 
 from flexmeter_gateway.control import open_control
 from flexmeter_gateway.devices import open_devices
+from flexmeter_gateway.health import Health
 from flexmeter_gateway.reporter import Reporter
 from flexmeter_gateway.sampler import Sampler
 from flexmeter_gateway.store.changes import ChangeLog
@@ -16,6 +17,7 @@ from flexmeter_gateway.store.events import OBSERVE, OPT_OUT, EventBook
 from flexmeter_gateway.store.intervals import IntervalStore
 from flexmeter_gateway.store.outbox import Outbox
 from flexmeter_gateway.uplink import Uplink
+from flexmeter_gateway.wording import in_words, with_place
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,31 +35,36 @@ class Gateway:
         self.disk = disk
         self.faults: Json = {"last": None}
         self.stopping = False
-        self._started_ms = port.clock.uptime_ms()
-        self._polling = False
+        self._stopped = False
         self._healthy = False
+        self._has_more = False  # a task has another step to take
         self._link_error: str | None = None
 
         disk.feed = port.feed
         changes = ChangeLog(disk, config["change_log_kib"])
         disk.shed = changes.shed
         devices = open_devices(config, port)
-        self.control = open_control(config, devices, disk)
+        control = self.control = open_control(config, devices, disk)
         # Before the store is opened: whatever is wrong with that, the house gets its heating back.
-        self._guard("control", lambda: self.control.step(None, self._started_ms, None, {}))
-        self.intervals = IntervalStore(disk, config["history_days"])
-        self.book = EventBook(disk, self.breathe)
-        self.outbox = Outbox(disk)
-        self.sampler = Sampler(config, port.clock, devices, changes, self.intervals)
-        self.uplink = Uplink(self, port.open_link(config, self.breathe))
-        self._reporter = Reporter(self)
+        self._guard("control", lambda: control.step(None, port.clock.uptime_ms(), None, {}))
+        intervals = self.intervals = IntervalStore(disk, config["history_days"])
+        book = self.book = EventBook(disk)
+        outbox = self.outbox = Outbox(disk)
+        sampler = self.sampler = Sampler(config, port.clock, devices, changes, intervals)
+        uplink = self.uplink = Uplink(config, port, sampler, intervals, book, outbox)
+        self.health = Health(
+            config, port, disk, sampler, intervals, book, outbox, control, uplink, self.faults
+        )
+        self._reporter = Reporter(
+            config, port.clock, sampler, intervals, book, outbox, control, uplink
+        )
         # What a pass does after polling, by the name under which its faults are counted.
         self.tasks: list[tuple[str, Callable[[], None]]] = [
             ("port", self._serve_port),
-            ("receive", self.uplink.receive),
+            ("receive", self._receive),
             ("report", self._report),
-            ("outbox", self.uplink.send_reports),
-            ("health", self.uplink.send_health),
+            ("outbox", uplink.send_reports),
+            ("health", self.health.send),
         ]
 
     def run(self) -> None:
@@ -69,48 +76,42 @@ class Gateway:
             self.stop()
 
     def step(self) -> None:
-        """One pass, which ends by sleeping towards the next poll."""
-        for name, task in self.tasks:
-            self.breathe()
-            self._guard(name, task)
+        """One pass: goes round the tasks until all are done, then sleeps towards the next poll."""
+        self._has_more = True
+        while self._has_more:
+            self._has_more = False
+            for name, task in self.tasks:
+                self.breathe()
+                self._guard(name, task)
+            if self.stopping:
+                return
         clock = self.port.clock
         clock.sleep_ms(max(0, self.sampler.due_ms - clock.uptime_ms()))
 
     def stop(self) -> None:
-        self.stopping = True
-        self._polling = True  # for good: a poll could ask the pump again
+        self.stopping = self._stopped = True  # a later poll could ask the pump again
         self._guard("control", self.control.stop)
         self._guard("poll", self.sampler.close)
         self._guard("health", self.uplink.close)
 
     def breathe(self) -> None:
-        """Feeds the watchdog, and polls if a poll is due."""
+        """The loop's top: feeds the watchdog, and polls and steers if a poll is due."""
         self.port.feed()
-        if not self._polling and self.port.clock.uptime_ms() >= self.sampler.due_ms:
-            self._polling = True
-            try:
-                self._guard("poll", self._poll)
-                self._guard("control", self._steer)
-            finally:
-                self._polling = False
+        if not self._stopped and self.port.clock.uptime_ms() >= self.sampler.due_ms:
+            self._guard("poll", self._poll)
+            self._guard("control", self._steer)
 
     def uptime_s(self) -> int:
-        return (self.port.clock.uptime_ms() - self._started_ms) // 1000
+        return self.health.uptime_s()
 
     def stored_until_s(self) -> int:
-        if self.sampler.recorder:
-            return self.sampler.recorder.stored_until_s
-        return ([(0, 0)] + self.intervals.extents())[-1][1]
+        return self.sampler.stored_until_s()
 
     def device_health(self) -> "dict[str, Json]":
-        uptime_ms = self.port.clock.uptime_ms()
-        return {device.name: device.health(uptime_ms) for device in self.sampler.devices}
+        return self.sampler.device_health()
 
     def condition(self) -> object:
-        """Changes when health is worth sending early."""
-        devices = [(d["ok"], d.get("counter_mismatch")) for d in self.device_health().values()]
-        counts = dict(self.faults), dict(self.uplink.dropped)
-        return self.sampler.timekeeper.state, devices, counts, dict(self.control.health())
+        return self.health.condition()
 
     def _poll(self) -> None:
         self._healthy = False
@@ -139,17 +140,20 @@ class Gateway:
                 self.uplink.send_receipt(booking.id, booking.rev)
         self.port.service(self._healthy, self.uplink.online)
 
+    def _receive(self) -> None:
+        self._has_more |= self.uplink.receive()
+
     def _report(self) -> None:
         if self.sampler.is_up_to_date:
-            self._reporter.step(self.stored_until_s())
+            self._has_more |= self._reporter.step(self.stored_until_s())
             self.uplink.share_intervals(self.stored_until_s())
 
     def _guard(self, name: str, task: "Callable[[], None]") -> None:
         try:
             task()
         except Exception as error:
-            text = ("%s: %s: %s" % (name, type(error).__name__, error))[:160]
+            text = ("%s: %s" % (name, in_words(error)))[:160]
             if text != self.faults["last"]:
-                self.port.log(text)
+                self.port.log(with_place(text, error))
             self.faults[name] = self.faults.get(name, 0) + 1
             self.faults["last"] = text

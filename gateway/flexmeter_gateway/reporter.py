@@ -1,125 +1,174 @@
-"""Computes each event's reports when they fall due, and puts them in the outbox."""
+"""Computes each event's reports, and puts them in the outbox.
 
-from flexmeter.assess import assess
+Invariants:
+- All that rests on the time before an event is worked out once, when the event begins.
+- That work can be thrown away at any time, and is as soon as the events before now change.
+- Nothing is stored from a calculation during which an event changed.
+"""
+
+from flexmeter.assess import Assessment
 from flexmeter.baselines import make_method
 from flexmeter.calendar import Calendar, Holidays
-from flexmeter.events import Event
 from flexmeter.home import Home
 from flexmeter.messages import FINAL, PROVISIONAL, encode, event_fields
 from flexmeter.report import settlement_fields, total_fields, whole_watts
 from flexmeter.settings import Settings
+from flexmeter.steps import Work
 from flexmeter.zone import RuleZone
 from flexmeter_gateway.store.events import OBSERVE, OPT_OUT, PROVISIONAL_MADE
 from flexmeter_gateway.store.intervals import StoredHistory
+from flexmeter_gateway.uplink import TURN_MS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flexmeter.assess import Figures
     from flexmeter.checks import Json
-    from flexmeter_gateway.loop import Gateway
-    from flexmeter_gateway.store.events import Booking
+    from flexmeter.steps import Steps
+    from flexmeter_gateway.interfaces import Clock, Control
+    from flexmeter_gateway.sampler import Sampler
+    from flexmeter_gateway.store.events import Booking, EventBook
+    from flexmeter_gateway.store.intervals import IntervalStore
+    from flexmeter_gateway.store.outbox import Outbox
+    from flexmeter_gateway.uplink import Uplink
 
 
 class Reporter:
-    def __init__(self, gateway: "Gateway") -> None:
-        self._gateway = gateway
-        config = gateway.config
+    def __init__(
+        self,
+        config: "Json",
+        clock: "Clock",
+        sampler: "Sampler",
+        intervals: "IntervalStore",
+        book: "EventBook",
+        outbox: "Outbox",
+        control: "Control",
+        uplink: "Uplink",
+    ) -> None:
+        self._config, self._clock, self._sampler = config, clock, sampler
+        self._intervals, self._book, self._outbox = intervals, book, outbox
+        self._control, self._uplink = control, uplink
         self._calendar = Calendar(RuleZone(config["timezone"]), Holidays(config["holidays"]))
-        self._history = StoredHistory(gateway.intervals, config["channel"], gateway.breathe)
         settings = Settings({k: v for k, v in config["baseline"].items() if k != "also"})
-        self._method = make_method(settings)
-        self._others = [make_method(settings.beside(name)) for name in config["baseline"]["also"]]
-        self._until_s = 0
-        self._changes = 0
-        self._seen_until_s = 0  # events that start before this have had their look
+        self._methods = [make_method(settings)]  # the settlement method, then the others
+        self._methods += [make_method(settings.beside(name)) for name in config["baseline"]["also"]]
+        self._until_s = self._changes = 0
+        self._next_start_s = 0  # events that start before this have had their look
+        self._work: Work | None = None
+        self._home: Home | None = None
+        self._assessments: dict[tuple[str, int], list[Assessment]] = {}  # by event and revision
 
-    def step(self, until_s: int) -> None:
-        """Looks at each started event once per stored interval, so a failure blocks no other."""
-        gateway, book = self._gateway, self._gateway.book
-        if until_s != self._until_s or book.changes != self._changes:
-            self._until_s, self._changes, self._seen_until_s = until_s, book.changes, 0
-        if self._seen_until_s >= until_s:
-            return
-        booking = self._next_due()
-        self._seen_until_s = booking.start + 1 if booking else until_s
-        if booking is None:
-            return
-        # One a pass, so that the link is served in between.
-        if booking.end > until_s:
-            self._send_progress(booking)
-        elif gateway.outbox.is_full:
-            # A report can be computed at any later time, but control forgets what it did.
-            book.mark(booking, 0, gateway.control.outcome(booking))
-        else:
-            self._report(Home(self._history, self._calendar, book.spans()), booking)
+    def step(self, until_s: int) -> bool:
+        """Takes a turn, and says whether it wants another.
 
-    def _next_due(self) -> "Booking | None":
-        is_full = self._gateway.outbox.is_full
-        for booking in self._gateway.book.open:
-            if booking.start >= self._until_s:
+        Each started event gets one look for each stored interval, so a failure blocks no other.
+        """
+        work, self._work = self._work or self._next_look(until_s), None
+        if work is None:
+            return False
+        turn_ends_ms = self._clock.uptime_ms() + TURN_MS
+        while work.step():
+            if self._clock.uptime_ms() >= turn_ends_ms:
+                self._work = work
                 break
-            if booking.start >= self._seen_until_s and not (is_full and booking.outcome):
-                return booking
+        return True
+
+    def _next_look(self, until_s: int) -> Work | None:
+        if until_s < self._until_s:
+            self._home = None  # the clock has gone back, so gaps in the past may yet be filled
+        if until_s != self._until_s or self._book.changes != self._changes:
+            self._until_s, self._changes, self._next_start_s = until_s, self._book.changes, 0
+        if self._next_start_s > until_s:
+            return None
+        from_s, self._next_start_s = self._next_start_s, until_s + 1
+        still_open = {}
+        for booking in self._book.open:
+            key = booking.id, booking.rev
+            if booking.start > until_s:
+                break
+            if booking.start >= from_s and not (self._outbox.is_full and booking.outcome):
+                self._next_start_s = booking.start + 1
+                return Work(self._looking_at(booking))
+            if key in self._assessments:
+                still_open[key] = self._assessments[key]
+        self._assessments = still_open
+        if not still_open:
+            self._home = None
         return None
 
-    def _send_progress(self, booking: "Booking") -> None:
-        if self._gateway.uplink.online:
-            home = Home(self._history, self._calendar, self._gateway.book.spans())
-            so_far = Event(booking.id, booking.start, self._until_s, booking.direction)
-            figures = assess(home, self._method, so_far, self._until_s, with_range=False)
+    def _looking_at(self, booking: "Booking") -> "Steps[None]":
+        is_over = booking.end <= self._until_s
+        if is_over and self._outbox.is_full:
+            # A report can be computed at any later time, but control forgets what it did.
+            self._book.mark(booking, 0, self._control.outcome(booking))
+            return
+        spans = yield self._book.reading_spans()
+        if not (self._home and self._home.events.agrees_with(spans, self._until_s)):
+            history = StoredHistory(self._intervals, self._config["channel"])
+            self._home, self._assessments = Home(history, self._calendar, spans), {}
+        self._home.events = spans
+        key = booking.id, booking.rev
+        if key not in self._assessments:
+            self._assessments[key] = [Assessment(self._home, m, booking) for m in self._methods]
+        yield (self._reporting if is_over else self._following)(booking, self._assessments[key])
+
+    def _following(self, booking: "Booking", assessments: list[Assessment]) -> "Steps[None]":
+        for assessment in assessments:
+            yield assessment.preparing()
+        if self._uplink.online and booking.start < self._until_s:
+            figures = yield assessments[0].so_far(self._until_s)
             message = {"event": booking.id, "rev": booking.rev, "actual_w": figures.actual_w}
-            self._gateway.uplink.send(
-                "progress", dict(message, baseline_w=whole_watts(figures.baseline_w))
-            )
+            self._uplink.send("progress", dict(message, baseline_w=whole_watts(figures.baseline_w)))
 
-    def _report(self, home: Home, booking: "Booking") -> None:
-        book, outbox = self._gateway.book, self._gateway.outbox
-        final_key = (booking.id, booking.rev, FINAL)
+    def _reporting(self, booking: "Booking", assessments: list[Assessment]) -> "Steps[None]":
+        book, outbox, key = self._book, self._outbox, (booking.id, booking.rev)
         # A power cut may have come between storing a report and noting that it was stored.
-        if outbox.last_key != final_key:
-            if not booking.flags & PROVISIONAL_MADE:
-                if outbox.last_key != (booking.id, booking.rev, PROVISIONAL):
-                    self._store(home, booking, PROVISIONAL)
-                book.mark(booking, PROVISIONAL_MADE)
-            figures = assess(home, self._method, booking, self._until_s, with_range=False)
-            if figures.rebound_status == "open":
+        if outbox.last_key != key + (FINAL,):
+            figures = yield assessments[0].assessing(self._until_s)
+            is_final = figures.rebound_status != "open"
+            if booking.flags & PROVISIONAL_MADE and not is_final:
                 return
-            self._store(home, booking, FINAL)
+            others = {}
+            for assessment in assessments[1:]:
+                name = assessment.method.settings.name
+                others[name] = total_fields((yield assessment.assessing(self._until_s)))
+            if book.changes != self._changes:
+                return
+            booking = book.find(booking.id) or booking  # the household may have opted out
+            if not booking.flags & PROVISIONAL_MADE:
+                if outbox.last_key != key + (PROVISIONAL,):
+                    self._store(booking, PROVISIONAL, figures, others)
+                book.mark(booking, PROVISIONAL_MADE)
+            if not is_final:
+                return
+            self._store(booking, FINAL, figures, others)
+        elif book.changes != self._changes:
+            return
         book.finish(booking)
+        del self._assessments[key]
 
-    def _store(self, home: Home, booking: "Booking", stage: str) -> None:
-        gateway = self._gateway
-        others = {}
-        for method in self._others:
-            home.cache.clear()  # a board has no room for two methods' work
-            others[method.settings.name] = total_fields(
-                assess(home, method, booking, self._until_s)
-            )
-        home.cache.clear()
-        figures = assess(home, self._method, booking, self._until_s)
-        report = settlement_fields(figures, self._method.settings)
+    def _store(self, booking: "Booking", stage: str, figures: "Figures", others: "Json") -> None:
+        report = settlement_fields(figures, self._methods[0].settings)
         report.update(event_fields(booking, booking.rev))
-        report["home"] = gateway.config["home"]
+        report["home"] = self._config["home"]
         report["stage"] = stage
         report["received"] = booking.received
-        report["channel"] = gateway.config["channel"]
+        report["channel"] = self._config["channel"]
         report["others"] = others
         report["quality"] = self._quality(booking, figures)
-        report["control"] = dict(booking.outcome or gateway.control.outcome(booking))
+        report["control"] = dict(booking.outcome or self._control.outcome(booking))
         if booking.flags & (OBSERVE | OPT_OUT):
             report["control"]["reason"] = "opted_out" if booking.flags & OPT_OUT else "observed"
-        gateway.outbox.put((booking.id, booking.rev, stage), encode(report))
-        gateway.uplink.report_added()
+        self._outbox.put((booking.id, booking.rev, stage), encode(report))
+        self._uplink.report_added()
 
     def _quality(self, booking: "Booking", figures: "Figures") -> "Json":
-        gateway = self._gateway
         flags = ["implausible_factor"] if figures.adjustment.implausible else []
-        if None in gateway.intervals.outdoor_cc(booking.start, booking.slots):
+        if None in self._intervals.outdoor_cc(booking.start, booking.slots):
             flags.append("temperature_stale")
-        if any(each.get("counter_mismatch") for each in gateway.device_health().values()):
+        if any(each.get("counter_mismatch") for each in self._sampler.device_health().values()):
             flags.append("counter_mismatch")
-        if gateway.book.past_is_damaged:
+        if self._book.past_is_damaged:
             flags.append("events_damaged")
-        channel = gateway.config["channel"]
-        coverage = gateway.intervals.coverage_pct(channel, booking.start, booking.slots)
+        channel = self._config["channel"]
+        coverage = self._intervals.coverage_pct(channel, booking.start, booking.slots)
         return {"coverage_pct": coverage, "flags": flags}

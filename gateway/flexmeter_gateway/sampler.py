@@ -75,6 +75,15 @@ class Sampler:
         """There is a trusted time, and no reading still waits for its date."""
         return self.recorder is not None and self._held is None
 
+    def stored_until_s(self) -> int:
+        if self.recorder:
+            return self.recorder.stored_until_s
+        return ([(0, 0)] + self._intervals.extents())[-1][1]
+
+    def device_health(self) -> "dict[str, Json]":
+        uptime_ms = self._clock.uptime_ms()
+        return {device.name: device.health(uptime_ms) for device in self.devices}
+
     def close(self) -> None:
         recorder, self.recorder = self.recorder, None
         if recorder:

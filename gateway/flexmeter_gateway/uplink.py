@@ -1,9 +1,8 @@
-"""The gateway's side of the MQTT protocol: takes messages in, and sends reports and health out."""
+"""The gateway's side of the MQTT protocol: takes messages in, and sends reports out."""
 
 from flexmeter.checks import Invalid
 from flexmeter.messages import MAX_DOWN_BYTES, decode_down, down_topic, encode, up_topic
 from flexmeter.units import DAY_SLOTS, SLOT_S
-from flexmeter_gateway.health import health_message
 from flexmeter_gateway.store.events import ACCEPTED, OPT_OUT
 from flexmeter_gateway.store.outbox import report_key
 
@@ -12,21 +11,33 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from flexmeter.checks import Json
-    from flexmeter_gateway.interfaces import Link
-    from flexmeter_gateway.loop import Gateway
-    from flexmeter_gateway.store.outbox import Key
+    from flexmeter_gateway.interfaces import Port
+    from flexmeter_gateway.sampler import Sampler
+    from flexmeter_gateway.store.events import EventBook
+    from flexmeter_gateway.store.intervals import IntervalStore
+    from flexmeter_gateway.store.outbox import Key, Outbox
 
 MAX_MESSAGES_A_PASS = 64
+TURN_MS = 250  # after this long, a task takes no further step before the others have had a turn
 _FIRST_RETRY_S = 60
-_HEALTH_S = 900
+_LAST_RETRY_S = 900
 _SHARE_S = 3600
 
 
 class Uplink:
-    def __init__(self, gateway: "Gateway", link: "Link") -> None:
-        self._gateway = gateway
-        self._home = gateway.config["home"]
-        self.link = link
+    def __init__(
+        self,
+        config: "Json",
+        port: "Port",
+        sampler: "Sampler",
+        intervals: "IntervalStore",
+        book: "EventBook",
+        outbox: "Outbox",
+    ) -> None:
+        self._config, self._port, self._sampler = config, port, sampler
+        self._intervals, self._book, self._outbox = intervals, book, outbox
+        self._home = config["home"]
+        self.link = port.open_link(config, port.feed)
         self.dropped: Json = {"malformed": 0, "oversized": 0, "last": None}
         # By kind of down message. A handler raises `Invalid` for one that is malformed.
         self.handlers: dict[str, Callable[[bytes], None]] = {
@@ -34,64 +45,58 @@ class Uplink:
             "ack": self._on_ack,
             "want": self._on_want,
         }
-        self._connection = 0
+        self.connection = 0  # while there is none, else a number that is new for each
         self._sent: set[Key] = set()
         self._has_unsent = True
         self._retry_s = _FIRST_RETRY_S
-        self._retry_at_s = self._health_at_s = self._look_at_s = self._shared_until_s = 0
-        self._condition: object = None
+        self._retry_at_s = self._shared_until_s = 0
 
     @property
     def online(self) -> bool:
-        return self._connection != 0
+        return self.connection != 0
 
     def send(self, kind: str, message: "Json", retain: bool = False) -> bool:
         payload = encode(dict(message, home=self._home))
         return self.link.publish(up_topic(self._home, kind), payload, retain)
 
-    def receive(self) -> None:
+    def receive(self) -> bool:
+        """Says whether its turn ended before the messages did."""
+        turn_ends_ms = self._port.clock.uptime_ms() + TURN_MS
         connection = self.link.service()
-        if connection != self._connection:
-            self._connection = connection
-            self._retry_at_s = self._health_at_s = self._look_at_s = 0
+        if connection != self.connection:
+            self.connection = connection
+            self._retry_at_s = 0
             self._retry_s = _FIRST_RETRY_S // 2
             if connection:
                 self._send_settings()
         for _ in range(MAX_MESSAGES_A_PASS):
             message = self.link.receive()
             if message is None:
-                return
+                break
             self._handle(*message)
-            self._gateway.breathe()
+            if self._port.clock.uptime_ms() >= turn_ends_ms:
+                return True
+        return False
 
     def send_reports(self) -> None:
-        outbox, uptime_s = self._gateway.outbox, self._gateway.uptime_s()
+        outbox, uptime_s = self._outbox, self._port.clock.uptime_ms() // 1000
         if not self.online or outbox.is_empty:
             return
         if uptime_s >= self._retry_at_s:
-            if self._sent and self._retry_s == _HEALTH_S:
+            if self._sent and self._retry_s == _LAST_RETRY_S:
                 outbox.rotate()
-            self._retry_s = min(2 * self._retry_s, _HEALTH_S) if self._sent else _FIRST_RETRY_S
+            self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S) if self._sent else _FIRST_RETRY_S
             self._sent, self._has_unsent = set(), True
             outbox.tidy()
         if self._has_unsent:
             self._has_unsent = False
             for key, payload in outbox.waiting():
                 if key not in self._sent:
-                    self.link.publish(up_topic(self._home, "report"), payload)
-                    self._sent.add(key)
                     self._retry_at_s = uptime_s + self._retry_s
-                self._gateway.breathe()
-
-    def send_health(self) -> None:
-        uptime_s = self._gateway.uptime_s()
-        if not self.online or uptime_s < self._look_at_s:
-            return
-        self._look_at_s = uptime_s + 60
-        condition = self._gateway.condition()
-        if uptime_s >= self._health_at_s or condition != self._condition:
-            self._condition, self._health_at_s = condition, uptime_s + _HEALTH_S
-            self.send("health", health_message(self._gateway), retain=True)
+                    if not self.link.publish(up_topic(self._home, "report"), payload):
+                        self._has_unsent = True  # the link has no room yet
+                        return
+                    self._sent.add(key)
 
     def share_intervals(self, until_s: int, now: bool = False) -> None:
         if self.online and (now or until_s // _SHARE_S != self._shared_until_s // _SHARE_S):
@@ -101,10 +106,10 @@ class Uplink:
 
     def report_added(self) -> None:
         self._has_unsent = True
-        self.share_intervals(self._gateway.stored_until_s(), now=True)
+        self.share_intervals(self._sampler.stored_until_s(), now=True)
 
     def send_receipt(self, event_id: str, rev: int, status: str = ACCEPTED) -> None:
-        booking = self._gateway.book.find(event_id)
+        booking = self._book.find(event_id)
         opt_out = booking is not None and bool(booking.flags & OPT_OUT)
         self.send("receipt", {"event": event_id, "rev": rev, "status": status, "opt_out": opt_out})
 
@@ -127,31 +132,30 @@ class Uplink:
 
     def _drop(self, kind: str, reason: str) -> None:
         if reason != self.dropped["last"]:
-            self._gateway.port.log("dropped a message: " + reason)
+            self._port.log("dropped a message: " + reason)
         self.dropped[kind] += 1
         self.dropped["last"] = reason
 
     def _on_event(self, payload: bytes) -> None:
         message = decode_down("event", payload)
-        gateway = self._gateway
-        now_s = gateway.sampler.timekeeper.now_s()
+        now_s = self._sampler.timekeeper.now_s()
         # The pump is asked in the very second that an event starts.
-        ran_until_s = gateway.stored_until_s() + SLOT_S if now_s is None else now_s + 1
-        self.send_receipt(message["event"], *gateway.book.apply(message, now_s, ran_until_s))
+        ran_until_s = self._sampler.stored_until_s() + SLOT_S if now_s is None else now_s + 1
+        self.send_receipt(message["event"], *self._book.apply(message, now_s, ran_until_s))
 
     def _on_ack(self, payload: bytes) -> None:
         key = report_key(decode_down("ack", payload))
-        self._gateway.outbox.acknowledge(key)
+        self._outbox.acknowledge(key)
         self._sent.discard(key)
         self._has_unsent, self._retry_s = True, _FIRST_RETRY_S
 
     def _on_want(self, payload: bytes) -> None:
         message = decode_down("want", payload)
         end_s = message["start"] + message["count"] * SLOT_S
-        self._send_intervals(message["start"], min(end_s, self._gateway.stored_until_s()))
+        self._send_intervals(message["start"], min(end_s, self._sampler.stored_until_s()))
 
     def _send_intervals(self, start_s: int, end_s: int) -> None:
-        config, intervals = self._gateway.config, self._gateway.intervals
+        config, intervals = self._config, self._intervals
         count = (end_s - start_s) // SLOT_S
         if config["share_intervals"] and count > 0:
             power_w = intervals.power_w(config["channel"], start_s, count)
@@ -159,7 +163,7 @@ class Uplink:
             self.send("intervals", {"start": start_s, "power_w": power_w, "outdoor_cc": outdoor_cc})
 
     def _send_settings(self) -> None:
-        config = self._gateway.config
+        config = self._config
         if config["share_intervals"]:
             keys = ("timezone", "holidays", "channel", "baseline")
             self.send("settings", {key: config[key] for key in keys}, retain=True)

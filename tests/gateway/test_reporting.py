@@ -232,8 +232,8 @@ def test_bad_messages_are_dropped_counted_and_reported():
 
 def test_polling_goes_on_while_a_baseline_is_computed():
     rig = home_with_history(poll_s=5)
-    rig.send_event("2022-03-07 00:00", 1)
     rig.run_until(utc("2022-03-07 00:15") - 5)
+    rig.send_event("2022-03-07 00:00", 1)
     store = rig.gateway.intervals
     read = store.power_w
 

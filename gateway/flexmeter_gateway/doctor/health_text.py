@@ -17,7 +17,7 @@ def health_lines(health: Json) -> list[str]:
         ("broker", "connected" if health["online"] else offline),
         *(("device", f"{name}: {_device(d)}") for name, d in sorted(health["devices"].items())),
         ("control", _control(health)),
-        ("coverage", f"{health['coverage_pct']}% of the last 24 hours"),
+        ("coverage", _coverage(health["coverage_pct"])),
         ("events", f"{health['open_events']} open, {health['outbox_bytes']} bytes to deliver"),
         ("storage", f"{health['free_bytes'] // 1024} KiB free"),
         *(("problem", text) for text in _problems(health)),
@@ -64,3 +64,7 @@ def _problems(health: Json) -> list[str]:
         if count := sum(number for name, number in health[key].items() if name != "last"):
             problems.append(f"{count} {what}, the last: {health[key]['last']}")
     return problems
+
+
+def _coverage(pct: int | None) -> str:
+    return "unknown without a trusted clock" if pct is None else f"{pct}% of the last 24 hours"

@@ -5,6 +5,7 @@ real time, whatever clock the loop runs on, and feeds the watchdog before each w
 """
 
 from flexmeter_gateway.modbus import MAX_WAIT_MS, ModbusError, wire
+from flexmeter_gateway.wording import in_words
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ class Bus:
             # Devices hang up on idle clients. A write is not repeated: it may have been stored.
             if reused and request[0] <= 4 and wire.since_ms(started) < self.timeout_ms // 2:
                 return self._ask(unit, request, size)
-            raise ModbusError("unreachable", 0, str(error)[:120])
+            raise ModbusError("unreachable", 0, in_words(error)[:120])
         self._worked = True
         if len(answer) == 2 and answer[0] == request[0] | 0x80:
             raise ModbusError("exception", answer[1])

@@ -6,6 +6,7 @@ They are read from flash when needed: a month of events as objects would fill a 
 import json
 
 from flexmeter.events import Event, Spans
+from flexmeter.steps import finish
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_gateway.store.records import append_record, numbered, pack, read_records
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from typing import Any, TypeVar
 
     from flexmeter.checks import Json
+    from flexmeter.steps import Steps
     from flexmeter_gateway.store.disk import Disk
 
     T = TypeVar("T")
@@ -49,12 +51,11 @@ class Booking(Event):
 class EventBook:
     """Memory changes only after flash has, so nothing is promised that a restart would forget.
 
-    `breathe` is called during long reads, and never during a write.
+    `breathe` is not used: no read is long enough to need it.
     """
 
     def __init__(self, disk: "Disk", breathe: "Callable[[], None]" = lambda: None) -> None:
         self._disk = disk
-        self._breathe = breathe
         self._declined: str | None = None  # an opt-out holds even if flash could not take it
         self._upcoming: tuple[int, Booking | None] | None = None  # as of a time
         self._spans: Spans | None = None
@@ -84,18 +85,22 @@ class EventBook:
 
     def spans(self) -> Spans:
         """All event time, past and to come."""
-        if self._spans is None:
-            spans, self.past_is_damaged = Spans(), False
+        return finish(self.reading_spans())
+
+    def reading_spans(self) -> "Steps[Spans]":
+        while self._spans is None:
+            spans, is_damaged, changes = Spans(), False, self.changes
             for name in numbered(self._disk, _PAST):
-                self._breathe()
                 corrupt_records = self._disk.corrupt_records
                 for row in self._rows(name):
                     spans.add(row[2], row[3])
-                    self.past_is_damaged |= not row[0]
-                self.past_is_damaged |= self._disk.corrupt_records > corrupt_records
+                    is_damaged |= not row[0]
+                is_damaged |= self._disk.corrupt_records > corrupt_records
+                yield
             for booking in self.open:
                 spans.add(booking.start, booking.end)
-            self._spans = spans
+            if changes == self.changes:
+                self._spans, self.past_is_damaged = spans, is_damaged
         return self._spans
 
     def apply(self, message: "Json", now_s: int | None, ran_until_s: int) -> tuple[int, str]:
@@ -123,7 +128,6 @@ class EventBook:
                 flags |= old.flags & OPT_OUT if old else 0
                 new = Booking(event_id, start_s, end_s, message["direction"], rev, now_s, flags)
         if old or new:
-            self._breathe()
             self.changes += 1
             self._spans = None
             if old and old.start < ran_until_s:
@@ -183,7 +187,6 @@ class EventBook:
     def _past_rev(self, event_id: str) -> int:
         rev, quoted = 0, _dump(event_id)
         for name in numbered(self._disk, _PAST):
-            self._breathe()
             # Spares parsing most files. The pieces overlap by more than an id.
             pieces = range(0, self._disk.size(name), 960)
             if any(quoted in self._disk.read(name, at, 1024) for at in pieces):

@@ -111,19 +111,18 @@ class IntervalStore:
 
 
 class StoredHistory(History):
-    """One channel, for calculations. Each read first lets the gateway poll if a poll is due."""
+    """One channel, for calculations. `breathe` is not used: they go in steps."""
 
-    def __init__(self, store: IntervalStore, channel: str, breathe: "Callable[[], None]") -> None:
+    def __init__(
+        self, store: IntervalStore, channel: str, breathe: "Callable[[], None] | None" = None
+    ) -> None:
         self._store = store
         self._channel = channel
-        self._breathe = breathe
 
     def power_w(self, start_s: int, count: int) -> "Series":
-        self._breathe()
         return self._store.power_w(self._channel, start_s, count)
 
     def outdoor_cc(self, start_s: int, count: int) -> "Series":
-        self._breathe()
         return self._store.outdoor_cc(start_s, count)
 
 

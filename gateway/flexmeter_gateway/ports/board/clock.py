@@ -20,7 +20,7 @@ _MAX_RETRY_S = 300
 
 class BoardClock:
     def __init__(self, ntp_host: str) -> None:
-        self._ntp_host = ntp_host
+        self.ntp_host = ntp_host
         self._ticks = time.ticks_ms()
         self._uptime_ms = 0
         self._offset_s: int | None = None  # UTC less uptime
@@ -48,13 +48,16 @@ class BoardClock:
     def is_due(self) -> bool:
         return self.uptime_ms() // 1000 >= self._due_s
 
-    def synchronise(self) -> bool:
+    def postpone(self) -> None:
+        self._retry_s = min(2 * self._retry_s, _MAX_RETRY_S)
+        self._due_s = self.uptime_ms() // 1000 + self._retry_s
+
+    def synchronise(self, address: str | None = None) -> bool:
         """Asks NTP once, and says whether it answered. A new date takes two answers that agree."""
         import ntptime
 
-        self._retry_s = min(2 * self._retry_s, _MAX_RETRY_S)
-        self._due_s = self.uptime_ms() // 1000 + self._retry_s
-        ntptime.host = self._ntp_host
+        self.postpone()
+        ntptime.host = address or self.ntp_host
         try:
             # It answers in the port's epoch, which is 2000 on an ESP32.
             wall_s = ntptime.time() + day_number(time.gmtime(0)[0], 1, 1) * DAY_S

@@ -10,6 +10,8 @@ from flexmeter_gateway.updates import TRIAL_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from flexmeter_gateway.loop import Gateway
 
 DATA_DIR = "/data"
@@ -34,6 +36,7 @@ def start(config_path: str, data_dir: str = DATA_DIR) -> "Gateway":
 
 def run(bundle: str, config: str, record: str) -> None:
     """Runs the copy that the boot files chose, until another is due. Ctrl-C ends it too."""
+    cause = _reset_cause()
     gateway = _start_patiently("/" + config)
     running = {"bundle": bundle, "config": config, "record": record}
     console = select.poll()
@@ -60,7 +63,7 @@ def run(bundle: str, config: str, record: str) -> None:
     gateway.port.log = _log  # type: ignore[method-assign]
     gateway.uplink.handlers["update"] = on_update
     gateway.tasks.append(("update", attend))
-    _log("started %s with %s" % (bundle, config))
+    _log("started %s with %s after %s" % (bundle, config, cause))
     gateway.run()
     machine.soft_reset()  # unlike a hard one, it keeps the clock
 
@@ -75,19 +78,33 @@ def _start_patiently(config_path: str) -> "Gateway":
             left_s -= 1
             watchdog.feed()
 
-    # Never stopped: on an ESP32 the port's own watchdog has taken this timer over by then.
-    machine.Timer(0 if sys.platform == "esp32" else -1).init(period=1000, callback=feed)
+    timer = machine.Timer(0 if sys.platform == "esp32" else -1)  # it stops when it is collected
+    timer.init(period=1000, callback=feed)
     try:
         return start(config_path)
     finally:
         left_s = 0
+        if sys.platform != "esp32":  # there the port's own watchdog has taken this timer over
+            timer.deinit()
+
+
+def _reset_cause() -> str:
+    """Ask before the start, which may set the date."""
+    time: Any = __import__("time")
+    cause = machine.reset_cause()
+    # On a Pico a soft reset leaves the cause as it was, but also the date and the counter.
+    is_soft = time.gmtime()[0] > 2021 or not 0 <= time.ticks_ms() < 30000
+    if cause == 5 or (is_soft and sys.platform != "esp32"):
+        return "a restart by a tool or an update"
+    if cause == 3:
+        return "a reset by the watchdog, or after a crash"
+    return "power-on" if cause == 1 else "a hard reset"
 
 
 def _print_health(gateway: "Gateway", bundle: str) -> None:
     from flexmeter.messages import encode
-    from flexmeter_gateway.health import health_message
 
-    health = dict(health_message(gateway), broker_error=gateway.uplink.link.error, bundle=bundle)
+    health = dict(gateway.health.message(), broker_error=gateway.uplink.link.error, bundle=bundle)
     print("health", encode(health).decode())
 
 

@@ -6,18 +6,17 @@ import machine
 
 from flexmeter_gateway.ports.board.clock import BoardClock
 from flexmeter_gateway.ports.board.link import UmqttLink
+from flexmeter_gateway.ports.board.sockets import Sockets
 from flexmeter_gateway.ports.board.streams import open_stream
 from flexmeter_gateway.ports.board.watchdog import Watchdog
 from flexmeter_gateway.ports.board.wifi import Wifi
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
 
     from flexmeter.checks import Json
     from flexmeter_gateway.interfaces import Clock, Link, Stream
-
-_LOOK_UP_S = 30
 
 
 class BoardPort:
@@ -28,6 +27,10 @@ class BoardPort:
         self.clock: Clock = clock or BoardClock(board["ntp_host"])
         self.wifi = Wifi(config["wifi"]) if config["wifi"] else None
         self._network_up = self.wifi is None
+        self._sockets = Sockets(self.watchdog, self.wifi)
+        self._link: Link | None = None
+        self._needs_date = bool(config["mqtt"]["ca"])
+        self._finding_ntp: Iterator[str | None] | None = None
         self._answered = False
         led = board["led_pin"]
         if led is None:
@@ -39,10 +42,11 @@ class BoardPort:
             self._button.irq(self._on_press, machine.Pin.IRQ_FALLING)
 
     def open_stream(self, bus: "Json") -> "Stream":
-        return open_stream(bus)
+        return open_stream(bus, self._sockets)
 
     def open_link(self, config: "Json", breathe: "Callable[[], None]") -> "Link":
-        return UmqttLink(config, breathe, self._may_connect)
+        self._link = UmqttLink(config, breathe, self._may_connect, self._sockets)
+        return self._link
 
     def feed(self) -> None:
         self.watchdog.feed()
@@ -54,8 +58,8 @@ class BoardPort:
         if self.wifi:
             self._network_up = self.wifi.service(uptime_ms // 1000, online or self._answered)
         self._answered = False
-        if isinstance(self.clock, BoardClock) and self.clock.is_due() and self._may_connect():
-            self._answered = self.clock.synchronise()
+        if isinstance(self.clock, BoardClock) and self._network_up and self.clock.is_due():
+            self._synchronise(self.clock)
 
     def opt_out_requested(self) -> bool:
         pressed, self._pressed = self._pressed, False
@@ -64,9 +68,33 @@ class BoardPort:
     def log(self, text: str) -> None:
         print(text)
 
+    def _synchronise(self, clock: BoardClock) -> None:
+        finding, self._finding_ntp = (
+            self._finding_ntp or self._sockets.finding(clock.ntp_host),
+            None,
+        )
+        try:
+            address = next(finding)
+        except OSError:
+            clock.postpone()
+            return
+        if address is None:
+            self._finding_ntp = finding
+        else:
+            self.watchdog.excuse()
+            self._answered = clock.synchronise(address)
+
     def _may_connect(self) -> bool:
-        self.watchdog.excuse(_LOOK_UP_S)
-        return self._network_up
+        """If not, the link's error says why."""
+        if not self._network_up:
+            reason = self.wifi and self.wifi.error
+        elif self._needs_date and self.clock.wall_s() is None:
+            reason = "waiting for the date, which TLS needs; if this lasts, check board.ntp_host"
+        else:
+            return True
+        if reason and self._link:
+            self._link.error = reason
+        return False
 
     def _on_press(self, _pin: object) -> None:
         self._pressed = True

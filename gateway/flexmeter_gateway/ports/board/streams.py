@@ -6,6 +6,7 @@ import socket
 import sys
 
 from flexmeter_gateway.modbus import MAX_WAIT_MS, wire
+from flexmeter_gateway.ports.board.sockets import Sockets
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,19 +16,20 @@ if TYPE_CHECKING:
 
 time: "Any" = __import__("time")  # CPython's types lack the ticks functions
 
-# A look-up blocks and has no time-out, so its answer is kept for this many failed connections.
+# A look-up holds polling up, so its answer is kept for this many failed connections.
 _TRIES_PER_LOOKUP = 10
 
 
-def open_stream(bus: "Json") -> "Stream":
-    return UartStream(bus) if bus["type"] == "rtu" else TcpStream(bus)
+def open_stream(bus: "Json", sockets: Sockets | None = None) -> "Stream":
+    return UartStream(bus) if bus["type"] == "rtu" else TcpStream(bus, sockets)
 
 
 class TcpStream:
     """The socket never blocks: a blocking `connect` ignores its time-out on some boards."""
 
-    def __init__(self, bus: "Json") -> None:
+    def __init__(self, bus: "Json", sockets: Sockets | None = None) -> None:
         self._bus = bus
+        self._sockets = sockets or Sockets()
         self._socket: Any = None
         self._poller: Any = None
         self._address: Any = None
@@ -36,6 +38,7 @@ class TcpStream:
     def write(self, data: bytes) -> None:
         if self._socket is None:
             self._connect()
+        self._sockets.excuse()
         if self._socket.send(data) != len(data):
             raise OSError(errno.ENOBUFS)
 
@@ -56,7 +59,11 @@ class TcpStream:
         bus = self._bus
         if self._address is None or self._tries >= _TRIES_PER_LOOKUP:
             self._tries = 0
-            self._address = socket.getaddrinfo(bus["host"], bus["port"], 0, socket.SOCK_STREAM)[0]
+            finding = self._sockets.finding(bus["host"])
+            while not (host := next(finding)):
+                wire.sleep_ms(10)
+            self._sockets.excuse()
+            self._address = socket.getaddrinfo(host, bus["port"], 0, socket.SOCK_STREAM)[0]
         self._tries += 1
         try:
             self._socket = socket.socket(self._address[0], socket.SOCK_STREAM)

@@ -16,12 +16,14 @@ class Wifi:
         if settings["country"]:
             network.country(settings["country"].upper())
         self.wlan = network.WLAN(network.STA_IF)
+        self.error: str | None = None  # why the last attempt to join failed
         self._rejoin_at_s = 0
         self._joined_s = -JOIN_S
 
     def service(self, uptime_s: int, answered: bool) -> bool:
         """Says whether the network is worth trying. `answered`: something has just replied."""
         connected = bool(self.wlan.isconnected())
+        self.error = None if connected else self._failure() or self.error
         if answered:
             self._rejoin_at_s = uptime_s + SILENCE_S
         if uptime_s >= (self._rejoin_at_s if connected else self._joined_s + JOIN_S):
@@ -31,3 +33,16 @@ class Wifi:
             self.wlan.connect(self._settings["ssid"], self._settings["password"] or "")
             return False
         return connected
+
+    def name_server(self) -> str | None:
+        address = self.wlan.ifconfig()[3] if hasattr(self.wlan, "ifconfig") else None
+        return None if address == "0.0.0.0" else address
+
+    def _failure(self) -> str | None:
+        """By a Pico W's codes, and then an ESP32's, which times out on a wrong password."""
+        status = self.wlan.status()
+        if status in (-3, 15, 202, 204):
+            return "the Wi-Fi password is wrong; correct wifi.password"
+        if status in (-2, 201):
+            return "the Wi-Fi is not in range on 2.4 GHz; check wifi.ssid"
+        return "the Wi-Fi cannot be joined" if status in (-1, 203) else None

@@ -6,7 +6,6 @@ import os
 import time
 
 from flexmeter.checks import Invalid
-from flexmeter_gateway.health import health_message
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,7 +20,7 @@ def answer(gateway: "Gateway", data_dir: str) -> None:
     """A task of the loop. It writes only when asked, to spare the SD card."""
     request, path = os.path.join(data_dir, _REQUEST), os.path.join(data_dir, _ANSWER)
     if os.path.exists(request):
-        health = dict(health_message(gateway), broker_error=gateway.uplink.link.error)
+        health = dict(gateway.health.message(), broker_error=gateway.uplink.link.error)
         with open(path + ".new", "w") as file:
             json.dump(health, file)
         os.replace(path + ".new", path)

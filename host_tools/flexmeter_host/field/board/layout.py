@@ -1,4 +1,4 @@
-"""Which code a board keeps in its heap, and which it leaves on flash. See `make bench-heap`."""
+"""Which code a board keeps in its heap, and which it leaves on flash. See `make bench-chip`."""
 
 # Each module takes in those listed and what they import: the gateway, control, and `thermal`.
 HOSTS = {
@@ -29,16 +29,17 @@ PAGED = {
     "flexmeter_gateway.devices": "open_devices open_bus",
     "flexmeter_gateway.devices.device": "ModbusDevice.__init__ merge",
     "flexmeter_gateway.devices.values": "Field.__init__ scale",
-    "flexmeter_gateway.health": "health_message",
+    "flexmeter_gateway.health": "Health.__init__ Health.message Health._coverage_pct",
     "flexmeter_gateway.loop": "Gateway.__init__",
     "flexmeter_gateway.ports.board.clock": (
         "BoardClock.__init__ BoardClock.synchronise BoardClock.set_wall_s"
     ),
     "flexmeter_gateway.ports.board.heap": "read_config pace_collections",
     "flexmeter_gateway.ports.board.link": "UmqttLink.__init__ UmqttLink._connect",
-    "flexmeter_gateway.ports.board.main": "start _print_health",
-    "flexmeter_gateway.ports.board.mqtt_socket": "MqttSocket.connect",
+    "flexmeter_gateway.ports.board.main": "start _reset_cause _print_health",
+    "flexmeter_gateway.ports.board.mqtt_socket": "MqttSocket.__init__ MqttSocket.open",
     "flexmeter_gateway.ports.board.port": "BoardPort.__init__",
+    "flexmeter_gateway.ports.board.sockets": "Sockets.finding",
     "flexmeter_gateway.recorder": "Recorder.__init__",
     "flexmeter_gateway.reporter": "Reporter.__init__ Reporter._quality",
     "flexmeter_gateway.sampler": "Sampler.__init__",
@@ -52,4 +53,5 @@ PAGED = {
         "Uplink.__init__ Uplink._on_event Uplink._on_want Uplink._send_settings "
         "Uplink._send_intervals Uplink._on_ack Uplink.send_receipt"
     ),
+    "flexmeter_gateway.wording": "in_words with_place",
 }

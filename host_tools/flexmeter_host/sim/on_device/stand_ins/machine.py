@@ -98,6 +98,10 @@ class Timer:
     def init(self, period: int, callback: "Callable[[Timer], None]") -> None:
         self.period_ms, self.callback = period, callback
 
+    def deinit(self) -> None:
+        if self in TIMERS:
+            TIMERS.remove(self)
+
 
 class RTC:
     """It keeps what was set, and does not run."""
@@ -106,6 +110,10 @@ class RTC:
         if value:
             RTC_DATETIME[0] = value
         return RTC_DATETIME[0]
+
+
+def reset_cause() -> int:
+    return 1  # power-on
 
 
 def unique_id() -> bytes:

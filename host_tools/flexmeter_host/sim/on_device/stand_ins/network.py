@@ -2,6 +2,7 @@
 
 STA_IF = 0
 IN_RANGE = [True]
+PASSWORD: list[str] = []  # the right one, if not every one is
 JOINS: list[tuple[str, str]] = []  # the latest attempts
 _state = {"active": False, "joined": False}
 
@@ -25,7 +26,13 @@ class WLAN:
         if not _state["active"]:
             raise OSError("STA must be active")
         JOINS[:] = JOINS[-15:] + [(ssid, key)]
-        _state["joined"] = IN_RANGE[0]
+        _state["joined"] = IN_RANGE[0] and PASSWORD in ([], [key])
+
+    def status(self) -> int:
+        """A Pico W's codes: joined, idle, wrong password, and not found."""
+        if self.isconnected():
+            return 3
+        return 0 if not (JOINS and _state["active"]) else -3 if IN_RANGE[0] else -2
 
     def isconnected(self) -> bool:
         _state["joined"] = _state["joined"] and IN_RANGE[0]
