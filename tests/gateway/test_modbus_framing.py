@@ -228,3 +228,51 @@ def test_more_than_70000_requests_with_a_flat_heap():
         gc.collect()
         used.append(gc.mem_alloc() if MICROPYTHON else 0)
     assert stream.closes == 0 and bus.transaction == 70100 - 65536 and used[1] - used[0] < 1024
+
+
+class Echoing(FakeStream):
+    """An RS-485 adapter that hears itself."""
+
+    echoes = True
+
+    def write(self, data):
+        self.pending += data if self.echoes else b""
+        super().write(data)
+
+
+def test_an_adapters_echo_never_passes_for_the_answer_to_a_write():
+    for function in (6, 16):
+        for chunk in (1, 260):
+            for reads_first in (False, True):
+                bus, stream = bus_of("rtu", Echoing, timeout_ms=60000)
+                stream.chunk = chunk
+                with Sleeps():
+                    if reads_first:
+                        assert bus.read(1, POWER) == POWER_DATA
+                    with raises(ModbusError, "timeout"):
+                        bus.write(7, function, 5, [1])
+                    bus.write(1, function, 5, [1])
+                    stream.units[1].answer = lambda pdu: bytes((pdu[0] | 0x80, 2))
+                    with raises(ModbusError, "exception 2"):
+                        bus.write(1, function, 5, [1])
+
+
+def test_an_adapter_that_is_swapped_is_judged_anew():
+    bus, stream = bus_of("rtu", Echoing, timeout_ms=60000)
+    with Sleeps():
+        for stream.echoes in (True, False, True):
+            assert bus.read(1, POWER) == POWER_DATA
+            bus.write(1, 6, 5, [1])
+            with raises(ModbusError, "timeout"):
+                bus.write(7, 6, 5, [1])
+
+
+def test_the_echo_of_a_read_is_never_its_answer():
+    """The first seven bytes of some requests are a sound answer, with its checksum."""
+    request = wire.read_request(3, 0x02B0, 1)
+    sent = b"\x04" + request + crc(b"\x04" + request)
+    assert crc(sent[:5]) == sent[5:7]
+    bus, stream = bus_of("rtu", Echoing, timeout_ms=60000)
+    for stream.chunk in (260, 1):
+        with Sleeps(), raises(ModbusError, "timeout"):
+            bus.read(4, request)

@@ -3,6 +3,9 @@
 An RTU answer does not say which read it answers, so a late one fits any read of the same length.
 Three guards keep it out: what is waiting is discarded before each request; after a time-out the
 line is waited out; and the first answer of a unit that owes one is not believed.
+
+Some adapters hand back all that is sent. The answer to function 6 is a copy of its request, so
+only reads can tell whether this one does. If so, the first copy is never taken for the answer.
 """
 
 from flexmeter_gateway.modbus import ModbusError, wire
@@ -24,8 +27,14 @@ class RtuBus(Bus):
         self._baud: int = settings["baud"]
         self._over_tcp = settings["type"] != "rtu"
         self._owing: set[int] = set()
+        self._echoes: bool | None = None
 
     def _exchange(self, unit: int, request: bytes, size: int) -> bytes:
+        if request[0] == 6 and self._echoes is None:
+            try:
+                self._exchange_once(unit, b"\x03" + request[1:3] + b"\x00\x01", 4)
+            except ModbusError:
+                pass  # an echo comes whether or not the device answers
         if unit in self._owing and request[0] <= 4:
             self._exchange_once(unit, request, size)
             self._owing.remove(unit)
@@ -38,14 +47,24 @@ class RtuBus(Bus):
             if not self.stream.read(260, 0):
                 break
         frame = bytes((unit,)) + request
-        self.stream.write(frame + wire.crc(frame))
+        frame += wire.crc(frame)
+        self.stream.write(frame)
         sent_at = wire.ticks_ms()
-        timeout_ms = self.timeout_ms + self._line_ms(len(frame) + size + 5)
-        data = b""
+        timeout_ms = self.timeout_ms + self._line_ms(len(frame) + size + 3)
+        data, was_echoed = b"", False
         while more := self._receive(sent_at, timeout_ms):
-            data = data[-size - 3 :] + more
+            data = data[-size - len(frame) :] + more
+            if not was_echoed and (self._echoes or request[0] != 6):
+                if frame in data:
+                    data = data[data.find(frame) + len(frame) :]
+                    was_echoed = self._echoes = True
+                elif self._echoes and frame.startswith(data):
+                    continue
             answer = _find_answer(data, unit, request[0], size)
             if answer:
+                came_first = not was_echoed and data[1:].startswith(answer)
+                if came_first and request[0] != 6:
+                    self._echoes = False
                 self.pause(self._line_ms(4) + 1)  # frames are 3.5 characters apart
                 return answer
         self._owing.add(unit)
@@ -59,7 +78,7 @@ class RtuBus(Bus):
 
 
 def _find_answer(data: bytes, unit: int, function: int, size: int) -> bytes | None:
-    """Steps over noise, an adapter's echo, and the frames of other units."""
+    """Steps over noise and the frames of other units."""
     for start in range(len(data) - 4):
         if data[start] == unit and data[start + 1] & 0x7F == function:
             end = start + 1 + (2 if data[start + 1] & 0x80 else size)
