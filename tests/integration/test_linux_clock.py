@@ -1,6 +1,8 @@
 """Linux gives a time only once it has been synchronised."""
 
+import ctypes
 import time
+from types import SimpleNamespace
 
 from flexmeter_gateway.ports.linux import clock
 
@@ -21,3 +23,18 @@ def test_timesyncd_or_the_kernel_is_asked(monkeypatch, tmp_path):
         assert clock.is_synchronised() == expected
     (tmp_path / "flag").touch()
     assert clock.is_synchronised()
+
+
+def test_chrony_without_rtcsync_counts_as_timedatectl_counts_it(monkeypatch, tmp_path):
+    monkeypatch.setattr(clock, "_TIMESYNCD_FLAG", tmp_path / "flag")
+    for state, bound_us, expected in ((5, 2500, True), (5, 16_000_000, False), (-1, 0, False)):
+
+        def adjtimex(pointer, state=state, bound_us=bound_us):
+            longs = ctypes.cast(pointer, ctypes.POINTER(ctypes.c_long))
+            assert longs[0] == 0  # no mode, so nothing is set
+            longs[3] = bound_us
+            return state
+
+        libc = SimpleNamespace(adjtimex=adjtimex)
+        monkeypatch.setattr("ctypes.CDLL", lambda _, libc=libc: libc)
+        assert clock.is_synchronised() == expected

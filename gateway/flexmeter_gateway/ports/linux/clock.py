@@ -5,6 +5,7 @@ import time
 
 _TIMESYNCD_FLAG = "/run/systemd/timesync/synchronized"
 _TIME_ERROR = 5
+_UNKNOWN_ERROR_US = 16_000_000  # the kernel's bound on the error of a clock that nothing has set
 
 
 class LinuxClock:
@@ -28,6 +29,18 @@ def is_synchronised() -> bool:
         return True
     import ctypes
 
+    class Timex(ctypes.Structure):
+        _fields_ = (
+            ("modes", ctypes.c_uint),
+            ("offset", ctypes.c_long),
+            ("freq", ctypes.c_long),
+            ("maxerror", ctypes.c_long),
+            ("rest", ctypes.c_char * 512),
+        )
+
     adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)
-    # A zeroed `struct timex` only asks.
-    return adjtimex is not None and 0 <= adjtimex(ctypes.create_string_buffer(512)) < _TIME_ERROR
+    timex = Timex(modes=0, maxerror=_UNKNOWN_ERROR_US)  # with no mode, the call only asks
+    state = adjtimex(ctypes.pointer(timex)) if adjtimex else -1
+    # Without `rtcsync`, chrony leaves the state at TIME_ERROR so that the kernel does not write
+    # the real-time clock. It still lowers the bound, and `timedatectl` goes by that.
+    return state >= 0 and (state < _TIME_ERROR or timex.maxerror < _UNKNOWN_ERROR_US)
