@@ -70,6 +70,8 @@ class Device(Protocol):
 class Control(Protocol):
     """Passes requests to the heat pump, within the household's limits."""
 
+    news: list[str]  # lines for the log, which the caller takes away
+
     def step(
         self, now_s: int | None, uptime_ms: int, event: Event | None, readings: dict[str, int]
     ) -> None:
@@ -82,8 +84,8 @@ class Control(Protocol):
     def outcome(self, event: Event) -> Json:
         """The `control` object of the event's report. It survives a restart."""
 
-    def stop(self) -> None:
-        """Restores normal operation before a clean stop."""
+    def stop(self, reason: str = "stopped") -> None:
+        """Ends any request and restores the pump: before a clean stop, or for another reason."""
 
     def health(self) -> Json: ...
 

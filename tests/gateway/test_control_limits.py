@@ -259,3 +259,51 @@ def test_bad_settings_are_refused_by_name():
     ):
         with raises(Invalid, text):
             check_control(dict(one_device(profile, poll_s=poll_s), control=control))
+
+
+def test_increases_back_to_back_end_at_the_longest_boost():
+    home = Home(poll_s=60)
+    first, second = home.event(0, 180, "increase"), home.event(180, 360, "increase")
+    home.run_to(239)
+    assert home.state == "increase"
+    home.run_to(250)
+    home.start()
+    third = home.event(360, 420, "increase")
+    home.run_to(420)
+    assert home.outcome(first) == ("increase", 10800, None)
+    assert home.outcome(second) == ("increase", 3600, "longest_boost")
+    assert home.outcome(third) == ("increase", 3600, None)
+
+
+def test_the_indoor_ceiling_ends_a_boost_and_no_block():
+    home = Home(poll_s=60)
+    more, less = home.event(0, 60, "increase"), home.event(60, 120)
+    home.run_to(20)
+    home.fake.set(4, 116, 260)
+    home.run_to(120)
+    assert home.outcome(more) == ("increase", 1260, "indoor_ceiling")
+    assert home.outcome(less) == ("decrease", 3600, None)
+
+
+def test_no_24_hours_hold_more_blocked_time_than_the_daily_cap():
+    home = Home(poll_s=300)
+    events = [home.event(start, start + 120) for start in range(360, 2160, 180)]  # past midnight
+    for event in events:
+        home.run_to((event.end - T0) // 60 + 5)
+        home.start()
+    assert [home.outcome(event)[1] for event in events[:8]] == [7200] * 3 + [0] * 5
+    assert home.outcome(events[3]) == (None, 0, "daily_cap")
+    assert home.outcome(events[9])[1] == 7200
+
+
+def test_the_wait_for_a_clock_after_restoring_is_not_blocked_time():
+    home = Home(poll_s=300)
+    home.event(0, 60)
+    later = home.event(600, 720)
+    home.run_to(30)
+    home.trusted = False
+    home.start()
+    home.run_to(590)
+    home.trusted = True
+    home.run_to(720)
+    assert home.outcome(later) == ("decrease", 7200, None)

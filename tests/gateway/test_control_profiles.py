@@ -2,6 +2,7 @@
 
 from flexmeter_gateway.devices.profile_config import load_profile, profile_names
 from support.device_rig import Home
+from support.failing_card import FailingCard
 from support.fake_modbus import FakeDevice
 
 SG = {4000: 0, 4001: 0, 4002: 0}
@@ -134,3 +135,43 @@ def test_nothing_is_asked_that_could_not_be_read_back_or_put_back():
         event = home.event(0, 60)
         home.run_to(30)
         assert home.fake.writes == [] and home.outcome(event) == (None, 0, "no_read_back")
+
+
+def test_health_names_a_changed_setpoint_and_then_that_it_is_back():
+    home = home_with("acond-pro", ACOND)
+    home.event(0, 60)
+    home.run_to(10)
+    setpoints = [{"address": 0, "earlier": 215, "ours": 195}]
+    health = {"enabled": True, "profile": "acond-pro"}
+    assert home.control.health() == dict(health, state="decrease", saved=setpoints)
+    for _ in range(2):
+        home.start()
+        assert home.control.health() == dict(health, state="normal", put_back=setpoints)
+
+
+def test_a_setpoint_is_put_back_after_a_start_that_could_not_read_the_record():
+    for calls in (("read",), ("read", "stat")):
+        for control_is_on in (True, False):
+            home = home_with("acond-pro", ACOND)
+            home.event(0, 60)
+            home.run_to(10)
+            stored = home.disk.read("control")
+            home.config["control"] = home.config["control"] if control_is_on else None
+            with FailingCard(lambda call, name, calls=calls: call in calls):
+                home.start()
+                home.run_to(90)
+            assert home.state == "restoring" and "cannot be read" in home.control.health()["error"]
+            assert home.disk.read("control") == stored
+            home.run_to(91)
+            assert home.fake.words[3, 0] == 215 and "error" not in home.control.health()
+
+
+def test_damage_to_the_record_loses_a_setpoint_only_with_every_copy_and_then_says_so():
+    for is_wiped in (False, True):
+        home = home_with("acond-pro", ACOND)
+        home.event(0, 60)
+        home.run_to(10)
+        home.disk.write_at("control", 0, bytes(home.disk.size("control") if is_wiped else 20))
+        home.start()
+        assert home.fake.words[3, 0] == (195 if is_wiped else 215)
+        assert ("check its setpoints" in home.control.health().get("error", "")) == is_wiped

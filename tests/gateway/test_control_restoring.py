@@ -47,7 +47,7 @@ def test_after_a_power_cut_and_then_the_event_goes_on():
     home = blocked_home()
     home.start()
     assert not home.fake.blocked
-    assert home.outcome(home.events[0]) == ("decrease", 880, "restart")  # as last saved
+    assert home.outcome(home.events[0]) == ("decrease", 1080, "restart")  # as last saved
     home.run_to(29)
     assert not home.fake.blocked  # the compressor gets its run
     home.run_to(35)

@@ -1,4 +1,4 @@
-"""Passes requests to the heat pump, and sees to it that each one ends."""
+"""Passes requests to the heat pump, and sees to it that each one ends. Start with `states`."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -9,32 +9,36 @@ if TYPE_CHECKING:
     from flexmeter_gateway.store.disk import Disk
 
 STATE_FILE = "control"
+NORMAL = "normal"
+CONFIRMED = "confirmed"
+UNKNOWN = "unknown"  # what was asked, by a record that is damaged or cannot be read
+CHECK_MS = 30000
+SETTLE_MS = 120000  # a pump's state register may follow its inputs this much later
 
 
 def open_control(config: "Json", devices: "list[Device]", disk: "Disk") -> "Control":
     """For a configuration that has passed `check_control`."""
     reason = "control_group" if config.get("control_group") else "disabled"
     settings = None if config.get("control_group") else config.get("control")
-    if not settings and not _was_on(disk):
+    if not settings and not _may_have_been_on(disk):
         return Off(reason)
-    pump: Any = None
-    for device in devices:
-        if device.role == "heat_pump":
-            pump = device
-    if not settings:
-        from flexmeter_gateway.control.restorer import Restorer
-
-        return Restorer(pump, disk, reason)
     from flexmeter_gateway.control.controller import Controller
 
-    return Controller(pump, disk, settings)
+    actuator, poll_ms = None, 0
+    device: Any
+    for device in devices:
+        if device.role == "heat_pump" and device.profile["control"]:
+            from flexmeter_gateway.control.pump import Pump
+
+            actuator, poll_ms = Pump(device, settings), device.poll_ms
+    return Controller(actuator, disk, settings, poll_ms, "not_running" if settings else reason)
 
 
-def _was_on(disk: "Disk") -> bool:
+def _may_have_been_on(disk: "Disk") -> bool:
     try:
         return disk.size(STATE_FILE) > 0
     except OSError:
-        return False  # no ground for writing to a pump that we may never have been allowed to
+        return True
 
 
 class Off:
@@ -42,6 +46,7 @@ class Off:
 
     def __init__(self, reason: str) -> None:
         self._reason = reason
+        self.news: list[str] = []
 
     def step(
         self, now_s: int | None, uptime_ms: int, event: "Event | None", readings: dict[str, int]
@@ -51,7 +56,7 @@ class Off:
     def outcome(self, event: "Event") -> "Json":
         return {"asked": None, "confirmed_s": 0, "reason": self._reason}
 
-    def stop(self) -> None:
+    def stop(self, reason: str = "") -> None:
         pass
 
     def health(self) -> "Json":

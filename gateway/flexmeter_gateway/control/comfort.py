@@ -35,14 +35,16 @@ class Comfort:
 
     def room(self, direction: str, uptime_ms: int) -> str | None:
         """A sensor that has never given a value is taken to be absent."""
-        if direction != DECREASE or self._indoor_cc is None:
+        if self._indoor_cc is None:
             return None
         if uptime_ms - self._indoor_ms > self._stale_ms:
             return "no_indoor_temperature"
-        return "indoor_floor" if self._indoor_cc <= self._settings["indoor_floor_cc"] else None
+        if direction == DECREASE:
+            return "indoor_floor" if self._indoor_cc <= self._settings["indoor_floor_cc"] else None
+        return "indoor_ceiling" if self._indoor_cc >= self._settings["indoor_ceiling_cc"] else None
 
     def compressor(
-        self, direction: str, uptime_ms: int, left_s: int, since_same_s: int | None
+        self, direction: str, uptime_ms: int, left_s: int, since_same_s: int
     ) -> str | None:
         """For a request of `left_s`, which comes `since_same_s` after the last of its kind ended.
 
@@ -53,6 +55,6 @@ class Comfort:
         needed_s = self._settings[before + "_s"]
         if self._running == stops and uptime_ms - self._changed_ms < needed_s * 1000:
             return before
-        if since_same_s is not None and since_same_s < needed_s:
+        if since_same_s < needed_s:
             return before
         return "too_short" if left_s < self._settings[during + "_s"] else None

@@ -9,10 +9,13 @@ if TYPE_CHECKING:
 _CONTROL: "Fields" = {
     "enabled": (bool, None),
     "max_block_s": (int, 7200, 900, 21600),
+    "max_block_per_day_s": (int, 21600, 900, 86400),
+    "max_boost_s": (int, 14400, 900, 43200),
     "recovery_s": (int, 3600, 900, 86400),
     "min_run_s": (int, 600, 0, 3600),
     "min_rest_s": (int, 600, 0, 3600),
     "indoor_floor_cc": (int, 1800, 500, 2500),
+    "indoor_ceiling_cc": (int, 2600, 1800, 3500),
     "max_writes_per_day": (int, 48, 2, 500),
     "running_above_w": (int, 300, 20, 10000),
     "limit_w": (int, 0, 0, 30000),
@@ -38,5 +41,10 @@ def check_control(config: "Json") -> None:
     refresh_s = profiles[0]["control"]["refresh_s"]
     if refresh_s and (config.get("poll_s") or 0) > refresh_s:
         raise Invalid("poll_s: must be at most %d, or this pump's requests lapse" % refresh_s)
-    if control["max_block_s"] < control["min_rest_s"]:
-        raise Invalid("control.max_block_s: must be at least min_rest_s")
+    for longest, shortest in (
+        ("max_block_s", "min_rest_s"),
+        ("max_block_per_day_s", "min_rest_s"),
+        ("max_boost_s", "min_run_s"),
+    ):
+        if control[longest] < control[shortest]:
+            raise Invalid("control.%s: must be at least %s" % (longest, shortest))

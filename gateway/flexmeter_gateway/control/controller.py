@@ -1,73 +1,82 @@
 """Follows events with requests to the pump, within the household's limits.
 
-Invariants, beside those of the restorer:
-- Nothing is asked until normal operation has been read back, nor before it is on flash.
-- Time counts as blocked from before the first write until normal is read back, power cuts included.
-- Any doubt, and any error, ends a request. Ending one never waits.
+Every change of state goes through `_go` and the table in `states`, where the invariants are.
 """
 
 from flexmeter.events import DECREASE
-from flexmeter.units import DAY_S, SLOT_S
+from flexmeter_gateway.control import CONFIRMED, NORMAL, SETTLE_MS
+from flexmeter_gateway.control.account import count_request, pass_time, time_left
 from flexmeter_gateway.control.comfort import Comfort
-from flexmeter_gateway.control.pump import NORMAL, Pump
-from flexmeter_gateway.control.request import Request
-from flexmeter_gateway.control.restorer import (
-    ASKED,
-    CHECK_MS,
+from flexmeter_gateway.control.outcomes import (
     CONFIRMED_S,
+    DIRECTION,
+    EVENT,
     GIVEN_UP,
     REASON,
-    SETTLE_MS,
-    UNKNOWN,
-    Restorer,
+    add_outcome,
+    find_outcome,
+    note_reason,
+    reported_outcome,
 )
-from flexmeter_gateway.modbus import ModbusError
+from flexmeter_gateway.control.record import add_setpoints, load_record, save_record
+from flexmeter_gateway.control.request import Request
+from flexmeter_gateway.control.restorer import Restorer
+from flexmeter_gateway.control.states import (
+    ASKED,
+    ENDED,
+    NORMAL_SEEN,
+    NORMAL_SEEN_WITHOUT_RECORD,
+    RECORD_READ,
+    REQUEST_NOT_SEEN,
+    REQUEST_SEEN,
+    RESTORING,
+    TRANSITIONS,
+    UNSURE,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from flexmeter.events import Event
-    from flexmeter_gateway.devices.device import ModbusDevice
+    from flexmeter_gateway.control.actuator import Actuator
     from flexmeter_gateway.interfaces import Json
     from flexmeter_gateway.store.disk import Disk
 
-_MAX_OUTCOMES = 24
 _MAX_IGNORED_WRITES = 3
-# After one of these, the event is not taken up again.
-_FINAL = ("longest_block", "indoor_floor", "write_budget", "overridden", "not_confirmed", "refused")
-# `since`: the start of a request that is not yet counted. `ended`: of the last of each direction.
-_ACCOUNT = (("since", None), ("last", None), ("blocked_s", 0), ("day", 0), ("writes", 0))
+_MAX_UNSAVED_MS = 300000
+_RECORD_WAIT_MS = 900000
 
 
-class Controller(Restorer):
-    _pump: Pump
+class Controller:
+    """Without `settings`, and perhaps without an actuator, it only undoes what its record holds.
 
-    def __init__(self, device: "ModbusDevice", disk: "Disk", settings: "Json") -> None:
-        super().__init__(device, disk, "not_running")
+    `idle_reason` is the outcome of an event that it never saw.
+    """
+
+    _actuator: "Actuator"
+
+    def __init__(
+        self, actuator: "Any", disk: "Disk", settings: "Any", poll_ms: int, idle_reason: str
+    ) -> None:
+        self._actuator = actuator
+        self._disk = disk
         self._settings = settings
-        self._poll_s = device.poll_ms // 1000
-        self._comfort = Comfort(settings, device.poll_ms)
-        self._check_ms = min(CHECK_MS, self._pump.profile["refresh_s"] * 1000 or CHECK_MS)
-        self._patience_ms = SETTLE_MS + device.poll_ms
-        self._request: Request | None = None
-        self._now_s: int | None = None
-        self._outcome: list[Any] = []  # of the event being followed
-        self._end_s = 0
-        self._confirmed_s: int | None = None  # when, if the last look confirmed it
-        self._asked_ms = self._look_ms = self._sent_ms = self._saved_ms = self._good_ms = 0
-        self._held_s = self._ignored = 0
+        self._poll_s = poll_ms // 1000
+        self._idle_reason = idle_reason
+        self._comfort = Comfort(settings, poll_ms)
+        self.news: list[str] = []
+
+        self._state = RESTORING
+        self._restorer = Restorer()  # belongs to RESTORING
+        self._request: Request | None = None  # belongs to UNCONFIRMED and CONFIRMED
+        self._values, self._read_error = load_record(disk)
         self._unsaved = False
-        record = self._record
-        for key, value in _ACCOUNT:
-            record.setdefault(key, value)
-        record.setdefault("ended", {})
-        if record["asked"] == UNKNOWN:
-            record.update(since=0, last=DECREASE)  # assume the worst: a block of any length
-        for row in record["outcomes"][-1:]:
-            if record["asked"]:
-                row[REASON] = row[REASON] or "restart"
-        self._owe()
+        self._outcome: list[Any] = []  # of the event being followed, which ends at `_end_s`
+        self._now_s: int | None = None
+        self._end_s = self._held_s = self._saved_confirmed_s = 0
+        self._uptime_ms = self._look_ms = self._save_ms = self._normal_ms = 0
+        self._warning: str | None = None
 
     def step(
         self, now_s: int | None, uptime_ms: int, event: "Event | None", readings: dict[str, int]
@@ -76,243 +85,262 @@ class Controller(Restorer):
         if now_s is None or (event and not event.start <= now_s < event.end):
             event = None
         try:
-            self._comfort.observe(readings, uptime_ms)
-            self._follow(event)
+            if self._read_error:
+                self._read_again()
+            if self._settings:
+                self._comfort.observe(readings, uptime_ms)
+                self._follow(event)
             if self._request:
-                self._hold(self._request)
+                self._hold(self._request, now_s or 0)
+            self._restore()
+            if self._settings and now_s is not None:
+                self._count(now_s)
+                if event and not self._request and not self._outcome[GIVEN_UP]:
+                    self._note(self._why_not(event, now_s) or self._ask(event.direction, now_s))
+            self._keep()
         except Exception:
-            self._release("fault")
+            self.stop("fault")
             raise
+
+    def stop(self, reason: str = "stopped") -> None:
+        try:
+            self._end(reason)
         finally:
             self._restore()
-        if now_s is not None:
-            self._account(now_s)
-            if event and not self._request and not self._outcome[GIVEN_UP]:
-                self._note(self._ask(event, now_s))
-        if self._unsaved and (not event or uptime_ms - self._saved_ms >= SLOT_S * 1000):
-            self._save()
+        self._note(reason)
+        if reason == "stopped":  # there is no later try, so one lost frame must not decide it
+            self._restorer.hurry()
+            self._restore()
+            self._save_ms = 0
+        self._outcome = []
+        self._keep()
 
-    def stop(self) -> None:
-        self._release("stopped")
-        super().stop()
-        if self._unsaved:
-            self._save()
+    def outcome(self, event: "Event") -> "Json":
+        if self._read_error and self._uptime_ms < _RECORD_WAIT_MS:
+            raise OSError(self._read_error)
+        unseen_reason = "storage_failed" if self._read_error else self._idle_reason
+        return reported_outcome(self._values, event, unseen_reason)
 
     def health(self) -> "Json":
-        state = "restoring" if self._owed else NORMAL
-        if self._request:
-            state = "unconfirmed" if self._confirmed_s is None else self._request.direction
-        return {"enabled": True, "state": state} | self._trouble()
+        state, values, error = self._state, self._values, self._read_error or self._warning
+        health: Json = {"enabled": bool(self._settings), "state": state}
+        if state == CONFIRMED:
+            health["state"] = values["asked"]
+        elif state == UNSURE:
+            health["state"] = RESTORING
+        elif state == NORMAL and not self._settings:
+            health["state"] = None
+        elif state == RESTORING:
+            error = self._actuator and self._actuator.error or error
+        if error:
+            health["error"] = error
+        add_setpoints(health, values)
+        return health
 
-    def _save(self) -> bool:
-        self._unsaved, self._saved_ms = False, self._uptime_ms
-        return super()._save()
+    def _go(self, trigger: int) -> None:
+        self._state = TRANSITIONS[self._state][trigger]
 
-    def _restored(self) -> None:
-        if self._now_s is None:
-            self._save()
-        else:
-            self._account(self._now_s)
-
-    def _account(self, now_s: int) -> None:
-        record = self._record
-        if record["since"] is not None and not record["asked"]:
-            if record["last"] == DECREASE:
-                record["blocked_s"] += min(max(now_s - record["since"], self._held_s), DAY_S)
-            record["ended"][record["last"]] = now_s
-            record["since"] = None
-            self._save()
-        if record["day"] != now_s // DAY_S:
-            record.update(day=now_s // DAY_S, writes=0)
-        for direction, ended_s in record["ended"].items():
-            if ended_s > now_s:  # the clock was ahead then
-                record["ended"][direction] = now_s
+    def _read_again(self) -> None:
+        values, self._read_error = load_record(self._disk)
+        if not self._read_error:
+            self._values, self._outcome, self._restorer = values, [], Restorer()
+            self._go(RECORD_READ)
 
     def _follow(self, event: "Event | None") -> None:
         """Closes the outcome of an event that is over, and opens that of a new one."""
-        row = self._row(event.id) if event else None
-        request = self._request
-        if event and request and event.direction != request.direction:
-            self._release(None)
-        elif self._outcome and row is not self._outcome:
-            now_s = self._now_s
-            early = now_s is not None and now_s < self._end_s and not event
-            reason = "clock_untrusted" if now_s is None else "withdrawn" if early else None
+        now_s, request = self._now_s, self._request
+        row = find_outcome(self._values, event.id) if event else None
+        reason = None
+        if self._outcome and row is not self._outcome:
+            if now_s is None:
+                reason = "clock_untrusted"
+            elif now_s < self._end_s and not event:
+                reason = "withdrawn"
             self._credit()
             self._note(reason)
-            if not event or (row and row[GIVEN_UP]):
-                self._release(None)
+            self._unsaved, self._save_ms = True, 0
+        carries_on = event and request and event.direction == request.direction
+        if not carries_on or (row and row[GIVEN_UP]):
+            self._end(reason)
         if not event:
             self._outcome = []
             return
         if row is None:
-            is_late = (self._now_s or 0) > event.start + 2 * self._poll_s + 60
-            row = [event.id, None, 0, "late" if is_late else None, False]
-            self._record["outcomes"] = self._record["outcomes"][1 - _MAX_OUTCOMES :] + [row]
-            self._unsaved = True
-        elif row[ASKED] not in (None, event.direction):  # a revision turned it round
-            row[ASKED:] = [None, 0, "late", False]
-        if self._request:  # it carries on from the event before
-            row[ASKED] = event.direction
+            is_late = (now_s or 0) > event.start + 2 * self._poll_s + 60
+            row, self._unsaved = add_outcome(self._values, event.id, is_late), True
+        elif row[DIRECTION] not in (None, event.direction):  # a revision turned it round
+            row[DIRECTION:] = [None, 0, "late", False]
+        if self._request:
+            row[DIRECTION] = event.direction
         self._outcome, self._end_s = row, event.end
 
-    def _note(self, reason: str | None) -> None:
-        row = self._outcome
-        if row and row[REASON] and reason == "too_short":
-            return  # what used up the time says more
-        if reason and row and row[REASON] != reason and not row[GIVEN_UP]:
-            row[REASON] = reason
-            row[GIVEN_UP] = row[ASKED] is not None and reason in _FINAL
-            self._unsaved = True
-
-    def _block_left_s(self, now_s: int) -> int:
-        record = self._record
-        if now_s - record["ended"].get(DECREASE, 0) >= self._settings["recovery_s"]:
-            record["blocked_s"] = 0
-        return int(self._settings["max_block_s"] - record["blocked_s"])
-
     def _why_not(self, event: "Event", now_s: int) -> str | None:
-        direction, left_s = event.direction, event.end - now_s
-        if not self._pump.profile[direction]:
+        direction = event.direction
+        if not self._actuator.offers(direction):
             return "not_supported"
-        if self._owed:
-            return "restoring"
-        if direction == DECREASE:
-            block_s = self._block_left_s(now_s)
-            if block_s < max(self._settings["min_rest_s"], self._poll_s):
-                return "longest_block"
-        ended_s = self._record["ended"].get(direction)
+        if self._state != NORMAL:
+            return "storage_failed" if self._read_error else RESTORING
+        left_s, limit = time_left(self._values, self._settings, direction, now_s)
+        shortest_s = self._settings["min_rest_s" if direction == DECREASE else "min_run_s"]
+        if left_s < max(shortest_s, self._poll_s):
+            return limit
+        since_same_s = now_s - self._values["ended"].get(direction, 0)
         return self._comfort.room(direction, self._uptime_ms) or self._comfort.compressor(
-            direction, self._uptime_ms, left_s, None if ended_s is None else now_s - ended_s
+            direction, self._uptime_ms, event.end - now_s, since_same_s
         )
 
-    def _ask(self, event: "Event", now_s: int) -> str | None:
+    def _ask(self, direction: str, now_s: int) -> str | None:
         """Gives the reason if it does not."""
-        reason = self._why_not(event, now_s)
-        if reason or self._uptime_ms < self._look_ms:
-            return reason
-        self._look_ms = self._uptime_ms + self._check_ms
-        try:
-            request = Request(self._pump, event.direction, self._settings)
-        except ModbusError:
-            return "unreachable"
-        if not request.can_read_back:
-            return "no_read_back"
-        reason = self._commit(request, now_s)
+        actuator, before, row = self._actuator, self._values, self._outcome
+        if not self._is_time_to_look():
+            return None
+        reason = actuator.plan(direction)
         if reason:
             return reason
-        self._request, self._confirmed_s = request, None
-        self._asked_ms = self._good_ms = self._uptime_ms
-        self._held_s = self._ignored = 0
+        asked_before, row[DIRECTION] = row[DIRECTION], direction
+        values = dict(before, asked=direction, last=direction, since=now_s, saved=actuator.saved)
+        values["profile"], values["put_back"] = actuator.name, []
+        reason = self._commit(values)
+        if reason:
+            row[DIRECTION] = asked_before
+            return reason
+        request = Request(direction, self._uptime_ms)
+        self._go(ASKED)
+        self._request, self._held_s, self._save_ms, self._warning = request, 0, 0, None
+        self.news.append("asked for a %s, for event %s" % (direction, row[EVENT]))
         self._send(request)
         return None
 
-    def _commit(self, request: Request, now_s: int) -> str | None:
-        """Puts on flash that the pump is about to be asked."""
-        if not self._spend(request):
+    def _commit(self, values: "Json") -> str | None:
+        """Makes `values` the record, with the planned writes counted, or gives the reason."""
+        values["writes"] += self._actuator.cost
+        if values["writes"] + self._actuator.undo_cost > self._settings["max_writes_per_day"]:
             return "write_budget"
-        before, asked_before = dict(self._record), self._outcome[ASKED]
-        direction = self._outcome[ASKED] = request.direction
-        self._record.update(asked=direction, last=direction, since=now_s, saved=request.saved)
-        self._record["profile"] = self._profile_name
-        if self._save():
-            return None
-        self._record, self._outcome[ASKED] = before, asked_before
-        self._record["writes"] -= len(request.due)
-        return "storage_failed"
-
-    def _spend(self, request: Request) -> bool:
-        """Leaves room in the day's budget for undoing the request."""
-        needed = self._record["writes"] + len(request.due) + len(request.writes)
-        if needed > self._settings["max_writes_per_day"]:
-            return False
-        self._record["writes"] += len(request.due)
-        return True
+        if not save_record(self._disk, values):
+            return "storage_failed"
+        self._values, self._unsaved = values, False
+        return None
 
     def _send(self, request: Request) -> None:
-        self._sent_ms = self._uptime_ms
-        try:
-            request.send()
-            if self._confirmed_s is None and request.is_confirmed():
-                self._confirmed_s = self._now_s
-        except ModbusError as error:
-            if error.unsupported:
-                self._release("refused")
-                self._restore()
-            else:
-                self._look_ms = 0
+        seen = self._actuator.send() or self._actuator.look(self._uptime_ms)
+        if seen == CONFIRMED:
+            self._confirm(request)
+        elif seen == "refused":
+            self._end(seen)
+            self._restore()
+        elif seen == "unreachable":
+            self._look_ms = 0
 
-    def _hold(self, request: Request) -> None:
-        uptime_ms, now_s = self._uptime_ms, self._now_s or 0
+    def _is_time_to_look(self) -> bool:
+        if self._uptime_ms < self._look_ms:
+            return False
+        self._look_ms = self._uptime_ms + self._actuator.check_ms
+        return True
+
+    def _hold(self, request: Request, now_s: int) -> None:
         # By both clocks, since one may step and the other may stand still while Linux sleeps.
-        self._held_s = max((uptime_ms - self._asked_ms) // 1000, now_s - self._record["since"])
-        reason = self._comfort.room(request.direction, uptime_ms)
-        if request.direction == DECREASE:
-            left_s = self._settings["max_block_s"] - self._record["blocked_s"] - self._held_s
-            if left_s <= 0 or left_s < min(self._poll_s, self._end_s - now_s):
-                reason = "longest_block"
-        if not reason and uptime_ms >= self._look_ms:
-            self._look_ms = uptime_ms + self._check_ms
-            reason = self._look(request)
+        held_s = (self._uptime_ms - request.made_ms) // 1000
+        self._held_s = max(held_s, now_s - self._values["since"])
+        left_s, reason = time_left(self._values, self._settings, request.direction, now_s)
+        lasts_until_next_poll = left_s - self._held_s >= min(self._poll_s, self._end_s - now_s)
+        if lasts_until_next_poll:
+            reason = self._comfort.room(request.direction, self._uptime_ms) or ""
+        if not reason and self._is_time_to_look():
+            reason = self._look(request) or ""
         if reason:
-            self._release(reason)
+            self._end(reason)
 
     def _look(self, request: Request) -> str | None:
-        """Reads the request back and renews it. Gives a reason to end it, if there is one."""
-        was_confirmed = self._confirmed_s is not None
-        try:
-            confirmed = request.is_confirmed()
-        except ModbusError:
-            self._confirmed_s = None
-            return "unreachable" if self._uptime_ms - self._good_ms > self._patience_ms else None
-        if confirmed:
-            self._credit()
-            self._confirmed_s, self._good_ms = self._now_s, self._uptime_ms
-        else:
-            self._confirmed_s = None
-        if not request.due:
-            self._ignored = 0
-            if self._uptime_ms - self._good_ms > self._patience_ms and not self._outcome[REASON]:
-                self._outcome[REASON] = "not_shown"
-            refresh_ms = self._pump.profile["refresh_s"] * 1000
-            if refresh_ms and self._uptime_ms - self._sent_ms >= refresh_ms:
-                request.due = request.renewals
-                self._send(request)
+        """Reads the request back, and repeats it if need be. Gives a reason to end it, if any."""
+        seen = self._actuator.look(self._uptime_ms)
+        was_confirmed = self._state == CONFIRMED
+        if seen == CONFIRMED:
+            self._confirm(request)
             return None
-        return self._repeat(request, was_confirmed)
-
-    def _repeat(self, request: Request, was_confirmed: bool) -> str | None:
-        if request.saved and request.has_held:
-            return "overridden"  # someone has turned the dial
-        self._ignored = 0 if was_confirmed else self._ignored + 1
-        if self._ignored >= _MAX_IGNORED_WRITES:
+        self._go(REQUEST_NOT_SEEN)
+        is_overdue = self._uptime_ms - request.shown_ms > SETTLE_MS + 1000 * self._poll_s
+        if seen == "not_shown":
+            request.ignored_writes = 0
+            if is_overdue and not self._outcome[REASON]:
+                self._note(seen)
+            return None
+        if seen != "lapsed":
+            return seen if is_overdue or seen != "unreachable" else None
+        request.ignored_writes = 0 if was_confirmed else request.ignored_writes + 1
+        if request.ignored_writes >= _MAX_IGNORED_WRITES:
             return "not_confirmed"
-        if not self._pump.profile["volatile"]:
-            if not self._spend(request):
-                return "write_budget"
-            if not self._save():
-                return "storage_failed"
-        if was_confirmed:
-            self._note("lapsed")
-        self._send(request)
-        return None
+        reason = self._commit(dict(self._values)) if self._actuator.wears else None
+        if not reason:
+            self._note(seen if was_confirmed else None)
+            self._send(request)
+        return reason
+
+    def _confirm(self, request: Request) -> None:
+        self._credit()
+        self._go(REQUEST_SEEN)
+        request.counted_s, request.shown_ms = self._now_s or 0, self._uptime_ms
 
     def _credit(self) -> None:
         """Counts the time since the last look as confirmed, if that look did and was recent."""
-        since_s, now_s = self._confirmed_s, self._now_s
-        if since_s is None or now_s is None or not self._outcome:
-            return
-        until_s = min(now_s, self._end_s)
-        if 0 < until_s - since_s <= 2 * (self._check_ms // 1000 + self._poll_s):
-            self._outcome[CONFIRMED_S] += until_s - since_s
-            self._unsaved = True
-        self._confirmed_s = max(since_s, until_s)
+        request = self._request
+        if request and self._state == CONFIRMED and self._now_s is not None:
+            passed_s = min(self._now_s, self._end_s) - request.counted_s
+            if passed_s > 0:
+                request.counted_s += passed_s
+                if passed_s <= 2 * (self._actuator.check_ms // 1000 + self._poll_s):
+                    self._outcome[CONFIRMED_S] += passed_s
 
-    def _release(self, reason: str | None) -> None:
+    def _end(self, reason: str | None) -> None:
         if self._request:
-            self._request = None
-            self._owe()
-            self._look_ms = 0
-            self._credit()
-            self._confirmed_s = None
+            try:
+                self._credit()
+            finally:
+                self._request, self._look_ms = None, 0
+                self._go(ENDED)
+            self._restorer, self._actuator.error = Restorer(), None
             self._note(reason)
+            self.news.append("ending the request: %s" % (reason or "its event is over"))
+
+    def _restore(self) -> None:
+        values = self._values
+        if self._state != RESTORING:
+            return
+        if self._settings or values["asked"]:
+            if not self._actuator:
+                self._warning = "no heat pump with control registers is configured"
+                return
+            if not self._restorer.step(self._actuator, values, self._uptime_ms):
+                return
+        self._go(NORMAL_SEEN_WITHOUT_RECORD if self._read_error else NORMAL_SEEN)
+        self._normal_ms = self._uptime_ms
+        if values["asked"]:
+            if values["profile"] == self._actuator.name:
+                values["put_back"] = values["saved"]
+            elif not self._read_error:  # it is damaged, or of a profile that has been replaced
+                self._warning = "the record does not fit the pump; check its setpoints"
+            values["asked"], values["saved"] = None, []
+            self._unsaved, self._save_ms = True, 0
+            self.news.append("restored normal operation")
+
+    def _count(self, now_s: int) -> None:
+        if self._state == NORMAL and self._values["since"] is not None:
+            ended_s = now_s - (self._uptime_ms - self._normal_ms) // 1000
+            count_request(self._values, ended_s, self._held_s)
+            self._unsaved, self._save_ms = True, 0
+        pass_time(self._values, self._settings, now_s)
+
+    def _note(self, reason: str | None) -> None:
+        self._unsaved |= note_reason(self._outcome, reason)
+
+    def _keep(self) -> None:
+        """Puts on flash what has changed: often while a request is young, then more rarely."""
+        request, row = self._request, self._outcome
+        has_progress = request and row[CONFIRMED_S] != self._saved_confirmed_s
+        is_due = (self._unsaved or has_progress) and self._uptime_ms >= self._save_ms
+        if self._read_error or not is_due:
+            return
+        if save_record(self._disk, self._values, None if self._unsaved else row):
+            self._unsaved = False
+        self._saved_confirmed_s = row[CONFIRMED_S] if row else 0
+        age_ms = self._uptime_ms - request.made_ms if request else 4 * _MAX_UNSAVED_MS
+        self._save_ms = self._uptime_ms + min(age_ms // 4, _MAX_UNSAVED_MS)

@@ -10,7 +10,6 @@ if TYPE_CHECKING:
 # littlefs copies a block to change it, so even deleting needs free blocks.
 SPARE_BYTES = 24576
 _ENOENT = 2
-_UNREADABLE = (5, 74, 84, 117)  # EIO, and the codes of file systems for a damaged file
 _fsync = getattr(os, "fsync", None)  # littlefs has none, and needs none
 _ilistdir = getattr(os, "ilistdir", None)  # one name at a time in a board's heap
 
@@ -18,7 +17,8 @@ _ilistdir = getattr(os, "ilistdir", None)  # one name at a time in a board's hea
 class Disk:
     """Files by name in one flat folder, since each folder costs littlefs two blocks.
 
-    Faults raise `OSError`. A file that is not there, or is damaged past reading, reads as empty.
+    Faults raise `OSError`. A file that is not there reads as empty; one that cannot be read never
+    does, since what is taken for empty gets deleted or written over.
     """
 
     def __init__(self, root: str) -> None:
@@ -30,8 +30,9 @@ class Disk:
         self.feed: Callable[[], None] = lambda: None
         try:
             os.stat(root)
-        except OSError:
-            os.mkdir(root)
+        except OSError as error:
+            if error.errno == _ENOENT:
+                os.mkdir(root)
 
     def names(self, prefix: str) -> list[str]:
         found = (entry[0] for entry in _ilistdir(self.root)) if _ilistdir else os.listdir(self.root)
@@ -50,10 +51,7 @@ class Disk:
                 file.seek(offset)
                 return file.read(count)
         except OSError as error:
-            if error.errno in _UNREADABLE:
-                self.corrupt_records += 1
-            else:
-                _raise_unless_absent(error)
+            _raise_unless_absent(error)
             return b""
 
     def append(self, name: str, data: bytes) -> None:

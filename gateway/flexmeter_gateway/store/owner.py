@@ -11,13 +11,13 @@ OWNER_FILE = "home"
 
 
 def claim(disk: "Disk", home: str) -> None:
-    owner = payload_at(disk, OWNER_FILE, 0)
-    if owner is None:
-        try:
+    try:
+        owner = payload_at(disk, OWNER_FILE, 0)
+        if owner is None:
             disk.replace(OWNER_FILE, pack(home.encode()))
-        except OSError:
-            pass  # a full disk must not keep the gateway from starting
-    elif owner != home.encode():
+    except OSError:
+        return  # a full or failing disk must not keep the gateway from restoring the pump
+    if owner not in (None, home.encode()):
         raise Invalid(
             "home: %s holds the data of %s; give this home an empty data folder"
             % (disk.root, owner.decode())

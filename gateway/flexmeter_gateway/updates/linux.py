@@ -61,12 +61,13 @@ class Updates:
         return self.confirmed()
 
     def confirmed(self) -> "Json":
-        record = read_record(Disk(self._folder), "current") if self._has("current") else None
-        if record is None or record.get("base", self._running["base"]) != self._running["base"]:
-            return self._installed
+        base = self._running["base"]
         try:
+            record = read_record(Disk(self._folder), "current") if self._has("current") else None
+            if record is None or record.get("base", base) != base:
+                return self._installed
             return self._load(record)
-        except ValueError as error:
+        except (ValueError, OSError) as error:
             _log(f"update: {error}; running the installed file without control and sharing")
             # The household may since have withdrawn its consent to either.
             return self._installed | {"control": None, "share_intervals": False}

@@ -26,6 +26,7 @@ from flexmeter_host.field.board.shrink import shrink
 BOOT_FILES = ("flexmeter_mount.mpy", "flexmeter_boot.mpy", "main.py")
 _BOOT = "flexmeter_gateway/ports/board/boot/"
 _LEFT_OUT = (
+    "flexmeter_gateway/control/actuator.py",
     "flexmeter_gateway/doctor/",
     "flexmeter_gateway/interfaces.py",
     "flexmeter_gateway/ports/linux/",

@@ -13,7 +13,7 @@ HOSTS = {
         "flexmeter_gateway.store.disk",
         "flexmeter_gateway.store.owner",
     ),
-    "flexmeter_gateway.control.controller": (),
+    "flexmeter_gateway.control.controller": ("flexmeter_gateway.control.pump",),
     "flexmeter.baselines.thermal": (),
 }
 
@@ -26,6 +26,14 @@ PAGED = {
     "flexmeter.settings": "Settings.__init__ Settings.beside",
     "flexmeter.zone": "RuleZone.__init__ RuleZone._parse",
     "flexmeter_gateway.control": "open_control",
+    # Nothing that ends a request or restores the pump: that must not depend on flash.
+    "flexmeter_gateway.control.account": "count_request",
+    "flexmeter_gateway.control.controller": (
+        "Controller.__init__ Controller.outcome Controller._ask"
+    ),
+    "flexmeter_gateway.control.outcomes": "reported_outcome",
+    "flexmeter_gateway.control.pump": "Pump.__init__ Pump.plan Pump._words",
+    "flexmeter_gateway.control.record": "load_record",
     "flexmeter_gateway.devices": "open_devices open_bus",
     "flexmeter_gateway.devices.device": "ModbusDevice.__init__ merge",
     "flexmeter_gateway.devices.values": "Field.__init__ scale",

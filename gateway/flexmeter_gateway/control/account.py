@@ -1,0 +1,57 @@
+"""How long the pump has been blocked and boosted, and how long it still may be.
+
+The figures are among the record's `values`, so a restart forgets none of them.
+"""
+
+from flexmeter.events import DECREASE
+from flexmeter.units import DAY_S
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flexmeter_gateway.interfaces import Json
+
+_MERGE_S = 3600  # blocks that end in the same hour count as one, which keeps their list short
+
+
+def time_left(values: "Json", settings: "Json", direction: str, now_s: int) -> tuple[int, str]:
+    """For a request that began now, and the limit that would end it."""
+    if direction != DECREASE:
+        return settings["max_boost_s"] - values["boosted_s"], "longest_boost"
+    today_s = settings["max_block_per_day_s"]
+    for ended_s, length_s in values["blocks"]:
+        today_s -= min(length_s, ended_s + DAY_S - now_s)
+    block_s = settings["max_block_s"] - values["blocked_s"]
+    return (today_s, "daily_cap") if today_s < block_s else (block_s, "longest_block")
+
+
+def count_request(values: "Json", ended_s: int, held_s: int) -> None:
+    """Counts the request that ended then. It lasted at least `held_s`, whatever the clock says."""
+    length_s = min(max(ended_s - values["since"], held_s), DAY_S)
+    values["since"] = None
+    values["ended"][values["last"]] = ended_s
+    values[_total(values["last"])] += length_s
+    if values["last"] == DECREASE:
+        blocks = values["blocks"]
+        if blocks and ended_s // _MERGE_S == blocks[-1][0] // _MERGE_S:
+            length_s += blocks.pop()[1]
+        blocks.append([ended_s, length_s])
+
+
+def pass_time(values: "Json", settings: "Json", now_s: int) -> None:
+    """Forgets what no longer counts. A time in the future was taken from a clock that was ahead."""
+    if values["day"] != now_s // DAY_S:
+        values["day"], values["writes"] = now_s // DAY_S, 0
+    blocks = values["blocks"]
+    while blocks and blocks[0][0] <= now_s - DAY_S:
+        blocks.pop(0)
+    for block in blocks:
+        block[0] = min(block[0], now_s)
+    for direction, ended_s in values["ended"].items():
+        if ended_s > now_s:
+            values["ended"][direction] = now_s
+        elif values["since"] is None and now_s - ended_s >= settings["recovery_s"]:
+            values[_total(direction)] = 0
+
+
+def _total(direction: str) -> str:
+    return "blocked_s" if direction == DECREASE else "boosted_s"

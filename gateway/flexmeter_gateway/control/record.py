@@ -1,0 +1,75 @@
+"""What control keeps on flash. docs/control.md lists the keys."""
+
+import json
+
+from flexmeter.events import DECREASE
+from flexmeter_gateway.control import STATE_FILE, UNKNOWN
+from flexmeter_gateway.control.outcomes import CONFIRMED_S, EVENT, REASON, find_outcome
+from flexmeter_gateway.store.records import NewerFormat, pack, read_records
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from flexmeter_gateway.interfaces import Json
+    from flexmeter_gateway.store.disk import Disk
+
+
+def load_record(disk: "Disk") -> "tuple[Json, str | None]":
+    """The values, and the error if they could not be read."""
+    values: Json = {
+        "asked": None,
+        "profile": None,
+        "saved": [],
+        "put_back": [],
+        "since": None,
+        "last": None,
+        "ended": {},
+        "blocked_s": 0,
+        "boosted_s": 0,
+        "blocks": [],
+        "day": 0,
+        "writes": 0,
+        "outcomes": [],
+    }
+    try:
+        if disk.size(STATE_FILE):
+            # Until the file says otherwise, assume the worst: a block of any length.
+            values.update(asked=UNKNOWN, since=0, last=DECREASE)
+        for payload in read_records(disk, STATE_FILE):
+            values.update(json.loads(payload))
+    except (OSError, NewerFormat) as error:
+        return values, "the record cannot be read: %s" % error
+    event_id, confirmed_s = values.pop("confirmed", (None, 0))
+    row = find_outcome(values, event_id)
+    if row:
+        row[CONFIRMED_S] = max(row[CONFIRMED_S], confirmed_s)
+    if values["asked"] and values["outcomes"]:
+        row = values["outcomes"][-1]
+        row[REASON] = row[REASON] or "restart"
+    return values, None
+
+
+def save_record(disk: "Disk", values: "Json", row: "list[Any] | None" = None) -> bool:
+    """Writes all of it, or adds a short note of the time confirmed in the outcome `row`."""
+    try:
+        if row:
+            # With a second copy of the setpoints, which damage to the first would lose for good.
+            note = {"confirmed": (row[EVENT], row[CONFIRMED_S]), "saved": values["saved"]}
+            note["profile"] = values["profile"]
+            disk.append(STATE_FILE, pack(json.dumps(note).encode()))
+        else:
+            disk.replace(STATE_FILE, pack(json.dumps(values).encode()))
+    except OSError:
+        return False
+    return True
+
+
+def add_setpoints(health: "Json", values: "Json") -> None:
+    """With these, the aggregator can have a setpoint put back if this gateway never returns."""
+    for key in ("saved", "put_back"):
+        for address, earlier, ours in values[key]:
+            health["profile"] = values["profile"]
+            health.setdefault(key, []).append(
+                {"address": address, "earlier": earlier, "ours": ours}
+            )
