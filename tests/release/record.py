@@ -14,6 +14,11 @@ from datetime import date
 from pathlib import Path
 from unittest import mock
 
+from flexmeter_host.board.bundle import compile_module, pack_bundle
+from flexmeter_host.pilot import authority
+from flexmeter_host.provisioning.install import install
+from flexmeter_host.provisioning.session import Session
+
 import flexmeter as library
 from flexmeter.events import Event
 from flexmeter_gateway.store.disk import Disk
@@ -21,10 +26,6 @@ from flexmeter_gateway.store.owner import claim
 from flexmeter_host.aggregator import backup
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import events, homes, imports, schedules
-from flexmeter_host.board.bundle import compile_module, pack_bundle
-from flexmeter_host.pilot import authority
-from flexmeter_host.provisioning.install import install
-from flexmeter_host.provisioning.session import Session
 from flexmeter_host.resources import deploy_file
 from release import PINS, record_names, story, surface
 from support import boards, fleet

@@ -14,7 +14,7 @@ from flexmeter_host.backtest.scoring import PER_EVENT, PER_SLOT, Plan, Scored, a
 
 
 @dataclass(frozen=True)
-class Outcome:
+class MethodScores:
     """One method with one adjustment. Events are scored in kWh and slots in kW."""
 
     method: str
@@ -26,7 +26,7 @@ class Outcome:
 
 
 class Results:
-    """Every list of outcomes has the order of `ranking`, and leaves out what was not scored."""
+    """Every list of scores has the order of `ranking`, and leaves out what was not scored."""
 
     def __init__(self, plan: Plan, homes: list[str], scored: Scored) -> None:
         self.homes, self.windows = homes, plan.windows
@@ -44,15 +44,15 @@ class Results:
         self.unscored = [each[0].name for i, each in enumerate(plan.settings) if not sums[i].any()]
         """The methods that had no baseline in any window."""
 
-    def of_home(self, index: int) -> list[Outcome]:
+    def of_home(self, index: int) -> list[MethodScores]:
         sums, paired_kwh = self._scored.sums[index], self._scored.paired_kwh[index]
         return [self._outcome(at, sums, paired_kwh) for at in self._order if sums[at].any()]
 
-    def by_home(self) -> Iterator[tuple[str, list[Outcome]]]:
+    def by_home(self) -> Iterator[tuple[str, list[MethodScores]]]:
         return ((name, self.of_home(index)) for index, name in enumerate(self.homes))
 
     @cached_property
-    def fleet(self) -> list[Outcome]:
+    def fleet(self) -> list[MethodScores]:
         """The sum of the homes' baselines, adjusted as one pool, against the sum of their loads."""
         reference_kwh = np.abs(np.subtract(*map(self._energy_kwh, self._fleet_kw((0, 0)))))
         outcomes = []
@@ -64,7 +64,7 @@ class Results:
             paired = self._scored.pool.homes[at[0]] == self._scored.pool.homes[0]
             ratio = _ratio(np.nansum(errors_kwh[paired]), np.nansum(reference_kwh[paired]))
             scores = score(*events_kwh), score(*slots_kw)
-            outcomes.append(Outcome(outcome.method, outcome.adjust, *scores, ratio))
+            outcomes.append(MethodScores(outcome.method, outcome.adjust, *scores, ratio))
         return outcomes
 
     def fleet_kwh(self, rank: int) -> tuple[Floats, Floats]:
@@ -87,10 +87,10 @@ class Results:
     def _energy_kwh(power_kw: Floats) -> Floats:
         return np.where(np.isnan(power_kw[0]), np.nan, np.nansum(power_kw, axis=0) / HOUR_SLOTS)
 
-    def _outcome(self, at: tuple[int, ...], sums: Floats, paired_kwh: Floats) -> Outcome:
+    def _outcome(self, at: tuple[int, ...], sums: Floats, paired_kwh: Floats) -> MethodScores:
         settings = self._plan.settings[at[0]][at[1]]
         scores = (Scores.from_sums(sums[at][per]) for per in (PER_EVENT, PER_SLOT))
-        return Outcome(
+        return MethodScores(
             settings.name, settings.adjust, next(scores), next(scores), _ratio(*paired_kwh[at])
         )
 
@@ -99,7 +99,7 @@ def _ratio(error: float, reference: float) -> float:
     return float(error / reference) if reference > 1e-9 else math.nan
 
 
-def _rank(outcome: Outcome) -> tuple[float, float]:
+def _rank(outcome: MethodScores) -> tuple[float, float]:
     """By ratio, and where there is none by MAE. Rounding leaves ties in their given order."""
     ratio, mae = (
         math.inf if math.isnan(each) else round(each, 9)

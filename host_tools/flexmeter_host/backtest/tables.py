@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from flexmeter.dates import iso_date
-from flexmeter_host.backtest.results import Outcome, Results
+from flexmeter_host.backtest.results import MethodScores, Results
 from flexmeter_host.backtest.scores import Scores
 from flexmeter_host.files import fixed, write_rows
 from flexmeter_host.output.document import Block, Document, Rows
+from flexmeter_host.output.formats import counted
 from flexmeter_host.output.writers import Target
 
 SCORE_COLUMNS = (
@@ -22,9 +23,9 @@ _FEW_SCORES = 50
 def summary(results: Results, per: str = "event") -> Document:
     """The ranked table, with what it takes to read it."""
     count, homes = len(results.windows.starts_s), len(results.homes)
-    title = f"Backtest of {homes} home{'s' * (homes != 1)}"
+    title = f"Backtest of {counted(homes, 'home')}"
     blocks: list[Block] = [
-        f"{count} placebo window{'s' * (count != 1)}, from {iso_date(results.first_day)} to "
+        f"{counted(count, 'placebo window')}, from {iso_date(results.first_day)} to "
         f"{iso_date(results.last_day)}.",
         _ranking(results, per),
         f"Error: a home's mean absolute error in a window's energy, as a ratio to that of "
@@ -57,7 +58,7 @@ def _ranking(results: Results, per: str) -> Rows:
     return Rows([*header, "Fleet", "MAPE"], rows, "rllrrrrrrrrr", frozenset({0}))
 
 
-def scores_table(outcomes: Sequence[Outcome], per: str, with_mape: bool) -> Rows:
+def scores_table(outcomes: Sequence[MethodScores], per: str, with_mape: bool) -> Rows:
     unit = UNITS[per]
     header = ["Method", "Adjust", "Count", f"MAE {unit}", f"Bias {unit}", f"OPI {unit}"]
     header += ["MPE", "nRMSE", "MAPE"][: 2 + with_mape]
@@ -99,7 +100,7 @@ def write_scores(results: Results, target: Target = None) -> None:
     write_rows(target, SCORE_COLUMNS, chain.from_iterable(_score_rows(*each) for each in groups))
 
 
-def _score_rows(scope: str, home: str, outcomes: list[Outcome]) -> Iterator[list[object]]:
+def _score_rows(scope: str, home: str, outcomes: list[MethodScores]) -> Iterator[list[object]]:
     for outcome in outcomes:
         for per, unit in UNITS.items():
             scores = _of(outcome, per)
@@ -112,7 +113,7 @@ def _score_rows(scope: str, home: str, outcomes: list[Outcome]) -> Iterator[list
             ]
 
 
-def label(outcome: Outcome) -> str:
+def label(outcome: MethodScores) -> str:
     return outcome.method + ("" if outcome.adjust == "none" else f" + {outcome.adjust}")
 
 
@@ -120,7 +121,7 @@ def shown(value: float, form: str, unit: str = "") -> str:
     return "" if math.isnan(value) else f"{value:{form}}{unit}"
 
 
-def _of(outcome: Outcome, per: str) -> Scores:
+def _of(outcome: MethodScores, per: str) -> Scores:
     return outcome.per_event if per == "event" else outcome.per_slot
 
 

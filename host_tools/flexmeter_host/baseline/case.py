@@ -84,7 +84,3 @@ class Case:
 
 def day_name(day: int) -> str:
     return f"{date(1970, 1, 1) + timedelta(day):%a %Y-%m-%d}"
-
-
-def kwh(energy_wh: float | None) -> str:
-    return "" if energy_wh is None else f"{energy_wh / 1000:z.3f} kWh"

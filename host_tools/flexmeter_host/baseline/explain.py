@@ -3,20 +3,16 @@
 from collections.abc import Sequence
 
 from flexmeter.assess import INCOMPLETE
-from flexmeter.baselines.base import NO_TEMPERATURE
 from flexmeter.events import DECREASE
 from flexmeter.units import HOUR_SLOTS, SLOT_S
-from flexmeter_host.baseline.case import Case, Slot, day_name, kwh
+from flexmeter_host.baseline.case import Case, Slot, day_name
 from flexmeter_host.baseline.explain_days import explain_days
 from flexmeter_host.baseline.explain_steps import explain_steps
 from flexmeter_host.output.document import Block, Document, Heading, Plot, Rows
+from flexmeter_host.output.formats import kwh
+from flexmeter_host.output.reasons import NOT_ADJUSTED, STATUSES
 
 _BAR_WIDTH = 40
-_NOT_ADJUSTED = {
-    "overlaps_event": "an earlier event ran then",
-    "missing_data": "not all of that time was measured",
-    "no_baseline": "there is no baseline for that time",
-}
 _NO_REBOUND = {
     "missing_data": "The rebound is unknown, because measurements after the event are missing.",
     "no_baseline": "The rebound is unknown, because there is no baseline after the event.",
@@ -54,8 +50,9 @@ def _result(case: Case) -> list[Block]:
     figures = case.figures
     missing = figures.actual_w.count(None)
     if not figures.baseline_w:
-        lacking = "the outdoor temperature is missing for the event or for too many past days"
-        why = lacking if figures.status == NO_TEMPERATURE else "too few past days can be used"
+        why = (
+            STATUSES[figures.status].cause if figures.status in STATUSES else "the method gave none"
+        )
         return [f"There is no baseline, and so no reduction, because {why} ({figures.status})."]
     if figures.reduction_wh is None:
         return [f"Nothing was measured during the event, so there is no reduction ({INCOMPLETE})."]
@@ -91,7 +88,7 @@ def _adjustment(case: Case) -> str:
     joined = case.home.events.run_start(case.event.start) < case.event.start
     text += " that this one follows without a break. " if joined else ". "
     if adjustment.actual_sum_w is None or adjustment.baseline_sum_w is None:
-        return f"{text}It was not, because {_NOT_ADJUSTED[adjustment.outcome]}."
+        return f"{text}It was not, because {NOT_ADJUSTED[adjustment.outcome].cause}."
     text += (
         f"It used {kwh(adjustment.actual_sum_w / HOUR_SLOTS)} then, and the baseline for that time "
         f"was {kwh(adjustment.baseline_sum_w / HOUR_SLOTS)}. "

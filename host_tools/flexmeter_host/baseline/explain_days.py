@@ -9,8 +9,9 @@ from flexmeter.baselines.base import DayMethod
 from flexmeter.baselines.regression import Linear
 from flexmeter.baselines.xofy import XofY
 from flexmeter.units import HOUR_SLOTS, SLOT_S
-from flexmeter_host.baseline.case import Case, day_name, kwh
+from flexmeter_host.baseline.case import Case, day_name
 from flexmeter_host.output.document import Block, Heading, Rows
+from flexmeter_host.output.formats import kwh
 
 _THERMAL = (
     "The baseline starts from this home's usual day, in which recent days count most. It is raised "

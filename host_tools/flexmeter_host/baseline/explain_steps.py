@@ -8,10 +8,11 @@ from flexmeter.baselines.regression import Linear
 from flexmeter.baselines.xofy import XofY
 from flexmeter.days import day_power_w
 from flexmeter.units import DAY_SLOTS, SLOT_S, slots_to_wh
-from flexmeter_host.baseline.case import Case, kwh
+from flexmeter_host.baseline.case import Case
 from flexmeter_host.engine.grid import Grid
 from flexmeter_host.engine.twin import Twin
 from flexmeter_host.output.document import Block, Heading, Rows
+from flexmeter_host.output.formats import kwh
 
 Step = tuple[str, list[float]]
 """What was done, and the event's slots in W after it."""

@@ -11,10 +11,9 @@ import typer
 
 from flexmeter_host.cli.options import Tz
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import cell_text, iso_stamp
 
 if TYPE_CHECKING:
-    from decimal import Decimal
-
     from flexmeter_host.aggregator.config import ServerConfig
     from flexmeter_host.aggregator.database import Database
 
@@ -115,36 +114,14 @@ def show(
     from flexmeter_host.files import write_rows
     from flexmeter_host.output.document import Document, Rows, printable
 
-    def plain(cell: object) -> object:
-        if isinstance(cell, bool):
-            return "yes" if cell else "no"
-        # CSV can reach a terminal too, through a pager.
-        return printable(cell) if isinstance(cell, str) and not cell.isprintable() else cell
-
-    cells = [[plain(cell) for cell in row] for row in rows]
+    cells = [[cell_text(c) if isinstance(c, bool) else c for c in row] for row in rows]
+    # CSV can reach a terminal too, through a pager.
+    cells = [[printable(c) if isinstance(c, str) else c for c in row] for row in cells]
     if output or not sys.stdout.isatty():
         write_rows(output, header, cells)
-        return
-    texts = [["" if cell is None else str(cell) for cell in row] for row in cells]
-    align = "".join(
-        "l" if any(isinstance(row[index], str) for row in cells) else "r"
-        for index in range(len(header))
-    )
-    print(Document("", [Rows(header, texts, align)]).text().strip("\n"))
-
-
-def kilo(value: int | None) -> "Decimal | None":
-    """W as kW, or Wh as kWh."""
-    from decimal import Decimal
-
-    return None if value is None else Decimal(value).scaleb(-3)
+    else:
+        print(Document("", [Rows(header, cells)]).text().strip("\n"))
 
 
 def stamp(time_s: int | None) -> str | None:
-    from flexmeter_host.files import iso_stamp
-
     return None if time_s is None else iso_stamp(time_s)
-
-
-def note(text: str) -> None:
-    print(text, file=sys.stderr)

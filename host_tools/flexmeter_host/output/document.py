@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
 
+from flexmeter_host.output.formats import cell_text
+
 _WIDTH = 96
 _PAGE = """<!doctype html>
 <html lang="en">
@@ -36,12 +38,20 @@ class Heading:
 
 @dataclass(frozen=True)
 class Rows:
-    """A table. `align` has an `l` or `r` for each column; `marked` rows stand out on a page."""
+    """A table. `marked` rows stand out on a page."""
 
     header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    align: str
+    rows: Sequence[Sequence[object]]
+    align: str = ""
+    """An `l` or `r` for each column. By default those that hold text are left-aligned."""
     marked: frozenset[int] = frozenset()
+
+    @property
+    def sides(self) -> str:
+        return self.align or "".join(
+            "l" if any(isinstance(row[index], str | bool) for row in self.rows) else "r"
+            for index in range(len(self.header))
+        )
 
 
 @dataclass(frozen=True)
@@ -74,12 +84,13 @@ def _as_text(block: str | Heading | Rows) -> str:
         return textwrap.fill(printable(block), _WIDTH, break_on_hyphens=False)
     if isinstance(block, Heading):
         return f"{printable(block.text)}\n{'-' * len(block.text)}"
-    rows = [[printable(cell) for cell in row] for row in (block.header, *block.rows)]
+    rows = [[printable(cell_text(cell)) for cell in row] for row in (block.header, *block.rows)]
+    sides = block.sides
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join(
             cell.ljust(width) if side == "l" else cell.rjust(width)
-            for cell, width, side in zip(row, widths, block.align, strict=True)
+            for cell, width, side in zip(row, widths, sides, strict=True)
         ).rstrip()
         for row in rows
     )
@@ -87,6 +98,8 @@ def _as_text(block: str | Heading | Rows) -> str:
 
 def printable(text: str) -> str:
     """Names come from users' files, and must not drive the terminal."""
+    if text.isprintable():
+        return text
     return "".join(char if char.isprintable() else "?" for char in text)
 
 
@@ -97,15 +110,16 @@ def _as_html(block: Block) -> str:
         return f"<h2>{escape(block.text)}</h2>"
     if isinstance(block, Plot):
         return f'<figure role="img" aria-label="{escape(block.description)}">{block.svg}</figure>'
-    lines = [f"<thead><tr>{_cells('th', block.header, block.align)}</tr></thead>"]
+    sides = block.sides
+    lines = [f"<thead><tr>{_cells('th', block.header, sides)}</tr></thead>"]
     for index, row in enumerate(block.rows):
         mark = " class=marked" if index in block.marked else ""
-        lines.append(f"<tr{mark}>{_cells('td', row, block.align)}</tr>")
+        lines.append(f"<tr{mark}>{_cells('td', row, sides)}</tr>")
     return "<div class=table><table>" + "\n".join(lines) + "</table></div>"
 
 
-def _cells(tag: str, cells: Sequence[str], align: str) -> str:
+def _cells(tag: str, cells: Sequence[object], align: str) -> str:
     return "".join(
-        f"<{tag}{' class=l' if side == 'l' else ''}>{escape(cell)}</{tag}>"
+        f"<{tag}{' class=l' if side == 'l' else ''}>{escape(cell_text(cell))}</{tag}>"
         for cell, side in zip(cells, align, strict=True)
     )

@@ -9,13 +9,15 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import fixed as fixed
+from flexmeter_host.output.formats import iso_stamp as iso_stamp
+from flexmeter_host.output.formats import kilo
 
 if TYPE_CHECKING:
     from flexmeter_host.files.table import Table
@@ -48,17 +50,6 @@ class ResultRow:
     low_wh: float | None = None
     high_wh: float | None = None
     rebound_wh: float | None = None
-
-
-def iso_stamp(time_s: int) -> str:
-    return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-
-
-def fixed(value: float | None, decimals: int = 3) -> Decimal | None:
-    """A cell with exactly that many decimals: empty where missing, and never minus zero."""
-    if value is None or not math.isfinite(value):
-        return None
-    return Decimal(f"{value:z.{decimals}f}")
 
 
 def write_rows(target: Target, header: Sequence[str], rows: Records) -> None:
@@ -106,8 +97,7 @@ def write_load(table: "Table", target: Target = None, decimals: int = 1) -> None
 def result_cells(row: ResultRow) -> list[object]:
     energies_wh = [row.baseline_wh, row.actual_wh, row.reduction_wh]
     energies_wh += [row.low_wh, row.high_wh, row.rebound_wh]
-    kwh = [None if wh is None else fixed(wh / 1000) for wh in energies_wh]
-    return [row.home, row.event, row.status, *kwh]
+    return [row.home, row.event, row.status, *map(kilo, energies_wh)]
 
 
 @contextmanager

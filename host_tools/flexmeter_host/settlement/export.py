@@ -1,13 +1,13 @@
 """A settlement as CSV or xlsx."""
 
 from collections.abc import Callable, Iterable, Iterator
-from decimal import Decimal
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import iso_stamp, write_rows, write_xlsx
+from flexmeter_host.output.formats import kilo
 from flexmeter_host.output.writers import Target
 from flexmeter_host.settlement.records import REASONS, Period, Settlement, Statement
 
@@ -67,7 +67,7 @@ def _events(settlement: Settlement) -> Rows:
     for each in period.events:
         yield (
             *(period.id, each.event, iso_stamp(each.start_s), iso_stamp(each.end_s)),
-            *(each.direction, each.corrects, each.homes, each.paid, _kwh(each.delivered_wh)),
+            *(each.direction, each.corrects, each.homes, each.paid, kilo(each.delivered_wh)),
             *(each.amount, period.currency, _counted(each.reasons), _counted(each.flags)),
         )
 
@@ -84,7 +84,7 @@ def statement_rows(statements: Iterable[Statement], periods: list[Period]) -> Ro
     )
     for each in statements:
         yield (
-            *(each.period, each.home, each.events, each.paid, _kwh(each.delivered_wh)),
+            *(each.period, each.home, each.events, each.paid, kilo(each.delivered_wh)),
             *(each.events_amount, each.corrections_amount, each.total, currencies[each.period]),
         )
 
@@ -101,7 +101,7 @@ def _lines(settlement: Settlement) -> Rows:
         energies_wh = line.baseline_wh, line.actual_wh, line.delivered_wh, line.rebound_wh
         yield (
             *(period.id, line.home, line.event, stamp(line.start_s), stamp(line.end_s)),
-            *(line.direction, line.corrects, line.reason, *map(_kwh, energies_wh)),
+            *(line.direction, line.corrects, line.reason, *map(kilo, energies_wh)),
             *(line.credit, line.penalty, line.waived, line.settled_before, line.amount),
             *(period.currency, " ".join(line.flags), line.report, REASONS[line.reason]),
         )
@@ -124,10 +124,6 @@ def _few(rows: Rows, path: Path) -> Rows:
                 "choose a smaller one with --table or --home"
             )
         yield row
-
-
-def _kwh(energy_wh: int | None) -> Decimal | None:
-    return None if energy_wh is None else Decimal(energy_wh).scaleb(-3)
 
 
 def _counted(counts: dict[str, int]) -> str:

@@ -8,6 +8,8 @@ from typing import Any
 
 import msgspec
 
+from flexmeter_host.output.reasons import STATUSES
+
 REASONS = {
     "paid": "Paid.",
     "charged": "Charged: the event's value was negative, and the tariff passes that on.",
@@ -18,9 +20,7 @@ REASONS = {
     "opted_out": "The household opted out.",
     "not_received": "The gateway has not confirmed that it got the event.",
     "missing": "No report has arrived. It will be settled when one does.",
-    "incomplete": "Part of the event was not measured.",
-    "not_enough_days": "There were too few earlier days for a baseline.",
-    "no_temperature": "The baseline needs an outdoor temperature, and there was none.",
+    **{key: STATUSES[key].sentence for key in ("incomplete", "not_enough_days", "no_temperature")},
     "implausible_factor": "The baseline was adjusted by a factor outside 0.5 to 2.",
     "implausible_baseline": "The baseline is beyond what a home can use.",
     "provisional": "The rebound is not yet known. It will be settled with the final report.",

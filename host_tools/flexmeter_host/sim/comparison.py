@@ -9,6 +9,7 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import events
 from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.output.document import Block, Document, Heading, Rows
+from flexmeter_host.output.formats import kilo
 from flexmeter_host.sim.demo import METHOD, OTHER_METHOD, FinishedDemo
 
 _COLUMNS = ("true", METHOD, OTHER_METHOD)
@@ -79,7 +80,7 @@ def _fleet_rows(fleet: Sequence[Comparison], by_event: list[list[Comparison]]) -
     for method in _COLUMNS[1:]:
         pairs = [(_total_wh(group, method), _total_wh(group, "true")) for group in by_event]
         errors_wh = [abs(a - b) for a, b in pairs if a is not None and b is not None]
-        errors.append(_kwh(sum(errors_wh) / len(errors_wh) if errors_wh else None))
+        errors.append(str(kilo(sum(errors_wh) / len(errors_wh), 2)) if errors_wh else "missing")
     return [*rows, ["mean error of an event", "", *errors]]
 
 
@@ -94,8 +95,5 @@ def _total_wh(group: Sequence[Comparison], column: str) -> float | None:
 
 
 def _cells(group: Sequence[Comparison]) -> list[str]:
-    return [_kwh(_total_wh(group, column)) for column in _COLUMNS]
-
-
-def _kwh(energy_wh: float | None) -> str:
-    return "missing" if energy_wh is None else f"{energy_wh / 1000:z.2f}"
+    totals = (kilo(_total_wh(group, column), 2) for column in _COLUMNS)
+    return ["missing" if total is None else str(total) for total in totals]

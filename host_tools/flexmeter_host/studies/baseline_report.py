@@ -1,6 +1,5 @@
 """Tables, findings and plots of fleet baselines."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from functools import partial
@@ -9,11 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flexmeter.units import DAY_SLOTS, HOUR_SLOTS, SLOT_S
-from flexmeter_host.files import RESULT_COLUMNS, ResultRow, fixed, iso_stamp
+from flexmeter_host.files import RESULT_COLUMNS, ResultRow, iso_stamp
 from flexmeter_host.files.table import listed
+from flexmeter_host.output.formats import kilo
+from flexmeter_host.output.reasons import remarks
 from flexmeter_host.output.writers import result_cells
 from flexmeter_host.studies.baselines import FleetBaseline
-from flexmeter_host.studies.outcome import ABSENT, GAP, LEAST_HOMES, NO_HISTORY, Outcome
+from flexmeter_host.studies.outcome import ABSENT, GAP, LEAST_HOMES, NO_HISTORY, FleetResult
 from flexmeter_host.studies.report import Report
 
 if TYPE_CHECKING:
@@ -26,17 +27,7 @@ SLOT_COLUMNS = ("event", "start", "homes", "baseline_kw", "actual_kw", "low_kw",
 BAND_COLUMNS = ("time", "low_kw", "high_kw")
 LEFT_OUT_COLUMNS = ("event", "home", "reason")
 
-_CURES = {
-    "incomplete": "part of the event was not measured, or a sum lacks over "
-    f"{1 - LEAST_HOMES:.0%} of its homes",
-    "not_enough_days": "too few days of the event's type are free of events; mid4of6 needs 6 "
-    "earlier workdays or 4 rest days, thermal 7 earlier days, and elastic-net 2 of the type",
-    "no_temperature": "this method needs --temperature for the event and the days before it",
-    "unseen_weather": "no day without events came within 5 °C of it; add such days, or use thermal",
-    "not_enough_controls": "too few controls were measured; mean needs 1 and matching 3",
-    "nothing_to_match": "matching needs 8 measured hours outside events in the week before",
-}
-_REASONS = {
+_LEFT_OUT = {
     GAP: "a gap in the event",
     NO_HISTORY: "too little other load (5 days will do; matching needs 3/4 of the same day)",
     ABSENT: "no data yet, or any more",
@@ -50,49 +41,46 @@ def baseline_report(result: FleetBaseline) -> Report:
     return Report(title, RESULT_COLUMNS, rows, findings(result), partial(_draw, result), 6.4)
 
 
-def rows_report(title: str, rows: Sequence[ResultRow]) -> Report:
+def rows_report(title: str, rows: list[ResultRow]) -> Report:
     """Result CSV of several homes or groups."""
     cells = [result_cells(row) for row in rows]
-    return Report(title, RESULT_COLUMNS, cells, list(cures(rows)), partial(_draw_rows, rows), 5)
+    return Report(title, RESULT_COLUMNS, cells, [*remarks(rows)], partial(_draw_rows, rows), 5)
 
 
 def findings(result: FleetBaseline) -> list[str]:
     counts = [outcome.homes for outcome in result.outcomes if outcome.homes] or [0]
     span = " to ".join(map(str, sorted({min(counts), max(counts)})))
     said = [f"Each event's baseline and actual load are sums over the same {span} homes."]
-    for reason, text in _REASONS.items():
+    for reason, text in _LEFT_OUT.items():
         hit = [[h for h, why in o.left_out.items() if why == reason] for o in result.outcomes]
         if homes := list(dict.fromkeys(home for each in hit for home in each)):
             events = f"{sum(map(bool, hit))} of {len(hit)} events"
             said.append(f"Left out of {events} for {text}: {listed(homes)}.")
     if result.model:
         said += _model_findings(result.model)
-    return said + list(cures([outcome.row for outcome in result.outcomes]))
+    rows = [outcome.row for outcome in result.outcomes]
+    if any(row.status == "incomplete" for row in rows):
+        said.append(f"A sum that lacks over {1 - LEAST_HOMES:.0%} of its homes is incomplete too.")
+    return [*said, *remarks(rows)]
 
 
-def cures(rows: Sequence[ResultRow]) -> Iterator[str]:
-    for status, count in Counter(row.status for row in rows).items():
-        if status in _CURES:
-            yield f"{count} of {len(rows)} rows are {status}: {_CURES[status]}."
-
-
-def slot_rows(outcomes: Iterable[Outcome]) -> Iterator[list[object]]:
+def slot_rows(outcomes: Iterable[FleetResult]) -> Iterator[list[object]]:
     """Under `SLOT_COLUMNS`. Low and high are the baseline's 95% band, where the method has one."""
     for each in outcomes:
         band_w = np.full((2, each.event.slots), np.nan) if each.band_w is None else each.band_w
         for index, powers_w in enumerate(zip(each.baseline_w, each.actual_w, *band_w, strict=True)):
             start = iso_stamp(each.event.start + index * SLOT_S)
-            yield [each.event.id, start, each.homes, *(fixed(w / 1000) for w in powers_w)]
+            yield [each.event.id, start, each.homes, *map(kilo, powers_w)]
 
 
 def band_rows(model: "ElasticNet") -> Iterator[list[object]]:
     """Under `BAND_COLUMNS`: 95% of actual less baseline, by local time of day."""
     for slot, bounds_w in enumerate(model.band_by_time_w().T):
         hour, quarter = divmod(slot, HOUR_SLOTS)
-        yield [f"{hour:02}:{15 * quarter:02}", *(fixed(w / 1000) for w in bounds_w)]
+        yield [f"{hour:02}:{15 * quarter:02}", *map(kilo, bounds_w)]
 
 
-def left_out_rows(outcomes: Iterable[Outcome]) -> Iterator[list[object]]:
+def left_out_rows(outcomes: Iterable[FleetResult]) -> Iterator[list[object]]:
     """Under `LEFT_OUT_COLUMNS`."""
     return ([each.event.id, *pair] for each in outcomes for pair in each.left_out.items())
 
@@ -129,7 +117,7 @@ def _draw(result: FleetBaseline, figure: "Figure") -> None:
         axes["band"].set(xlabel="Local hour", xlim=(0, 24), xticks=range(0, 25, 3))
 
 
-def _draw_reductions(axes: "Axes", outcomes: list[Outcome]) -> None:
+def _draw_reductions(axes: "Axes", outcomes: list[FleetResult]) -> None:
     from matplotlib import dates
 
     from flexmeter_host.output import plots
@@ -148,7 +136,7 @@ def _draw_reductions(axes: "Axes", outcomes: list[Outcome]) -> None:
     axes.xaxis.set_major_formatter(formatter)
 
 
-def _draw_event(axes: "Axes", result: FleetBaseline, outcome: Outcome) -> None:
+def _draw_event(axes: "Axes", result: FleetBaseline, outcome: FleetResult) -> None:
     from flexmeter_host.output import plots
 
     event, zone = outcome.event, result.fleet.calendar.zone

@@ -7,7 +7,7 @@ from flexmeter.settings import Settings
 from flexmeter_host.errors import InputError
 from flexmeter_host.parallel import Progress
 from flexmeter_host.studies.fleet import Fleet
-from flexmeter_host.studies.outcome import Outcome
+from flexmeter_host.studies.outcome import FleetResult
 from flexmeter_host.studies.summed import summed_outcomes
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ FLEET_METHODS = (ELASTIC_NET, "control-mean", "control-matching")
 class FleetBaseline:
     fleet: Fleet
     settings: Settings
-    outcomes: list[Outcome]
+    outcomes: list[FleetResult]
     """One for each of the fleet's events."""
     model: "ElasticNet | None" = None
 

@@ -21,7 +21,14 @@ from flexmeter_host.files import ResultRow
 from flexmeter_host.parallel import Progress
 from flexmeter_host.studies.fleet import Fleet
 from flexmeter_host.studies.kmeans import best_clusters
-from flexmeter_host.studies.outcome import FLEET, Outcome, Roll, figures, presence, slots_to_rebound
+from flexmeter_host.studies.outcome import (
+    FLEET,
+    FleetResult,
+    Roll,
+    figures,
+    presence,
+    slots_to_rebound,
+)
 
 NO_CONTROLS, NO_MATCH = "not_enough_controls", "nothing_to_match"
 CONTROLS_NEEDED = {"mean": 1, "matching": 3}
@@ -66,7 +73,7 @@ class ControlGroup:
         self._clear = fleet.undisturbed(self._rules.rebound_max_slots)
         self._trial = lru_cache(maxsize=16 * _TRIALS)(self._trial_misses_w)
 
-    def outcomes(self) -> Iterator[Outcome]:
+    def outcomes(self) -> Iterator[FleetResult]:
         """For each event, the sum of the homes' baselines."""
         for index, present in enumerate(presence(self.fleet)):
             event = self.fleet.events[index]

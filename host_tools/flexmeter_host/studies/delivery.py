@@ -18,7 +18,7 @@ from flexmeter_host.files import ReadOptions, fixed, read_rows
 from flexmeter_host.studies.baseline_report import findings
 from flexmeter_host.studies.baselines import FleetBaseline
 from flexmeter_host.studies.fleet import Fleet
-from flexmeter_host.studies.outcome import ABSENT, Outcome
+from flexmeter_host.studies.outcome import ABSENT, FleetResult
 from flexmeter_host.studies.report import Report
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ _COLUMNS_KW = ("scheduled_kw", "delivered_kw", "low_kw", "high_kw")
 class Delivered:
     """Mean powers over the event, in its direction. NaN unless the status is `ok`."""
 
-    outcome: Outcome
+    outcome: FleetResult
     scheduled_kw: float
     delivered_kw: float
     low_kw: float
@@ -131,7 +131,7 @@ def delivery_report(found: Delivery) -> Report:
     return Report(title, _COLUMNS + _COLUMNS_KW, rows, said, partial(_draw, title, found), 5)
 
 
-def _delivered(fleet: Fleet, outcome: Outcome, target_w: float) -> Delivered:
+def _delivered(fleet: Fleet, outcome: FleetResult, target_w: float) -> Delivered:
     row, event = outcome.row, outcome.event
     if row.status != OK:
         return Delivered(outcome, *[math.nan] * 4)

@@ -25,7 +25,7 @@ ABSENT, GAP, NO_HISTORY = "absent", "gap", "no_history"
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class FleetResult:
     event: Event
     row: ResultRow
     homes: int
@@ -69,13 +69,17 @@ class Roll:
         load_w = self.fleet.load.window(self.event.start, self.event.slots).values
         return np.where(self.slots & self.homes.any(), load_w[:, self.homes].sum(axis=1), np.nan)
 
-    def outcome(self, row: ResultRow, baseline_w: Floats, band_w: Floats | None = None) -> Outcome:
+    def outcome(
+        self, row: ResultRow, baseline_w: Floats, band_w: Floats | None = None
+    ) -> FleetResult:
         if row.status == OK and not self.is_whole:
             row = replace(row, status=INCOMPLETE)
         homes = int(self.homes.sum())
-        return Outcome(self.event, row, homes, self._left_out, baseline_w, self.actual_w, band_w)
+        return FleetResult(
+            self.event, row, homes, self._left_out, baseline_w, self.actual_w, band_w
+        )
 
-    def refusal(self, status: str) -> Outcome:
+    def refusal(self, status: str) -> FleetResult:
         actual_wh = slots_to_wh(float(self.actual_w.sum())) if self.is_whole else None
         row = ResultRow(FLEET, self.event.id, status, actual_wh=actual_wh)
         return self.outcome(row, np.full(self.event.slots, np.nan))

@@ -35,13 +35,8 @@ class Report:
         if path.suffix.lower() not in _PAGE_SUFFIXES:
             plots.save(figure, path)
             return
-        texts = [["" if cell is None else str(cell) for cell in row] for row in self.rows]
-        align = "".join(
-            "l" if any(isinstance(row[index], str) for row in self.rows) else "r"
-            for index in range(len(self.header))
-        )
         blocks: list[Block] = [*self.findings, Plot(plots.inline_svg(figure), self.title)]
-        blocks.append(Rows(self.header, texts, align))
+        blocks.append(Rows(self.header, self.rows))
         path.write_text(Document(self.title, blocks).html(), encoding="utf-8")
 
 

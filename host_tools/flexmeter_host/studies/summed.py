@@ -11,14 +11,14 @@ from flexmeter.units import DAY_SLOTS
 from flexmeter_host.arrays import Flags, Floats
 from flexmeter_host.baseline import make_home, result_row
 from flexmeter_host.studies.fleet import Fleet
-from flexmeter_host.studies.outcome import FLEET, Outcome, Roll, presence
+from flexmeter_host.studies.outcome import FLEET, FleetResult, Roll, presence
 from flexmeter_host.studies.shares import Shares
 
 _SHARE_SLOTS = 60 * DAY_SLOTS
 _NEEDED_SLOTS = 5 * DAY_SLOTS
 
 
-def summed_outcomes(fleet: Fleet, settings: Settings) -> Iterator[Outcome]:
+def summed_outcomes(fleet: Fleet, settings: Settings) -> Iterator[FleetResult]:
     """One for each event, from nothing later than its rebound."""
     method, load = make_method(settings), fleet.load
     usable = fleet.undisturbed(settings.rebound_max_slots)

@@ -1,6 +1,6 @@
 """One home, and one home's report, for a terminal."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from itertools import zip_longest
 
 from flexmeter.units import SLOT_S
@@ -8,8 +8,9 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import homes
 from flexmeter_host.aggregator.results import explain, health
 from flexmeter_host.aggregator.results.outcomes import FIGURES, Outcome
-from flexmeter_host.files import fixed, iso_stamp
+from flexmeter_host.files import iso_stamp
 from flexmeter_host.output.document import Block, Document, Heading, Rows
+from flexmeter_host.output.formats import kilo
 
 
 def home(db: Database, name: str) -> Document:
@@ -36,8 +37,8 @@ def home(db: Database, name: str) -> Document:
         }
         rows = ((key, d.ok, d.age_s, d.errors, d.error) for key, d in gateway.devices.items())
         header = "device", "answers", "reading's age, s", "errors", "last error"
-        devices.append(_table(header, rows, "llrrl"))
-    return Document(name, [_table(("fact", "value"), facts.items(), "ll"), *devices])
+        devices.append(Rows(header, [*rows], "llrrl"))
+    return Document(name, [Rows(("fact", "value"), [*facts.items()], "ll"), *devices])
 
 
 def result(db: Database, event: str, home: str) -> Document:
@@ -58,10 +59,10 @@ def result(db: Database, event: str, home: str) -> Document:
     if found.reports:
         header = "arrived", "rev", "stage", "status", "reduction_kwh", "stands"
         rows = (
-            (iso_stamp(r.arrived_s), r.rev, r.stage, r.status, _kwh(r.reduction_wh), r.stands)
+            (iso_stamp(r.arrived_s), r.rev, r.stage, r.status, kilo(r.reduction_wh), r.stands)
             for r in found.reports
         )
-        blocks += [Heading("Reports"), _table(header, rows, "lrllrl")]
+        blocks += [Heading("Reports"), Rows(header, [*rows], "lrllrl")]
     return Document(f"{home} in {event}", blocks)
 
 
@@ -69,11 +70,11 @@ def _figures(outcome: Outcome, told: explain.Explanation) -> Rows:
     """The settlement method's first."""
     methods: list[tuple[str, Outcome | explain.OtherMethod]] = [(told.method, outcome)]
     rows = (
-        (method, each.status, *(_kwh(getattr(each, name, None)) for name in FIGURES))
+        (method, each.status, *(kilo(getattr(each, name, None)) for name in FIGURES))
         for method, each in (*methods, *told.others.items())
     )
     header = "method", "status", *(name.replace("_wh", "_kwh") for name in FIGURES)
-    return _table(header, rows, "ll" + "r" * len(FIGURES))
+    return Rows(header, [*rows], "ll" + "r" * len(FIGURES))
 
 
 def _why(told: explain.Explanation) -> Iterator[Block]:
@@ -90,7 +91,7 @@ def _load(outcome: Outcome, told: explain.Explanation) -> Iterator[Block]:
         part = "rebound" if index >= told.rebound.first else "after"
         rows.append((iso_stamp(outcome.end_s + index * SLOT_S), part, None, *powers_w))
     yield Heading(f"Load of the {'whole house' if told.channel == 'house' else 'heat pump'}")
-    yield _table(("start", "part", "unadjusted_w", "baseline_w", "actual_w"), rows, "llrrr")
+    yield Rows(("start", "part", "unadjusted_w", "baseline_w", "actual_w"), rows, "llrrr")
 
 
 def _control(told: explain.Explanation) -> str:
@@ -101,17 +102,3 @@ def _control(told: explain.Explanation) -> str:
     if control.reason:
         text += f". Why not{' throughout' if control.asked else ''}: {control.reason}"
     return f"{text}."
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> Rows:
-    return Rows(header, [[_cell(value) for value in row] for row in rows], align)
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "" if value is None else str(value)
-
-
-def _kwh(energy_wh: int | None) -> object:
-    return None if energy_wh is None else fixed(energy_wh / 1000)

@@ -13,6 +13,7 @@ from flexmeter_host.aggregator.errors import NotFound
 from flexmeter_host.aggregator.ingest.messages import Report, Window
 from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.aggregator.sharing import audit
+from flexmeter_host.output.reasons import NOT_ADJUSTED, STATUSES
 
 _ELIGIBLE = (
     "Only days of the same kind count (workdays, or weekends and holidays), with no event, no "
@@ -33,19 +34,15 @@ _THERMAL = (
     "their rebounds do not count as usual."
 )
 _STATUSES = {
-    "incomplete": "Part of the event was not measured. Baseline and actual both leave that time "
+    **{name: f"There is no baseline, because {why.cause}." for name, why in STATUSES.items()},
+    "incomplete": f"{STATUSES['incomplete'].sentence} Baseline and actual both leave that time "
     "out, and the result is neither totalled nor paid.",
-    "not_enough_days": "There is no baseline, because too few past days can be used.",
-    "no_temperature": "There is no baseline, because the outdoor temperature is missing for the "
-    "event or for too many past days.",
 }
 _NOT_ADJUSTED = {
     "none": "It is not adjusted by the load just before the event.",
     "within_threshold": "The two are close, so the baseline was left as it is.",
     "not_upwards": "This adjustment only raises a baseline, so it was left as it is.",
-    "overlaps_event": "It was not adjusted, because an earlier event ran just before this one.",
-    "missing_data": "It was not adjusted, because the time before the event has gaps.",
-    "no_baseline": "It was not adjusted, because there is no baseline for the time before.",
+    **{name: f"It was not adjusted, because {why.cause}." for name, why in NOT_ADJUSTED.items()},
 }
 _FLAGS = {
     "implausible_factor": "The load before the event was over twice or under half its baseline. "

@@ -9,6 +9,7 @@ import typer
 from flexmeter_host.cli.options import InputFlags, Load, RuleFlags, option_groups
 from flexmeter_host.cli.outputs import check_outputs
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import note
 
 app = typer.Typer()
 
@@ -94,7 +95,7 @@ def backtest(
             progress=progress,
         )
     if placebos and (dropped := len(placebos) - len(results.windows.starts_s)):
-        print(f"{placebo}: left out {dropped} outside the data or near events", file=sys.stderr)
+        note(f"{placebo}: left out {dropped} outside the data or near events")
     if output:
         tables.write_scores(results, output)
     if html:

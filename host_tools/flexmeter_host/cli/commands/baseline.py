@@ -1,7 +1,6 @@
 """`flexmeter baseline`: the figures of every home and event, or the explanation of one."""
 
 import sys
-from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,22 +9,13 @@ import typer
 from flexmeter_host.cli.options import InputFlags, Load, MethodFlags, Output, option_groups
 from flexmeter_host.cli.outputs import check_outputs
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import note
 
 if TYPE_CHECKING:
     from flexmeter.events import Event
     from flexmeter_host.files import Inputs, ResultRow
 
 app = typer.Typer()
-
-_WARNINGS = {
-    "not_enough_days": "are not_enough_days: too few earlier days are usable; --explain shows why",
-    "no_temperature": "are no_temperature: this method needs --temperature, for earlier days too",
-    "incomplete": "are incomplete: part of the event was not measured",
-    "implausible": "have a factor outside 0.5 to 2: do not pay on them, or set --cap-pct",
-    "overlaps_event": "are not adjusted: the window overlaps an earlier event",
-    "missing_data": "are not adjusted: part of the window was not measured",
-    "no_baseline": "are not adjusted: the window has no baseline",
-}
 
 
 @app.command()
@@ -56,6 +46,7 @@ def baseline(
     from flexmeter_host.baseline import assess_homes
     from flexmeter_host.calendars import make_calendar
     from flexmeter_host.files import write_results
+    from flexmeter_host.output.reasons import remarks
     from flexmeter_host.parallel import progress_on_stderr
 
     check_outputs([output, plot], [load, files.events, files.temperature])
@@ -76,10 +67,9 @@ def baseline(
         sys.stdout.write(in_words(case).text())
         if output is None:
             return
-    rows: list[ResultRow] = []
-    remarks: dict[str, list[ResultRow]] = defaultdict(list)
+    doubts: list[tuple[ResultRow, str]] = []
     with progress_on_stderr("Baselines", len(homes)) as progress:
-        for row in assess_homes(
+        found = assess_homes(
             inputs,
             calendar,
             settings,
@@ -87,12 +77,12 @@ def baseline(
             events=events,
             jobs=jobs,
             progress=progress,
-            remark=lambda row, doubt: remarks[doubt].append(row),
-        ):
-            rows.append(row)
-            remarks[row.status].append(row)
+            remark=lambda *doubt: doubts.append(doubt),
+        )
+        rows = list(found)
     write_results(rows, output)
-    _warn(remarks, len(rows))
+    for remark in remarks(rows, doubts):
+        note(remark)
 
 
 def _choose(
@@ -115,10 +105,3 @@ def _insist_on_one(flag: str, names: list[str]) -> None:
 
     if len(names) != 1:
         raise InputError(f"--explain shows one home and event; give {flag} one of {listed(names)}")
-
-
-def _warn(remarks: "dict[str, list[ResultRow]]", total: int) -> None:
-    for remark, text in _WARNINGS.items():
-        if rows := remarks.get(remark):
-            first = f"first: home {rows[0].home!r}, event {rows[0].event!r}"
-            print(f"{len(rows)} of {total} rows {text} ({first})", file=sys.stderr)

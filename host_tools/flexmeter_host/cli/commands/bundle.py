@@ -1,11 +1,12 @@
 """`flexmeter bundle`: the board's program as one file."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from flexmeter_host.output.formats import note
 
 app = typer.Typer()
 
@@ -32,5 +33,5 @@ def bundle(
     built = build_bundle()
     output.write_bytes(built.data)
     for library in built.manifest["libraries"]:
-        print("includes {name} {version} ({licence})".format(**library), file=sys.stderr)
+        note("includes {name} {version} ({licence})".format(**library))
     print(f"{output}: flexmeter {built.version}, {len(built.data)} bytes, sha256 {built.sha256}")

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from flexmeter_host.cli.server_options import note
 from flexmeter_host.errors import Failure, InputError
+from flexmeter_host.output.formats import note
 
 app = typer.Typer()
 

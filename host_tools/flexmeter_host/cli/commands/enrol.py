@@ -9,8 +9,9 @@ import typer
 from flexmeter_host.cli.asking import ask, ask_yes, may_ask
 from flexmeter_host.cli.commands.pilot import PilotDir
 from flexmeter_host.cli.options import Holidays, Tz, option_groups
-from flexmeter_host.cli.server_options import HomeIds, note
+from flexmeter_host.cli.server_options import HomeIds
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import note
 
 app = typer.Typer()
 

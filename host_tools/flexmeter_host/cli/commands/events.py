@@ -15,12 +15,11 @@ from flexmeter_host.cli.server_options import (
     Limit,
     PeriodFlags,
     ServerFlags,
-    kilo,
-    note,
     show,
     stamp,
 )
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import kilo, note
 
 if TYPE_CHECKING:
     from flexmeter_host.aggregator.programme.events import StoredEvent

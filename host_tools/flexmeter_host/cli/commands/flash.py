@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from flexmeter_host.cli.asking import ask_yes
-from flexmeter_host.cli.server_options import note
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import note
 
 app = typer.Typer()
 

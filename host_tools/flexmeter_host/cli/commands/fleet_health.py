@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 
 from flexmeter_host.cli.options import Output, option_groups
-from flexmeter_host.cli.server_options import DatabaseFlags, Group, Limit, note, show, stamp
+from flexmeter_host.cli.server_options import DatabaseFlags, Group, Limit, show, stamp
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import note
 
 app = typer.Typer()
 

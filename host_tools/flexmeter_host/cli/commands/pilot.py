@@ -7,7 +7,7 @@ import typer
 
 from flexmeter_host.cli.asking import ask, may_ask
 from flexmeter_host.cli.options import Holidays, Tz
-from flexmeter_host.cli.server_options import note
+from flexmeter_host.output.formats import note
 
 pilot_app = typer.Typer(no_args_is_help=True, help="Set up a pilot's authority and broker.")
 app = typer.Typer()

@@ -1,7 +1,6 @@
 """`flexmeter probe` and `flexmeter profiles`."""
 
 import json
-import sys
 from typing import Annotated, Any
 
 import typer
@@ -9,6 +8,7 @@ import typer
 from flexmeter.checks import Invalid
 from flexmeter_host.cli.bus_options import Converter, Serial, Tcp, bus_of, in_flags
 from flexmeter_host.errors import Failure, InputError
+from flexmeter_host.output.formats import note
 
 app = typer.Typer()
 
@@ -53,7 +53,7 @@ def probe(
         why = next(iter(result.faults.values()))
         raise Failure(f"no value from {tcp or serial} ({why}); {_CURES[why.split()[0]]}")
     for name, why in result.faults.items():
-        print(f"{probing.shown_name(name)}: {why}", file=sys.stderr)
+        note(f"{probing.shown_name(name)}: {why}")
     if as_json:
         print(json.dumps(result.values()))
     else:

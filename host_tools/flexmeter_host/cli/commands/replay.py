@@ -1,11 +1,11 @@
 """`flexmeter replay`: a measured home through a real gateway."""
 
-import sys
 from typing import Annotated, Literal
 
 import typer
 
 from flexmeter_host.cli.options import InputFlags, Load, MethodFlags, Output, option_groups
+from flexmeter_host.output.formats import note
 
 app = typer.Typer()
 
@@ -36,7 +36,7 @@ def replay(
     launcher(runtime)
     job = Replay(files.read(load, need_events=True), home, tz, settings, method.holidays)
     for warning in job.warnings():
-        print(warning, file=sys.stderr)
+        note(warning)
     with progress_on_stderr("Replay", job.days, "days") as progress:
         rows = job.run(runtime, progress)
     write_results(rows, output)

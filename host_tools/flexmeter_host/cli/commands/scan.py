@@ -10,8 +10,8 @@ import typer
 
 from flexmeter.checks import Invalid
 from flexmeter_host.cli.bus_options import Converter, Serial, Tcp, bus_of, in_flags
-from flexmeter_host.cli.server_options import note
 from flexmeter_host.errors import Failure, InputError
+from flexmeter_host.output.formats import note
 
 if TYPE_CHECKING:
     from flexmeter_host.field.commissioning.scan import Found, Scan

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from flexmeter_host.cli.options import option_groups
-from flexmeter_host.cli.server_options import DatabaseFlags, ServerFlags, note, show
+from flexmeter_host.cli.server_options import DatabaseFlags, ServerFlags, show
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import note
 
 if TYPE_CHECKING:
     from flexmeter_host.dashboard.access.logins import Logins

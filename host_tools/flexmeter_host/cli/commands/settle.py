@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from flexmeter_host.cli.options import FormatFlags, Output, option_groups
-from flexmeter_host.cli.server_options import DatabaseFlags, ServerFlags, note, show
+from flexmeter_host.cli.server_options import DatabaseFlags, ServerFlags, show
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import note
 
 if TYPE_CHECKING:
     from flexmeter_host.settlement.records import Period, Settlement

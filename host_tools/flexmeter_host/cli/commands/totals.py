@@ -12,12 +12,11 @@ from flexmeter_host.cli.server_options import (
     Group,
     Limit,
     PeriodFlags,
-    kilo,
-    note,
     show,
     stamp,
 )
 from flexmeter_host.errors import Failure, InputError
+from flexmeter_host.output.formats import kilo, note
 
 if TYPE_CHECKING:
     from flexmeter_host.aggregator.database import Database
@@ -88,7 +87,7 @@ def reports(
         found = outcomes.find(db, event=event, home=home, only=only, limit=limit, **period)
     marks = ("counts", "role", "stage", "late", "revised", "conflicts", "audit")
     rows = (
-        (each.home, each.event, each.status, *_kwh(each, _ENERGY[:-1]), *_values(each, marks))
+        (each.home, each.event, each.status, *_energies(each, _ENERGY[:-1]), *_values(each, marks))
         + (stamp(each.arrived_s),)
         for each in found
     )
@@ -133,7 +132,7 @@ def _by_event(found: list["EventTotal"]) -> Table:
         if unnamed:
             note(f"{unnamed} more are missing: flexmeter reports --event {event.id} --only missing")
         yield (
-            *(event.id, stamp(event.start_s), event.direction, *_kwh(total.energy, _ENERGY)),
+            *(event.id, stamp(event.start_s), event.direction, *_energies(total.energy, _ENERGY)),
             *(kilo(total.delivered_w), kilo(event.target_w), *_values(total.counts, counts)),
             *(kilo(total.control.reduction_wh), " ".join(total.missing_homes)),
         )
@@ -151,7 +150,7 @@ def _by_pool(found: list["EventTotal"]) -> Table:
             if pool:
                 yield (
                     *(total.event.id, stamp(total.event.start_s), name, *_values(pool, facts)),
-                    *(fixed(pool.factor), *_kwh(pool, energy), fixed(pool.mape_pct, 1)),
+                    *(fixed(pool.factor), *_energies(pool, energy), fixed(pool.mape_pct, 1)),
                 )
 
 
@@ -174,8 +173,8 @@ def _by_period(db: "Database", by: Any, tz: str, period: dict[str, Any]) -> Tabl
     yield by, "events", *_columns(_ENERGY + _DELIVERED), *counts
     for total in totals.by_period(db, by, tz, **period):
         yield (
-            *(total.first_day.isoformat(), total.events, *_kwh(total.energy, _ENERGY)),
-            *(*_kwh(total, _DELIVERED), *_values(total.counts, counts)),
+            *(total.first_day.isoformat(), total.events, *_energies(total.energy, _ENERGY)),
+            *(*_energies(total, _DELIVERED), *_values(total.counts, counts)),
         )
 
 
@@ -185,14 +184,14 @@ def _by_home(db: "Database", period: dict[str, Any], group: str | None) -> Table
     facts, energy = ("home", "events", "counted", "missing"), ("reduction", "rebound", "net")
     yield *facts, *_columns(energy + _DELIVERED)
     for total in totals.by_home(db, group=group, **period):
-        yield *_values(total, facts), *_kwh(total, energy + _DELIVERED)
+        yield *_values(total, facts), *_energies(total, energy + _DELIVERED)
 
 
 def _columns(names: tuple[str, ...]) -> list[str]:
     return [f"{name}_kwh" for name in names]
 
 
-def _kwh(source: object, names: tuple[str, ...]) -> list[object]:
+def _energies(source: object, names: tuple[str, ...]) -> list[object]:
     return [kilo(getattr(source, f"{name}_wh")) for name in names]
 
 

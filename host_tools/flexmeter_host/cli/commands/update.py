@@ -9,8 +9,9 @@ import typer
 from flexmeter_host.cli.commands.pilot import PilotDir
 from flexmeter_host.cli.commands.provision import BundleFile
 from flexmeter_host.cli.options import option_groups
-from flexmeter_host.cli.server_options import Group, note, show
+from flexmeter_host.cli.server_options import Group, show
 from flexmeter_host.errors import Failure, InputError
+from flexmeter_host.output.formats import note
 
 if TYPE_CHECKING:
     from flexmeter_host.field.board.bundle import Bundle

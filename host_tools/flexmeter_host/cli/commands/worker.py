@@ -7,7 +7,8 @@ import threading
 import typer
 
 from flexmeter_host.cli.options import option_groups
-from flexmeter_host.cli.server_options import DatabaseFlags, note
+from flexmeter_host.cli.server_options import DatabaseFlags
+from flexmeter_host.output.formats import note
 
 app = typer.Typer()
 

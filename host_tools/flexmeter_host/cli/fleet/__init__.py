@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flexmeter_host.cli.options import InputFlags, Output
-from flexmeter_host.cli.server_options import Group, PeriodFlags, note, show
+from flexmeter_host.cli.server_options import Group, PeriodFlags, show
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import note
 
 if TYPE_CHECKING:
     from flexmeter_host.studies import Fleet, Report

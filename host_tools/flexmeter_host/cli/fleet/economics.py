@@ -11,8 +11,9 @@ import typer
 from flexmeter.settings import Settings
 from flexmeter_host.cli.fleet import FleetFlags, ReportFlags, Seed, check_folders
 from flexmeter_host.cli.options import FormatFlags, RuleFlags, option_groups
-from flexmeter_host.cli.server_options import PeriodFlags, note
+from flexmeter_host.cli.server_options import PeriodFlags
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import note
 
 if TYPE_CHECKING:
     from flexmeter_host.parallel import Progress

@@ -16,7 +16,8 @@ from flexmeter_gateway.store.records import NewerFormat, numbered, payload_at, r
 from flexmeter_host.errors import InputError
 from flexmeter_host.field.provisioning.installation import DATA_DIR, Installation
 from flexmeter_host.field.provisioning.session import Session
-from flexmeter_host.output.writers import fixed, iso_stamp, write_rows
+from flexmeter_host.output.formats import fixed, iso_stamp
+from flexmeter_host.output.writers import write_rows
 
 Say = Callable[[str], None]
 Rows = list[tuple[Any, ...]]

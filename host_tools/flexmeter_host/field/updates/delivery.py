@@ -45,7 +45,7 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class UpdateResult:
     home: str
     result: str
     detail: str = ""
@@ -62,7 +62,7 @@ class Delivery:
         self.parcel = parcel
         self.state = ""
         """As the home last said."""
-        self.outcome: Outcome | None = None
+        self.outcome: UpdateResult | None = None
         self._terms = terms
         self._serial = serial
         self._seal = Seal(parcel.key, parcel.home)
@@ -136,4 +136,4 @@ class Delivery:
         return self.state == "receiving" and self._offset + PIECE_BYTES >= len(self.parcel.data)
 
     def _end(self, result: str, detail: str) -> None:
-        self.outcome = Outcome(self.parcel.home, result, printable(detail[:300]))
+        self.outcome = UpdateResult(self.parcel.home, result, printable(detail[:300]))

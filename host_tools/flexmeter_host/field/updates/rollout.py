@@ -8,7 +8,7 @@ from dataclasses import replace
 from flexmeter.messages import down_topic, up_topic
 from flexmeter_host.aggregator.config import BrokerConfig, ServerConfig
 from flexmeter_host.aggregator.link import Link
-from flexmeter_host.field.updates.delivery import Delivery, Outcome, Terms
+from flexmeter_host.field.updates.delivery import Delivery, Terms, UpdateResult
 from flexmeter_host.field.updates.parcels import Parcel
 
 _SWEEP_S = 0.25
@@ -19,7 +19,7 @@ def roll_out(
     parcels: Sequence[Parcel],
     terms: Terms,
     say: Callable[[str], None] = lambda _: None,
-) -> list[Outcome]:
+) -> list[UpdateResult]:
     """Returns when every home has an outcome. If this ends sooner, homes on trial go back."""
     broker = server.broker or BrokerConfig("127.0.0.1", server.embedded_port)
     link = Link(replace(broker, share_group=None), kinds=("update",))

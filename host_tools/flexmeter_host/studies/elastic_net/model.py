@@ -15,7 +15,14 @@ from flexmeter_host.studies.elastic_net import solver
 from flexmeter_host.studies.elastic_net.misses import Misses
 from flexmeter_host.studies.elastic_net.terms import lagged_c, terms
 from flexmeter_host.studies.fleet import Fleet
-from flexmeter_host.studies.outcome import FLEET, Outcome, Roll, figures, presence, slots_to_rebound
+from flexmeter_host.studies.outcome import (
+    FLEET,
+    FleetResult,
+    Roll,
+    figures,
+    presence,
+    slots_to_rebound,
+)
 from flexmeter_host.studies.shares import LEAST_COVER, Shares
 
 UNSEEN_WEATHER = "unseen_weather"
@@ -68,7 +75,7 @@ class ElasticNet:
         self._held_out_w = np.full(len(training), np.nan)
         self._held_out_w[training] = np.maximum(self.fit.held_out, floor_w)
 
-    def outcomes(self) -> Iterator[Outcome]:
+    def outcomes(self) -> Iterator[FleetResult]:
         """One for each event."""
         ready = self._usable.sum(axis=0) >= HOME_DAYS_NEEDED * DAY_SLOTS
         homes, misses = self._members, self._misses(self._members)
@@ -125,7 +132,7 @@ class ElasticNet:
         beyond_c = max(seen_c.min() - slow_c.min(), slow_c.max() - seen_c.max())
         return UNSEEN_WEATHER if beyond_c > MOST_BEYOND_C else None
 
-    def _outcome(self, roll: Roll, misses: Misses) -> Outcome:
+    def _outcome(self, roll: Roll, misses: Misses) -> FleetResult:
         fleet, event, count = self.fleet, roll.event, roll.event.slots
         room = slots_to_rebound(event, fleet.events_of(roll.homes), self._rules)
         slots = fleet.index(event.start) + np.arange(count + room)

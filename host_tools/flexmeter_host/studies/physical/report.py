@@ -12,6 +12,7 @@ from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.engine.building import Building
 from flexmeter_host.files import fixed, iso_stamp
 from flexmeter_host.files.table import listed
+from flexmeter_host.output.formats import cell_text, kilo
 from flexmeter_host.settlement.prices import Prices
 from flexmeter_host.studies.fleet import Fleet
 from flexmeter_host.studies.physical.adjust import per_kwh
@@ -48,9 +49,9 @@ def physical_report(homes: Sequence[HomeStudy]) -> Report:
                 each.home,
                 each.status,
                 fixed(each.building.loss_w_per_k, 0) if each.building else None,
-                _yes(each.sensor),
+                cell_text(each.sensor),
                 verdict.events,
-                _kwh(verdict.extra_wh),
+                kilo(verdict.extra_wh),
                 *([fixed(stored.value, 2), fixed(stored.noise, 2)] if stored else [None, None]),
                 verdict.name,
                 verdict.reason,
@@ -65,7 +66,7 @@ def model_rows(homes: Sequence[HomeStudy]) -> Iterator[list[object]]:
         if each.building:
             yield [
                 each.home,
-                _yes(each.sensor),
+                cell_text(each.sensor),
                 *(fixed(value, 2) for value in each.quality.values()),
                 *(fixed(value, 0) for value in astuple(each.building)),
                 *(fixed(hours, 1) for hours in each.building.time_constants_h),
@@ -82,9 +83,13 @@ def event_rows(
             if each.windows and (adjusted := each.adjusted):
                 row += [fixed(slots / HOUR_SLOTS, 2) for slots in astuple(each.windows)]
                 seen = each.evidence
-                row += [_kwh(seen.extra_wh), _yes(is_unusual(seen))] if seen else [None, None]
+                row += (
+                    [kilo(seen.extra_wh), cell_text(bool(is_unusual(seen)))]
+                    if seen
+                    else [None, None]
+                )
                 row += [*_adjustment(adjusted.forward), *_adjustment(adjusted.backward)]
-                row += [_kwh(adjusted.reduction_wh), _kwh(adjusted.rebound_wh)]
+                row += [kilo(adjusted.reduction_wh), kilo(adjusted.rebound_wh)]
                 if prices:
                     saving, penalty = adjusted.money(prices)
                     cost = _day_cost(fleet, home.home, each, prices)
@@ -105,14 +110,6 @@ def _day_cost(fleet: Fleet, home: str, study: EventStudy, prices: Prices) -> flo
 def _adjustment(adjustment: Adjustment) -> list[object]:
     multiplies = adjustment.outcome == "multiplicative"
     return [adjustment.outcome, fixed(adjustment.factor, 2) if multiplies else None]
-
-
-def _kwh(energy_wh: float | None) -> object:
-    return None if energy_wh is None else fixed(energy_wh / 1000)
-
-
-def _yes(flag: bool) -> str:
-    return "yes" if flag else "no"
 
 
 def _findings(homes: Sequence[HomeStudy]) -> list[str]:

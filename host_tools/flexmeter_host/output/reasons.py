@@ -1,0 +1,56 @@
+"""Why a result lacks a figure or an adjustment, in words. Every command and page uses these."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from flexmeter_host.output.writers import ResultRow
+
+
+class Reason(NamedTuple):
+    cause: str
+    """A clause that can follow "because", for a household to read."""
+    cure: str = ""
+    """What an analyst can do about it."""
+
+    @property
+    def sentence(self) -> str:
+        return f"{self.cause[0].upper()}{self.cause[1:]}."
+
+
+STATUSES = {
+    "incomplete": Reason("part of the event was not measured"),
+    "not_enough_days": Reason(
+        "too few past days can be used",
+        "mid4of6 needs 6 earlier workdays or 4 rest days without events, thermal 7 earlier days, "
+        "and elastic-net 2 of the event's type",
+    ),
+    "no_temperature": Reason(
+        "the outdoor temperature is missing for the event or for too many past days",
+        "this method needs --temperature",
+    ),
+    "unseen_weather": Reason(
+        "no day without events came within 5 °C of it", "add such days, or use thermal"
+    ),
+    "not_enough_controls": Reason("too few controls were measured", "mean needs 1 and matching 3"),
+    "nothing_to_match": Reason("matching needs 8 measured hours outside events in the week before"),
+}
+NOT_ADJUSTED = {
+    "overlaps_event": Reason("an earlier event ran just before this one"),
+    "missing_data": Reason("the time before the event has gaps"),
+    "no_baseline": Reason("there is no baseline for the time before the event"),
+}
+IMPLAUSIBLE = Reason(
+    "the adjustment's factor is outside 0.5 to 2", "do not pay on them, or set --cap-pct"
+)
+
+
+def remarks(rows: list[ResultRow], doubts: Iterable[tuple[ResultRow, str]] = ()) -> Iterator[str]:
+    """One line for each reason that some rows have. `doubts` are about their adjustments."""
+    marked = [*((row, row.status) for row in rows), *doubts]
+    for name, reason in {**STATUSES, "implausible": IMPLAUSIBLE, **NOT_ADJUSTED}.items():
+        if found := [row for row, mark in marked if mark == name]:
+            what = "not adjusted" if name in NOT_ADJUSTED else name
+            yield (
+                f"{len(found)} of {len(rows)} rows are {what}: {'; '.join(filter(None, reason))} "
+                f"(first: home {found[0].home!r}, event {found[0].event!r})"
+            )
