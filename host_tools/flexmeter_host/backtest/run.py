@@ -14,16 +14,12 @@ from flexmeter_host.backtest.results import Results
 from flexmeter_host.backtest.scoring import Plan, Pool, Scored, score_homes
 from flexmeter_host.backtest.windows import DEFAULT_HOURS, daily_spans, undisturbed
 from flexmeter_host.engine.grid import Grid
+from flexmeter_host.engine.methods import REFERENCE, compared_methods
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs, iso_stamp
 from flexmeter_host.parallel import Progress, run_locally, run_on_dask
 
-REFERENCE = "mid4of6"
-# `nyiso`, `isone` and `ceps` are among these under their methods' names.
-METHODS = (
-    *(REFERENCE, "high5of10", "low5of10", "pjm", "caiso", "ema", "smoothing"),
-    *("linear", "quadratic", "lagged", "thermal"),
-)
+METHODS = compared_methods()
 _BATCH_HOMES = 10
 # Fewer home-days than this are done before other processes have started.
 _WORTH_PROCESSES = 10_000
@@ -87,7 +83,7 @@ def _variants(
             Settings({**given(name), "method": name, "adjust": form})
             for form in once("none", adjustments)
         ]
-        for name in once(REFERENCE, methods or METHODS)
+        for name in once(REFERENCE, methods or compared_methods())
     ]
     for settings in variants:
         make_method(settings[0])  # refuses a wrong method before any process starts

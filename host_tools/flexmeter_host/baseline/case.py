@@ -10,7 +10,7 @@ from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.settings import Settings
 from flexmeter.units import HOUR_SLOTS, SLOT_S
-from flexmeter_host.engine.homes import make_home
+from flexmeter_host.engine.assessor import Assessor
 from flexmeter_host.files import Inputs
 
 WINDOW, EVENT, REBOUND, OTHER_EVENT = "adjustment window", "event", "rebound", "other event"
@@ -32,11 +32,11 @@ class Case:
         self.name, self.event, self.settings = name, event, settings
         self.inputs, load = inputs, inputs.load
         self.first_day = calendar.day(load.start_s)
-        self.home = make_home(
-            load.start_s, load.column(name), inputs.temperature_of(name), calendar, inputs.events
-        )
+        self.series = load.column(name), inputs.temperature_of(name)
+        assessor = Assessor(load.start_s, load.slots, calendar, inputs.events, settings)
+        self.home, self._predictor = assessor.prepare(*self.series)
         self.method = make_method(settings)
-        self.figures: Figures = assess(self.home, self.method, event)
+        self.figures: Figures = assess(self.home, self._predictor, event)
         self.window_s = window_start(self.home, event.start, settings)
         self.slots = self._before() + self._from_start()
 
@@ -52,7 +52,7 @@ class Case:
         window_w: dict[int, float] = {}
         if self.settings.adjust != "none" and self.figures.adjustment.actual_sum_w is not None:
             start_s = min(start_s, self.window_s)
-            power_w = self.method.predict(self.home, self.window_s, count).power_w
+            power_w = self._predictor.predict(self.home, self.window_s, count).power_w
             window_w = {self.window_s + index * SLOT_S: w for index, w in enumerate(power_w)}
         return [
             self._slot(time_s, WINDOW if time_s in window_w else "", window_w.get(time_s))
@@ -63,7 +63,7 @@ class Case:
         figures, count = self.figures, self.event.slots
         after = len(figures.after_actual_w)
         total = count + max(after + 2, _MARGIN_SLOTS)
-        unadjusted_w = self.method.predict(self.home, self.event.start, total).power_w
+        unadjusted_w = self._predictor.predict(self.home, self.event.start, total).power_w
         baseline_w = figures.adjustment.apply(unadjusted_w) if figures.baseline_w else []
         roles = [EVENT] * count + [""] * figures.rebound_first
         roles += [REBOUND] * (after - figures.rebound_first) + [""] * total

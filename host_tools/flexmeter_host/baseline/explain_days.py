@@ -7,19 +7,13 @@ from flexmeter.baselines import lagged
 from flexmeter.baselines.averages import Ema, MovingAverage
 from flexmeter.baselines.base import DayMethod
 from flexmeter.baselines.regression import Linear
+from flexmeter.baselines.thermal import Thermal
 from flexmeter.baselines.xofy import XofY
 from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.baseline.case import Case, day_name
+from flexmeter_host.engine.methods import in_words, traits_of
 from flexmeter_host.output.document import Block, Heading, Rows
 from flexmeter_host.output.formats import kwh
-
-_THERMAL = (
-    "The baseline starts from this home's usual day, in which recent days count most. It is raised "
-    "or lowered for the outdoor temperature, by as much as this home has followed the weather "
-    "before, and then corrected a little by what the home used in the 24 hours before the event. "
-    "Earlier events, and the hours after them in which a home catches up, do not count as usual. "
-    "It needs measurements from 7 days, and the outdoor temperature."
-)
 
 
 def explain_days(case: Case) -> list[Block]:
@@ -38,32 +32,21 @@ def explain_days(case: Case) -> list[Block]:
 
 def _method_in_words(case: Case, day: int) -> str:
     method, settings = case.method, case.settings
-    if not isinstance(method, DayMethod):
-        return _THERMAL
     rest = case.home.calendar.is_rest_day(day)
+    if not traits_of(method).uses_eligible_days:
+        return in_words(method)
+    days, needed = settings.lookback_days, None
+    if isinstance(method, Linear):
+        days, needed = min(days, settings.regression_days), method.days_needed
+    elif isinstance(method, Ema):
+        needed = method.days_needed()
+    elif isinstance(method, lagged.Lagged):
+        needed = (lagged.REST_DAY_LAGS if rest else lagged.WORKDAY_LAGS) + lagged.MIN_EXAMPLES
     kind = "rest days (weekends and holidays)" if rest else "workdays"
-    if isinstance(method, XofY):
-        x, y = method.rest_sizes if rest else method.workday_sizes
-        taken = {"high": "highest", "mid": "middle", "low": "lowest"}[method.rank]
-        how = f"The latest {y} of them are ranked by the energy of the whole day, and the {taken} "
-        how += f"{x} are averaged for each quarter of an hour."
-    elif isinstance(method, Linear):
-        shape = "straight line" if method.degree == 1 else "curve"
-        how = f"For each quarter of an hour, a {shape} through those of the last "
-        how += f"{settings.regression_days} days shows what the home uses at which outdoor "
-        how += "temperature, and is read at the event's temperature. "
-        how += f"It needs {method.days_needed} such days."
-    elif isinstance(method, MovingAverage):
-        how = "They are averaged for each quarter of an hour, and recent days count more."
-        how += f" It needs {method.days_needed()} of them." if isinstance(method, Ema) else ""
-    else:
-        lags = lagged.REST_DAY_LAGS if rest else lagged.WORKDAY_LAGS
-        how = f"The latest {lags} are weighted for each quarter of an hour, by the weights that "
-        how += f"best foretold the older ones. It needs {lags + lagged.MIN_EXAMPLES} such days."
     return (
-        f"The baseline comes from {kind} of the last {settings.lookback_days} days that had no "
-        f"event, no clock change and at least {settings.min_day_slots} of their 96 quarters of an "
-        f"hour measured. {how}"
+        f"The baseline comes from {kind} of the last {days} days that had no event, no clock "
+        f"change and at least {settings.min_day_slots} of their 96 quarters of an hour measured. "
+        f"{in_words(method, rest)}{f' It needs {needed} such days.' if needed else ''}"
     )
 
 
@@ -88,7 +71,7 @@ def _verdicts_of_eligible_days(
     verdicts = dict.fromkeys(used, "taken")
     if not used:
         return verdicts
-    if isinstance(method, XofY):
+    if type(method) is XofY:
         ranked = method.choose(case.home, day, before)[0]
         for place, past in enumerate(ranked):
             side = "low" if place < ranked.index(used[0]) else "high"
@@ -98,11 +81,9 @@ def _verdicts_of_eligible_days(
         for nth, past in reversed(list(enumerate(used, 1))):
             verdicts[past] = f"taken, counts {left * method.weight(nth):.1%}"
             left *= 1 - method.weight(nth)
-    elif not isinstance(method, DayMethod):
-        rebound_s, day_start = (
-            case.settings.rebound_max_slots * SLOT_S,
-            case.home.calendar.day_start,
-        )
+    elif type(method) is Thermal:
+        rebound_s = case.settings.rebound_max_slots * SLOT_S
+        day_start = case.home.calendar.day_start
         for past in used:
             if case.home.events.overlaps(day_start(past) - rebound_s, day_start(past + 1)):
                 verdicts[past] = f"taken, except an event and the {rebound_s / 3600:g} h after it"
@@ -114,8 +95,10 @@ def _reason(case: Case, day: int, past: int) -> str:
     start_s, end_s = home.calendar.day_start(past), home.calendar.day_start(past + 1)
     power_w = home.history.power_w(start_s, (end_s - start_s) // SLOT_S)
     measured, failed = len(power_w) - power_w.count(None), day not in case.figures.days
-    if not isinstance(case.method, DayMethod):
+    if type(case.method) is Thermal:
         return "usable" if failed and measured else "left out: nothing measured outside events"
+    if not traits_of(case.method).uses_eligible_days:
+        return "not used"
     rest = home.calendar.is_rest_day(past)
     reason = rules.exclusion(home, past, home.calendar.is_rest_day(day), case.settings)
     if reason is None:

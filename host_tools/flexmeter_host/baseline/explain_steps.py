@@ -3,13 +3,14 @@
 from statistics import fmean
 
 from flexmeter.baselines.averages import MovingAverage
-from flexmeter.baselines.base import DayMethod
 from flexmeter.baselines.regression import Linear
+from flexmeter.baselines.thermal import Thermal
 from flexmeter.baselines.xofy import XofY
 from flexmeter.days import day_power_w
 from flexmeter.units import DAY_SLOTS, SLOT_S, slots_to_wh
 from flexmeter_host.baseline.case import Case
 from flexmeter_host.engine.grid import Grid
+from flexmeter_host.engine.methods import traits_of
 from flexmeter_host.engine.twin import Twin
 from flexmeter_host.output.document import Block, Heading, Rows
 from flexmeter_host.output.formats import kwh
@@ -22,7 +23,11 @@ def explain_steps(case: Case) -> list[Block]:
     figures = case.figures
     if figures.baseline_wh is None:
         return []
-    steps = _day_steps(case) if isinstance(case.method, DayMethod) else _thermal_steps(case)
+    steps: list[Step] = [(f"By the method {case.settings.method}", figures.unadjusted_w)]
+    if traits_of(case.method).uses_eligible_days:
+        steps = _day_steps(case)
+    elif type(case.method) is Thermal:
+        steps = _thermal_steps(case) or steps
     if figures.adjustment.applied:
         steps.append(("The adjustment", figures.baseline_w))
     measured = [index for index, power_w in enumerate(figures.actual_w) if power_w is not None]
@@ -61,10 +66,9 @@ def _day_steps(case: Case) -> list[Step]:
 def _thermal_steps(case: Case) -> list[Step]:
     inputs, event, load = case.inputs, case.event, case.inputs.load
     grid = Grid(load.start_s, load.slots, case.home.calendar, inputs.events)
-    twin = Twin(grid, load.column(case.name), inputs.temperature_of(case.name))
-    found = twin.thermal_steps_w(case.settings, event.start, event.slots)
+    found = Twin(grid, *case.series).thermal_steps_w(case.settings, event.start, event.slots)
     if found is None:
-        return [("The usual day, the weather and the last 24 hours", case.figures.unadjusted_w)]
+        return []
     outdoors = _degrees(case.home.history.outdoor_cc(event.start, event.slots))
     return [
         ("This home's usual day", found[0].tolist()),

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from flexmeter.assess import Figures, assess
-from flexmeter.baselines import make_method
 from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.settings import Settings
 from flexmeter_host.arrays import Floats
-from flexmeter_host.engine.homes import make_home
+from flexmeter_host.engine.assessor import Assessor
 from flexmeter_host.files import Inputs, ResultRow
+from flexmeter_host.output.writers import ENERGIES
 from flexmeter_host.parallel import Progress, run_locally
 
 # Fewer home-events than this are done before other processes have started.
@@ -33,13 +33,14 @@ def assess_homes(
     Days with any of `inputs.events` are left out of baselines, whichever `events` are assessed.
     `remark` is told of rows whose adjustment was `implausible`, or had no usable window and why.
     """
-    make_method(settings)  # refuses a wrong method before any process starts
-    homes = inputs.load.names if homes is None else homes
+    load = inputs.load
+    assessor = Assessor(load.start_s, load.slots, calendar, inputs.events, settings)
+    homes = load.names if homes is None else homes
     events = inputs.events if events is None else events
     if len(homes) == 1 or len(homes) * len(events) < _WORTH_PROCESSES:
         jobs = jobs or 1
-    work = partial(_assess_home, inputs.load.start_s, calendar, settings, inputs.events, events)
-    series = ((name, inputs.load.column(name), inputs.temperature_of(name)) for name in homes)
+    work = partial(_assess_home, assessor, events)
+    series = ((name, load.column(name), inputs.temperature_of(name)) for name in homes)
     for rows in run_locally(work, series, jobs):
         if progress:
             progress(1)
@@ -50,32 +51,17 @@ def assess_homes(
 
 
 def result_row(home: str, event: str, figures: Figures) -> ResultRow:
-    return ResultRow(
-        home,
-        event,
-        figures.status,
-        figures.baseline_wh,
-        figures.actual_wh,
-        figures.reduction_wh,
-        figures.low_wh,
-        figures.high_wh,
-        figures.rebound_wh,
-    )
+    energies_wh = {name: getattr(figures, name) for name in ENERGIES}
+    return ResultRow(home=home, event=event, status=figures.status, **energies_wh)
 
 
 def _assess_home(
-    start_s: int,
-    calendar: Calendar,
-    settings: Settings,
-    all_events: Sequence[Event],
-    events: Sequence[Event],
-    series: tuple[str, Floats, Floats | None],
+    assessor: Assessor, events: Sequence[Event], series: tuple[str, Floats, Floats | None]
 ) -> list[tuple[ResultRow, str | None]]:
     name, load_w, outdoor_c = series
-    home = make_home(start_s, load_w, outdoor_c, calendar, all_events)
-    method = make_method(settings)
+    home, method = assessor.prepare(load_w, outdoor_c)
     assessed = ((event.id, assess(home, method, event)) for event in events)
-    return [(result_row(name, id, each), _doubt(each, settings)) for id, each in assessed]
+    return [(result_row(name, id, each), _doubt(each, method.settings)) for id, each in assessed]
 
 
 def _doubt(figures: Figures, settings: Settings) -> str | None:

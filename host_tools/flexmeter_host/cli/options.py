@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from flexmeter.baselines import make_method
+from flexmeter.baselines import make_method, method_names
 from flexmeter.checks import Invalid
 from flexmeter.settings import ADJUSTMENTS, FIELDS, PRESETS, Settings
 from flexmeter_host.errors import InputError
@@ -87,7 +87,7 @@ Method = Annotated[
     str,
     typer.Option(
         metavar="M",
-        help="thermal, highXofY, midXofY, lowXofY, ema, smoothing, linear, quadratic, lagged, "
+        help=f"highXofY, midXofY, lowXofY, {', '.join(method_names())}, "
         f"or an operator's preset: {', '.join(PRESETS)}.",
     ),
 ]

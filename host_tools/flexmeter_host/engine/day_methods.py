@@ -19,37 +19,44 @@ from flexmeter_host.arrays import Floats
 from flexmeter_host.engine.eligible import EligibleDays, Stretches, running
 
 Predict = Callable[[EligibleDays, Stretches], Floats]
+Parts = list[tuple[bool | None, int, Predict]]
+"""For rest days, workdays or (None) both: the days needed, and the calculation."""
 
 
-def predict(method: Method, days: EligibleDays) -> Floats:
+def predict(method: Method, parts: Parts, days: EligibleDays) -> Floats:
     """`[target, column]`, NaN where there are too few days."""
     lookback_days = method.settings.lookback_days
     if isinstance(method, Linear):
         lookback_days = min(lookback_days, method.settings.regression_days)
     baseline_w = np.full(days.targets.index.shape, np.nan)
-    for rest, needed, twin in _twins(method):
+    for rest, needed, twin in parts:
         stretches = days.stretches(lookback_days, rest, needed)
         if len(stretches.target):
             baseline_w[stretches.target] = twin(days, stretches)
     return baseline_w
 
 
-def _twins(method: Method) -> list[tuple[bool | None, int, Predict]]:
-    """For rest days, workdays or (None) both: the days needed, and the calculation."""
-    if isinstance(method, XofY):
-        sizes = ((False, method.workday_sizes), (True, method.rest_sizes))
-        return [(rest, y, partial(_x_of_y, method.rank, x, y)) for rest, (x, y) in sizes]
-    if isinstance(method, Ema):
-        weight = method.settings.ema_weight_pct / 100
-        return [(None, method.days_needed(), partial(_ema, method.days_needed(), weight))]
-    if isinstance(method, Smoothing):
-        return [(None, method.days_needed(), _smoothing)]
-    if isinstance(method, Linear):
-        return [(None, Linear.days_needed, partial(_regression, method))]  # both share the sums
-    if isinstance(method, lagged.Lagged):
-        lags = ((False, lagged.WORKDAY_LAGS), (True, lagged.REST_DAY_LAGS))
-        return [(rest, n + lagged.MIN_EXAMPLES, partial(_lagged, n)) for rest, n in lags]
-    raise NotImplementedError(f"{method.settings.method} has no numpy twin")
+def x_of_y(method: XofY) -> Parts:
+    sizes = ((False, method.workday_sizes), (True, method.rest_sizes))
+    return [(rest, y, partial(_x_of_y, method.rank, x, y)) for rest, (x, y) in sizes]
+
+
+def ema(method: Ema) -> Parts:
+    weight = method.settings.ema_weight_pct / 100
+    return [(None, method.days_needed(), partial(_ema, method.days_needed(), weight))]
+
+
+def smoothing(method: Smoothing) -> Parts:
+    return [(None, method.days_needed(), _smoothing)]
+
+
+def regression(method: Linear) -> Parts:
+    return [(None, Linear.days_needed, partial(_regression, method))]  # both share the sums
+
+
+def lagged_regression(_: lagged.Lagged) -> Parts:
+    lags = ((False, lagged.WORKDAY_LAGS), (True, lagged.REST_DAY_LAGS))
+    return [(rest, n + lagged.MIN_EXAMPLES, partial(_lagged, n)) for rest, n in lags]
 
 
 def _x_of_y(rank: str, x: int, y: int, days: EligibleDays, stretches: Stretches) -> Floats:

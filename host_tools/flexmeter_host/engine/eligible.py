@@ -1,18 +1,15 @@
 """A home's eligible days in one array, and which of them each predicted day may use."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from flexmeter.days import fill_gaps
 from flexmeter.units import DAY_SLOTS
 from flexmeter_host.arrays import Flags, Floats, Ints
-from flexmeter_host.engine.grid import Grid, Targets
-
-Kept = TypeVar("Kept")
+from flexmeter_host.engine.grid import Grid, Keeper, Targets
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +56,7 @@ class EligibleDays:
         self.targets, self.target_cc = targets, outdoor_cc.take(targets.index)
         self._grid = grid
         self._earlier = np.cumsum(types) - types.ravel()  # eligible days before each type and row
-        self._kept: dict[Any, Any] = {}
+        self.keep = Keeper()
 
     def stretches(self, lookback_days: int, rest: bool | None, needed: int) -> Stretches:
         """Those of at least `needed` days; of rest days or workdays only, unless `rest` is None."""
@@ -73,13 +70,6 @@ class EligibleDays:
             return found.where((found.count >= needed) & (rest is None or is_rest == rest))
 
         return self.keep((lookback_days, rest, needed), find)
-
-    def keep(self, key: object, make: Callable[[], Kept]) -> Kept:
-        """What several methods share is made once."""
-        if key not in self._kept:
-            self._kept[key] = make()
-        kept: Kept = self._kept[key]
-        return kept
 
 
 def running(values: Any) -> Any:

@@ -1,8 +1,9 @@
 """The calendar and events of a stretch of time, as arrays that all of its homes share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,7 +12,18 @@ from flexmeter.events import Event, Spans
 from flexmeter.units import DAY_S, DAY_SLOTS, SLOT_S
 from flexmeter_host.arrays import Flags, Floats, Ints
 
+Kept = TypeVar("Kept")
 _SPARE_DAYS = 3  # the longest event and rebound that start on the last day end within these
+
+
+class Keeper(dict[object, Any]):
+    """Makes what several methods or homes share once."""
+
+    def __call__(self, key: object, make: Callable[[], Kept]) -> Kept:
+        if key not in self:
+            self[key] = make()
+        kept: Kept = self[key]
+        return kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +40,11 @@ class Places:
     slot: Ints
     known: Flags
     """False for windows that start outside the grid."""
+
+    @cached_property
+    def cell(self) -> Ints:
+        """In the flattened `Grid.by_day`."""
+        return self.row * DAY_SLOTS + self.slot
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +95,10 @@ class Grid:
         self._sources = np.full(self.rows * DAY_SLOTS, len(self._cells))
         cells, firsts = np.unique(self._cells, return_index=True)
         self._sources[cells] = firsts
-        self._cache: dict[Any, Any] = {}
+        self._keep = Keeper()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_cache": {}}
+        return {**vars(self), "_keep": Keeper()}
 
     def by_time(self, values: Floats | None) -> Floats:
         """A series from `start_s`, padded with NaN to whole days and one slot more."""
@@ -98,23 +115,18 @@ class Grid:
         return np.asarray(by_time[self._sources].reshape(-1, DAY_SLOTS))
 
     def places(self, starts_s: Ints, count: int) -> Places:
-        key = ("places", starts_s.tobytes(), count)
-        if key not in self._cache:
+        def find() -> Places:
             index = ((starts_s - self.origin_s) // SLOT_S + np.arange(count)[:, None]).T
             known = (index[:, :1] >= 0) & (index < len(self._cells))
             known &= starts_s[:, None] < self.day_starts_s[self.days]
             row, slot = np.divmod(self._cells[np.where(known, index, 0)], DAY_SLOTS)
             index = np.where(known, index, len(self._cells))
-            self._cache[key] = Places(*map(np.asfortranarray, (index, row, slot, known)))
-        places: Places = self._cache[key]
-        return places
+            return Places(*map(np.asfortranarray, (index, row, slot, known)))
+
+        return self._keep(("places", starts_s.tobytes(), count), find)
 
     def targets(self, places: Sequence[Places]) -> Targets:
-        key = ("targets", *places)
-        if key not in self._cache:
-            self._cache[key] = self._tabulate(places)
-        targets: Targets = self._cache[key]
-        return targets
+        return self._keep(("targets", *places), lambda: self._tabulate(places))
 
     def _tabulate(self, places: Sequence[Places]) -> Targets:
         befores = [np.broadcast_to(each.row[:, :1], each.row.shape) for each in places]
@@ -136,22 +148,26 @@ class Grid:
 
     def adjustment_windows(self, starts_s: Ints, buffer: int, count: int) -> tuple[Ints, Flags]:
         """Where each one begins, and whether it is clear of events."""
-        key = ("windows", starts_s.tobytes(), buffer, count)
-        if key not in self._cache:
+
+        def find() -> tuple[Ints, Flags]:
             back_s = (buffer + count) * SLOT_S
             froms_s = [self.spans.run_start(start_s) - back_s for start_s in starts_s.tolist()]
             clear = [not self.spans.overlaps(at_s, at_s + count * SLOT_S) for at_s in froms_s]
-            self._cache[key] = np.array(froms_s, np.int64), np.array(clear, bool)
-        windows: tuple[Ints, Flags] = self._cache[key]
-        return windows
+            return np.array(froms_s, np.int64), np.array(clear, bool)
+
+        return self._keep(("windows", starts_s.tobytes(), buffer, count), find)
 
     def disturbed(self, rebound_slots: int) -> Flags:
         """`[row, wall-clock slot]`: in an event, or in the longest rebound after one."""
-        marks = np.zeros(len(self._cells) + 1)
-        for event in self.events:
-            first = (event.start - self.origin_s) // SLOT_S
-            marks[max(first, 0) : max(first + event.slots + rebound_slots, 0)] = 1
-        return self.by_day(marks) > 0
+
+        def mark() -> Flags:
+            marks = np.zeros(len(self._cells) + 1)
+            for event in self.events:
+                first = (event.start - self.origin_s) // SLOT_S
+                marks[max(first, 0) : max(first + event.slots + rebound_slots, 0)] = 1
+            return self.by_day(marks) > 0
+
+        return self._keep(("disturbed", rebound_slots), mark)
 
     def _wall_slots(self, start_s: int, end_s: int) -> Ints:
         if end_s - start_s == DAY_S:

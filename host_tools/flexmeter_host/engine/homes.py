@@ -1,7 +1,10 @@
 """Turns series in W and °C into a home as a gateway would have stored it."""
 
 from collections.abc import Iterable
+from copy import copy
 from functools import cache
+
+import numpy as np
 
 from flexmeter.calendar import Calendar
 from flexmeter.days import keep_days
@@ -18,22 +21,30 @@ def make_home(
     events: Iterable[Event],
 ) -> Home:
     """Both series have one value for each slot from `start_s`, and NaN where it is missing."""
-    outdoor_cc = [] if outdoor_c is None else _stored(outdoor_c * 100)
-    history = ListHistory(start_s, _stored(load_w), outdoor_cc)
-    spans = Spans((event.start, event.end) for event in events)
-    home = Home(history, _RememberingCalendar(calendar), spans)
+    home = Home(history_of(start_s, load_w, outdoor_c), *remembering(calendar, events))
     keep_days(home)
     return home
 
 
-def _stored(values: Floats) -> list[int | None]:
-    return [None if value != value else int(value) for value in whole(values).tolist()]
+def history_of(start_s: int, load_w: Floats, outdoor_c: Floats | None) -> ListHistory:
+    outdoor_cc = [] if outdoor_c is None else _stored(outdoor_c * 100)
+    return ListHistory(start_s, _stored(load_w), outdoor_cc)
 
 
-class _RememberingCalendar(Calendar):
+def remembering(calendar: Calendar, events: Iterable[Event]) -> tuple[Calendar, Spans]:
     """Baselines ask about the same days many times, and a host has the memory to spare."""
+    zone, spans = copy(calendar.zone), Spans((event.start, event.end) for event in events)
+    calendar = Calendar(zone, calendar.holidays)
+    questions = {zone: "offset_s", calendar: "day slot day_start is_rest_day", spans: "overlaps"}
+    for owner, names in questions.items():
+        for name in names.split():
+            setattr(owner, name, cache(getattr(owner, name)))
+    return calendar, spans
 
-    def __init__(self, calendar: Calendar) -> None:
-        super().__init__(calendar.zone, calendar.holidays)
-        for name in ("day", "slot", "day_start", "is_rest_day"):
-            setattr(self, name, cache(getattr(calendar, name)))
+
+def _stored(values: Floats) -> list[int | None]:
+    missing = np.isnan(values)
+    stored: list[int | None] = whole(np.where(missing, 0, values)).astype(np.int64).tolist()
+    for index in np.flatnonzero(missing).tolist():
+        stored[index] = None
+    return stored

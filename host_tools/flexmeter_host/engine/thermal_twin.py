@@ -16,6 +16,7 @@ from flexmeter.dates import weekday
 from flexmeter.settings import Settings
 from flexmeter.units import DAY_SLOTS, HOUR_SLOTS
 from flexmeter_host.arrays import Flags, Floats, Ints
+from flexmeter_host.engine.grid import Keeper
 
 _DAYS_AHEAD = 2  # the longest event and rebound end on the second day after they start
 _BEHIND_EDGES = np.array([0] + [far for _, far in BEHIND])
@@ -46,37 +47,35 @@ class ThermalTwin:
         self._rest = np.pad(rest, ahead[0])
         self._first_day = first_day
         self._first_rows = _first_rows(first_day, len(load_w), settings)
-        self._fits: dict[int, _Fit] = {}
+        self._keep = Keeper()
 
     def predict(self, starts: Ints, count: int) -> Floats:
         """`[window, slot]` from each `row * 96 + slot`; NaN where the gateway has no baseline."""
-        starts = np.asarray(starts, np.int64)
-        baseline_w = np.full((len(starts), count), np.nan)
+        return self.predict_cells(np.asarray(starts, np.int64)[:, None] + np.arange(count))
+
+    def predict_cells(self, cells: Ints) -> Floats:
+        """As `predict`, from the cell of every slot, so that a window may span a clock change."""
+        baseline_w, starts = np.full(cells.shape, np.nan), cells[:, 0]
         inside = (starts >= 0) & (starts < self._load_w.size)
         first_rows = np.full(len(starts), -1)
         first_rows[inside] = self._first_rows[starts[inside] // DAY_SLOTS]
         for first in np.flatnonzero(np.bincount(first_rows[inside])).tolist():
             chosen = first_rows == first
-            baseline_w[chosen] = self._fit(first).predict(starts[chosen] - first * DAY_SLOTS, count)
+            baseline_w[chosen] = self._fit(first, whole=False).predict(cells[chosen])
         return baseline_w
 
-    def steps_w(self, start: int, count: int) -> tuple[Floats, Floats]:
-        """The profile and the expected load of one window that `predict` has a baseline for."""
-        first = int(self._first_rows[start // DAY_SLOTS])
-        return self._fit(first).steps_w(start - first * DAY_SLOTS, count)
+    def history(self, row: int) -> "Fit":
+        """The fit that serves a row. It answers for the earlier days of its history too."""
+        return self._fit(int(self._first_rows[row]), whole=True)
 
-    def _fit(self, first: int) -> "_Fit":
-        if first not in self._fits:
+    def _fit(self, first: int, whole: bool) -> "Fit":
+        def make() -> Fit:
             served, end = np.searchsorted(self._first_rows, [first, first + 1]).tolist()
             ahead = slice(first, end + _DAYS_AHEAD)
-            self._fits[first] = _Fit(
-                self._load_w[first:end],
-                self._outdoor_cc[ahead],
-                self._rest[ahead],
-                weekday(self._first_day + first),
-                served - first,
-            )
-        return self._fits[first]
+            series = self._load_w[first:end], self._outdoor_cc[ahead], self._rest[ahead]
+            return Fit(*series, self._first_day, first, served=0 if whole else served - first)
+
+        return self._keep((first, whole), make)
 
 
 @lru_cache(maxsize=8)
@@ -85,27 +84,46 @@ def _first_rows(first_day: int, days: int, settings: Settings) -> Ints:
     return np.maximum(np.array(firsts, np.int64) - first_day, 0)
 
 
-class _Fit:
-    """Both steps, as they stand at the start of each day of a history, from day `served` on."""
+class Fit:
+    """Both steps, as they stand at the start of each day of a history, from its day `served` on.
+
+    The history is the rows from `first` to before `end`, of a grid that starts on `grid_day`.
+    """
 
     def __init__(
-        self, load_w: Floats, outdoor_cc: Floats, rest: Flags, first_weekday: int, served: int
+        self,
+        load_w: Floats,
+        outdoor_cc: Floats,
+        rest: Flags,
+        grid_day: int,
+        first: int,
+        served: int,
     ) -> None:
-        self._served = served
+        self.first, self.end, self._served = first, first + len(load_w), served
         seen = ~np.isnan(load_w)
         load_w = np.where(seen, load_w, 0.0)
         usable = seen.sum(axis=1)
         days, slots = _before(np.cumsum(usable > 0)), _before(np.cumsum(usable))
         self._ready = (days >= thermal.DAYS_NEEDED) & (slots >= thermal.SLOTS_NEEDED)
-        self._usual = _UsualDays(load_w, seen, outdoor_cc, rest, first_weekday)
+        self._days_used: list[int] = (grid_day + first + np.flatnonzero(usable)).tolist()
+        self._days_before = days
+        self._usual = _UsualDays(load_w, seen, outdoor_cc, rest, weekday(grid_day + first))
         self._expected_w = self._usual.expected_w(0)  # later days ahead are stacked below on demand
         compared = seen & (days > 0)[:, None]
         self._totals_w = _running((load_w - self._expected_w) * compared)
         self._reach_totals = _running(_reach(self._expected_w, self._usual.size_w) * compared)
         self._weights = self._practise(usable * (days > 0) / DAY_SLOTS)
 
-    def steps_w(self, start: int, count: int) -> tuple[Floats, Floats]:
-        at, row = start + np.arange(count), start // DAY_SLOTS
+    def is_ready(self, row: int) -> bool:
+        return row >= self.first and bool(self._ready[row - self.first])
+
+    def days_used(self, row: int) -> list[int]:
+        return self._days_used[: int(self._days_before[row - self.first])]
+
+    def steps_w(self, cells: Ints) -> tuple[Floats, Floats]:
+        """The profile and the expected load of one window that has a baseline."""
+        at = cells - self.first * DAY_SLOTS
+        row = at[0] // DAY_SLOTS
         return self._usual.slot_w[row, at % DAY_SLOTS], self._expected_at_w(at, np.array(row))
 
     def _expected_at_w(self, at: Ints, rows: Ints) -> Floats:
@@ -115,13 +133,14 @@ class _Fit:
             self._expected_w = np.vstack([self._expected_w, further_w])
         return self._expected_w.take(at + ahead * ((days - 1) * DAY_SLOTS))
 
-    def predict(self, starts: Ints, count: int) -> Floats:
-        rows, at = starts // DAY_SLOTS, starts[:, None] + _steps(count)[0]
+    def predict(self, cells: Ints) -> Floats:
+        at = cells - self.first * DAY_SLOTS
+        starts, rows = at[:, 0], at[:, 0] // DAY_SLOTS
         expected_w = self._expected_at_w(at, rows[:, None])
         behind = starts + (DAY_SLOTS - _BEHIND_EDGES)[:, None]
         signals = _signals(self._totals_w.take(behind), self._reach_totals.take(behind))
         weights = self._weights[rows - self._served]
-        corrections_w = (signals.T[:, None] @ weights)[:, 0] @ _steps(count)[1]
+        corrections_w = (signals.T[:, None] @ weights)[:, 0] @ _fades(at.shape[1])
         baseline_w = expected_w + corrections_w * _reach(expected_w, self._usual.size_w[rows])
         stale = self._usual.ages.take(at // HOUR_SLOTS) > thermal_weather.STALE_SLOTS
         known = self._ready[rows, None] & ~np.logical_or.accumulate(stale, axis=1)
@@ -156,12 +175,12 @@ def _practice_edges(days: int) -> Ints:
 
 
 @cache
-def _steps(count: int) -> tuple[Ints, Floats]:
-    """A window's slots, and `[stretch ahead, slot]`: how much of its correction each one gets."""
+def _fades(count: int) -> Floats:
+    """`[stretch ahead, slot]`: how much of its correction each slot of a window gets."""
     steps, half = np.arange(count), thermal_recent.HALF_FADED_SLOTS
     stretches = np.searchsorted(_AHEAD_EDGES[1:-1], steps, "right")
     fades = half / (half + np.maximum(steps + 1 - _AHEAD_EDGES[-1], 0))
-    return steps, (np.arange(len(AHEAD))[:, None] == stretches) * fades
+    return np.asarray((np.arange(len(AHEAD))[:, None] == stretches) * fades)
 
 
 class _UsualDays:

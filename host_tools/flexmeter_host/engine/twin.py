@@ -9,16 +9,18 @@ from numpy.typing import ArrayLike
 
 from flexmeter.adjust import ZERO_W
 from flexmeter.baselines import make_method
-from flexmeter.baselines.base import DayMethod, Method
+from flexmeter.baselines.base import Method
 from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.home import Home
 from flexmeter.settings import Settings
-from flexmeter.units import DAY_SLOTS, SLOT_S
+from flexmeter.units import SLOT_S
 from flexmeter_host.arrays import Flags, Floats, Ints, whole
 from flexmeter_host.engine import day_methods
 from flexmeter_host.engine.eligible import EligibleDays
-from flexmeter_host.engine.grid import Grid, Places, Targets
+from flexmeter_host.engine.grid import Grid, Keeper, Places, Targets
+from flexmeter_host.engine.homes import make_home
+from flexmeter_host.engine.methods import traits_of
 from flexmeter_host.engine.thermal_twin import ThermalTwin
 
 if TYPE_CHECKING:
@@ -36,8 +38,7 @@ class Twin:
         self._grid, self._given = grid, (load_w, outdoor_c)
         self._load_w = whole(grid.by_time(load_w))
         self._outdoor_cc = whole(grid.by_time(outdoor_c) * 100)
-        self._eligible: dict[tuple[int, Targets], EligibleDays] = {}
-        self._thermal: dict[tuple[int, int], ThermalTwin] = {}
+        self._keep = Keeper()
 
     def actual_w(self, starts_s: ArrayLike, count: int) -> Floats:
         return self._load_w[self._grid.places(_checked(starts_s), count).index]
@@ -58,14 +59,17 @@ class Twin:
     ) -> list[Floats]:
         """`unadjusted_w` for several pairs of starts and count, which is quicker than in turn."""
         method, places = make_method(settings), [self._grid.places(*each) for each in windows]
-        if isinstance(method, DayMethod):
+        twin = traits_of(method).twin
+        if twin is None:
+            found_w = [self._by_lib_w(method, *each) for each in windows]
+        elif not isinstance(twin, type):
             targets = self._grid.targets(places)
-            table_w = day_methods.predict(method, self._days(settings, targets))
+            table_w = day_methods.predict(method, twin(method), self._days(settings, targets))
             found_w = [table_w.take(at).T for at in targets.at]
         else:
             # A short window's baseline is the start of a longer one's, so one pass serves all.
             starts, counts = zip(*windows, strict=True)
-            all_w = self._thermal_w(method, np.concatenate(starts), max(counts))
+            all_w = self._thermal_w(settings, np.concatenate(starts), max(counts))
             parts_w = np.split(all_w, np.cumsum([len(each) for each in starts[:-1]], dtype=int))
             found_w = [part_w[:, :count] for part_w, count in zip(parts_w, counts, strict=True)]
         return list(map(_cut_short, found_w, places))
@@ -80,52 +84,42 @@ class Twin:
         return usable_sums_w(self.actual_w(froms_s, count).T, baseline_w.T, clear)
 
     def _days(self, settings: Settings, targets: Targets) -> EligibleDays:
-        key = (settings.min_day_slots, targets)
-        if key not in self._eligible:
-            series = self._load_w, self._outdoor_cc
-            self._eligible[key] = EligibleDays(self._grid, targets, *series, settings.min_day_slots)
-        return self._eligible[key]
+        given = self._grid, targets, self._load_w, self._outdoor_cc, settings.min_day_slots
+        return self._keep((targets, settings.min_day_slots), lambda: EligibleDays(*given))
 
     def thermal_steps_w(
         self, settings: Settings, start_s: int, count: int
     ) -> tuple[Floats, Floats] | None:
-        """Where `thermal` has a baseline: its profile and expected load. None at a clock change."""
+        """Where `thermal` has a baseline: its profile and expected load. None outside the grid."""
         places = self._grid.places(_checked([start_s]), count)
-        if self._grid.clock_change[places.row].any() or not places.known.all():
+        if not places.known.all():
             return None
-        cell = int(places.row[0, 0] * DAY_SLOTS + places.slot[0, 0])
-        return self._thermal_twin(settings).steps_w(cell, count)
+        return self.thermal(settings).history(places.row[0, 0]).steps_w(places.cell[0])
 
-    def _thermal_twin(self, settings: Settings) -> ThermalTwin:
-        grid, key = self._grid, (settings.lookback_days, settings.rebound_max_slots)
-        if key not in self._thermal:
-            self._thermal[key] = ThermalTwin(
-                grid.by_day(self._load_w),
-                grid.by_day(self._outdoor_cc),
-                grid.disturbed(settings.rebound_max_slots),
-                grid.rest,
-                grid.first_day,
-                settings,
-            )
-        return self._thermal[key]
+    def thermal(self, settings: Settings) -> ThermalTwin:
+        def make() -> ThermalTwin:
+            grid = self._grid
+            series = grid.by_day(self._load_w), grid.by_day(self._outdoor_cc)
+            disturbed = grid.disturbed(settings.rebound_max_slots)
+            return ThermalTwin(*series, disturbed, grid.rest, grid.first_day, settings)
 
-    def _thermal_w(self, method: Method, starts_s: Ints, count: int) -> Floats:
-        grid, places = self._grid, self._grid.places(starts_s, count)
+        return self._keep((settings.lookback_days, settings.rebound_max_slots), make)
+
+    def _thermal_w(self, settings: Settings, starts_s: Ints, count: int) -> Floats:
+        cells = self._grid.places(starts_s, count).cell
         if self._given[1] is None:
-            return np.full(places.index.shape, np.nan, order="F")
-        cells = places.row[:, 0] * DAY_SLOTS + places.slot[:, 0]
-        baseline_w = np.asfortranarray(self._thermal_twin(method.settings).predict(cells, count))
-        # That twin counts in wall-clock slots, so it cannot follow a clock change.
-        jumps = grid.clock_change[places.row].any(axis=1) & places.known.all(axis=1)
-        for window in np.flatnonzero(jumps).tolist():
+            return np.full(cells.shape, np.nan, order="F")
+        return np.asfortranarray(self.thermal(settings).predict_cells(cells))
+
+    def _by_lib_w(self, method: Method, starts_s: Ints, count: int) -> Floats:
+        baseline_w = np.full((len(starts_s), count), np.nan, order="F")
+        for window in np.argsort(starts_s):  # a method may learn day by day
             power_w = method.predict(self._home, int(starts_s[window]), count).power_w
-            baseline_w[window] = power_w + [np.nan] * (count - len(power_w))
+            baseline_w[window, : len(power_w)] = power_w
         return baseline_w
 
     @cached_property
     def _home(self) -> Home:
-        from flexmeter_host.engine.homes import make_home
-
         return make_home(self._grid.start_s, *self._given, self._grid.calendar, self._grid.events)
 
 

@@ -22,10 +22,8 @@ from flexmeter_host.output.formats import kilo
 if TYPE_CHECKING:
     from flexmeter_host.files.table import Table
 
-RESULT_COLUMNS = (
-    *("home", "event", "status", "baseline_kwh", "actual_kwh", "reduction_kwh"),
-    *("low_kwh", "high_kwh", "rebound_kwh"),
-)
+ENERGIES = ("baseline_wh", "actual_wh", "reduction_wh", "low_wh", "high_wh", "rebound_wh")
+RESULT_COLUMNS = ("home", "event", "status", *(name.replace("_wh", "_kwh") for name in ENERGIES))
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 _XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384
@@ -95,9 +93,7 @@ def write_load(table: "Table", target: Target = None, decimals: int = 1) -> None
 
 
 def result_cells(row: ResultRow) -> list[object]:
-    energies_wh = [row.baseline_wh, row.actual_wh, row.reduction_wh]
-    energies_wh += [row.low_wh, row.high_wh, row.rebound_wh]
-    return [row.home, row.event, row.status, *map(kilo, energies_wh)]
+    return [row.home, row.event, row.status, *(kilo(getattr(row, name)) for name in ENERGIES)]
 
 
 @contextmanager

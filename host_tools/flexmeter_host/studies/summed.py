@@ -1,15 +1,17 @@
 """A gateway's methods, applied to the sum of the homes as if it were one home."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from flexmeter.assess import INCOMPLETE, assess
-from flexmeter.baselines import make_method
+from flexmeter.events import Event
 from flexmeter.settings import Settings
 from flexmeter.units import DAY_SLOTS
 from flexmeter_host.arrays import Flags, Floats
-from flexmeter_host.baseline import make_home, result_row
+from flexmeter_host.baseline import result_row
+from flexmeter_host.engine.assessor import Assessor
 from flexmeter_host.studies.fleet import Fleet
 from flexmeter_host.studies.outcome import FLEET, FleetResult, Roll, presence
 from flexmeter_host.studies.shares import Shares
@@ -20,7 +22,13 @@ _NEEDED_SLOTS = 5 * DAY_SLOTS
 
 def summed_outcomes(fleet: Fleet, settings: Settings) -> Iterator[FleetResult]:
     """One for each event, from nothing later than its rebound."""
-    method, load = make_method(settings), fleet.load
+    load = fleet.load
+
+    @lru_cache(maxsize=4)
+    def assessor_of(events: tuple[Event, ...]) -> Assessor:
+        return Assessor(load.start_s, load.slots, fleet.calendar, events, settings)
+
+    assessor_of(tuple(fleet.events))  # refuses a wrong method
     usable = fleet.undisturbed(settings.rebound_max_slots)
     for index, present in enumerate(presence(fleet)):
         event = fleet.events[index]
@@ -37,14 +45,10 @@ def summed_outcomes(fleet: Fleet, settings: Settings) -> Iterator[FleetResult]:
         dropped = during[~roll.slots]
         sum_w[dropped[(dropped >= 0) & (dropped < len(sum_w))]] = np.nan
         outdoor_c = fleet.mean_outdoor_c(roll.homes)
-        home = make_home(
-            load.start_s,
-            sum_w,
-            None if outdoor_c is None else outdoor_c[:end],
-            fleet.calendar,
-            fleet.events_of(roll.homes),
+        assessor = assessor_of(tuple(fleet.events_of(roll.homes)))
+        found = assess(
+            *assessor.prepare(sum_w, None if outdoor_c is None else outdoor_c[:end]), event
         )
-        found = assess(home, method, event)
         if found.baseline_w:
             yield roll.outcome(result_row(FLEET, event.id, found), np.array(found.baseline_w))
         else:

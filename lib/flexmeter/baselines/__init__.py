@@ -21,6 +21,11 @@ _METHODS = {
 }
 
 
+def method_names() -> list[str]:
+    """Of all but X of Y, whose sizes are part of its name."""
+    return list(_METHODS)
+
+
 def make_method(settings: "Settings") -> "Method":
     match = re.match("^(high|mid|low)([0-9]+)of([0-9]+)$", settings.method)
     if match:

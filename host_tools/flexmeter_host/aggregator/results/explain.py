@@ -1,37 +1,22 @@
 """Why a home's baseline is what it is, from its report alone: its intervals stay in the home."""
 
-import re
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 import msgspec
 from pydantic import BaseModel
 
-from flexmeter.settings import PRESETS
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import NotFound
 from flexmeter_host.aggregator.ingest.messages import Report, Window
 from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.aggregator.sharing import audit
+from flexmeter_host.engine.methods import in_words, method_named, traits_of
 from flexmeter_host.output.reasons import NOT_ADJUSTED, STATUSES
 
 _ELIGIBLE = (
     "Only days of the same kind count (workdays, or weekends and holidays), with no event, no "
     "clock change and almost no gaps."
-)
-_METHODS = {
-    "ema": "A running mean of past days for each quarter of an hour; recent days count more.",
-    "linear": "For each quarter of an hour, a straight line through past days shows what the home "
-    "uses at which outdoor temperature. It is read at the event's temperature.",
-    "lagged": "The latest days are weighted, for each quarter of an hour, by the weights that best "
-    "foretold the older ones.",
-}
-_METHODS["smoothing"] = _METHODS["ema"]
-_METHODS["quadratic"] = _METHODS["linear"].replace("straight line", "curve")
-_THERMAL = (
-    "The home's usual day, in which recent days count most, raised or lowered for the outdoor "
-    "temperature and corrected a little by the 24 hours before the event. Earlier events and "
-    "their rebounds do not count as usual."
 )
 _STATUSES = {
     **{name: f"There is no baseline, because {why.cause}." for name, why in STATUSES.items()},
@@ -135,17 +120,9 @@ def explain(report: Report) -> Explanation:
 
 
 def _method(name: str) -> str:
-    method = PRESETS[name][0] if name in PRESETS else name
-    if match := re.fullmatch(r"(high|mid|low)(\d+)of(\d+)", method):
-        rank = {"high": "highest", "mid": "middle", "low": "lowest"}[match[1]]
-        return (
-            f"The latest {match[3]} usable days are ranked by their energy, and the {rank} "
-            f"{match[2]} are averaged for each quarter of an hour; weekends and holidays have "
-            f"counts of their own. {_ELIGIBLE}"
-        )
-    if method in _METHODS:
-        return f"{_METHODS[method]} {_ELIGIBLE}"
-    return _THERMAL if method == "thermal" else "This server does not know the gateway's method."
+    if (method := method_named(name)) is None:
+        return "This server does not know the gateway's method."
+    return in_words(method) + f" {_ELIGIBLE}" * traits_of(method).uses_eligible_days
 
 
 def _adjustment(window: Window) -> str:

@@ -9,14 +9,17 @@ method's ranges are lopsided. docs/aggregator.md gives the measured coverage.
 import math
 from collections.abc import Sequence
 
+from flexmeter_host.engine.methods import method_named, traits_of
+
 BETWEEN_HOMES = 0.5
 BETWEEN_HOMES_WITH_WEATHER = 0.2
 BETWEEN_DAYS = 0.5
-_WEATHER_METHODS = ("thermal",)
 
 
 def between_homes(method: str) -> float:
-    return BETWEEN_HOMES_WITH_WEATHER if method in _WEATHER_METHODS else BETWEEN_HOMES
+    known = method_named(method)
+    follows_weather = known is not None and traits_of(known).follows_weather
+    return BETWEEN_HOMES_WITH_WEATHER if follows_weather else BETWEEN_HOMES
 
 
 def margin_of_sum(margins_wh: Sequence[int], parts: int, correlation: float) -> int | None:

@@ -1,0 +1,115 @@
+"""Sets homes up for lib's own `assess`, which then finds their adjustments, ranges and rebounds."""
+
+from collections.abc import Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from flexmeter.baselines import make_method
+from flexmeter.baselines.base import NO_TEMPERATURE, NOT_ENOUGH_DAYS, Baseline, Method
+from flexmeter.baselines.thermal import PERIOD_DAYS
+from flexmeter.calendar import Calendar
+from flexmeter.days import keep_days
+from flexmeter.events import Event
+from flexmeter.home import Home
+from flexmeter.settings import Settings
+from flexmeter.units import DAY_S, DAY_SLOTS
+from flexmeter_host.arrays import Floats
+from flexmeter_host.engine.grid import Grid
+from flexmeter_host.engine.homes import history_of, remembering
+from flexmeter_host.engine.methods import traits_of
+from flexmeter_host.engine.thermal_twin import Fit, ThermalTwin
+from flexmeter_host.engine.twin import Twin
+
+
+class Assessor:
+    """For homes that share their events, and whose series have up to `slots` from `start_s`.
+
+    Only `thermal` is answered by its twin. The other methods are about as quick in lib, and there
+    they give a gateway's figure to the last digit.
+    """
+
+    def __init__(
+        self,
+        start_s: int,
+        slots: int,
+        calendar: Calendar,
+        events: Sequence[Event],
+        settings: Settings,
+    ) -> None:
+        make_method(settings)  # refuses a wrong method before any process starts
+        self._given = start_s, slots, calendar, events, settings
+        self._start_s, self._settings = start_s, settings
+        self._calendar, self._spans = remembering(calendar, events)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Assessor, self._given
+
+    def prepare(self, load_w: Floats, outdoor_c: Floats | None) -> tuple[Home, Method]:
+        """The first two arguments of `assess`, from series in W and °C."""
+        home = Home(history_of(self._start_s, load_w, outdoor_c), self._calendar, self._spans)
+        keep_days(home)
+        method = make_method(self._settings)
+        if traits_of(method).twin is ThermalTwin:
+            twin = Twin(self.grid, self._padded(load_w), self._padded(outdoor_c))
+            method = _TwinnedThermal(self._settings, self.grid, twin.thermal(self._settings))
+        return home, method
+
+    @cached_property
+    def grid(self) -> Grid:
+        """It runs on for as long as `thermal` would remember the last load."""
+        start_s, slots, calendar, events, _ = self._given
+        return Grid(start_s, slots + (2 * PERIOD_DAYS + 1) * DAY_SLOTS, calendar, events)
+
+    def _padded(self, values: Floats | None) -> Floats:
+        padded = np.full(self.grid.slots, np.nan)
+        if values is not None:
+            padded[: len(values)] = values
+        return padded
+
+
+class _TwinnedThermal(Method):
+    def __init__(self, settings: Settings, grid: Grid, twin: ThermalTwin) -> None:
+        super().__init__(settings)
+        self._grid, self._twin = grid, twin
+        self._on_history = cache(lambda fit: _OneHistory(settings, grid, fit))
+
+    def rehearsal(self, day: int) -> Method:
+        row = day - self._grid.first_day
+        return self._on_history(self._twin.history(row) if 0 <= row < self._grid.days else None)
+
+    def predict(self, home: Home, start_s: int, count: int) -> Baseline:
+        return self.rehearsal(home.calendar.day(start_s)).predict(home, start_s, count)
+
+
+class _OneHistory(Method):
+    """A range asks for the same hours of many days, so the first question answers them all."""
+
+    def __init__(self, settings: Settings, grid: Grid, fit: Fit | None) -> None:
+        super().__init__(settings)
+        self._grid, self._fit = grid, fit
+        self._answers: dict[tuple[int, int], dict[int, list[float]]] = {}
+
+    def predict(self, home: Home, start_s: int, count: int) -> Baseline:
+        baseline, day = Baseline(), home.calendar.day(start_s)
+        row = day - self._grid.first_day
+        if self._fit is None or not self._fit.is_ready(row):
+            baseline.reason = NOT_ENOUGH_DAYS
+            return baseline
+        key = (start_s % DAY_S, count)
+        if key not in self._answers:
+            self._answers[key] = self._every_day(self._fit, *key)
+        baseline.power_w = self._answers[key][start_s]
+        if len(baseline.power_w) < count:
+            baseline.reason = NO_TEMPERATURE
+        baseline.days[day] = self._fit.days_used(row)
+        return baseline
+
+    def _every_day(self, fit: Fit, time_of_day_s: int, count: int) -> dict[int, list[float]]:
+        from_s, until_s = self._grid.day_starts_s[[fit.first, fit.end]]
+        starts_s = np.arange(from_s + (time_of_day_s - from_s) % DAY_S, until_s, DAY_S)
+        found_w = fit.predict(self._grid.places(starts_s, count).cell)
+        known = (~np.isnan(found_w)).sum(axis=1).tolist()
+        rows = zip(starts_s.tolist(), found_w.tolist(), known, strict=True)
+        return {start_s: power_w[:slots] for start_s, power_w, slots in rows}
