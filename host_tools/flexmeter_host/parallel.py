@@ -13,7 +13,10 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from flexmeter_host.errors import Failure, InputError
+from flexmeter_host.output.formats import note
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -23,6 +26,7 @@ Progress = Callable[[int], None]
 CONNECT_TIMEOUT_S = 10
 WORKER_TIMEOUT_S = 60
 _LOG_EVERY_S = 5
+_MOST_ON_WINDOWS = 61
 _inherited: list[Callable[[], Any]] = []  # filled only in a forked worker
 
 
@@ -33,32 +37,39 @@ def run_locally(
 
     All tasks may be listed at once, so let them hold views of large arrays, not copies.
     """
-    if jobs == 1:
-        yield from map(work, tasks)
-    elif sys.platform == "linux" and threading.active_count() == 1:
-        yield from _run_forked(work, list(tasks), jobs or len(os.sched_getaffinity(0)))
-    else:  # a fork could inherit a lock that another thread holds
-        from joblib import Parallel, delayed
-
-        pool = Parallel(jobs or -1, return_as="generator", batch_size=1, max_nbytes=None)
-        yield from pool(delayed(work)(task) for task in tasks)
+    # The matrices are small and the other cores are busy, so more threads would only spin.
+    with threadpool_limits(1):
+        yield from map(work, tasks) if jobs == 1 else _run_in_pool(work, list(tasks), jobs)
 
 
-def _run_forked(work: Callable[[Task], Result], tasks: list[Task], jobs: int) -> Iterator[Result]:
-    """Forks have the modules and the tasks already, so only results are copied."""
-    jobs, context = max(1, min(jobs, len(tasks))), multiprocessing.get_context("fork")
+def _run_in_pool(
+    work: Callable[[Task], Result], tasks: list[Task], jobs: int | None
+) -> Iterator[Result]:
+    """Forks have the modules and the tasks already, so only results are copied.
+
+    Beside another thread, a fork could inherit a lock that is held, so workers then start afresh.
+    """
+    on_linux = sys.platform == "linux"
+    cores = len(os.sched_getaffinity(0)) if on_linux else min(os.cpu_count() or 1, _MOST_ON_WINDOWS)
+    forks = on_linux and threading.active_count() == 1
     calls: list[Callable[[], Any]] = [partial(work, each) for each in tasks]
-    pool = ProcessPoolExecutor(jobs, context, partial(_inherit, calls))
+    context = multiprocessing.get_context("fork" if forks else "spawn")
+    start = partial(_start_worker, calls if forks else [])
+    pool = ProcessPoolExecutor(max(1, min(jobs or cores, len(tasks))), context, start)
     try:
-        yield from pool.map(_run_inherited, range(len(tasks)))
+        yield from pool.map(_run_inherited, range(len(tasks))) if forks else pool.map(work, tasks)
     except BrokenExecutor:
         raise Failure("a worker process was killed; if memory ran out, give fewer --jobs") from None
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _inherit(calls: list[Callable[[], Any]]) -> None:
+def _start_worker(calls: list[Callable[[], Any]]) -> None:
     _inherited[:] = calls
+    if not calls:
+        import numpy  # noqa: F401 (the limit reaches only the libraries that are loaded)
+
+        threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
@@ -136,6 +147,6 @@ def progress_on_stderr(what: str, total: int, unit: str = "homes") -> Iterator[P
         done += count
         if done >= total or time.monotonic() - logged_s >= _LOG_EVERY_S:
             logged_s = time.monotonic()
-            print(f"{what}: {done} of {total} {unit}", file=sys.stderr)
+            note(f"{what}: {done} of {total} {unit}")
 
     yield log

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from flexmeter.baselines import make_method
 from flexmeter.calendar import Calendar
@@ -105,11 +104,10 @@ def _score(
         jobs = jobs or 1
     work, pool, sums, paired_kwh = partial(score_homes, plan), Pool(plan), [], []
     done = run_on_dask(work, batches, scheduler) if scheduler else run_locally(work, batches, jobs)
-    with threadpool_limits(1):  # forks inherit it, and so never start threads that only spin
-        for batch in done:
-            pool.add(batch.pool)
-            sums.append(batch.sums)
-            paired_kwh.append(batch.paired_kwh)
-            if progress:
-                progress(len(batch.sums))
+    for batch in done:
+        pool.add(batch.pool)
+        sums.append(batch.sums)
+        paired_kwh.append(batch.paired_kwh)
+        if progress:
+            progress(len(batch.sums))
     return Scored(np.concatenate(sums), np.concatenate(paired_kwh), pool)

@@ -89,7 +89,7 @@ class _OneHistory(Method):
     def __init__(self, settings: Settings, grid: Grid, fit: Fit | None) -> None:
         super().__init__(settings)
         self._grid, self._fit = grid, fit
-        self._answers: dict[tuple[int, int], dict[int, list[float]]] = {}
+        self._answers: dict[tuple[int, int], tuple[int, Floats, list[int]]] = {}
 
     def predict(self, home: Home, start_s: int, count: int) -> Baseline:
         baseline, day = Baseline(), home.calendar.day(start_s)
@@ -100,16 +100,17 @@ class _OneHistory(Method):
         key = (start_s % DAY_S, count)
         if key not in self._answers:
             self._answers[key] = self._every_day(self._fit, *key)
-        baseline.power_w = self._answers[key][start_s]
+        first_s, found_w, known = self._answers[key]
+        index = (start_s - first_s) // DAY_S
+        baseline.power_w = found_w[index, : known[index]].tolist()
         if len(baseline.power_w) < count:
             baseline.reason = NO_TEMPERATURE
         baseline.days[day] = self._fit.days_used(row)
         return baseline
 
-    def _every_day(self, fit: Fit, time_of_day_s: int, count: int) -> dict[int, list[float]]:
+    def _every_day(self, fit: Fit, time_of_day_s: int, count: int) -> tuple[int, Floats, list[int]]:
+        """The first start, `[day, slot]`, and how many slots of each day have a baseline."""
         from_s, until_s = self._grid.day_starts_s[[fit.first, fit.end]]
         starts_s = np.arange(from_s + (time_of_day_s - from_s) % DAY_S, until_s, DAY_S)
         found_w = fit.predict(self._grid.places(starts_s, count).cell)
-        known = (~np.isnan(found_w)).sum(axis=1).tolist()
-        rows = zip(starts_s.tolist(), found_w.tolist(), known, strict=True)
-        return {start_s: power_w[:slots] for start_s, power_w, slots in rows}
+        return int(starts_s[0]), found_w, (~np.isnan(found_w)).sum(axis=1).tolist()

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from threadpoolctl import threadpool_limits
+
 from flexmeter.settings import Settings
 from flexmeter_host.errors import InputError
 from flexmeter_host.parallel import Progress
@@ -49,10 +51,11 @@ def fleet_baseline(
         found = ControlGroup(fleet, settings.name.partition("-")[2], settings, seed).outcomes()
     else:
         found = summed_outcomes(fleet, settings)
-    for outcome in found:
-        outcomes.append(outcome)
-        if progress:
-            progress(1)
+    with threadpool_limits(1):  # the matrices are small
+        for outcome in found:
+            outcomes.append(outcome)
+            if progress:
+                progress(1)
     return FleetBaseline(fleet, settings, outcomes, model)
 
 
