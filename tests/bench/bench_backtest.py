@@ -43,6 +43,12 @@ def write_year(folder, homes):
     return load, temperature
 
 
+def keep_bytecode(folder):
+    """An installed package has its bytecode; a first run leaves it here, whatever the setup."""
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    os.environ["PYTHONPYCACHEPREFIX"] = f"{folder}/bytecode"
+
+
 def read_s(load):
     began = time.perf_counter()
     pd.read_csv(load)
@@ -79,9 +85,7 @@ def main():
     parser.add_argument("--growth", action="store_true")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        # An installed package has its bytecode; a first run leaves it here, whatever the setup.
-        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-        os.environ["PYTHONPYCACHEPREFIX"] = f"{folder}/bytecode"
+        keep_bytecode(folder)
         backtest(*write_year(Path(folder), 30))
         files = write_year(Path(folder), HOMES)
         ratios, runs = [], []

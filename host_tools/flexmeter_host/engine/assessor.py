@@ -14,7 +14,7 @@ from flexmeter.days import keep_days
 from flexmeter.events import Event
 from flexmeter.home import Home
 from flexmeter.settings import Settings
-from flexmeter.units import DAY_S, DAY_SLOTS
+from flexmeter.units import DAY_S, DAY_SLOTS, SLOT_S
 from flexmeter_host.arrays import Floats
 from flexmeter_host.engine.grid import Grid
 from flexmeter_host.engine.homes import history_of, remembering
@@ -105,7 +105,8 @@ class _OneHistory(Method):
         baseline.power_w = found_w[index, : known[index]].tolist()
         if len(baseline.power_w) < count:
             baseline.reason = NO_TEMPERATURE
-        baseline.days[day] = self._fit.days_used(row)
+        last_day = home.calendar.day(start_s + (count - 1) * SLOT_S)
+        baseline.days = dict.fromkeys(range(day, last_day + 1), self._fit.days_used(row))
         return baseline
 
     def _every_day(self, fit: Fit, time_of_day_s: int, count: int) -> tuple[int, Floats, list[int]]:

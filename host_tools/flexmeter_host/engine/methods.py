@@ -5,7 +5,6 @@ runs lib's own code everywhere, and its docstring explains it. A row is for one 
 a subclass, so no method is scored by another's twin.
 """
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -71,8 +70,10 @@ TRAITS: dict[type[Method], Traits] = {
 
 
 def traits_of(method: Method) -> Traits:
-    own_words = inspect.cleandoc(type(method).__doc__ or "").partition("\n\n")[0]
-    return TRAITS.get(type(method)) or Traits(" ".join(own_words.split()))
+    if type(method) in TRAITS:
+        return TRAITS[type(method)]
+    first_paragraph = (type(method).__doc__ or "").partition("\n\n")[0]
+    return Traits(" ".join(first_paragraph.split()))
 
 
 def in_words(method: Method, rest_day: bool = False) -> str:
