@@ -8,6 +8,7 @@ from types import ModuleType
 
 # From the old path to the new, within this package. A package takes its modules with it.
 MOVED = {
+    "aggregator.ingest.messages": "aggregator.protocol",
     "backtest.day_methods": "engine.day_methods",
     "backtest.eligible": "engine.eligible",
     "backtest.grid": "engine.grid",
@@ -16,6 +17,8 @@ MOVED = {
     "baseline.homes": "engine.homes",
     "board": "field.board",
     "commissioning": "field.commissioning",
+    "dashboard.api.errors": "dashboard.errors",
+    "dashboard.warm": "aggregator.results.warm",
     "document": "output.document",
     "files.writers": "output.writers",
     "flashing": "field.flashing",

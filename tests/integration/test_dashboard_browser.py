@@ -22,6 +22,7 @@ SECTIONS = (
     "/schedules",
     "/totals",
     "/settlement",
+    "/held",
 )
 
 
@@ -252,3 +253,40 @@ def test_an_empty_programme_behind_a_login(browser, tmp_path):
         logins.remove("operator")
         page.clock.fast_forward(10_000)
         expect(page.locator("h1")).to_have_text("Sign in")
+
+
+def test_releasing_a_held_line_and_naming_a_rule(browser, db):
+    fleet.deliver(db, "report", fleet.report("d", dashboard.PAST, days={}))
+    with opened(browser, db) as page:
+        expect(visit(page, "/events/past")).to_contain_text("1 held")
+        expect(visit(page, "/homes/d/events/past")).to_contain_text("rests on no earlier day")
+        main = visit(page, "/settlement")
+        page.get_by_role("link", name="1 line held for your decision").click()
+        press(page, "Release")
+        fill(page, note=dashboard.MARKUP)
+        press(page, "Release")
+        says(page, "d in past is released")
+        expect(page.get_by_role("table", name="Decisions")).to_contain_text(dashboard.MARKUP)
+        expect(main).to_contain_text("There is no such line")
+        press(page, "Set the rule")
+        fill(page, method="thermal")
+        press(page, "Set")
+        expect(page.get_by_role("table", name="Held lines").locator("tbody tr")).to_have_count(3)
+        press(page, "Refuse")
+        press(page, "Refuse")
+        says(page, "a in past is refused")
+
+
+def test_a_pump_that_may_still_be_blocked(browser, db):
+    saved = [{"address": 0, "earlier": 215, "ours": 195}]
+    control = {"state": "decrease", "profile": dashboard.MARKUP, "saved": saved}
+    fleet.deliver(db, "health", fleet.health("a", control=control), {"home": "a", "online": False})
+    with opened(browser, db) as page:
+        expect(visit(page, "/").locator("ul.list li").first).to_contain_text("May still be blocked")
+        main = visit(page, "/homes/a")
+        expect(page.get_by_role("table", name="Changed setpoints")).to_contain_text("215")
+        expect(main).not_to_contain_text("Answers")
+        press(page, "All clear")
+        press(page, "All clear")
+        says(page, "a is all clear")
+        expect(main).not_to_contain_text("May still be blocked")

@@ -3,7 +3,8 @@
 | Module | Job |
 |---|---|
 | `config`, `database`, `backup` | Where things are kept |
-| `service`, `broker` | The running process |
+| `service`, `chores`, `link`, `broker`, `sole_broker`, `probe` | The running process |
+| `protocol`, `event`, `checks` | The wire, an event, and what makes a report fit to pay |
 | `programme` | Homes, groups, events and schedules |
 | `ingest` | Checks and stores what homes send |
 | `results` | Totals, reports, delivery and health |

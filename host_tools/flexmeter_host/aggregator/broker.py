@@ -49,14 +49,15 @@ class EmbeddedBroker:
         )
         config = {
             "listeners": {"default": {"type": "tcp", "bind": f"{self.host}:{self.port}"}},
+            "timeout_disconnect_delay": 0,
             "plugins": {
                 "amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}
             },
         }
         try:
-            from amqtt.broker import Broker
+            from flexmeter_host.aggregator.amqtt_mended import MendedBroker
 
-            broker = Broker(config)
+            broker = MendedBroker(config)
             await broker.start()
         except Exception as error:
             cause = error.__cause__ or error

@@ -1,12 +1,17 @@
 """Opens SQLite or PostgreSQL, and makes the two behave alike.
 
 Readers see one snapshot and never wait. Writers take turns under one lock, in every process, so a
-check and the write that rests on it cannot be split, and commits have one order.
+check and the write that rests on it cannot be split, and commits have one order. No
+transaction may be long, since a cancellation needs that lock too: see `Database.write_in_turns`.
 """
 
 import json
+import os
+import sqlite3
+import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -19,9 +24,15 @@ from flexmeter_host.errors import Failure, InputError
 
 Clock = Callable[[], float]
 """Returns UTC seconds."""
+Step = Callable[[sa.Connection], object]
 T = TypeVar("T")
 
 _WAIT_S = 60
+_TURN_S = 0.05
+_LOOK_MS = 2
+_PAUSE_S = 0.01
+_MAX_CONNECTIONS = 50  # more than the web server has threads, so pages cannot starve the service
+_POOL_WAIT_S = 10
 _WRITE_LOCK = int.from_bytes(b"flexmete")
 
 
@@ -32,6 +43,11 @@ class Database:
         self.clock = clock
         self.commits = 0
         """Counts this object's writes, so that a service in the same process can react at once."""
+        self.write_failed_at: float | None = None
+        """By `time.monotonic`."""
+        self._calm = threading.Event()
+        self._calm.set()
+        self._free_until = 0.0
         self.engine = _engine(str(location))
         self.is_sqlite = self.engine.dialect.name == "sqlite"
         url = self.engine.url
@@ -60,21 +76,69 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
         """A transaction that is on disk when the block ends. Do not nest two."""
-        with self._connect() as connection:
-            connection.exec_driver_sql(
-                "BEGIN IMMEDIATE"
-                if self.is_sqlite
-                else f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"
-            )
-            yield connection
-            connection.commit()
-            self.commits += 1
+        try:
+            with self._connect() as connection:
+                if self.is_sqlite:
+                    _lock_sqlite(connection)
+                else:
+                    connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})")
+                yield connection
+                connection.commit()
+                self.commits += 1
+        except Failure:
+            self.write_failed_at = time.monotonic()
+            raise
+
+    def write_in_turns(
+        self, steps: Iterable[Step], should_stop: Callable[[], bool] = lambda: False
+    ) -> None:
+        """Runs short steps in as many transactions as it takes to let other writers in between."""
+        left = deque(steps)
+        while left and not should_stop():
+            with self.write() as connection:
+                until = time.monotonic() + _TURN_S
+                left.popleft()(connection)
+                while left and time.monotonic() < until:
+                    left.popleft()(connection)
+            if left:
+                self.pause()
+
+    def pause(self) -> None:
+        """Between the transactions of long work: SQLite has no queue for its lock."""
+        time.sleep(_PAUSE_S)
+        self.give_way()
+
+    def give_way(self) -> None:
+        """Long work calls it often, outside any write. It waits while the service is busy.
+
+        A thread that computes would otherwise hold up each of the service's system calls.
+        """
+        if not self._calm.is_set() and time.monotonic() > self._free_until:
+            self._calm.wait(1)
+            self._free_until = time.monotonic() + _PAUSE_S  # so that it does get on
+
+    def giving_way(self, items: Iterable[T]) -> Iterator[T]:
+        for item in items:
+            self.give_way()
+            yield item
+
+    @contextmanager
+    def right_of_way(self) -> Iterator[None]:
+        """For the service's thread, while it has messages to take or to send."""
+        self._calm.clear()
+        try:
+            yield
+        finally:
+            self._calm.set()
 
     @contextmanager
     def _connect(self) -> Iterator[sa.Connection]:
         try:
             with self.engine.connect() as connection:
                 yield connection
+        except sa.exc.TimeoutError:
+            text = f"all {_MAX_CONNECTIONS} connections are in use; try again, or add a worker"
+            raise Failure(f"{self.name}: {text}") from None
         except sa.exc.DBAPIError as error:
             cause = str(error.orig).strip().partition("\n")[0]
             if type(error) is sa.exc.DatabaseError and self.is_sqlite:
@@ -159,6 +223,25 @@ def _engine(location: str) -> sa.Engine:
     return engine
 
 
+def _lock_sqlite(connection: sa.Connection) -> None:
+    """SQLite's own waiting looks only every 100 ms, and would miss the gaps that others leave."""
+    driver: Any = connection.connection.driver_connection
+    deadline = time.monotonic() + _WAIT_S
+    driver.execute(f"PRAGMA busy_timeout = {_LOOK_MS}")
+    try:
+        while True:
+            try:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                return
+            except sa.exc.OperationalError as error:
+                is_busy = getattr(error.orig, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+                if not is_busy or time.monotonic() > deadline:
+                    raise
+                time.sleep(_LOOK_MS / 1000)
+    finally:
+        driver.execute(f"PRAGMA busy_timeout = {_WAIT_S * 1000}")
+
+
 def _prepare_sqlite(connection: Any, _record: object) -> None:
     # Two processes that open a new file at once can both try the switch; SQLite does not wait.
     for retries_left in reversed(range(100)):
@@ -178,10 +261,17 @@ def _postgresql_engine(rest: str) -> sa.Engine:
     # A frozen writer must not hold the lock for ever.
     limits = f"-c lock_timeout={_WAIT_S}s -c idle_in_transaction_session_timeout={5 * _WAIT_S}s"
     try:
+        url = sa.make_url(f"postgresql+psycopg://{rest}")
+        # The user's options come last, and so win.
+        theirs = url.normalized_query.get("options", [os.environ.get("PGOPTIONS", "")])
+        ours = {"options": " ".join([limits, *theirs]).strip(), "prepare_threshold": None}
         return sa.create_engine(
-            f"postgresql+psycopg://{rest}",
+            url,
             pool_pre_ping=True,
-            connect_args={"connect_timeout": 10, "options": limits, "prepare_threshold": None},
+            pool_size=5,
+            max_overflow=_MAX_CONNECTIONS - 5,
+            pool_timeout=_POOL_WAIT_S,
+            connect_args=ours | {"connect_timeout": url.query.get("connect_timeout", 10)},
         )
     except ImportError:
         raise InputError("PostgreSQL needs this package's [postgres] extra; install it") from None

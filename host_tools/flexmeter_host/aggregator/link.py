@@ -15,12 +15,14 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from flexmeter.messages import up_topic
 from flexmeter_host.aggregator.config import BrokerConfig
-from flexmeter_host.aggregator.ingest import KINDS, RETAINED_KINDS, Incoming, Outgoing
+from flexmeter_host.aggregator.protocol import KINDS, RETAINED_KINDS, Incoming, Outgoing
 from flexmeter_host.errors import Failure, InputError
 
 log = logging.getLogger(__name__)
 
 _BATCH = 2000
+_LIGHT = ("/report", "/receipt")
+_HEAVY = 8  # other kinds take about that many times as long to store
 _CONNECT_S = 30
 _FEW_HOMES = 100  # their topics fit in one packet
 _MAX_PAUSE_S = 15.0
@@ -33,6 +35,7 @@ class Link:
         self.ready = False
         """Connected and subscribed."""
         self._inbox: list[Incoming] = []
+        self._load = 0
         self._refusal: str | None = None
         self._subscription: int | None = None
         self._retry_at, self._pause_s = 0.0, 0.1
@@ -63,6 +66,19 @@ class Link:
                 cause = self._refusal or "did not answer; check broker.port, tls and cert"
                 raise Failure(f"{where} {cause}")
 
+    @property
+    def broker_name(self) -> str:
+        """The same for all processes, under whichever of its names each reaches the broker."""
+        sock = self._client.socket()
+        certificate: Any = sock.getpeercert() if isinstance(sock, ssl.SSLSocket) else {}
+        return next((name for _, name in certificate.get("subjectAltName", ())), self.config.host)
+
+    def wait(self, timeout_s: float) -> None:
+        """Until there is something to read, or room for what is left to write."""
+        client, sock = self._client, self._client.socket()
+        if sock is not None and not (isinstance(sock, ssl.SSLSocket) and sock.pending()):
+            select.select([sock], [sock] if client.want_write() else [], [], timeout_s)
+
     def receive(self, timeout_s: float) -> list[Incoming]:
         """What has arrived, up to one batch. It connects again where the link was lost."""
         if not self.ready:
@@ -72,10 +88,10 @@ class Link:
             self.ready = False
         else:
             seen = 0
-            while seen < len(self._inbox) < _BATCH:
+            while seen < len(self._inbox) and self._load < _BATCH:
                 seen = len(self._inbox)
                 self._client.loop_read()
-        batch, self._inbox = self._inbox, []
+        batch, self._inbox, self._load = self._inbox, [], 0
         return batch
 
     def send(self, messages: Iterable[Outgoing]) -> None:
@@ -110,10 +126,9 @@ class Link:
         paho's own `loop` would add a system call to every later publish, to wake a thread.
         """
         client = self._client
-        if (sock := client.socket()) is None:
+        if client.socket() is None:
             return False
-        if not (isinstance(sock, ssl.SSLSocket) and sock.pending()):
-            select.select([sock], [sock] if client.want_write() else [], [], timeout_s)
+        self.wait(timeout_s)
         return not (client.loop_read() or client.loop_write() or client.loop_misc())
 
     def _reconnect(self, timeout_s: float) -> None:
@@ -154,7 +169,9 @@ class Link:
                 self.ready = True
 
     def _on_message(self, _client: Any, _data: Any, message: mqtt.MQTTMessage) -> None:
-        self._inbox.append((message.topic, bytes(message.payload), message.retain))
+        topic = message.topic
+        self._inbox.append((topic, bytes(message.payload), message.retain))
+        self._load += 1 if topic.endswith(_LIGHT) else _HEAVY
 
 
 def _tls_context(config: BrokerConfig) -> ssl.SSLContext:

@@ -39,6 +39,9 @@ homes = Table(
     _required("control", Boolean),
     _required("retired", Boolean),
     _required("registered_s", BigInteger),
+    Column("rating_w", Integer),  # NULL takes the usual one of the report's channel
+    Column("seen_w", Integer),  # the highest slot of its load that we have been told of
+    Column("unfollowed", Integer),  # set until the events to come have followed its last change
     sqlite_with_rowid=False,
 )
 
@@ -80,6 +83,8 @@ events = Table(
     # The total is kept until something that it rests on raises `version`.
     _required("version", BigInteger),
     Column("total", Text),
+    Column("entered_s", BigInteger),  # when it got its present start and direction
+    Column("unfilled", Text),  # set until its homes are assigned. JSON: their ids, if it names them
     Index("events_by_start", "start_s"),
 )
 
@@ -98,6 +103,8 @@ assignments = Table(
     _required("attempts", Integer),
     Column("receipt_rev", Integer),
     Column("receipt_status", Text),
+    Column("stands_from", Integer),  # once asked again: the lowest revision whose report can stand
+    Column("timely_rev", Integer),  # the first revision that the home confirmed before the start
     Index("assignments_by_home", "home", "due_s"),
     Index(
         "assignments_due",
@@ -108,8 +115,8 @@ assignments = Table(
     sqlite_with_rowid=False,
 )
 
-# Rows are never removed, and only `latest` and `conflicts` change. `seq` and `arrived_s` rise in
-# the order of commits: whoever has seen a `seq` has seen all lower ones.
+# Rows are never removed, and what the home said never changes. `seq` and `arrived_s` rise in the
+# order of commits: whoever has seen a `seq` has seen all lower ones.
 reports = Table(
     "reports",
     metadata,
@@ -119,7 +126,7 @@ reports = Table(
     _required("home", NAME),
     _required("rev", Integer),
     _required("stage", Text),
-    _required("latest", Boolean),  # false for a provisional report once its final one is there
+    _required("latest", Boolean),  # false once a better report of the same event is there
     _required("late", Boolean),
     _required("revised", Boolean),
     _required("conflicts", Integer),
@@ -131,8 +138,39 @@ reports = Table(
     Column("high_wh", BigInteger),
     Column("rebound_wh", BigInteger),
     _required("payload", LargeBinary),
+    Column("faults", Text),  # keys of `checks.FAULTS`, separated by spaces
+    Column("decision", Text),  # released or refused
     Index("reports_once", "event", "home", "rev", "stage", unique=True),
+    Index(
+        "reports_failed",
+        "seq",
+        sqlite_where=text("faults IS NOT NULL"),
+        postgresql_where=text("faults IS NOT NULL"),
+    ),
 )
+
+# Each row is a `checks.Rule`, which holds until the next.
+rules = Table(
+    "rules",
+    metadata,
+    _key("from_s", BigInteger),
+    *(Column(name, Text) for name in ("method", "adjust", "channel")),
+)
+
+# The record of what operators have decided about held reports. Rows are only added.
+decisions = Table(
+    "decisions",
+    metadata,
+    _key("id", SERIAL),
+    _required("at_s", BigInteger),
+    _required("event", NAME),
+    _required("home", NAME),
+    _required("report", BigInteger),
+    *(_required(name, Text) for name in ("faults", "decision", "who", "note")),
+)
+
+# One row, which is written only to see whether the database still takes writes.
+probe = Table("probe", metadata, _key("id", Integer), _required("noise", LargeBinary))
 
 progress = Table(
     "progress",
@@ -156,6 +194,11 @@ health = Table(
     _required("control_group", Boolean),
     _required("shares", Boolean),
     Column("payload", LargeBinary),  # the last message that said more than "offline"
+    Column("heard_s", BigInteger),  # when that message came
+    Column("controls", Boolean),  # whether it showed that the gateway steers the pump
+    Column("requesting", Boolean),  # whether it showed a request to the pump
+    Column("setpoints_left", Text),  # JSON: those that a gateway changed, and took no more care of
+    Column("checked_s", BigInteger),  # when an operator gave the all-clear for a silent home
 )
 
 home_settings = Table(

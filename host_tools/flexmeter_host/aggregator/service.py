@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -9,27 +10,28 @@ from contextlib import ExitStack, contextmanager
 from queue import SimpleQueue
 from typing import Self
 
-from flexmeter.units import DAY_S
 from flexmeter_host.aggregator.broker import EmbeddedBroker
+from flexmeter_host.aggregator.chores import Chores
 from flexmeter_host.aggregator.config import BrokerConfig, ServerConfig
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.ingest import Outgoing
 from flexmeter_host.aggregator.ingest.batch import Ingest
-from flexmeter_host.aggregator.ingest.receipts import forget_old_progress
 from flexmeter_host.aggregator.link import Link
-from flexmeter_host.aggregator.programme import dispatch, homes, schedules
-from flexmeter_host.aggregator.sharing import audit
+from flexmeter_host.aggregator.programme import dispatch, homes
+from flexmeter_host.aggregator.protocol import Incoming, Outgoing
+from flexmeter_host.aggregator.results.warm import keeping_totals
+from flexmeter_host.aggregator.sole_broker import SoleBroker
 from flexmeter_host.errors import Failure
 
 log = logging.getLogger(__name__)
 
 _WAIT_S = 0.02
-_WATCH_S = 0.25
-_CHORES_S = 2.0
+_WATCH_S = 0.1
+_NEW_HOMES_S = 2.0
+_SWITCH_S = 0.0002
 
 
 class Aggregator:
-    """A context manager that works in a thread of its own, by the clock of `db`.
+    """A context manager that works in threads of its own, by the clock of `db`.
 
     It keeps nothing that is not in the database, so any number can run and any can be killed.
     """
@@ -37,7 +39,6 @@ class Aggregator:
     def __init__(self, db: Database, broker: BrokerConfig, *, audit: bool = True) -> None:
         self.db = db
         self.broker = broker
-        self._audit = audit
         self._ingest = Ingest(db)
         self.counts = self._ingest.counts
         """Since the start: messages by kind, `stored`, `repeated`, `set_aside`, `dispatched`,
@@ -46,9 +47,11 @@ class Aggregator:
         self._outbox: SimpleQueue[Outgoing] = SimpleQueue()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="aggregator", daemon=True)
+        self._claim = SoleBroker(db)
+        chores = Chores(db, self._claim, self.counts, self._stop)
+        self._chores = threading.Thread(target=chores.run, args=[audit], name="chores", daemon=True)
         self._commits = -1
-        self._watch_at = self._chores_at = self._audit_at = 0.0
-        self._tidied_day = 0
+        self._watch_at = self._homes_at = 0.0
         self._homes = homes.count(db)
 
     @property
@@ -61,12 +64,20 @@ class Aggregator:
 
     def __enter__(self) -> Self:
         self._link.connect()
-        self._thread.start()
+        try:
+            self._claim.claim(self._link.broker_name, self.broker.port)
+        except Failure:
+            self._link.close()
+            raise
+        self._thread.start()  # from here on, no other thread touches the link
+        self._chores.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stop.set()
         self._thread.join()
+        self._chores.join()
+        self._claim.close()
 
     def _run(self) -> None:
         while not self._stop.is_set():
@@ -80,7 +91,14 @@ class Aggregator:
         self._link.close()
 
     def _step(self) -> None:
-        batch = self._link.receive(_WAIT_S)
+        if not self._link.ready:
+            self._serve(self._link.receive(_WAIT_S))
+            return
+        self._link.wait(_WAIT_S)
+        with self.db.right_of_way():
+            self._serve(self._link.receive(0))
+
+    def _serve(self, batch: list[Incoming]) -> None:
         if batch:
             self._link.send(self._ingest.handle(batch))
         if not self._link.idle:
@@ -93,23 +111,9 @@ class Aggregator:
             due = dispatch.take_due(self.db)
             self._link.send(due)
             self.counts["dispatched"] += len(due)
-        if now >= self._chores_at:
-            self._chores_at = now + _CHORES_S
-            self._do_chores()
-        if self._audit and not batch and now >= self._audit_at:
-            self._audit_at = now + _CHORES_S
-            if audit.run_next(self.db):
-                self.counts["audited"] += 1
-                # Audits take at most half of the time, and none while messages wait.
-                self._audit_at = 2 * time.monotonic() - now
-
-    def _do_chores(self) -> None:
-        self._notice_new_homes()
-        schedules.extend(self.db)
-        if (day := self.db.now_s() // DAY_S) != self._tidied_day:
-            self._tidied_day = day
-            with self.db.write() as connection:
-                forget_old_progress(connection, self.db.now_s())
+        if now >= self._homes_at:
+            self._homes_at = now + _NEW_HOMES_S
+            self._notice_new_homes()
 
     def _notice_new_homes(self) -> None:
         """Their retained messages were set aside while they were unknown."""
@@ -127,4 +131,9 @@ def running(config: ServerConfig, db: Database | None = None) -> Iterator[Aggreg
         # What has been imported stays for good, and the collector would walk it in every burst.
         gc.freeze()
         stack.callback(gc.unfreeze)
-        yield stack.enter_context(Aggregator(db, broker))
+        # After each system call, the service waits this long for any thread that computes.
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_S)
+        aggregator = stack.enter_context(Aggregator(db, broker))
+        stack.enter_context(keeping_totals(db))
+        yield aggregator

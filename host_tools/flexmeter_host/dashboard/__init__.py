@@ -7,6 +7,6 @@
 | `access` | Who may send what: logins, sessions and the guard before every route |
 | `api` | The routes under /api/v1 |
 | `metrics` | Prometheus metrics and the health route |
-| `warm` | Computes totals before they are asked for |
+| `errors` | Every error as one JSON object |
 | `static` | The page: plain JavaScript modules, with no build step |
 """

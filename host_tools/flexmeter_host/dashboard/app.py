@@ -16,16 +16,17 @@ from flexmeter_host.dashboard.access.guard import Guard
 from flexmeter_host.dashboard.access.logins import Logins
 from flexmeter_host.dashboard.access.sessions import COOKIE, Sessions
 from flexmeter_host.dashboard.api import (
-    PREFIX,
     events,
+    holds,
     homes,
     schedules,
     session,
     settlement,
     totals,
 )
-from flexmeter_host.dashboard.api.errors import Error, handle_errors
-from flexmeter_host.dashboard.settings import WebSettings
+from flexmeter_host.dashboard.errors import Error, handle_errors
+from flexmeter_host.dashboard.previews import Previews
+from flexmeter_host.dashboard.settings import PREFIX, WebSettings
 from flexmeter_host.dashboard.site import Site
 
 _STATIC = Path(__file__).with_name("static")
@@ -49,6 +50,7 @@ def create_app(site: Site, settings: WebSettings) -> FastAPI:
     )
     app.state.site, app.state.settings = site, settings
     app.state.sessions = Sessions(Logins(settings.logins) if settings.logins else None)
+    app.state.previews = Previews()
     app.state.metrics = metrics.Metrics(site)
     # These only describe the logins in OpenAPI. The guard enforces them, before any body is read.
     schemes = HTTPBearer(auto_error=False), APIKeyCookie(name=COOKIE, auto_error=False)
@@ -56,7 +58,7 @@ def create_app(site: Site, settings: WebSettings) -> FastAPI:
         "dependencies": [Security(scheme) for scheme in schemes],
         "responses": {"4XX": {"model": Error, "description": "Refused, with the reason"}},
     }
-    for module in (session, homes, events, schedules, totals, settlement):
+    for module in (session, homes, events, schedules, totals, holds, settlement):
         app.include_router(module.router, prefix=PREFIX, **shared)
     app.include_router(metrics.router)
     # Windows takes this from its registry, where it is often text/plain.

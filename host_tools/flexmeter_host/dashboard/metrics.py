@@ -17,11 +17,14 @@ from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from flexmeter_host.aggregator.ingest import KINDS, set_aside
+from flexmeter_host.aggregator.probe import WriteProbe
 from flexmeter_host.aggregator.programme import homes
 from flexmeter_host.aggregator.results import health
+from flexmeter_host.aggregator.results.problems import NAMES
 from flexmeter_host.dashboard.api.common import AtSite
 from flexmeter_host.dashboard.site import Site
 from flexmeter_host.errors import Failure, InputError
+from flexmeter_host.settlement import holds
 
 router = APIRouter(tags=["server"])
 
@@ -38,6 +41,7 @@ _COUNTERS = {
 class Metrics(Collector):
     def __init__(self, site: Site) -> None:
         self._site = site
+        self.probe = WriteProbe(site.db)
         self.registry = CollectorRegistry()
         self.registry.register(self)
         ProcessCollector(registry=self.registry)
@@ -55,6 +59,7 @@ class Metrics(Collector):
         except (Failure, InputError):
             stored = []
         yield _gauge("database_up", "Whether the database answers.", bool(stored))
+        yield _gauge("database_writable", "Whether it takes writes.", self.probe.passes())
         yield from stored
         if aggregator := self._site.aggregator:
             yield _gauge("broker_up", "Whether the broker is connected.", aggregator.connected)
@@ -66,11 +71,14 @@ class Metrics(Collector):
                 yield CounterMetricFamily(f"flexmeter_{name}", text, aggregator.counts[key])
 
     def _of_database(self) -> Iterator[Metric]:
-        summary, held = health.summary(self._site.db), set_aside.count_by_reason(self._site.db)
+        summary, refused = health.summary(self._site.db), set_aside.count_by_reason(self._site.db)
         yield _gauge("homes", "Homes that are not retired.", summary.homes)
         yield _gauge("homes_healthy", "Homes with no problem.", summary.healthy)
-        yield _gauges("homes_with_problem", "A home can have several.", "problem", summary.problems)
-        yield _gauges("set_aside", "Messages that are held.", "reason", held)
+        problems = dict.fromkeys(NAMES, 0) | summary.problems
+        yield _gauges("homes_with_problem", "A home can have several.", "problem", problems)
+        yield _gauges("set_aside", "Messages that could not be taken.", "reason", refused)
+        waiting = holds.find(self._site.db, limit=0).total
+        yield _gauge("held_lines", "Lines that wait for the operator's decision.", waiting)
 
 
 class Timing:
@@ -99,11 +107,12 @@ def get_metrics(request: Request) -> Response:
 
 
 @router.get("/healthz", response_model=dict[str, bool])
-def get_healthz(site: AtSite) -> Response:
-    """Status 200 while the database and the broker answer, and else 503. It needs no login."""
+def get_healthz(site: AtSite, request: Request) -> Response:
+    """200 while the database takes writes and the broker answers, else 503. It needs no login."""
     parts = {"database": True} | ({"broker": site.aggregator.connected} if site.aggregator else {})
     try:
         homes.count(site.db)
+        parts["database"] = request.app.state.metrics.probe.passes()
     except (Failure, InputError):
         parts["database"] = False
     is_well = all(parts.values())

@@ -11,6 +11,7 @@ from flexmeter_host.aggregator.config import is_loopback
 from flexmeter_host.errors import InputError
 
 DEFAULT_PORT = 8080
+PREFIX = "/api/v1"
 _FIELDS: dict[str, tuple[Any, ...]] = {
     "host": (str, None, 1, 253),
     "port": (int, None, 0, 65535),

@@ -16,11 +16,10 @@ from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.aggregator.programme.homes import matching
 from flexmeter_host.settlement import tables
 from flexmeter_host.settlement.records import Line, Period, Settlement, Statement
-from flexmeter_host.settlement.tables import periods
+from flexmeter_host.settlement.tables import IS_CLOSED, periods
 from flexmeter_host.settlement.terms import Terms
 
 T = TypeVar("T")
-_IS_CLOSED = periods.c.state == tables.CLOSED
 _LINES_AT_ONCE = 50_000
 _parse_period = msgspec.json.Decoder(Period).decode
 
@@ -58,7 +57,7 @@ def of_home(db: Database, home: str) -> list[Statement]:
     """In order of time."""
     with db.read() as connection:
         lookup.require_homes(connection, [home])
-        numbers = connection.scalars(sa.select(periods.c.number).where(_IS_CLOSED)).all()
+        numbers = connection.scalars(sa.select(periods.c.number).where(IS_CLOSED)).all()
     return _statements(db, [tables.statements.c.home == home, periods.c.number.in_(numbers)]).items
 
 
@@ -75,7 +74,7 @@ def load(db: Database, period: str, home: str | None = None) -> Settlement:
 
 
 def numbered(connection: sa.Connection) -> dict[int, Period]:
-    query = sa.select(periods.c.number, periods.c.summary).where(_IS_CLOSED)
+    query = sa.select(periods.c.number, periods.c.summary).where(IS_CLOSED)
     rows = connection.execute(query.order_by(periods.c.from_s))
     return {number: _parse_period(summary) for number, summary in rows}
 
@@ -96,7 +95,7 @@ class _Lazy(Generic[T]):
 def _require(db: Database, period: str) -> tuple[int, Period]:
     named = periods.c.id == lookup.checked_name(period, "period")
     with db.read() as connection:
-        query = sa.select(periods.c.number, periods.c.summary).where(_IS_CLOSED, named)
+        query = sa.select(periods.c.number, periods.c.summary).where(IS_CLOSED, named)
         row = connection.execute(query).first()
     if row is None:
         raise NotFound(f"no closed period starts on {period}; see `flexmeter settle list`")
@@ -115,14 +114,20 @@ def _statements(
 
 
 def _statement(row: Any) -> Statement:
-    cells: list[Any] = [*row[:5], *map(Decimal, row[5:])]
-    return Statement(*cells)
+    return Statement(
+        period=row.id, home=row.home, **_cells(row, tables.STATEMENT_COUNTS, tables.STATEMENT_MONEY)
+    )
+
+
+def _cells(row: Any, counts: tuple[str, ...], money: tuple[str, ...]) -> dict[str, Any]:
+    cells = row._mapping
+    return {name: cells[name] for name in counts} | {name: Decimal(cells[name]) for name in money}
 
 
 def _lines(db: Database, number: int, period: Period, own: list[Statement]) -> Iterator[Line]:
     """A range of homes at a time, which the key finds without a sort of the whole period."""
     lines = tables.lines
-    spans = {e.event: (e.start_s, e.end_s, e.direction, e.corrects) for e in period.events}
+    spans = {each.event: each for each in period.events}
     query = lines.select().where(lines.c.period == number, lines.c.event.in_(spans))
     step = max(1, _LINES_AT_ONCE // max(1, len(spans)))
     for first in range(0, len(own), step):
@@ -130,9 +135,18 @@ def _lines(db: Database, number: int, period: Period, own: list[Statement]) -> I
         with db.read() as connection:
             among = lines.c.home.between(homes[0].home, homes[-1].home)
             rows = connection.execute(query.where(among)).all()
-        found = []
-        for _, event, home, reason, flags, *rest in rows:
-            cells: list[Any] = [home, event, *spans[event], reason, tuple(flags.split())]
-            cells += *rest[:5], *map(Decimal, rest[5:])
-            found.append(Line(*cells))
+        found = [
+            Line(
+                home=row.home,
+                event=row.event,
+                start_s=(span := spans[row.event]).start_s,
+                end_s=span.end_s,
+                direction=span.direction,
+                corrects=span.corrects,
+                reason=row.reason,
+                flags=tuple(row.flags.split()),
+                **_cells(row, tables.FIGURES, tables.LINE_MONEY),
+            )
+            for row in db.giving_way(rows)
+        ]
         yield from sorted(found, key=lambda line: (line.home, line.start_s, line.event))

@@ -65,6 +65,8 @@ class Draft:
     def _insert(self, table: sa.Table, rows: list[tuple[Any, ...]]) -> None:
         with self._write() as connection:
             insert_tuples(connection, table, rows)
+        if len(rows) == _ROWS_AT_ONCE:
+            self._db.pause()
 
     @contextmanager
     def _write(self) -> Iterator[sa.Connection]:
@@ -96,3 +98,4 @@ def _sweep(db: Database) -> None:
             for table in (lines, versions):
                 own = table.c.period == number, table.c.event == event
                 connection.execute(table.delete().where(*own))
+        db.pause()

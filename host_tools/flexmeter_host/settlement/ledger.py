@@ -1,18 +1,20 @@
 """Finds what a period has to settle, and makes its lines from the stored reports."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from flexmeter_host.aggregator.checks import rule_used
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import Conflict
-from flexmeter_host.aggregator.ingest.validate import parse_report
 from flexmeter_host.aggregator.programme import lookup
-from flexmeter_host.aggregator.results.outcomes import RECEIPT, ROLE, STANDING
+from flexmeter_host.aggregator.programme.standing import HOLD, RECEIPT, ROLE, STANDING
+from flexmeter_host.aggregator.protocol import parse_report
 from flexmeter_host.aggregator.schema import assignments, audits, events, reports
 from flexmeter_host.settlement import closed, tables
 from flexmeter_host.settlement.lines import Claim, Settled, corrections, event_lines
@@ -27,7 +29,7 @@ _MARKS = {
     "conflict": reports.c.conflicts > 0,
     "audit_differs": audits.c.outcome == "differs",
 }
-_CLOSED = sa.select(tables.periods.c.number).where(tables.periods.c.state == tables.CLOSED)
+_CLOSED = sa.select(tables.periods.c.number).where(tables.IS_CLOSED)
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,14 @@ class Plan:
         return [f"{what}: {lookup.some(ids)}" for what, ids in named.items() if ids]
 
 
+class EventLines(NamedTuple):
+    version: int
+    """The event's, when its lines were made."""
+    lines: list[Line]
+    rules: Counter[tuple[str, str, str]]
+    """Of the reports that count, by method, adjustment and channel. Empty for a correction."""
+
+
 def make_plan(db: Database, terms: Terms) -> Plan:
     """Refuses terms that clash with a closed period, or lack a price."""
     now_s, plan, needing_prices = db.now_s(), Plan([], [], []), []
@@ -77,16 +87,16 @@ def make_plan(db: Database, terms: Terms) -> Plan:
     return plan
 
 
-def settle(db: Database, job: Job) -> tuple[int, list[Line]]:
-    """The event's version, and its lines at that version."""
+def settle(db: Database, job: Job) -> EventLines:
+    rules: Counter[tuple[str, str, str]] = Counter()
     with db.read() as connection:
         event = lookup.require_event(connection, job.event)
         before = _settled(connection, job.event) if job.is_correction else {}
-        claims = _claims(connection, event, set(before))
+        claims = db.giving_way(_claims(connection, event, set(before), rules))
         lines = event_lines(_span(event), claims, job.terms.tariff, job.terms.prices or Prices())
     if job.is_correction:
-        lines = list(corrections(lines, before, job.terms.id))
-    return event.version, lines
+        return EventLines(event.version, list(corrections(lines, before, job.terms.id)), Counter())
+    return EventLines(event.version, lines, rules)
 
 
 def _events_before(until_s: int) -> Any:
@@ -127,24 +137,36 @@ def _span(event: Any) -> Span:
     return Span(event.id, event.start_s, event.end_s, event.direction)
 
 
-def _claims(connection: sa.Connection, event: Any, settled: set[str]) -> Iterator[Claim]:
+def _claims(
+    connection: sa.Connection, event: Any, settled: set[str], rules: Counter[tuple[str, str, str]]
+) -> Iterator[Claim]:
     columns = assignments.c.home, assignments.c.withdrawn, ROLE, RECEIPT, reports.c.seq
     query = (
-        sa.select(*columns, reports.c.payload, *_MARKS.values())
+        sa.select(*columns, reports.c.payload, HOLD, reports.c.faults, *_MARKS.values())
         .select_from(STANDING.outerjoin(audits, audits.c.seq == reports.c.seq))
         .where(assignments.c.event == event.id)
         .order_by(assignments.c.home)
-        .execution_options(yield_per=5000)
+        .execution_options(yield_per=500)
     )
-    for home, withdrawn, role, receipt, seq, payload, *marks in connection.execute(query):
+    for row in connection.execute(query):
+        home, withdrawn, role, receipt, seq, payload, hold, faults, *marks = row
         if withdrawn or event.cancelled:
             if not withdrawn or home in settled:
                 yield Claim(home, "cancelled")
             continue
-        excuse = None if receipt == "accepted" else "not_received"
         flags = tuple(name for name, mark in zip(_MARKS, marks, strict=True) if mark)
         report = None if payload is None else parse_report(payload)
-        yield Claim(home, excuse if role == "participant" else role, seq, report, flags)
+        excuse = None
+        if role != "participant":
+            excuse = role
+        elif receipt != "accepted":
+            excuse = "not_received"
+        elif hold:
+            flags += (hold, *faults.split())
+            excuse = None if hold == "released" else faults.split()[0]
+        if report and report.status == "ok" and not excuse:
+            rules[rule_used(report)] += 1
+        yield Claim(home=home, excuse=excuse, seq=seq, report=report, flags=flags)
 
 
 def _settled(connection: sa.Connection, event: str) -> dict[str, Settled]:

@@ -5,9 +5,9 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple
 
-from flexmeter.adjust import PLAUSIBLE_FACTORS
 from flexmeter.messages import FINAL
-from flexmeter_host.aggregator.ingest.messages import MAX_BASELINE_W, Report
+from flexmeter_host.aggregator.checks import has_wild_factor
+from flexmeter_host.aggregator.protocol import MAX_BASELINE_W, Report
 from flexmeter_host.settlement import money
 from flexmeter_host.settlement.prices import Prices
 from flexmeter_host.settlement.records import Line
@@ -35,6 +35,13 @@ class Settled(NamedTuple):
     due: Decimal
 
 
+class _Figures(NamedTuple):
+    baseline_wh: int | None = None
+    actual_wh: int | None = None
+    delivered_wh: int | None = None
+    rebound_wh: int | None = None
+
+
 def event_lines(span: Span, claims: Iterable[Claim], tariff: Tariff, prices: Prices) -> list[Line]:
     """In the order of the claims. Each report is dropped once read, which spares memory."""
     seen, counted = [], []
@@ -53,10 +60,29 @@ def event_lines(span: Span, claims: Iterable[Claim], tariff: Tariff, prices: Pri
     for home, fault, flags, seq, figures in seen:
         reason, credit, penalty = fault or unpayable, zero, zero
         if not reason:
-            reason, credit, penalty = _judge(next(pays), figures[2] or 0, tariff, zero)
+            reason, credit, penalty = _judge(next(pays), figures.delivered_wh or 0, tariff, zero)
         waived = zero if tariff.allow_negative else max(zero, penalty - credit)
-        amounts = credit, penalty, waived, zero, credit - penalty + waived
-        lines.append(Line(home, *span, None, reason, flags, seq, *figures, *amounts))
+        line = Line(
+            home=home,
+            event=span.event,
+            start_s=span.start_s,
+            end_s=span.end_s,
+            direction=span.direction,
+            corrects=None,
+            reason=reason,
+            flags=flags,
+            report=seq,
+            baseline_wh=figures.baseline_wh,
+            actual_wh=figures.actual_wh,
+            delivered_wh=figures.delivered_wh,
+            rebound_wh=figures.rebound_wh,
+            credit=credit,
+            penalty=penalty,
+            waived=waived,
+            settled_before=zero,
+            amount=credit - penalty + waived,
+        )
+        lines.append(line)
     return lines
 
 
@@ -73,21 +99,13 @@ def corrections(lines: Iterable[Line], before: dict[str, Settled], period: str) 
 def _fault(report: Report, tariff: Tariff) -> str | None:
     if report.status != "ok":
         return report.status
-    if _has_wild_factor(report):
+    if has_wild_factor(report):
         return "implausible_factor"
     if max(map(abs, report.baseline_w + report.rebound.baseline_w)) > MAX_BASELINE_W:
         return "implausible_baseline"
     if tariff.rebound_slots and report.rebound_wh is None:
         return "rebound_unknown" if report.stage == FINAL else "provisional"
     return None
-
-
-def _has_wild_factor(report: Report) -> bool:
-    # The flag speaks of the factor before any cap. A cap can make the baseline fit to pay on.
-    if report.window.factor_ppm is None:
-        return "implausible_factor" in report.quality.flags
-    low, high = PLAUSIBLE_FACTORS
-    return not low * 1e6 <= report.window.factor_ppm <= high * 1e6
 
 
 def _measured(report: Report) -> Measured:
@@ -110,19 +128,24 @@ def _flags(claim: Claim) -> tuple[str, ...]:
     return *claim.flags, *stage, *(f for f in _REPORTED_FLAGS if f in claim.report.quality.flags)
 
 
-def _figures(
-    span: Span, report: Report | None
-) -> tuple[int | None, int | None, int | None, int | None]:
+def _figures(span: Span, report: Report | None) -> _Figures:
     if report is None:
-        return None, None, None, None
-    delivered_wh = None if report.reduction_wh is None else span.delivered_wh(report.reduction_wh)
-    return report.baseline_wh, report.actual_wh, delivered_wh, report.rebound_wh
+        return _Figures()
+    reduction_wh = report.reduction_wh
+    return _Figures(
+        baseline_wh=report.baseline_wh,
+        actual_wh=report.actual_wh,
+        delivered_wh=None if reduction_wh is None else span.delivered_wh(reduction_wh),
+        rebound_wh=report.rebound_wh,
+    )
 
 
 def _judge(
     pay: Pay, delivered_wh: int, tariff: Tariff, zero: Decimal
 ) -> tuple[str, Decimal, Decimal]:
     """The reason, credit and penalty."""
+    if pay.excuse:
+        return pay.excuse, zero, zero
     credit = money.rounded(pay.credit, tariff.decimals)
     penalty = money.rounded(pay.penalty, tariff.decimals) if pay.penalty else zero
     if credit < penalty and tariff.allow_negative:

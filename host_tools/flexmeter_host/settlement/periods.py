@@ -1,5 +1,6 @@
 """Previews and closes a period."""
 
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 
 from flexmeter_host.aggregator.database import Database
@@ -12,9 +13,17 @@ from flexmeter_host.settlement.records import Line, Period, Settlement
 from flexmeter_host.settlement.tally import Tally
 from flexmeter_host.settlement.terms import Terms
 
+Progress = Callable[[int, int], object]
+"""Is told how many events are done, and of how many."""
+
 
 def preview(
-    db: Database, terms: Terms, home: str | None = None, with_lines: bool = False
+    db: Database,
+    terms: Terms,
+    home: str | None = None,
+    with_lines: bool = False,
+    *,
+    progress: Progress | None = None,
 ) -> Settlement:
     """What closing would store now. It writes nothing, and the period may still be running.
 
@@ -26,17 +35,21 @@ def preview(
             lookup.require_homes(connection, [home])
     plan, tally = ledger.make_plan(db, terms), Tally(terms)
     kept: list[Line] = []
-    for job in plan.jobs:
-        _, lines = ledger.settle(db, job)
-        tally.add(lines)
+    for _, settled in _settle_all(db, plan, tally, progress):
         if with_lines or home is not None:
-            kept += [line for line in lines if home in (None, line.home)]
+            kept += [line for line in settled.lines if home in (None, line.home)]
     kept.sort(key=lambda line: line.home)
     statements = [each for each in tally.statements() if home in (None, each.home)]
     return Settlement(tally.period(plan.warnings()), statements, kept)
 
 
-def close(db: Database, terms: Terms, expect_total: Decimal | None = None) -> Period:
+def close(
+    db: Database,
+    terms: Terms,
+    expect_total: Decimal | None = None,
+    *,
+    progress: Progress | None = None,
+) -> Period:
     """Stores the period for good, whole or not at all, with corrections of earlier ones.
 
     `expect_total` is that of the preview which was approved.
@@ -45,10 +58,8 @@ def close(db: Database, terms: Terms, expect_total: Decimal | None = None) -> Pe
     draft, tally = Draft(db, terms), Tally(terms)
     try:
         plan = _plan_to_close(db, terms)  # Only from here on can no other period close.
-        for job in plan.jobs:
-            version, lines = ledger.settle(db, job)
-            tally.add(lines)
-            draft.add_event(job.event, version, lines)
+        for event, settled in _settle_all(db, plan, tally, progress):
+            draft.add_event(event, settled.version, settled.lines)
         period = tally.period(plan.warnings(), db.now_s())
         if expect_total is not None and period.total != expect_total:
             raise Conflict(
@@ -60,6 +71,19 @@ def close(db: Database, terms: Terms, expect_total: Decimal | None = None) -> Pe
         draft.abandon()
         raise
     return period
+
+
+def _settle_all(
+    db: Database, plan: ledger.Plan, tally: Tally, progress: Progress | None
+) -> Iterator[tuple[str, ledger.EventLines]]:
+    tell = progress or (lambda *_: None)
+    for done, job in enumerate(plan.jobs):
+        tell(done, len(plan.jobs))
+        settled = ledger.settle(db, job)
+        db.give_way()
+        tally.add(settled.lines, settled.rules)
+        yield job.event, settled
+    tell(len(plan.jobs), len(plan.jobs))
 
 
 def _plan_to_close(db: Database, terms: Terms) -> ledger.Plan:

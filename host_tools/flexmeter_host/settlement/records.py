@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from flexmeter_host.aggregator.checks import FAULTS
 from flexmeter_host.output.reasons import STATUSES
 
 REASONS = {
@@ -27,8 +28,8 @@ REASONS = {
     "rebound_unknown": "The rebound, which the tariff charges for, could not be measured.",
     "direction_not_paid": "The tariff does not pay for events in this direction.",
     "no_price": "The event was entered after its period had closed without prices for its hours.",
-    "no_cost": "The homes together exported or had no baseline, so there is no saving to share.",
-}
+    "no_cost": "The home exported, or the homes together had no baseline, so no saving is shared.",
+} | FAULTS
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +46,7 @@ class Line:
     reason: str
     """A key of REASONS."""
     flags: tuple[str, ...]
-    """Worth a look, but with no effect on the amount."""
+    """Worth a look. A line that failed a check has `held`, `refused` or `released` among them."""
     report: int | None
     """The `seq` of the report that it rests on."""
     baseline_wh: int | None

@@ -27,6 +27,8 @@ periods = Table(
     Column("summary", Text),  # JSON: `Period`
 )
 
+IS_CLOSED = periods.c.state == CLOSED
+
 # The `version` at which a period last looked at an event. A higher one may need a correction.
 versions = Table(
     "settlement_events",

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from decimal import Decimal
 
+from flexmeter_host.aggregator.programme.lookup import some
 from flexmeter_host.settlement import money
 from flexmeter_host.settlement.records import EventSum, Line, Period, Statement
 from flexmeter_host.settlement.tariff_file import tariff_fields
@@ -29,9 +30,11 @@ class Tally:
         self._accounts: dict[str, _Account] = {}
         self._events: list[EventSum] = []
         self._doubted = 0
+        self._rules: Counter[tuple[str, str, str]] = Counter()
 
-    def add(self, lines: list[Line]) -> None:
-        """The lines of one event."""
+    def add(self, lines: list[Line], rules: Counter[tuple[str, str, str]]) -> None:
+        """The lines of one event, and how its reports were made."""
+        self._rules += rules
         if not lines:
             return
         for line in lines:
@@ -40,7 +43,11 @@ class Tally:
         self._doubted += sum(any(flag in _DOUBTS for flag in line.flags) for line in paid)
         self._events.append(
             EventSum(
-                *(first.event, first.start_s, first.end_s, first.direction, first.corrects),
+                event=first.event,
+                start_s=first.start_s,
+                end_s=first.end_s,
+                direction=first.direction,
+                corrects=first.corrects,
                 homes=len(lines),
                 paid=len(paid),
                 delivered_wh=sum(line.delivered_wh or 0 for line in paid),
@@ -65,8 +72,13 @@ class Tally:
     def statements(self) -> list[Statement]:
         return [
             Statement(
-                *(self._terms.id, home, own.events, own.paid, own.delivered_wh),
-                *(own.events_amount, own.corrections_amount),
+                period=self._terms.id,
+                home=home,
+                events=own.events,
+                paid=own.paid,
+                delivered_wh=own.delivered_wh,
+                events_amount=own.events_amount,
+                corrections_amount=own.corrections_amount,
                 total=own.events_amount + own.corrections_amount,
             )
             for home, own in sorted(self._accounts.items())
@@ -77,8 +89,13 @@ class Tally:
         own = sum((each.amount for each in self._events if not each.corrects), self._zero)
         corrected = sum((each.amount for each in self._events if each.corrects), self._zero)
         return Period(
-            *(terms.id, terms.first_day, terms.last_day, terms.timezone),
-            *(terms.from_s, terms.until_s, closed_s),
+            id=terms.id,
+            first_day=terms.first_day,
+            last_day=terms.last_day,
+            timezone=terms.timezone,
+            from_s=terms.from_s,
+            until_s=terms.until_s,
+            closed_s=closed_s,
             tariff=tariff_fields(terms.tariff),
             currency=terms.tariff.currency,
             homes=len(self._accounts),
@@ -91,8 +108,14 @@ class Tally:
 
     def _warnings(self) -> list[str]:
         waiting = sum(each.reasons.get(reason, 0) for each in self._events for reason in _WAITING)
+        held = sum(each.flags.get("held", 0) for each in self._events)
         counts = {
+            "held lines, which are not paid until they are released": held,
             "lines that wait for a report, which will make a correction": waiting,
             f"paid lines flagged {', '.join(_DOUBTS[:-1])} or {_DOUBTS[-1]}": self._doubted,
         }
-        return [f"{what}: {count}" for what, count in counts.items() if count]
+        warnings = [f"{what}: {count}" for what, count in counts.items() if count]
+        if len(self._rules) > 1:
+            used = [f"{'/'.join(rule)} {count}" for rule, count in self._rules.most_common()]
+            warnings.append(f"reports mix methods, adjustments or channels: {some(used)}")
+        return warnings

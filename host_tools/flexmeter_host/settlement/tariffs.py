@@ -39,6 +39,8 @@ class Measured(NamedTuple):
 class Pay(NamedTuple):
     credit: Fraction
     penalty: Fraction = Fraction()
+    excuse: str | None = None
+    """A key of `records.REASONS`, where the tariff has left this home out."""
 
 
 class NotPayable(Exception):
@@ -134,17 +136,31 @@ class SharedSavings(Tariff):
         if span.direction != DECREASE:
             raise NotPayable("direction_not_paid")
         cost = QuadraticCost(Fraction(self.a1), Fraction(self.a2), Fraction(self.a3))
-        unit_costs = cost.unit_costs(
-            _kwh(sum(home.baseline_wh for home in homes)),
-            _kwh(sum(home.actual_wh for home in homes)),
-        )
+        sharing = homes
+        if (unit_costs := _unit_costs(cost, homes)) is None:
+            # One home's export must not leave all the others unpaid.
+            sharing = [home for home in homes if not _exports(home)]
+            unit_costs = _unit_costs(cost, sharing)
         if unit_costs is None:
             raise NotPayable("no_cost")
         share = Fraction(self.share)
         return (
-            Pay(incentive(share, _kwh(home.baseline_wh), _kwh(home.actual_wh), unit_costs))
+            Pay(Fraction(), excuse="no_cost")
+            if sharing is not homes and _exports(home)
+            else Pay(incentive(share, _kwh(home.baseline_wh), _kwh(home.actual_wh), unit_costs))
             for home in homes
         )
+
+
+def _unit_costs(
+    cost: QuadraticCost[Fraction], homes: Sequence[Measured]
+) -> tuple[Fraction, Fraction] | None:
+    baseline_wh = sum(home.baseline_wh for home in homes)
+    return cost.unit_costs(_kwh(baseline_wh), _kwh(sum(home.actual_wh for home in homes)))
+
+
+def _exports(home: Measured) -> bool:
+    return min(home.baseline_wh, home.actual_wh) < 0
 
 
 def _kwh(energy_wh: int) -> Fraction:

@@ -20,7 +20,7 @@ _RUNTIMES = {"cpython": "CPython", "micropython": "MicroPython"}
 class Comparison:
     """One home's reduction in one event."""
 
-    outcome: outcomes.Outcome
+    outcome: outcomes.HomeResult
     reductions_wh: dict[str, float | None]
     """Under `true` and each method's name; None where a method gave no figure to pay on."""
 

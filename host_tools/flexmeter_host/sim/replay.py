@@ -108,7 +108,7 @@ class Replay:
             for event, wire in zip(self._events, numbered, strict=True)
         ]
 
-    def _row(self, event: str, outcome: outcomes.Outcome) -> ResultRow:
+    def _row(self, event: str, outcome: outcomes.HomeResult) -> ResultRow:
         figures = {name: getattr(outcome, name) for name in outcomes.FIGURES}
         return ResultRow(self._home, event, outcome.status, **figures)
 

@@ -9,17 +9,19 @@ from typing import Any
 from flexmeter.checks import is_name
 from flexmeter.messages import PREFIX, up_topic
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.ingest import KINDS, Incoming, Outgoing, set_aside, validate
+from flexmeter_host.aggregator.ingest import set_aside, validate
 from flexmeter_host.aggregator.ingest.conditions import (
+    answer_hellos,
     answer_pings,
-    store_health,
     store_intervals,
     store_settings,
 )
+from flexmeter_host.aggregator.ingest.health import store_health
 from flexmeter_host.aggregator.ingest.receipts import store_progress, store_receipts
-from flexmeter_host.aggregator.ingest.reports import acknowledgement, store_reports
+from flexmeter_host.aggregator.ingest.reports import store_reports
 from flexmeter_host.aggregator.ingest.work import Arrival, Reject, Work
 from flexmeter_host.aggregator.programme.lookup import known_homes
+from flexmeter_host.aggregator.protocol import KINDS, Incoming, Outgoing, ack
 from flexmeter_host.errors import Failure
 
 log = logging.getLogger(__name__)
@@ -27,6 +29,7 @@ log = logging.getLogger(__name__)
 _HANDLERS: dict[str, Callable[[Work, list[Arrival[Any]]], None]] = {
     "settings": store_settings,
     "intervals": store_intervals,
+    "hello": answer_hellos,
     "health": store_health,
     "receipt": store_receipts,
     "progress": store_progress,
@@ -109,4 +112,4 @@ def _release_reports(work: Work) -> None:
     known = known_homes(work.connection, [reject.home for reject in refused])
     for reject in refused:
         if reject.home in known and (key := validate.report_key(reject.payload)):
-            work.answers.append(acknowledgement(reject.home, key))
+            work.answers.append(ack(reject.home, key))

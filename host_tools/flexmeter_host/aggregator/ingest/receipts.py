@@ -2,35 +2,45 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from operator import methodcaller
 from typing import Any
 
 import sqlalchemy as sa
 
 from flexmeter.units import DAY_S, SLOT_S
-from flexmeter_host.aggregator.database import upsert
-from flexmeter_host.aggregator.ingest.messages import MAX_REV, Progress, Receipt
+from flexmeter_host.aggregator.database import Database, upsert
 from flexmeter_host.aggregator.ingest.work import Arrival, Work
-from flexmeter_host.aggregator.programme import assign
-from flexmeter_host.aggregator.schema import assignments, events, progress
+from flexmeter_host.aggregator.programme import assign, standing
+from flexmeter_host.aggregator.protocol import MAX_REV, Progress, Receipt
+from flexmeter_host.aggregator.schema import assignments, events, progress, reports
 
 _KEEP_PROGRESS_S = 7 * DAY_S
 
 
 def store_receipts(work: Work, arrivals: list[Arrival[Receipt]]) -> None:
+    """Once an event is over for a home, nothing that the home says here changes its part in it."""
     for event, own in work.by_event("receipt", arrivals):
         by_answer, opted_out = defaultdict(list), []
+        has_ended = work.now_s >= event.end_s
         for arrival, row in _with_assignments(work, "receipt", event, own):
             receipt = arrival.message
-            if receipt.opt_out and row.opt_out_s is None:
+            is_over = has_ended or row.reported_rev is not None
+            # A household that opted out while offline says so in its first report.
+            if receipt.opt_out and row.opt_out_s is None and not is_over:
                 opted_out.append(row.home)
             if receipt.rev > row.rev:
-                _overtake(work, event, arrival)
+                awaits_answer = row.stands_from is not None and row.reported_rev != row.rev
+                if (is_over and not awaits_answer) or receipt.rev >= MAX_REV // 2:
+                    detail = "the home was given no such revision"
+                    work.reject("receipt", arrival, "wrong_event", detail)
+                else:
+                    _overtake(work, event, arrival)
             elif receipt.rev == row.rev:
                 # A gateway forgets an opt-out with the event, so stop waiting for it then.
-                told = row.opt_out_s is None or receipt.opt_out or work.now_s >= event.end_s
+                told = row.opt_out_s is None or receipt.opt_out or has_ended
                 by_answer[receipt.status, told].append(row.home)
         for (status, told), homes in by_answer.items():
-            _note_receipts(work, event.id, homes, status, told)
+            _note_receipts(work, event, homes, status, told)
         note_opt_outs(work, event.id, opted_out)
         assign.touch(work.connection, [event.id])
 
@@ -59,35 +69,44 @@ def store_progress(work: Work, arrivals: list[Arrival[Progress]]) -> None:
         upsert(work.connection, progress, list(rows.values()))
 
 
-def forget_old_progress(connection: sa.Connection, now_s: int) -> None:
-    old = sa.select(events.c.id).where(events.c.start_s < now_s - _KEEP_PROGRESS_S)
-    connection.execute(progress.delete().where(progress.c.event.in_(old)))
+def forget_old_progress(db: Database) -> None:
+    old = events.c.start_s < db.now_s() - _KEEP_PROGRESS_S
+    with db.read() as connection:
+        has_some = sa.exists().where(progress.c.event == events.c.id)
+        ids = connection.scalars(sa.select(events.c.id).where(old, has_some)).all()
+    db.write_in_turns(
+        methodcaller("execute", progress.delete().where(progress.c.event == event)) for event in ids
+    )
 
 
 def _with_assignments(
     work: Work, kind: str, event: Any, arrivals: list[Arrival[Any]]
 ) -> Iterator[tuple[Arrival[Any], Any]]:
-    query = assignments.select().where(*_among(event.id, [each.home for each in arrivals]))
+    own = [reports.c[key] == assignments.c[key] for key in ("event", "home")]
+    own.append(reports.c.rev >= standing.FIRST_STANDING_REV)
+    reported_rev = sa.select(sa.func.max(reports.c.rev)).where(*own).scalar_subquery()
+    query = sa.select(assignments, reported_rev.label("reported_rev"))
+    query = query.where(*_among(event.id, [each.home for each in arrivals]))
     rows = {row.home: row for row in work.connection.execute(query)}
     work.reject_strangers(kind, [each for each in arrivals if each.home not in rows])
     return ((each, rows[each.home]) for each in arrivals if each.home in rows)
 
 
-def _note_receipts(work: Work, event: str, homes: list[str], status: str, told: bool) -> None:
+def _note_receipts(work: Work, event: Any, homes: list[str], status: str, told: bool) -> None:
     values: dict[str, Any] = {"receipt_rev": assignments.c.rev, "receipt_status": status}
-    where = [*_among(event, homes)]
+    where = [*_among(event.id, homes)]
     if status != "accepted":  # a late refusal must not undo an acceptance
         where.append(assignments.c.due_s.is_not(None))
-    elif told:
-        values["due_s"] = None
+    else:
+        if told:
+            values["due_s"] = None
+        if work.now_s <= event.start_s:
+            values["timely_rev"] = sa.func.coalesce(assignments.c.timely_rev, assignments.c.rev)
     work.connection.execute(assignments.update().where(*where).values(values))
 
 
 def _overtake(work: Work, event: Any, arrival: Arrival[Receipt]) -> None:
     """The gateway has a revision that a restore took from us. Ours must outrank it to be heard."""
-    if arrival.message.rev >= MAX_REV // 2:
-        work.reject("receipt", arrival, "wrong_event", "the home was given no such revision")
-        return
     values = {"rev": arrival.message.rev + 1, "due_s": work.now_s, "attempts": 0}
     where = *_among(event.id, [arrival.home]), assignments.c.rev < arrival.message.rev
     work.connection.execute(assignments.update().where(*where).values(values))

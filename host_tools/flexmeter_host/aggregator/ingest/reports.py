@@ -1,24 +1,34 @@
-"""Stores each report once."""
+"""Stores each report once, with the checks that it has failed."""
 
 from collections import defaultdict
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from flexmeter.messages import FINAL, PREFIX, PROVISIONAL, VERSION
+from flexmeter.messages import FINAL, PROVISIONAL
+from flexmeter_host.aggregator import checks
 from flexmeter_host.aggregator.database import among, insert_tuples
-from flexmeter_host.aggregator.ingest import Outgoing
-from flexmeter_host.aggregator.ingest.messages import Report, ReportKey
 from flexmeter_host.aggregator.ingest.receipts import note_opt_outs
-from flexmeter_host.aggregator.ingest.validate import parse_report
 from flexmeter_host.aggregator.ingest.work import Arrival, Work
-from flexmeter_host.aggregator.programme import assign
-from flexmeter_host.aggregator.schema import assignments, audits, home_settings, reports
+from flexmeter_host.aggregator.programme import assign, lookup
+from flexmeter_host.aggregator.programme.homes import note_seen_use
+from flexmeter_host.aggregator.protocol import Report, ack, parse_report
+from flexmeter_host.aggregator.schema import assignments, audits, home_settings, homes, reports
 
 # Counted from the event's end. A rebound takes up to 4 hours.
 LATE_AFTER_S = {PROVISIONAL: 3600, FINAL: 5 * 3600}
-_EARLY_S = 900
+_EARLY_S = 300  # as far as a gateway's clock may be ahead
 _AUDIT_DELAY_S = 900  # lets the intervals that go with a report arrive
+
+
+class _Part(NamedTuple):
+    """What the programme knows of a home in the event."""
+
+    rev: int
+    stands_from: int | None
+    timely_rev: int | None
+    rating_w: int | None
+    seen_w: int | None
 
 
 class _Stored(NamedTuple):
@@ -26,13 +36,10 @@ class _Stored(NamedTuple):
     rev: int
     stage: str
     status: str
+    baseline_wh: int | None
     reduction_wh: int | None
-
-
-def acknowledgement(home: str, key: ReportKey) -> Outgoing:
-    # A checked name needs no escaping, and this is several times faster than an encoder.
-    text = f'{{"v":{VERSION},"event":"{key.event}","rev":{key.rev},"stage":"{key.stage}"}}'
-    return f"{PREFIX}{home}/down/ack", text.encode()
+    faults: str | None
+    decision: str | None
 
 
 def store_reports(work: Work, arrivals: list[Arrival[Report]]) -> None:
@@ -43,93 +50,131 @@ def store_reports(work: Work, arrivals: list[Arrival[Report]]) -> None:
 class _EventReports:
     """One event's part of a batch."""
 
-    def __init__(self, work: Work, event: Any, homes: list[str]) -> None:
+    def __init__(self, work: Work, event: Any, ids: list[str]) -> None:
         self._work, self._event = work, event
         self._span = event.start_s, event.end_s, event.direction
+        self._entered_s: int = event.entered_s
+        self._rule = lookup.rule_at(work.connection, event.start_s)
         self._run = run = work.connection.execute
-        self._revs = dict(self._of_homes(assignments, homes, "rev"))
+        self._parts = {row[0]: _Part._make(row[1:]) for row in self._of(_PARTS, assignments, ids)}
         self._stored: dict[str, list[_Stored]] = defaultdict(list)
-        for home, *row in self._of_homes(reports, homes, *_Stored._fields):
-            self._stored[home].append(_Stored(*row))
+        for row in self._of(_STORED, reports, ids):
+            self._stored[row[0]].append(_Stored._make(row[1:]))
         last = run(_LAST).first()
         self._last_seq: int = last.seq if last else 0
         self._arrived_s = max(work.now_s, last.arrived_s if last else 0)
         self._rows: list[tuple[Any, ...]] = []
-        self._superseded: list[int] = []
+        self._latest: dict[int, bool] = {}  # changes to earlier reports
+        self._seen_w: dict[str, int] = {}
         self._repeats: list[tuple[int, Arrival[Report]]] = []
         self._passive: dict[str, list[str]] = {"opted_out": [], "control_group": []}
 
     def store(self, arrivals: list[Arrival[Report]]) -> None:
         work, strangers = self._work, []
         for arrival in arrivals:
-            if arrival.home not in self._revs:
+            if (part := self._parts.get(arrival.home)) is None:
                 strangers.append(arrival)
-            elif fault := self._fault(arrival.message):
-                work.reject("report", arrival, *fault)
+            elif misfit := self._misfit(arrival.message, part):
+                work.reject("report", arrival, *misfit)
             else:
-                self._add(arrival)
-                work.answers.append(acknowledgement(arrival.home, arrival.message))
+                self._add(arrival, part)
+                work.answers.append(ack(arrival.home, arrival.message))
         work.reject_strangers("report", strangers)
         if self._rows:
             self._write()
         if self._repeats:
             self._compare_repeats()
 
-    def _of_homes(self, table: sa.Table, homes: list[str], *names: str) -> Any:
-        query = sa.select(*(table.c[name] for name in ("home", *names)))
-        where = table.c.event == self._event.id, among(self._work.connection, table.c.home, homes)
+    def _of(self, query: Any, table: sa.Table, ids: list[str]) -> Any:
+        where = table.c.event == self._event.id, among(self._work.connection, table.c.home, ids)
         return self._run(query.where(*where)).all()
 
-    def _fault(self, report: Report) -> tuple[str, str] | None:
-        rev = self._revs[report.home]
-        if report.rev > rev:
-            return "wrong_event", f"the home was given no revision above {rev}"
-        if report.rev == rev and (report.start, report.end, report.direction) != self._span:
+    def _misfit(self, report: Report, part: _Part) -> tuple[str, str] | None:
+        if report.rev > part.rev:
+            return "wrong_event", f"the home was given no revision above {part.rev}"
+        can_stand = report.rev >= (part.stands_from or part.rev)
+        if can_stand and (report.start, report.end, report.direction) != self._span:
             return "wrong_event", "its start, end or direction is not the event's"
         if self._work.real_clock and report.end > self._work.now_s + _EARLY_S:
             return "too_early", "the event has not ended; check the gateway's clock"
         return None
 
-    def _add(self, arrival: Arrival[Report]) -> None:
+    def _add(self, arrival: Arrival[Report], part: _Part) -> None:
         home, report, payload, _ = arrival
-        rev, stage, status, reduction_wh = (
-            report.rev,
-            report.stage,
-            report.status,
-            report.reduction_wh,
-        )
-        earlier = self._stored[home]
-        latest, revised = True, False
-        for other in earlier:
-            if (other.rev, other.stage) == (rev, stage):
+        rev, stage, result = report.rev, report.stage, (report.status, report.reduction_wh)
+        first_rev = part.stands_from or part.rev
+        revised, rivals = False, []
+        for other in self._stored[home]:
+            if other.rev == rev and other.stage == stage:
                 self._repeats.append((other.seq, arrival))
                 return
-        for other in earlier:
-            if other.rev < rev:
-                revised = True
-            elif other.rev == rev and stage == FINAL:
-                self._superseded.append(other.seq)
-                revised |= (other.status, other.reduction_wh) != (status, reduction_wh)
-            elif other.rev == rev:
-                latest = False
-        seq = self._last_seq + len(self._rows) + 1
-        earlier.append(_Stored(seq, rev, stage, status, reduction_wh))
-        late = self._arrived_s > report.end + LATE_AFTER_S[stage]
-        self._rows.append(
-            (seq, self._arrived_s, report.event, home, rev, stage, latest, late, revised, 0, status)
-            + (report.baseline_wh, report.actual_wh, reduction_wh, report.low_wh, report.high_wh)
-            + (report.rebound_wh, payload)
+            replaces = other.rev == rev and stage == FINAL
+            revised |= other.rev < rev or (
+                replaces and (other.status, other.reduction_wh) != result
+            )
+            if other.rev >= first_rev:
+                rivals.append(other)
+        faults = self._faults(report, part, rivals)
+        new = _Stored(
+            seq=self._last_seq + len(self._rows) + 1,
+            rev=rev,
+            stage=stage,
+            status=report.status,
+            baseline_wh=report.baseline_wh,
+            reduction_wh=report.reduction_wh,
+            faults=faults,
+            decision=_inherited_decision(report, faults, rivals),
         )
-        # The receipt that says so is sent only once, and may have been lost.
-        if report.control.reason in self._passive:
+        self._stored[home].append(new)
+        latest = rev >= first_rev
+        if latest and rivals:
+            before, best = _best(rivals), _best([*rivals, new])
+            latest = best is new
+            if best is not before:
+                self._latest[before.seq] = False
+                if not latest:
+                    self._latest[best.seq] = True
+        late = self._arrived_s > report.end + LATE_AFTER_S[stage]
+        # By position, in the order of the table's columns, which is several times faster.
+        self._rows.append(
+            (new.seq, self._arrived_s, report.event, home, rev, stage, latest, late, revised, 0)
+            + (report.status, report.baseline_wh, report.actual_wh, report.reduction_wh)
+            + (report.low_wh, report.high_wh, report.rebound_wh, payload, faults, new.decision)
+        )
+        # The receipt that says so is sent only once, and may have been lost. After a report that
+        # did not say so, it would be a way out of a charge.
+        if report.control.reason in self._passive and not rivals:
             self._passive[report.control.reason].append(home)
+
+    def _faults(self, report: Report, part: _Part, rivals: list[_Stored]) -> str | None:
+        seen_w = self._seen_w.get(report.home) or part.seen_w or 0
+        if (own_w := checks.seen_use_w(report, part.rating_w)) > seen_w:
+            seen_w = self._seen_w[report.home] = own_w
+        asked_again = report.rev > (part.stands_from or part.rev)
+        first = (
+            next((each for each in rivals if each.status == "ok"), None) if asked_again else None
+        )
+        if first:
+            in_time = "heard_late" not in (first.faults or "")
+        else:
+            in_time = checks.had_event_in_time(
+                report,
+                entered_s=self._entered_s,
+                timely_rev=part.timely_rev,
+                asked_again=asked_again,
+            )
+        return checks.faults(
+            report, self._rule, rating_w=part.rating_w, seen_w=seen_w, in_time=in_time
+        )
 
     def _write(self) -> None:
         work, event = self._work, self._event.id
         insert_tuples(work.connection, reports, self._rows)
-        if self._superseded:
-            superseded = among(work.connection, reports.c.seq, self._superseded)
-            self._run(reports.update().where(superseded).values(latest=False))
+        for latest in (False, True):
+            if seqs := [seq for seq, now in self._latest.items() if now == latest]:
+                changed = among(work.connection, reports.c.seq, seqs)
+                self._run(reports.update().where(changed).values(latest=latest))
+        note_seen_use(work.connection, self._seen_w)
         note_opt_outs(work, event, self._passive["opted_out"])
         if controls := self._passive["control_group"]:
             where = assignments.c.event == event, assignments.c.home.in_(controls)
@@ -151,6 +196,35 @@ class _EventReports:
                 assign.touch(self._work.connection, [self._event.id])
 
 
+def _best(candidates: list[_Stored]) -> _Stored:
+    """Within a revision the final one stands. Asking again never leaves a home less measured."""
+    final_revs = [each.rev for each in candidates if each.stage == FINAL]
+    last_words = [each for each in candidates if each.stage == FINAL or each.rev not in final_revs]
+    if len(last_words) == 1:
+        return last_words[0]
+    return max(last_words, key=lambda each: (each.status == "ok", each.stage == FINAL, each.rev))
+
+
+def _inherited_decision(report: Report, faults: str | None, rivals: list[_Stored]) -> str | None:
+    """A decision also covers a later report with the same figures and no new fault."""
+    for other in rivals if faults else ():
+        figures = other.baseline_wh, other.reduction_wh
+        if other.decision and figures == (report.baseline_wh, report.reduction_wh):
+            has_no_new_fault = set((faults or "").split()) <= set((other.faults or "").split())
+            if has_no_new_fault or other.decision == "refused":
+                return other.decision
+    return None
+
+
+_PARTS = sa.select(
+    assignments.c.home,
+    assignments.c.rev,
+    assignments.c.stands_from,
+    assignments.c.timely_rev,
+    homes.c.rating_w,
+    homes.c.seen_w,
+).join(homes, homes.c.id == assignments.c.home)
+_STORED = sa.select(reports.c.home, *(reports.c[name] for name in _Stored._fields))
 _LAST = sa.select(reports.c.seq, reports.c.arrived_s).order_by(reports.c.seq.desc()).limit(1)
 _QUEUE_AUDITS = audits.insert().from_select(
     ["seq", "outcome", "detail", "due_s"],

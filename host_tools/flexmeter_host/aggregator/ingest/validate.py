@@ -3,13 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-import msgspec
-
 from flexmeter.checks import Invalid
 from flexmeter.messages import MAX_UP_BYTES
 from flexmeter.units import HOUR_SLOTS, SLOT_S
-from flexmeter_host.aggregator.ingest import messages
-from flexmeter_host.aggregator.ingest.messages import Health, Intervals, Progress, Report
+from flexmeter_host.aggregator import protocol
+from flexmeter_host.aggregator.protocol import Health, Intervals, Progress, Report, parse_report
 from flexmeter_host.aggregator.sharing.recompute import Rules
 
 _APPLIED = ("multiplicative", "additive")
@@ -39,10 +37,10 @@ def decode(kind: str, home: str, payload: bytes) -> Any:
     return message
 
 
-def report_key(payload: bytes) -> messages.ReportKey | None:
+def report_key(payload: bytes) -> protocol.ReportKey | None:
     """The key of a report that was refused, where it can be read."""
     try:
-        return _parse_key(payload) if len(payload) <= 16 * MAX_UP_BYTES else None
+        return protocol.parse_report_key(payload) if len(payload) <= 16 * MAX_UP_BYTES else None
     except (ValueError, RecursionError):
         return None
 
@@ -93,9 +91,9 @@ def _adjustment_fault(report: Report) -> str | None:
         return "unadjusted_w must be there where an adjustment was applied, and only there"
     if unadjusted_w is None:
         wild = (
-            max(baseline_w) > messages.MAX_BASELINE_W or min(baseline_w) < -messages.MAX_BASELINE_W
+            max(baseline_w) > protocol.MAX_BASELINE_W or min(baseline_w) < -protocol.MAX_BASELINE_W
         )
-        return f"baseline_w is beyond {messages.MAX_BASELINE_W} W" if wild else None
+        return f"baseline_w is beyond {protocol.MAX_BASELINE_W} W" if wild else None
     factor = 1.0 if window.factor_ppm is None else window.factor_ppm / 1e6
     expected_w = sum(unadjusted_w) * factor + (window.offset_w or 0) * len(baseline_w)
     slack_w = len(baseline_w) + abs(factor) + sum(map(abs, unadjusted_w)) / 1e6
@@ -135,7 +133,7 @@ def _health_fault(health: Health) -> str | None:
     return None if whole else "a gateway that is online must give its version and clock"
 
 
-def _settings_fault(settings: messages.HomeSettings) -> str | None:
+def _settings_fault(settings: protocol.HomeSettings) -> str | None:
     try:
         Rules(settings)
     except Invalid as error:
@@ -148,18 +146,13 @@ def _intervals_fault(intervals: Intervals) -> str | None:
     return None if fits else "power_w and outdoor_cc must be equally long, and not empty"
 
 
-parse_report = msgspec.json.Decoder(Report).decode
-parse_progress = msgspec.json.Decoder(Progress).decode
-parse_health = msgspec.json.Decoder(Health).decode
-parse_settings = msgspec.json.Decoder(messages.HomeSettings).decode
-_parse_key = msgspec.json.Decoder(messages.ReportKey).decode
-
 _KINDS: dict[str, tuple[Callable[[bytes], Any], Callable[[Any], str | None]]] = {
     "report": (parse_report, _report_fault),
-    "receipt": (msgspec.json.Decoder(messages.Receipt).decode, lambda _: None),
-    "ping": (msgspec.json.Decoder(messages.Ping).decode, lambda _: None),
-    "progress": (parse_progress, _progress_fault),
-    "health": (parse_health, _health_fault),
-    "settings": (parse_settings, _settings_fault),
-    "intervals": (msgspec.json.Decoder(Intervals).decode, _intervals_fault),
+    "receipt": (protocol.parse_receipt, lambda _: None),
+    "ping": (protocol.parse_ping, lambda _: None),
+    "hello": (protocol.parse_hello, lambda _: None),
+    "progress": (protocol.parse_progress, _progress_fault),
+    "health": (protocol.parse_health, _health_fault),
+    "settings": (protocol.parse_settings, _settings_fault),
+    "intervals": (protocol.parse_intervals, _intervals_fault),
 }

@@ -8,8 +8,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from sqlalchemy import Connection, select
 
 from flexmeter.messages import up_topic
-from flexmeter_host.aggregator.ingest import Outgoing
 from flexmeter_host.aggregator.programme.lookup import known_homes
+from flexmeter_host.aggregator.protocol import Outgoing
 from flexmeter_host.aggregator.schema import events
 
 M = TypeVar("M")
@@ -68,6 +68,7 @@ class Work:
             events.c.end_s,
             events.c.direction,
             events.c.cancelled,
+            events.c.entered_s,
         )
         for event in self.connection.execute(select(*facts).where(events.c.id.in_(grouped))).all():
             yield event, grouped.pop(event.id)

@@ -4,6 +4,7 @@ Whatever changes what a home must be told goes through `revise`, which gives it 
 Who is in an event, and who only observes, is settled when the event starts.
 """
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ import sqlalchemy as sa
 
 from flexmeter.events import MAX_EVENT_S
 from flexmeter.units import DAY_S
-from flexmeter_host.aggregator.database import chunks
+from flexmeter_host.aggregator.database import among, chunks
 from flexmeter_host.aggregator.errors import Conflict
 from flexmeter_host.aggregator.schema import assignments, events, health, homes, members
 
@@ -19,11 +20,19 @@ HORIZON_S = 14 * DAY_S
 """How long before its start an event goes out. A gateway holds only 128."""
 AT_ONCE_S = 0
 """A due time ahead of any backlog: a home must not wait to hear that a request is off."""
+SOON_S = 1
+"""For revisions made in bulk, which a cancellation or an opt-out must still overtake."""
 
 # A gateway that is configured as a control never acts, whatever the programme thinks of it.
 IS_CONTROL = homes.c.control | sa.exists().where(
     health.c.home == homes.c.id, health.c.control_group
 ).correlate(homes)
+_ANEW: dict[str, Any] = {
+    "rev": assignments.c.rev + 1,
+    "attempts": 0,
+    "stands_from": None,
+    "timely_rev": None,
+}
 
 
 def touch(connection: sa.Connection, event_ids: Sequence[str]) -> None:
@@ -44,6 +53,22 @@ def audience(event: Any) -> sa.ColumnElement[bool]:
     return meant & ~homes.c.retired
 
 
+def awaited(connection: sa.Connection, event: Any) -> sa.ColumnElement[bool]:
+    """The rows of `homes` that an event is to have once it is filled."""
+    if event.unfilled is None:
+        return sa.false()
+    if event.audience == "homes":
+        return among(connection, homes.c.id, json.loads(event.unfilled)) & ~homes.c.retired
+    return audience(event)
+
+
+def taking_part(connection: sa.Connection, event: Any) -> sa.ColumnElement[bool]:
+    """The rows of `homes` that are in the event, or are about to be."""
+    own = assignments.alias()
+    active = own.c.event == event.id, own.c.home == homes.c.id, ~own.c.withdrawn
+    return sa.exists().where(*active).correlate(homes) | awaited(connection, event)
+
+
 def add_homes(connection: sa.Connection, event: Any, which: sa.ColumnElement[bool]) -> int:
     """Assigns those of `homes` that are not yet in the event, and are free at its time."""
     values = {
@@ -61,49 +86,77 @@ def add_homes(connection: sa.Connection, event: Any, which: sa.ColumnElement[boo
     return connection.execute(insert, execution_options={"preserve_rowcount": True}).rowcount
 
 
-def refuse_overlap(connection: sa.Connection, event: Any, which: sa.ColumnElement[bool]) -> None:
-    for other in _simultaneous(connection, event):
-        shared = (
-            sa.select(homes.c.id)
-            .join(assignments, assignments.c.home == homes.c.id)
-            .where(assignments.c.event == other, ~assignments.c.withdrawn, which)
-        )
-        if home := connection.scalar(shared.limit(1)):
-            raise Conflict(
-                f"event {event.id} would overlap event {other} for home {home}; "
-                "choose another time, or change or cancel that one"
-            )
+def refuse_overlap(
+    connection: sa.Connection, event: Any, which: sa.ColumnElement[bool], other: Any
+) -> None:
+    """Where one of those homes is in the other event, which is at the same time."""
+    shared = sa.select(homes.c.id).where(which, taking_part(connection, other))
+    if home := connection.scalar(shared.limit(1)):
+        raise overlap(event, other, home)
 
 
-def revise(connection: sa.Connection, event: Any, *where: Any, **values: Any) -> int:
-    """Gives assignments a new revision, which goes out at once if an earlier one has."""
+def overlap(event: Any, other: Any, home: str) -> Conflict:
+    return Conflict(
+        f"event {event.id} would overlap event {other.id} for home {home}; "
+        "choose another time, or change or cancel that one"
+    )
+
+
+def during(connection: sa.Connection, start_s: int, end_s: int) -> Sequence[Any]:
+    """The rows of the events that run at any time in that span."""
+    query = events.select().where(
+        events.c.start_s.between(start_s - MAX_EVENT_S, end_s - 1),
+        events.c.end_s > start_s,
+        ~events.c.cancelled,
+    )
+    return connection.execute(query.order_by(events.c.start_s, events.c.id)).all()
+
+
+def revise(
+    connection: sa.Connection, event: Any, *where: Any, resend_s: int = SOON_S, **values: Any
+) -> int:
+    """Gives assignments a new revision, which is due at `resend_s` if an earlier one has gone out.
+
+    Unless `values` say otherwise, nothing that the home has confirmed or reported counts for it.
+    """
     unsent = assignments.c.sent_s.is_(None)
     off = event.cancelled or values.get("withdrawn")
     first_due_s = None if off else sa.literal(event.start_s - HORIZON_S, sa.BigInteger)
-    due_s = sa.case((unsent, first_due_s), else_=sa.literal(AT_ONCE_S, sa.BigInteger))
+    due_s = sa.case((unsent, first_due_s), else_=sa.literal(resend_s, sa.BigInteger))
     update = assignments.update().where(assignments.c.event == event.id, *where)
-    changes = {"rev": assignments.c.rev + 1, "attempts": 0, "due_s": due_s} | values
-    return connection.execute(update.values(changes)).rowcount
+    return connection.execute(update.values(_ANEW | {"due_s": due_s} | values)).rowcount
 
 
-def follow_homes(connection: sa.Connection, now_s: int, ids: Sequence[str]) -> None:
-    """Brings the events to come in line with these homes' groups, roles and retirement."""
-    coming = sa.select(events).where(events.c.start_s > now_s, ~events.c.cancelled)
-    rows = connection.execute(coming.order_by(events.c.changed_s, events.c.id)).all()
-    home, withdrawn = assignments.c.home, assignments.c.withdrawn
-    control = sa.exists().where(homes.c.id == home, IS_CONTROL).correlate(assignments)
-    for chunk in chunks(ids):
-        among = home.in_(chunk)
-        # Leave first, which frees the time for the events of a new group.
-        for event in rows:
-            revise(connection, event, among, ~withdrawn, ~_is_meant(event), withdrawn=True)
-        for event in rows:
-            back = withdrawn, _is_meant(event), ~_is_busy(connection, event, home)
-            revise(connection, event, among, *back, withdrawn=False)
-            recast = ~withdrawn, assignments.c.observe != control
-            revise(connection, event, among, *recast, observe=control)
-            add_homes(connection, event, homes.c.id.in_(chunk) & audience(event))
-    touch(connection, [event.id for event in rows])
+def leave(connection: sa.Connection, event: Any, ids: list[str]) -> int:
+    """Takes out those of the homes that the event is no longer meant for."""
+    own = among(connection, assignments.c.home, ids), ~assignments.c.withdrawn
+    return revise(connection, event, *own, ~_is_meant(event), withdrawn=True)
+
+
+def join(connection: sa.Connection, event: Any, ids: list[str]) -> int:
+    """Gives the event to those of the homes that it is meant for, each in its present role."""
+    back = assignments.c.withdrawn, _is_meant(event)
+    free = ~_is_busy(connection, event, assignments.c.home)
+    own = among(connection, assignments.c.home, ids)
+    return (
+        revise(connection, event, own, *back, free, withdrawn=False)
+        + recast(connection, [event.id], ids)
+        + add_homes(connection, event, among(connection, homes.c.id, ids) & audience(event))
+    )
+
+
+def recast(connection: sa.Connection, event_ids: list[str], ids: list[str]) -> int:
+    """Has the homes act or only observe, as they are now out of the control group or in it."""
+    same = homes.c.id == assignments.c.home
+    control = sa.exists().where(same, IS_CONTROL).correlate(assignments)
+    update = assignments.update().where(
+        among(connection, assignments.c.event, event_ids),
+        among(connection, assignments.c.home, ids),
+        ~assignments.c.withdrawn,
+        assignments.c.observe != control,
+    )
+    due_s = sa.case((assignments.c.sent_s.is_(None), assignments.c.due_s), else_=SOON_S)
+    return connection.execute(update.values(_ANEW | {"due_s": due_s, "observe": control})).rowcount
 
 
 def _is_meant(event: Any) -> sa.ColumnElement[bool]:
@@ -117,18 +170,11 @@ def _is_assigned(event: Any) -> sa.ColumnElement[bool]:
 
 
 def _is_busy(connection: sa.Connection, event: Any, home: Any) -> sa.ColumnElement[bool]:
-    if not (others := _simultaneous(connection, event)):
+    others = [
+        row.id for row in during(connection, event.start_s, event.end_s) if row.id != event.id
+    ]
+    if not others:
         return sa.false()
     other = assignments.alias()
     clash = other.c.event.in_(others), other.c.home == home, ~other.c.withdrawn
     return sa.exists().where(*clash).correlate_except(other)
-
-
-def _simultaneous(connection: sa.Connection, event: Any) -> Sequence[str]:
-    query = sa.select(events.c.id).where(
-        events.c.start_s.between(event.start_s - MAX_EVENT_S, event.end_s - 1),
-        events.c.end_s > event.start_s,
-        events.c.id != event.id,
-        ~events.c.cancelled,
-    )
-    return connection.scalars(query).all()

@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
-import msgspec
 import sqlalchemy as sa
 
-from flexmeter.messages import VERSION, down_topic
 from flexmeter.units import DAY_S
-from flexmeter_host.aggregator.database import Database, chunks
-from flexmeter_host.aggregator.ingest import Outgoing
+from flexmeter_host.aggregator import protocol
+from flexmeter_host.aggregator.database import Database, among, chunks
+from flexmeter_host.aggregator.programme.assign import AT_ONCE_S
+from flexmeter_host.aggregator.protocol import Outgoing
 from flexmeter_host.aggregator.schema import assignments, events, health
 
 _BATCH = 500
+_URGENT_BATCH = 20_000
 _RETRY_S = (60, 120, 240, 480, 900)
 # A home that is away gets its events when it says that it is back, so repeats are only a net.
 _AWAY_RETRY_S = 6 * 3600
@@ -26,9 +27,13 @@ def take_due(db: Database) -> list[Outgoing]:
     # Without the order, PostgreSQL may scan the whole table to find that nothing is due.
     first = sa.select(assignments.c.due_s).where(due).order_by(assignments.c.due_s).limit(1)
     with db.read() as connection:
-        if connection.scalar(first) is None:
+        if (first_s := connection.scalar(first)) is None:
             return []
-    claimed = assignments.select().where(due).order_by(assignments.c.due_s).limit(_BATCH).subquery()
+    # Cancellations and opt-outs go in large batches, so that no answers are handled in between.
+    size = _BATCH
+    if first_s == AT_ONCE_S:
+        due, size = assignments.c.due_s == AT_ONCE_S, _URGENT_BATCH
+    claimed = assignments.select().where(due).order_by(assignments.c.due_s).limit(size).subquery()
     facts = [events.c[name] for name in ("start_s", "end_s", "direction", "cancelled", "changed_s")]
     query = (
         sa.select(claimed, *facts, health.c.online)
@@ -44,9 +49,9 @@ def take_due(db: Database) -> list[Outgoing]:
             by_next.setdefault((row.event, _next_due_s(row, now_s)), []).append(row.home)
         for (event, due_s), homes in by_next.items():
             sent = {"due_s": due_s, "sent_s": now_s, "attempts": assignments.c.attempts + 1}
-            where = assignments.c.event == event, assignments.c.home.in_(homes)
+            where = assignments.c.event == event, among(connection, assignments.c.home, homes)
             connection.execute(assignments.update().where(*where).values(sent))
-    return [(down_topic(row.home, "event"), _message(row)) for row in rows]
+    return [_message(row) for row in rows]
 
 
 def hurry(connection: sa.Connection, homes: Sequence[str], now_s: int) -> None:
@@ -66,12 +71,15 @@ def _next_due_s(row: Any, now_s: int) -> int | None:
     return now_s + _RETRY_S[min(int(row.attempts), len(_RETRY_S) - 1)]
 
 
-def _message(row: Any) -> bytes:
-    message = {"v": VERSION, "event": row.event, "rev": row.rev, "start": row.start_s}
-    message |= {"end": row.end_s, "direction": row.direction}
-    flags = {
-        "cancelled": row.cancelled or row.withdrawn,
-        "observe": row.observe,
-        "opt_out": row.opt_out_s is not None,
-    }
-    return msgspec.json.encode(message | {key: True for key, on in flags.items() if on})
+def _message(row: Any) -> Outgoing:
+    return protocol.event(
+        row.home,
+        row.event,
+        rev=row.rev,
+        start_s=row.start_s,
+        end_s=row.end_s,
+        direction=row.direction,
+        cancelled=row.cancelled or row.withdrawn,
+        observe=row.observe,
+        opt_out=row.opt_out_s is not None,
+    )

@@ -1,55 +1,26 @@
 """Creates, changes and cancels events."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, fields, replace
 from types import EllipsisType
-from typing import Any, Literal
+from typing import Any
 
 import sqlalchemy as sa
 
-from flexmeter.checks import Invalid
 from flexmeter.events import Event
 from flexmeter.messages import MAX_TIME_S
 from flexmeter.units import SLOT_S
 from flexmeter_host.aggregator import schema
-from flexmeter_host.aggregator.database import Database, chunks
+from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import Conflict, NotFound
+from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.paging import Page, fetch_page
-from flexmeter_host.aggregator.programme import assign, lookup
+from flexmeter_host.aggregator.programme import assign, backlog, lookup, standing
+from flexmeter_host.aggregator.programme.new_events import NewEvents, check
 from flexmeter_host.aggregator.schema import assignments, events, progress, reports
 from flexmeter_host.errors import InputError
 
 MAX_TARGET_KW = 100_000_000
-EventState = Literal["planned", "running", "ended", "cancelled"]
-
-
-@dataclass(frozen=True)
-class StoredEvent:
-    id: str
-    start_s: int
-    end_s: int
-    direction: str
-    rev: int = 1
-    cancelled: bool = False
-    target_w: int | None = None
-    """The change of load that is asked for, in the event's direction."""
-    audience: str = "all"
-    """`all`, `group` or `homes`."""
-    group_name: str | None = None
-    schedule: str | None = None
-
-    def state(self, now_s: int) -> EventState:
-        if self.cancelled:
-            return "cancelled"
-        return "planned" if now_s < self.start_s else "running" if now_s < self.end_s else "ended"
-
-    @property
-    def slots(self) -> int:
-        return (self.end_s - self.start_s) // SLOT_S
-
-    @classmethod
-    def of(cls, row: Any) -> "StoredEvent":
-        return cls(*(getattr(row, field.name) for field in fields(cls)))
 
 
 def create(
@@ -84,40 +55,27 @@ def create_many(
     stored = [
         StoredEvent(e.id, e.start, e.end, e.direction, audience=audience, **shared) for e in new
     ]
-    with db.write() as connection:
-        now_s = db.now_s()
+    now_s = db.now_s()
+    for event in stored:
+        if event.start_s < now_s and not allow_past:
+            raise Conflict(
+                f"event {event.id}: its start has passed; choose a later one, or allow it "
+                "with --allow-past"
+            )
+    with db.read() as connection:
         if group is not None:
             lookup.require_group(connection, group)
-        named = None if homes is None else lookup.require_homes(connection, homes)
-        for event in stored:
-            if event.start_s < now_s and not allow_past:
-                raise Conflict(
-                    f"event {event.id}: its start has passed; choose a later one, or allow it "
-                    "with --allow-past"
-                )
-            if not insert(connection, event, now_s, named):
-                raise Conflict(f"event {event.id}: no home would get it; add homes first")
+        entry = NewEvents(
+            stored, None if homes is None else lookup.require_homes(connection, homes)
+        )
+        entry.refuse_overlaps(connection)
+        if stored and entry.first_home(connection) is None:
+            raise Conflict(f"event {stored[0].id}: no home would get it; add homes first")
+    with db.write() as connection:
+        entry.refuse_overlaps(connection)
+        entry.insert(connection, db.now_s())
+    backlog.finish(db)
     return stored
-
-
-def insert(
-    connection: sa.Connection,
-    event: StoredEvent,
-    now_s: int,
-    named: list[str] | None = None,
-    skip_busy: bool = False,
-) -> int:
-    """Inside a write. Returns the number of homes; `skip_busy` leaves out ones with an overlap."""
-    _check(event)
-    if connection.scalar(sa.select(events.c.id).where(events.c.id == event.id)):
-        raise Conflict(f"event {event.id}: exists already; choose another id, or change that one")
-    connection.execute(events.insert(), asdict(event) | {"changed_s": now_s, "version": 0})
-    parts = [assign.audience(event)]
-    if named is not None:
-        parts = [schema.homes.c.id.in_(ids) & ~schema.homes.c.retired for ids in chunks(named)]
-    for which in [] if skip_busy else parts:
-        assign.refuse_overlap(connection, event, which)
-    return sum(assign.add_homes(connection, event, which) for which in parts)
 
 
 def change(
@@ -136,7 +94,8 @@ def change(
     given = {"start_s": start_s, "end_s": end_s, "direction": direction}
     changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     with db.write() as connection:
-        old, now_s = StoredEvent.of(lookup.require_event(connection, event)), db.now_s()
+        row = lookup.require_event(connection, event)
+        old, now_s = StoredEvent.of(row), db.now_s()
         if old.cancelled:
             raise Conflict(f"event {event}: is cancelled; create a new one")
         if target_kw is not ...:
@@ -148,13 +107,12 @@ def change(
         new = replace(old, **changes)
         if new == old:
             return old
-        _check(new)
+        check(new)
         _check_timing(old, new, now_s)
-        taking_part = sa.select(assignments.c.home).where(
-            assignments.c.event == event, ~assignments.c.withdrawn
-        )
-        assign.refuse_overlap(connection, new, schema.homes.c.id.in_(taking_part.correlate(None)))
-        return _revise(connection, new, now_s)
+        for other in assign.during(connection, new.start_s, new.end_s):
+            if other.id != event:
+                assign.refuse_overlap(connection, new, assign.taking_part(connection, row), other)
+        return _revise(connection, old, new, now_s)
 
 
 def cancel(db: Database, event: str) -> StoredEvent:
@@ -164,7 +122,9 @@ def cancel(db: Database, event: str) -> StoredEvent:
         return call_off(connection, stored, db.now_s())
 
 
-def call_off(connection: sa.Connection, event: StoredEvent, now_s: int) -> StoredEvent:
+def call_off(
+    connection: sa.Connection, event: StoredEvent, now_s: int, resend_s: int = assign.AT_ONCE_S
+) -> StoredEvent:
     """`cancel`, inside a write."""
     if event.state(now_s) == "ended":
         raise Conflict(f"event {event.id}: has ended, so it cannot be cancelled")
@@ -172,16 +132,20 @@ def call_off(connection: sa.Connection, event: StoredEvent, now_s: int) -> Store
         new = replace(event, cancelled=True)
     else:
         new = replace(event, end_s=now_s + -now_s % SLOT_S)
-    return event if new == event else _revise(connection, new, now_s)
+    return event if new == event else _revise(connection, event, new, now_s, resend_s)
 
 
 def opt_out(db: Database, event: str, home: str) -> None:
     """The household declines: the home only measures, and is not counted. It is never undone."""
     with db.write() as connection:
-        stored, now_s = StoredEvent.of(lookup.require_event(connection, event)), db.now_s()
+        found, now_s = lookup.require_event(connection, event), db.now_s()
+        stored = StoredEvent.of(found)
         lookup.require_homes(connection, [home])
         if (state := stored.state(now_s)) in ("ended", "cancelled"):
             raise Conflict(f"event {event}: is {state}, so there is nothing to opt out of")
+        if found.unfilled is not None:
+            awaited = assign.awaited(connection, found)
+            assign.add_homes(connection, found, awaited & (schema.homes.c.id == home))
         own = assignments.c.event == event, assignments.c.home == home, ~assignments.c.withdrawn
         row = connection.execute(assignments.select().where(*own)).first()
         if row is None:
@@ -196,17 +160,24 @@ def opt_out(db: Database, event: str, home: str) -> None:
 def ask_again(db: Database, event: str) -> int:
     """Has the homes with no final report measure an ended event again. Returns how many.
 
-    A gateway forgets a report once it is acknowledged, so a restore from a backup needs this.
+    A gateway forgets a report once it is acknowledged, so a restore from a backup needs this. A
+    provisional report stands until a better one has come.
     """
     with db.write() as connection:
         stored, now_s = StoredEvent.of(lookup.require_event(connection, event)), db.now_s()
         if stored.state(now_s) != "ended":
             raise Conflict(f"event {event}: is {stored.state(now_s)}; ask once it has ended")
-        same = [reports.c[key] == assignments.c[key] for key in ("event", "home", "rev")]
-        reported = sa.exists().where(*same, reports.c.stage == "final")
+        reported = sa.exists().where(standing.STANDS, reports.c.stage == "final")
         connection.execute(events.update().where(events.c.id == event), {"changed_s": now_s})
         assign.touch(connection, [event])
-        return assign.revise(connection, stored, ~assignments.c.withdrawn, ~reported)
+        return assign.revise(
+            connection,
+            stored,
+            ~assignments.c.withdrawn,
+            ~reported,
+            stands_from=standing.FIRST_STANDING_REV,
+            timely_rev=assignments.c.timely_rev,
+        )
 
 
 def get(db: Database, event: str) -> StoredEvent:
@@ -250,16 +221,6 @@ def target_watts(target_kw: float | None) -> int | None:
     return None if target_kw is None else round(target_kw * 1000)
 
 
-def _check(event: StoredEvent) -> None:
-    lookup.checked_name(event.id, "event")
-    try:
-        Event(event.id, event.start_s, event.end_s, event.direction)
-    except Invalid as error:
-        raise InputError(f"event {event.id}: {error}") from None
-    if event.start_s < 0 or event.end_s > MAX_TIME_S:
-        raise InputError(f"event {event.id}: must lie between the years 1970 and 2100")
-
-
 def _check_timing(old: StoredEvent, new: StoredEvent, now_s: int) -> None:
     state = old.state(now_s)
     if state == "ended":
@@ -270,11 +231,21 @@ def _check_timing(old: StoredEvent, new: StoredEvent, now_s: int) -> None:
         raise Conflict(f"event {old.id}: that time has passed; choose a later one")
 
 
-def _revise(connection: sa.Connection, event: StoredEvent, now_s: int) -> StoredEvent:
+def _revise(
+    connection: sa.Connection,
+    old: StoredEvent,
+    event: StoredEvent,
+    now_s: int,
+    resend_s: int = assign.AT_ONCE_S,
+) -> StoredEvent:
     event = replace(event, rev=event.rev + 1)
-    values = asdict(event) | {"changed_s": now_s}
+    values, kept = asdict(event) | {"changed_s": now_s}, {}
+    if (event.start_s, event.direction) == (old.start_s, old.direction):
+        kept = {"timely_rev": assignments.c.timely_rev}
+    else:
+        values["entered_s"] = now_s
     connection.execute(events.update().where(events.c.id == event.id).values(values))
-    assign.revise(connection, event, ~assignments.c.withdrawn)
+    assign.revise(connection, event, ~assignments.c.withdrawn, resend_s=resend_s, **kept)
     if event.start_s < now_s:  # only its end has changed, so the slots so far still hold
         same = [progress.c[key] == assignments.c[key] for key in ("event", "home")]
         followed = sa.exists().where(*same, assignments.c.rev == progress.c.rev + 1)

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from flexmeter_host.aggregator.database import Database, chunks, upsert
 from flexmeter_host.aggregator.errors import Conflict
 from flexmeter_host.aggregator.paging import Page, fetch_page
-from flexmeter_host.aggregator.programme import assign, lookup
+from flexmeter_host.aggregator.programme import assign, backlog, lookup
 from flexmeter_host.aggregator.schema import homes, members
 
 RESERVED_ID = "aggregator"
@@ -26,6 +26,8 @@ class Home:
     retired: bool
     registered_s: int
     groups: list[str] = field(default_factory=list)
+    rating_w: int | None = None
+    """None where it has the usual one of a heat pump or a house."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,8 @@ def register_many(
         _update(connection, controls, control=True)
         for group, joining in groups.items():
             _join(connection, group, joining)
-        assign.follow_homes(connection, now_s, ids)
+        backlog.mark(connection, ids)
+    backlog.finish(db)
     return len(new)
 
 
@@ -78,7 +81,8 @@ def join_group(db: Database, group: str, ids: Iterable[str]) -> None:
     with db.write() as connection:
         ids = lookup.require_homes(connection, ids)
         _join(connection, group, ids)
-        assign.follow_homes(connection, db.now_s(), ids)
+        backlog.mark(connection, ids)
+    backlog.finish(db)
 
 
 def leave_group(db: Database, group: str, ids: Iterable[str]) -> None:
@@ -88,7 +92,17 @@ def leave_group(db: Database, group: str, ids: Iterable[str]) -> None:
         for chunk in chunks(ids):
             leaving = members.c.group_name == group, members.c.home.in_(chunk)
             connection.execute(members.delete().where(*leaving))
-        assign.follow_homes(connection, db.now_s(), ids)
+        backlog.mark(connection, ids)
+    backlog.finish(db)
+
+
+def note_seen_use(connection: sa.Connection, seen_w: Mapping[str, int]) -> None:
+    """Raises each home's highest measured slot, against which its baselines are checked."""
+    if seen_w:
+        new_w = sa.bindparam("new_w", type_=sa.Integer)
+        lower = homes.c.id == sa.bindparam("home"), sa.func.coalesce(homes.c.seen_w, 0) < new_w
+        rows = [{"home": home, "new_w": power_w} for home, power_w in seen_w.items()]
+        connection.execute(homes.update().where(*lower).values(seen_w=new_w), rows)
 
 
 def count(db: Database) -> int:
@@ -156,9 +170,9 @@ def matching(connection: sa.Connection, group: str | None, search: str) -> list[
 def _page(
     connection: sa.Connection, where: list[Any], limit: int | None, offset: int
 ) -> Page[Home]:
-    columns = homes.c.id, assign.IS_CONTROL, homes.c.retired, homes.c.registered_s
-    query = sa.select(*columns).where(*where).order_by(homes.c.id)
-    page = fetch_page(connection, query, lambda row: Home(*row), limit, offset)
+    columns = homes.c.id, assign.IS_CONTROL.label("control"), homes.c.retired, homes.c.registered_s
+    query = sa.select(*columns, homes.c.rating_w).where(*where).order_by(homes.c.id)
+    page = fetch_page(connection, query, lambda row: Home(**row._mapping), limit, offset)
     joined = defaultdict(list)
     for chunk in chunks([home.id for home in page]):
         for group, home in connection.execute(members.select().where(members.c.home.in_(chunk))):
@@ -170,7 +184,8 @@ def _change(db: Database, ids: Iterable[str], **values: bool) -> None:
     with db.write() as connection:
         ids = lookup.require_homes(connection, ids)
         _update(connection, ids, **values)
-        assign.follow_homes(connection, db.now_s(), ids)
+        backlog.mark(connection, ids)
+    backlog.finish(db)
 
 
 def _update(connection: sa.Connection, ids: list[str], **values: bool) -> None:

@@ -6,9 +6,10 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from flexmeter.checks import MAX_NAME_LENGTH, is_name
+from flexmeter_host.aggregator.checks import Rule
 from flexmeter_host.aggregator.database import chunks
 from flexmeter_host.aggregator.errors import NotFound
-from flexmeter_host.aggregator.schema import events, homes, members
+from flexmeter_host.aggregator.schema import events, homes, members, rules
 from flexmeter_host.errors import InputError
 
 
@@ -59,3 +60,9 @@ def require_event(connection: Connection, event: str) -> Any:
     if row is None:
         raise NotFound(f"no event is named {event}; see `flexmeter events list`")
     return row
+
+
+def rule_at(connection: Connection, start_s: int) -> Rule:
+    query = select(rules).where(rules.c.from_s <= start_s).order_by(rules.c.from_s.desc())
+    row = connection.execute(query.limit(1)).first()
+    return Rule(**row._mapping) if row else Rule()

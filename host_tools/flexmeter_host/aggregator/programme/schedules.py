@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
+from functools import partial
 from itertools import pairwise
+from types import SimpleNamespace
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -15,7 +17,9 @@ from flexmeter.units import SLOT_S
 from flexmeter_host.aggregator import schema
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import Conflict, NotFound
-from flexmeter_host.aggregator.programme import assign, events, lookup
+from flexmeter_host.aggregator.event import StoredEvent
+from flexmeter_host.aggregator.programme import assign, backlog, events, lookup
+from flexmeter_host.aggregator.programme.new_events import NewEvents
 from flexmeter_host.aggregator.schema import schedules
 from flexmeter_host.calendars import zone_info
 from flexmeter_host.errors import InputError
@@ -25,6 +29,7 @@ DAY_MINUTES = 1440
 MAX_ENTRIES = 56
 """Two weeks of them still fit in a gateway."""
 _MAX_NAME_LENGTH = 32  # leaves room for the date and time in an event's id
+_NEVER = date.max.toordinal()
 _HORIZON = timedelta(seconds=assign.HORIZON_S)
 
 
@@ -78,7 +83,7 @@ def add(
     first_day: date | None = None,
     last_day: date | None = None,
     group: str | None = None,
-) -> list[events.StoredEvent]:
+) -> list[StoredEvent]:
     """Returns the events of its first two weeks, where an overlap refuses the whole schedule.
 
     Later, a home that has another event at the same time is left out of the schedule's.
@@ -89,7 +94,7 @@ def add(
     first_day = max(first_day or today, today)
     if first_day.year >= 2099 or (last_day and last_day < first_day):
         raise InputError(f"schedule {name}: has no day from today to 2098; check its two dates")
-    row = {
+    row: dict[str, Any] = {
         "name": name,
         "timezone": zone.key,
         "group_name": group,
@@ -98,26 +103,44 @@ def add(
         "last_day": last_day.toordinal() if last_day else None,
         "entries": msgspec.json.encode(_checked_week(entries)).decode(),
     }
-    with db.write() as connection:
+    until = first_day + _HORIZON
+    with db.read() as connection:
         if group is not None:
             lookup.require_group(connection, group)
-        if _row(connection, name):
-            raise Conflict(f"schedule {name}: exists already; remove it first, or choose a name")
+        _refuse_taken(connection, name)
+        new, row["next_day"] = _expand(connection, SimpleNamespace(**row), until, now_s)
+        new.refuse_overlaps(connection)
+    with db.write() as connection:
+        _refuse_taken(connection, name)
+        new.refuse_overlaps(connection)
         connection.execute(schedules.insert(), row)
-        return _expand(connection, _row(connection, name), first_day + _HORIZON, now_s, strict=True)
+        new.insert(connection, now_s)
+    backlog.finish(db)
+    return new.events
 
 
 def remove(db: Database, name: str) -> int:
-    """Cancels its events that have not started, and returns how many."""
-    table, now_s = schema.events, db.now_s()
-    coming = table.select().where(table.c.schedule == name, table.c.start_s > now_s)
+    """Cancels its events that have not started, and returns how many.
+
+    The schedule goes last, so that a removal that was cut short can be repeated.
+    """
+    table, own = schema.events, schedules.c.name == name
+    coming = table.c.schedule == name, ~table.c.cancelled
+
+    def cancel(event: str, connection: sa.Connection) -> None:
+        stored = StoredEvent.of(lookup.require_event(connection, event))
+        if stored.state(db.now_s()) != "ended":
+            events.call_off(connection, stored, db.now_s(), assign.SOON_S)
+
     with db.write() as connection:
         _require(connection, name)
-        connection.execute(schedules.delete().where(schedules.c.name == name))
-        rows = connection.execute(coming.where(~table.c.cancelled)).all()
-        for row in rows:
-            events.call_off(connection, events.StoredEvent.of(row), now_s)
-    return len(rows)
+        connection.execute(schedules.update().where(own), {"next_day": _NEVER})
+        query = sa.select(table.c.id).where(*coming, table.c.start_s > db.now_s())
+        ids = connection.scalars(query.order_by(table.c.start_s)).all()
+    db.write_in_turns(partial(cancel, event) for event in ids)
+    with db.write() as connection:
+        connection.execute(schedules.delete().where(own))
+    return len(ids)
 
 
 def get(db: Database, name: str) -> Schedule:
@@ -138,37 +161,41 @@ def extend(db: Database) -> int:
     behind = schedules.select().where(schedules.c.next_day <= until.toordinal())
     behind = behind.where(schedules.c.next_day <= last_day).order_by("name")
     with db.read() as connection:
-        if not connection.execute(behind).all():
-            return 0
-    with db.write() as connection:
-        rows = connection.execute(behind).all()
-        return sum(len(_expand(connection, row, until, now_s, strict=False)) for row in rows)
-
-
-def _expand(
-    connection: sa.Connection, row: Any, until: date, now_s: int, strict: bool
-) -> list[events.StoredEvent]:
-    schedule, made = _of(row), []
-    last = min(until, schedule.last_day or until).toordinal()
-    for day in range(row.next_day, last + 1):
-        for event in _events_on(schedule, date.fromordinal(day)):
-            if event.start_s >= now_s:  # what fell due while no service ran is not made up for
-                made.append(replace(event, id=_free_id(connection, event.id)))
-                events.insert(connection, made[-1], now_s, skip_busy=not strict)
-    connection.execute(
-        schedules.update().where(schedules.c.name == row.name), {"next_day": last + 1}
-    )
+        names = [row.name for row in connection.execute(behind)]
+    made = 0
+    for name in names:
+        with db.write() as connection:
+            for row in connection.execute(behind.where(schedules.c.name == name)).all():
+                new, next_day = _expand(connection, row, until, now_s)
+                new.insert(connection, now_s)
+                update = schedules.update().where(schedules.c.name == name)
+                connection.execute(update, {"next_day": next_day})
+                made += len(new.events)
+        backlog.finish(db)
     return made
 
 
-def _events_on(schedule: Schedule, day: date) -> Iterator[events.StoredEvent]:
+def _expand(connection: sa.Connection, row: Any, until: date, now_s: int) -> tuple[NewEvents, int]:
+    """The schedule's next events, and the first day that they leave out."""
+    schedule = _of(row)
+    last = min(until, schedule.last_day or until).toordinal()
+    made = [
+        replace(event, id=_free_id(connection, event.id))
+        for day in range(row.next_day, last + 1)
+        for event in _events_on(schedule, date.fromordinal(day))
+        if event.start_s >= now_s  # what fell due while no service ran is not made up for
+    ]
+    return NewEvents(made), last + 1
+
+
+def _events_on(schedule: Schedule, day: date) -> Iterator[StoredEvent]:
     zone = zone_info(schedule.timezone)
     for entry in schedule.entries:
         if entry.weekday != day.weekday():
             continue
         start_s, end_s = (_instant_s(day, m, zone) for m in (entry.start_minute, entry.end_minute))
         if start_s < end_s:
-            yield events.StoredEvent(
+            yield StoredEvent(
                 f"{schedule.name}-{day:%y%m%d}-{entry.hours[0].replace(':', '')}",
                 *(start_s, min(end_s, start_s + DAY_MINUTES * 60), entry.direction),
                 target_w=events.target_watts(entry.target_kw),
@@ -209,6 +236,11 @@ def _checked_week(entries: Sequence[Entry]) -> list[Entry]:
 
 def _row(connection: sa.Connection, name: str) -> Any:
     return connection.execute(schedules.select().where(schedules.c.name == name)).first()
+
+
+def _refuse_taken(connection: sa.Connection, name: str) -> None:
+    if _row(connection, name):
+        raise Conflict(f"schedule {name}: exists already; remove it first, or choose a name")
 
 
 def _require(connection: sa.Connection, name: str) -> Any:

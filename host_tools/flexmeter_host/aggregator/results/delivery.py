@@ -7,11 +7,10 @@ import sqlalchemy as sa
 
 from flexmeter.units import SLOT_S
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.ingest.validate import parse_progress, parse_report
+from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.programme import lookup
-from flexmeter_host.aggregator.programme.events import StoredEvent
-from flexmeter_host.aggregator.results.outcomes import FILTERS, STANDING
-from flexmeter_host.aggregator.results.sums import sign
+from flexmeter_host.aggregator.programme.standing import FILTERS, STANDING
+from flexmeter_host.aggregator.protocol import parse_progress, parse_report
 from flexmeter_host.aggregator.schema import assignments, progress, reports
 
 
@@ -40,7 +39,7 @@ def of_event(db: Database, event: str) -> Delivery:
     # Progress names no start, so only that of the present revision can be placed in time.
     same = [progress.c[key] == assignments.c[key] for key in ("event", "home", "rev")]
     query = (
-        sa.select(FILTERS["received"], reports.c.payload, progress.c.payload)
+        sa.select(FILTERS["received"], FILTERS["held"], reports.c.payload, progress.c.payload)
         .select_from(STANDING.outerjoin(progress, sa.and_(*same)))
         .where(assignments.c.event == event, ~assignments.c.withdrawn, FILTERS["participant"])
     )
@@ -48,8 +47,8 @@ def of_event(db: Database, event: str) -> Delivery:
         stored = StoredEvent.of(lookup.require_event(connection, event))
         rows = [] if stored.cancelled else connection.execute(query).all()
     sums = [[0, 0, 0] for _ in range(stored.slots)]
-    for _, report, so_far in rows:
-        if report is None and so_far is None:
+    for _, is_held, report, so_far in db.giving_way(rows):
+        if is_held or (report is None and so_far is None):
             continue
         message: Any = parse_report(report) if report else parse_progress(so_far)
         for total, baseline_w, actual_w in zip(
@@ -65,4 +64,4 @@ def _slot(event: StoredEvent, index: int, homes: int, baseline_w: int, actual_w:
     start_s = event.start_s + index * SLOT_S
     if not homes:
         return Slot(start_s, 0, None, None, None)
-    return Slot(start_s, homes, baseline_w, actual_w, sign(event) * (baseline_w - actual_w))
+    return Slot(start_s, homes, baseline_w, actual_w, event.delivered(baseline_w - actual_w))

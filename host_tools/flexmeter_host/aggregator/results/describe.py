@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from itertools import zip_longest
 
 from flexmeter.units import SLOT_S
+from flexmeter_host.aggregator.checks import FAULTS
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import homes
 from flexmeter_host.aggregator.results import explain, health
-from flexmeter_host.aggregator.results.outcomes import FIGURES, Outcome
+from flexmeter_host.aggregator.results.outcomes import FIGURES, HomeResult
 from flexmeter_host.files import iso_stamp
 from flexmeter_host.output.document import Block, Document, Heading, Rows
 from flexmeter_host.output.formats import kilo
@@ -23,6 +24,14 @@ def home(db: Database, name: str) -> Document:
         "added": iso_stamp(found.registered_s),
         "last heard": "never" if state.seen_s is None else iso_stamp(state.seen_s),
     }
+    blocks: list[Block] = []
+    if health.ALARM in state.problems:
+        blocks.append(
+            "The pump may still be blocked, or boosted: its gateway went away during a request. "
+            f"Call the household. Once all is well, run `flexmeter homes all-clear {name}`."
+        )
+    if found.rating_w is not None:
+        facts["rating, kW"] = kilo(found.rating_w)
     devices: list[Block] = []
     if gateway:
         facts |= {
@@ -35,10 +44,18 @@ def home(db: Database, name: str) -> Document:
             "reports waiting, bytes": gateway.outbox_bytes,
             "last fault": gateway.faults.get("last"),
         }
-        rows = ((key, d.ok, d.age_s, d.errors, d.error) for key, d in gateway.devices.items())
+        is_away = "offline" in state.problems
+        rows = (
+            (key, *(("unknown", None) if is_away and d.ok else (d.ok, d.age_s)), d.errors, d.error)
+            for key, d in gateway.devices.items()
+        )
         header = "device", "answers", "reading's age, s", "errors", "last error"
         devices.append(Rows(header, [*rows], "llrrl"))
-    return Document(name, [Rows(("fact", "value"), [*facts.items()], "ll"), *devices])
+    if state.setpoints:
+        changed = [(s.profile, s.address, s.earlier, s.ours) for s in state.setpoints]
+        devices.append(Heading("Setpoints that a gateway has changed"))
+        devices.append(Rows(("profile", "register", "earlier", "now"), changed, "lrrr"))
+    return Document(name, [*blocks, Rows(("fact", "value"), [*facts.items()], "ll"), *devices])
 
 
 def result(db: Database, event: str, home: str) -> Document:
@@ -52,6 +69,9 @@ def result(db: Database, event: str, home: str) -> Document:
     if told is None:
         blocks.append("There is no report yet. It is not taken as zero.")
     else:
+        if outcome.hold:
+            reasons = " ".join(FAULTS[fault] for fault in outcome.faults)
+            blocks.append(f"{outcome.hold.capitalize()}: {reasons}")
         blocks += [*told.warnings, _figures(outcome, told), *_why(told), *_load(outcome, told)]
         blocks += [Heading("What the gateway did"), _control(told)]
     if audit := found.audit:
@@ -66,9 +86,9 @@ def result(db: Database, event: str, home: str) -> Document:
     return Document(f"{home} in {event}", blocks)
 
 
-def _figures(outcome: Outcome, told: explain.Explanation) -> Rows:
+def _figures(outcome: HomeResult, told: explain.Explanation) -> Rows:
     """The settlement method's first."""
-    methods: list[tuple[str, Outcome | explain.OtherMethod]] = [(told.method, outcome)]
+    methods: list[tuple[str, HomeResult | explain.OtherMethod]] = [(told.method, outcome)]
     rows = (
         (method, each.status, *(kilo(getattr(each, name, None)) for name in FIGURES))
         for method, each in (*methods, *told.others.items())
@@ -84,7 +104,7 @@ def _why(told: explain.Explanation) -> Iterator[Block]:
         yield f"Days behind the baseline of {day}: {', '.join(map(str, used)) or 'none'}."
 
 
-def _load(outcome: Outcome, told: explain.Explanation) -> Iterator[Block]:
+def _load(outcome: HomeResult, told: explain.Explanation) -> Iterator[Block]:
     during = zip_longest(told.unadjusted_w or (), told.baseline_w, told.actual_w)
     rows = [(iso_stamp(outcome.start_s + i * SLOT_S), "event", *w) for i, w in enumerate(during)]
     for index, powers_w in enumerate(zip_longest(told.rebound.baseline_w, told.rebound.actual_w)):

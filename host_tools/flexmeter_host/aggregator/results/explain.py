@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import NotFound
-from flexmeter_host.aggregator.ingest.messages import Report, Window
+from flexmeter_host.aggregator.protocol import Report, Window
 from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.aggregator.sharing import audit
 from flexmeter_host.engine.methods import in_words, method_named, traits_of
@@ -32,6 +32,7 @@ _NOT_ADJUSTED = {
 _FLAGS = {
     "implausible_factor": "The load before the event was over twice or under half its baseline. "
     "Usually the compressor happened to start or stop then; it makes this result unreliable.",
+    "unobserved": "The load was read for under 90% of the event, so it is not paid.",
     "temperature_stale": "The outdoor temperature had not been read for 6 hours.",
     "counter_mismatch": "The device's power and its energy counter disagree; check the meter.",
     "events_damaged": "The gateway's record of earlier events is damaged, so a day with an event "
@@ -89,7 +90,7 @@ class Arrival:
 
 @dataclass(frozen=True)
 class Result:
-    outcome: outcomes.Outcome
+    outcome: outcomes.HomeResult
     explanation: Explanation | None
     reports: list[Arrival]
     audit: audit.Audit | None

@@ -1,23 +1,25 @@
 """The fleet's health, worst first."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import sqlalchemy as sa
 
 from flexmeter import __version__
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.ingest.messages import Health
-from flexmeter_host.aggregator.ingest.validate import parse_health
+from flexmeter_host.aggregator.errors import Conflict
 from flexmeter_host.aggregator.paging import Page, fetch_page
 from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.aggregator.programme.homes import matching
+from flexmeter_host.aggregator.protocol import Health, parse_health
+from flexmeter_host.aggregator.results import pumps
 from flexmeter_host.aggregator.results.problems import NAMES, SILENT_AFTER_S, Problem
 from flexmeter_host.aggregator.schema import health, homes
 from flexmeter_host.errors import InputError
 
 _JOINED = homes.outerjoin(health, health.c.home == homes.c.id)
+ALARM = "may_still_be_blocked"
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class HomeHealth:
     coverage_pct: int | None
     stale_devices: list[str]
     """Names from the gateway: escape them."""
+    setpoints: list[pumps.ChangedSetpoint] = field(default_factory=list)
+    """Those that a gateway has changed, and has not been heard to put back."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,10 @@ class Summary:
     homes: int
     healthy: int
     problems: dict[str, int]
-    """Homes with each problem, worst first. One home can have several."""
+    """Homes with each problem, worst first. One home can have several.
+
+    `may_still_be_blocked` is among them only while a home has it.
+    """
 
 
 def find(
@@ -50,12 +57,15 @@ def find(
     limit: int | None = None,
     offset: int = 0,
 ) -> Page[HomeHealth]:
-    """`problem` keeps the homes with that one, or with `any`. Retired homes are left out."""
+    """`problem` keeps the homes with that one, or with `any`.
+
+    Retired homes are left out, unless their pump may still be blocked.
+    """
     if problem not in (None, "any", *NAMES):
         raise InputError(f"problem: must be any, or one of {', '.join(NAMES)}")
     bits = _bits(db.now_s())
     with db.read() as connection:
-        query = _query(bits).where(~homes.c.retired, *matching(connection, group, search))
+        query = _query(bits).where(_is_shown(db.now_s()), *matching(connection, group, search))
         if problem:
             query = query.where(bits.bitwise_and(int(NAMES.get(problem, ~Problem(0)))) != 0)
         worst_first = bits.desc(), health.c.coverage_pct.nulls_first(), homes.c.id
@@ -71,7 +81,8 @@ def of_home(db: Database, home: str) -> tuple[HomeHealth, Health | None]:
 
 
 def summary(db: Database) -> Summary:
-    each = sa.select(_bits(db.now_s()).label("bits")).select_from(_JOINED).where(~homes.c.retired)
+    now_s = db.now_s()
+    each = sa.select(_bits(now_s).label("bits")).select_from(_JOINED).where(_is_shown(now_s))
     bits = each.subquery().c.bits
     with db.read() as connection:
         counts = Counter(
@@ -81,13 +92,37 @@ def summary(db: Database) -> Summary:
         name: sum(count for found, count in counts.items() if found & problem)
         for name, problem in NAMES.items()
     }
+    if not problems[ALARM]:
+        del problems[ALARM]
     return Summary(counts.total(), counts[0], problems)
 
 
+def all_clear(db: Database, home: str) -> None:
+    """Someone has seen that the pump runs normally, with its setpoints as they were."""
+    with db.write() as connection:
+        lookup.require_homes(connection, [home])
+        now_s = db.now_s()
+        alarmed = health.c.home == home, pumps.may_still_be_blocked(_is_away(now_s))
+        if connection.scalar(sa.select(health.c.home).where(*alarmed)) is None:
+            raise Conflict(f"home {home} has no alarm to clear; see `flexmeter homes show {home}`")
+        checked_s = sa.case((_is_away(now_s), sa.literal(now_s, sa.BigInteger)))
+        cleared = {"setpoints_left": None, "checked_s": checked_s}
+        connection.execute(health.update().where(health.c.home == home).values(cleared))
+
+
+def _is_away(now_s: int) -> Any:
+    return ~health.c.online | (health.c.seen_s < now_s - SILENT_AFTER_S)
+
+
+def _is_shown(now_s: int) -> Any:
+    return ~homes.c.retired | pumps.may_still_be_blocked(_is_away(now_s))
+
+
 def _bits(now_s: int) -> Any:
-    away = ~health.c.online | (health.c.seen_s < now_s - SILENT_AFTER_S)
+    away = _is_away(now_s)
     return (
         sa.func.coalesce(health.c.problems, int(Problem.NEVER_SEEN))
+        + sa.case((pumps.may_still_be_blocked(away), int(Problem.MAY_STILL_BE_BLOCKED)), else_=0)
         + sa.case((away, int(Problem.OFFLINE)), else_=0)
         + sa.case((health.c.version != __version__, int(Problem.VERSION)), else_=0)
     )
@@ -95,11 +130,24 @@ def _bits(now_s: int) -> Any:
 
 def _query(bits: Any) -> Any:
     facts = health.c.seen_s, health.c.version, health.c.coverage_pct, health.c.payload
-    return sa.select(homes.c.id, bits.label("bits"), *facts).select_from(_JOINED)
+    pump = health.c.setpoints_left, health.c.checked_s
+    return sa.select(homes.c.id, bits.label("bits"), *facts, *pump).select_from(_JOINED)
 
 
 def _of(row: Any) -> HomeHealth:
     problems = [name for name, problem in NAMES.items() if row.bits & problem.value]
-    devices = parse_health(row.payload).devices if "stale_device" in problems else {}
-    stale = sorted(name for name, device in devices.items() if not device.ok)
-    return HomeHealth(row.id, problems, row.seen_s, row.version, row.coverage_pct, stale)
+    stale, setpoints = [], pumps.parse_left(row.setpoints_left)
+    if row.payload:
+        message = parse_health(row.payload)
+        stale = sorted(name for name, device in message.devices.items() if not device.ok)
+        if row.checked_s is None:
+            setpoints += pumps.changed_setpoints(message, message.setpoints("saved"))
+    return HomeHealth(
+        home=row.id,
+        problems=problems,
+        seen_s=row.seen_s,
+        version=row.version,
+        coverage_pct=row.coverage_pct,
+        stale_devices=stale,
+        setpoints=setpoints,
+    )

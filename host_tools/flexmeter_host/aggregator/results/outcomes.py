@@ -1,56 +1,33 @@
 """Each home's part in each event: what it was asked, what it confirmed and what it reported."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from dataclasses import dataclass, fields
+from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from flexmeter.messages import FINAL
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import NotFound
-from flexmeter_host.aggregator.ingest.messages import Report
-from flexmeter_host.aggregator.ingest.validate import parse_report
 from flexmeter_host.aggregator.paging import Page, fetch_page
 from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.aggregator.programme.events import starting
+from flexmeter_host.aggregator.programme.standing import (
+    FILTERS,
+    HOLD,
+    RECEIPT,
+    ROLE,
+    STANDING,
+    STATUS,
+    Hold,
+    Role,
+)
+from flexmeter_host.aggregator.protocol import Report, parse_report
 from flexmeter_host.aggregator.schema import assignments, audits, events, reports
 from flexmeter_host.errors import InputError
 
-Role = Literal["participant", "control", "opted_out"]
 Receipt = Literal["unsent", "sent", "accepted", "overlap", "too_many_events"]
 Order = Literal["home", "time", "newest", "reduction", "reduction_desc"]
 
-# The one report that stands for a home: of its present revision, and final if that has come.
-_SAME_REVISION = [reports.c[key] == assignments.c[key] for key in ("event", "home", "rev")]
-STANDING = assignments.outerjoin(reports, sa.and_(*_SAME_REVISION, reports.c.latest))
-ROLE = sa.case(
-    (assignments.c.observe, "control"),
-    (assignments.c.opt_out_s.is_not(None), "opted_out"),
-    else_="participant",
-)
-RECEIPT = sa.case(
-    (reports.c.seq.is_not(None), "accepted"),
-    (assignments.c.receipt_rev == assignments.c.rev, assignments.c.receipt_status),
-    (assignments.c.attempts > 0, "sent"),
-    else_="unsent",
-)
-_STATUS = sa.func.coalesce(reports.c.status, "missing")
-_PARTICIPANT = ROLE == "participant"
-FILTERS: dict[str, Any] = {
-    "counted": _PARTICIPANT & (_STATUS == "ok"),
-    "missing": _PARTICIPANT & (_STATUS == "missing"),
-    "incomplete": _PARTICIPANT & (_STATUS == "incomplete"),
-    "no_baseline": _PARTICIPANT & _STATUS.not_in(("ok", "missing", "incomplete")),
-    "provisional": _PARTICIPANT & (reports.c.stage != FINAL),
-    "late": _PARTICIPANT & reports.c.late,
-    "revised": _PARTICIPANT & reports.c.revised,
-    "conflict": reports.c.conflicts > 0,
-    "audit_differs": audits.c.outcome == "differs",
-    "received": RECEIPT == "accepted",
-    "not_received": RECEIPT != "accepted",
-    "not_final": sa.func.coalesce(reports.c.stage, "") != FINAL,
-} | {role: role == ROLE for role in get_args(Role)}
 _ORDERS: dict[str, tuple[Any, ...]] = {
     "home": (assignments.c.home,),
     "time": (events.c.start_s,),
@@ -62,7 +39,7 @@ FIGURES = ("baseline_wh", "actual_wh", "reduction_wh", "low_wh", "high_wh", "reb
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class HomeResult:
     event: str
     home: str
     start_s: int
@@ -89,11 +66,19 @@ class Outcome:
     low_wh: int | None
     high_wh: int | None
     rebound_wh: int | None
+    hold: Hold | None = None
+    """None where the report has passed every check."""
+    faults: tuple[str, ...] = ()
+    """Keys of `checks.FAULTS`."""
+
+    @property
+    def is_withheld(self) -> bool:
+        return self.hold in ("held", "refused")
 
     @property
     def counts(self) -> bool:
         """Whether it is delivery: only these are totalled, and only these may be paid."""
-        return self.role == "participant" and self.status == "ok"
+        return self.role == "participant" and self.status == "ok" and not self.is_withheld
 
 
 @dataclass(frozen=True)
@@ -114,7 +99,7 @@ def find(
     order: Order = "time",
     limit: int | None = None,
     offset: int = 0,
-) -> Page[Outcome]:
+) -> Page[HomeResult]:
     """`only` is a key of `FILTERS`. Cancelled events, and homes taken out of one, are left out."""
     if (only is not None and only not in FILTERS) or order not in _ORDERS:
         raise InputError(f"filter by {', '.join(FILTERS)}; order by {', '.join(_ORDERS)}")
@@ -126,14 +111,16 @@ def find(
             where.append(assignments.c.home == lookup.require_homes(connection, [home])[0])
         keys = *_ORDERS[order], assignments.c.event, assignments.c.home
         query = _query().where(*where).order_by(*(keys[1:] if event and order == "time" else keys))
-        return fetch_page(connection, query, lambda row: Outcome(*row), limit, offset)
+        return fetch_page(connection, query, _result, limit, offset)
 
 
-def with_reports(connection: sa.Connection, event: str) -> Iterator[tuple[Outcome, Report | None]]:
+def with_reports(
+    connection: sa.Connection, event: str
+) -> Iterator[tuple[HomeResult, Report | None]]:
     """Every home of one event with its whole report, inside the caller's transaction."""
     query = _query().add_columns(reports.c.payload).where(assignments.c.event == event)
     for *columns, payload in connection.execute(query.order_by(assignments.c.home)):
-        yield Outcome(*columns), None if payload is None else parse_report(payload)
+        yield _result(columns), None if payload is None else parse_report(payload)
 
 
 def report(db: Database, event: str, home: str) -> Report:
@@ -155,28 +142,28 @@ def history(db: Database, event: str, home: str) -> list[StoredReport]:
         return [StoredReport(seq, at_s, parse_report(text)) for seq, at_s, text in sorted(rows)]
 
 
-def last_seq(connection: sa.Connection) -> int:
-    """No report with this `seq` or a lower one can still appear."""
-    return connection.scalar(sa.select(sa.func.max(reports.c.seq))) or 0
+# Each field of a result, by name. A row has them in the order of the fields.
+_COLUMNS: dict[str, Any] = {
+    **{column.name: column for column in reports.c},
+    **{name: assignments.c[name] for name in ("event", "home", "rev")},
+    **{name: events.c[name] for name in ("start_s", "end_s", "direction")},
+    "role": ROLE,
+    "receipt": RECEIPT,
+    "status": STATUS,
+    "audit": audits.c.outcome,
+    "hold": HOLD,
+}
 
 
-def events_reported_after(connection: sa.Connection, seq: int) -> Sequence[str]:
-    """The events that have had a report since `last_seq` was `seq`."""
-    return connection.scalars(
-        sa.select(reports.c.event).where(reports.c.seq > seq).distinct()
-    ).all()
+def _result(columns: Sequence[Any]) -> HomeResult:
+    *facts, faults = columns
+    facts.append(tuple(faults.split()) if faults else ())
+    return HomeResult(*facts)
 
 
 def _query() -> Any:
-    marks = (
-        reports.c[name] for name in ("stage", "seq", "arrived_s", "late", "revised", "conflicts")
-    )
     return (
-        sa.select(
-            *(assignments.c.event, assignments.c.home, events.c.start_s, events.c.end_s),
-            *(events.c.direction, assignments.c.rev, ROLE, RECEIPT, _STATUS, *marks),
-            *(audits.c.outcome, *(reports.c[name] for name in FIGURES)),
-        )
+        sa.select(*(_COLUMNS[field.name] for field in fields(HomeResult)))
         .select_from(STANDING.outerjoin(audits, audits.c.seq == reports.c.seq))
         .join(events, events.c.id == assignments.c.event)
         .where(~assignments.c.withdrawn, ~events.c.cancelled)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from flexmeter.adjust import Adjustment, adjustment_from_sums
 from flexmeter.settings import Settings
 from flexmeter.units import HOUR_SLOTS, slots_to_wh
-from flexmeter_host.aggregator.ingest.messages import Report, Window
+from flexmeter_host.aggregator.protocol import Report, Window
 
 _METHOD = "mid4of6"
 _RULE = Settings({"method": "ceps"})

@@ -2,7 +2,7 @@
 
 from enum import IntFlag, auto
 
-from flexmeter_host.aggregator.ingest.messages import Health
+from flexmeter_host.aggregator.protocol import Health
 
 MIN_COVERAGE_PCT = 95
 MAX_SKEW_S = 300
@@ -24,6 +24,8 @@ class Problem(IntFlag):
     OFFLINE = auto()
     RESTORING = auto()
     """The pump has not gone back to normal operation, so the home may get cold."""
+    MAY_STILL_BE_BLOCKED = auto()
+    """Its gateway went away during a request, so nothing may be there to end that."""
 
 
 NAMES = {(problem.name or "").lower(): problem for problem in reversed(Problem)}

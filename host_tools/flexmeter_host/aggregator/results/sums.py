@@ -4,12 +4,11 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from flexmeter.events import DECREASE
 from flexmeter.messages import FINAL
-from flexmeter_host.aggregator.ingest.messages import Report
-from flexmeter_host.aggregator.programme.events import StoredEvent
+from flexmeter_host.aggregator.event import StoredEvent
+from flexmeter_host.aggregator.protocol import Report
 from flexmeter_host.aggregator.results import spread
-from flexmeter_host.aggregator.results.outcomes import Outcome
+from flexmeter_host.aggregator.results.outcomes import HomeResult
 from flexmeter_host.aggregator.results.pool import Pool, pool_of, sum_slots
 
 NAMED_MISSING = 20
@@ -17,7 +16,7 @@ NAMED_MISSING = 20
 
 @dataclass(frozen=True)
 class Counts:
-    """Of homes. `homes` is the sum of the next four; opt-outs and controls are not among them."""
+    """Of homes. `homes` is the sum of the next four and `held`, without opt-outs and controls."""
 
     homes: int = 0
     counted: int = 0
@@ -36,6 +35,8 @@ class Counts:
     """Counted, with a rebound that is still open or could not be measured."""
     opted_out: int = 0
     control: int = 0
+    held: int = 0
+    """Failed a check, and have not been released."""
 
 
 @dataclass(frozen=True)
@@ -71,13 +72,18 @@ class EventTotal:
     control_pool: Pool | None
 
 
-def add_up(event: StoredEvent, homes: Iterable[tuple[Outcome, Report | None]]) -> EventTotal:
+def add_up(event: StoredEvent, homes: Iterable[tuple[HomeResult, Report | None]]) -> EventTotal:
     counts: Counter[str] = Counter()
     counted, controls, missing = [], [], []
     for outcome, report in homes:
         if outcome.role != "participant":
             counts[outcome.role] += 1
-            if outcome.role == "control" and report and report.status == "ok":
+            if (
+                outcome.role == "control"
+                and report
+                and report.status == "ok"
+                and not outcome.faults
+            ):
                 controls.append(report)
             continue
         _count(counts, outcome)
@@ -91,10 +97,13 @@ def add_up(event: StoredEvent, homes: Iterable[tuple[Outcome, Report | None]]) -
     delivered_w = None
     if energy.reduction_wh is not None:
         delivered_w = round(
-            sign(event) * energy.reduction_wh * 3600 / (event.end_s - event.start_s)
+            event.delivered(energy.reduction_wh) * 3600 / (event.end_s - event.start_s)
         )
     return EventTotal(
-        *(event, Counts(**counts), energy, delivered_w),
+        event=event,
+        counts=Counts(**counts),
+        energy=energy,
+        delivered_w=delivered_w,
         baseline_w=sum_slots([report.baseline_w for report in counted]),
         actual_w=sum_slots([report.actual_w for report in counted]),
         rebound_w=_rebound_w(counted),
@@ -105,17 +114,12 @@ def add_up(event: StoredEvent, homes: Iterable[tuple[Outcome, Report | None]]) -
     )
 
 
-def sign(event: StoredEvent) -> int:
-    """Turns a reduction into delivery."""
-    return 1 if event.direction == DECREASE else -1
-
-
 def energy_of(reports: Sequence[Report]) -> Energy:
     methods = {report.method for report in reports}
     return combine(reports, max(map(spread.between_homes, methods), default=0))
 
 
-def combine(parts: Sequence[Report | Outcome | Energy], correlation: float) -> Energy:
+def combine(parts: Sequence[Report | HomeResult | Energy], correlation: float) -> Energy:
     """The sum of homes, events or days whose errors have that correlation."""
     parts = [part for part in parts if part.reduction_wh is not None]
     if not parts:
@@ -139,9 +143,9 @@ def combine(parts: Sequence[Report | Outcome | Energy], correlation: float) -> E
     return Energy(baseline_wh, actual_wh, reduction_wh, low_wh, high_wh, rebound_wh, net_wh)
 
 
-def _count(counts: Counter[str], outcome: Outcome) -> None:
+def _count(counts: Counter[str], outcome: HomeResult) -> None:
     counts["homes"] += 1
-    counts[_STATES.get(outcome.status, "no_baseline")] += 1
+    counts["held" if outcome.is_withheld else _STATES.get(outcome.status, "no_baseline")] += 1
     counts["received"] += outcome.receipt == "accepted"
     if outcome.stage:
         counts["provisional"] += outcome.stage != FINAL

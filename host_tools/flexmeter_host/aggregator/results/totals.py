@@ -8,20 +8,21 @@ from typing import Any, Literal
 import msgspec
 import sqlalchemy as sa
 
-from flexmeter import __version__
 from flexmeter.events import DECREASE, INCREASE
 from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.paging import Page, fetch_page
 from flexmeter_host.aggregator.programme import lookup
-from flexmeter_host.aggregator.programme.events import StoredEvent, starting
+from flexmeter_host.aggregator.programme.events import starting
 from flexmeter_host.aggregator.programme.homes import matching
+from flexmeter_host.aggregator.programme.standing import FILTERS, STANDING
 from flexmeter_host.aggregator.results import outcomes, spread
-from flexmeter_host.aggregator.results.sums import Counts, Energy, EventTotal, add_up, combine, sign
+from flexmeter_host.aggregator.results.sums import Counts, Energy, EventTotal, add_up, combine
 from flexmeter_host.aggregator.schema import assignments, events, homes, reports
 from flexmeter_host.calendars import zone_info
 
-# A total that another release kept may have other fields, or other arithmetic.
-_KEPT_BY = f"{__version__} "
+# The release that last changed a total's arithmetic. Totals that others kept are computed again.
+_KEPT_BY = "0.1.0 "
 _parse_total = msgspec.json.Decoder(EventTotal).decode
 
 
@@ -57,12 +58,21 @@ def of_event(db: Database, event: str) -> EventTotal:
         row = lookup.require_event(connection, event)
         if kept := _kept(row):
             return kept
-        total = add_up(StoredEvent.of(row), outcomes.with_reports(connection, event))
+        total = add_up(StoredEvent.of(row), db.giving_way(outcomes.with_reports(connection, event)))
     with db.write() as connection:
         unchanged = events.c.id == event, events.c.version == row.version
         text = _KEPT_BY + msgspec.json.encode(total).decode()
         connection.execute(events.update().where(*unchanged).values(total=text))
     return total
+
+
+def outdated(db: Database) -> dict[str, int]:
+    """The version of each event that has started and has no total kept, newest first."""
+    is_kept = sa.func.coalesce(sa.func.substr(events.c.total, 1, len(_KEPT_BY)), "") == _KEPT_BY
+    query = sa.select(events.c.id, events.c.version).order_by(events.c.start_s.desc())
+    query = query.where(events.c.start_s <= db.now_s(), ~events.c.cancelled, ~is_kept)
+    with db.read() as connection:
+        return dict(connection.execute(query).all())
 
 
 def by_event(
@@ -115,11 +125,11 @@ def by_home(
     offset: int = 0,
 ) -> Page[HomeTotal]:
     """In order of id, over the events that have ended and in which the home was to act."""
-    counted, reduction_wh = outcomes.FILTERS["counted"], reports.c.reduction_wh
+    counted, reduction_wh = FILTERS["counted"], reports.c.reduction_wh
     sums = [
         sa.func.count(),
         sa.func.count(sa.case((counted, 1))),
-        sa.func.count(sa.case((outcomes.FILTERS["missing"], 1))),
+        sa.func.count(sa.case((FILTERS["missing"], 1))),
         _sum_where(reduction_wh, counted),
         _sum_where(reports.c.rebound_wh, counted),
         _sum_where(reduction_wh, counted & (events.c.direction == DECREASE)),
@@ -132,10 +142,10 @@ def by_home(
         page = fetch_page(connection, wanted, lambda row: str(row.id), limit, offset)
         query = (
             sa.select(assignments.c.home, *sums)
-            .select_from(outcomes.STANDING.join(events, events.c.id == assignments.c.event))
+            .select_from(STANDING.join(events, events.c.id == assignments.c.event))
             .where(assignments.c.home.in_(wanted.limit(limit).offset(offset)))
             .where(*starting(from_s, until_s), events.c.end_s <= db.now_s(), ~events.c.cancelled)
-            .where(~assignments.c.withdrawn, outcomes.FILTERS["participant"])
+            .where(~assignments.c.withdrawn, FILTERS["participant"])
             .group_by(assignments.c.home)
         )
         found = {home: rest for home, *rest in connection.execute(query)}
@@ -165,7 +175,7 @@ def _period_total(first_day: date, days: list[list[EventTotal]]) -> PeriodTotal:
 
 def _delivered_wh(totals: list[EventTotal], direction: str) -> int | None:
     known_wh = [
-        sign(total.event) * total.energy.reduction_wh
+        total.event.delivered(total.energy.reduction_wh)
         for total in totals
         if total.event.direction == direction and total.energy.reduction_wh is not None
     ]

@@ -9,10 +9,9 @@ from flexmeter.events import Spans
 from flexmeter.home import ListHistory
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.aggregator.database import Database, upsert
-from flexmeter_host.aggregator.ingest.messages import Report
-from flexmeter_host.aggregator.ingest.validate import parse_report, parse_settings
 from flexmeter_host.aggregator.programme import lookup
-from flexmeter_host.aggregator.results.outcomes import FILTERS, STANDING
+from flexmeter_host.aggregator.programme.standing import FILTERS, STANDING
+from flexmeter_host.aggregator.protocol import Report, parse_report, parse_settings
 from flexmeter_host.aggregator.schema import assignments, audits, events, home_settings, reports
 from flexmeter_host.aggregator.sharing import intervals
 from flexmeter_host.aggregator.sharing.recompute import Rules, differences

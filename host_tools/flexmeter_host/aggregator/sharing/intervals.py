@@ -10,11 +10,9 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from flexmeter.messages import down_topic, encode
 from flexmeter.units import DAY_S, DAY_SLOTS, SLOT_S
 from flexmeter_host.aggregator.database import upsert
-from flexmeter_host.aggregator.ingest import Outgoing
-from flexmeter_host.aggregator.ingest.messages import Intervals
+from flexmeter_host.aggregator.protocol import Intervals, Outgoing, down
 from flexmeter_host.aggregator.schema import intervals
 
 GATEWAY_DAYS = 180
@@ -72,8 +70,7 @@ def wants(connection: sa.Connection, homes: Sequence[str], now_s: int) -> list[O
             if known.get(day, 0) < (due_today if day == today else DAY_SLOTS)
         ]
         messages += [
-            (down_topic(home, "want"), encode({"start": day * DAY_S, "count": DAY_SLOTS}))
-            for day in gaps[:_WANTS_AT_ONCE]
+            down(home, "want", start=day * DAY_S, count=DAY_SLOTS) for day in gaps[:_WANTS_AT_ONCE]
         ]
     return messages
 

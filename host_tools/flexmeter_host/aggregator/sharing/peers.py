@@ -11,7 +11,7 @@ from flexmeter_host.aggregator import schema
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import NotFound
 from flexmeter_host.aggregator.programme import lookup
-from flexmeter_host.aggregator.results.outcomes import FILTERS, STANDING
+from flexmeter_host.aggregator.programme.standing import FILTERS, STANDING
 from flexmeter_host.aggregator.schema import assignments, events, home_settings
 from flexmeter_host.aggregator.sharing import intervals
 from flexmeter_host.errors import InputError

@@ -15,7 +15,7 @@ from flexmeter.messages import FINAL
 from flexmeter.report import settlement_fields, total_fields
 from flexmeter.settings import Settings
 from flexmeter.zone import RuleZone
-from flexmeter_host.aggregator.ingest.messages import HomeSettings, Report
+from flexmeter_host.aggregator.protocol import HomeSettings, Report
 
 _MAX_OTHER_METHODS = 16
 # A board computes in single precision, which stays within 1 Wh; a slot of 1 Wh is 4 W.

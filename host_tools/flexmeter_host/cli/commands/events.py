@@ -22,7 +22,7 @@ from flexmeter_host.errors import InputError
 from flexmeter_host.output.formats import kilo, note
 
 if TYPE_CHECKING:
-    from flexmeter_host.aggregator.programme.events import StoredEvent
+    from flexmeter_host.aggregator.event import StoredEvent
 
 events_app = typer.Typer(no_args_is_help=True, help="Create, change, cancel and follow events.")
 app = typer.Typer()

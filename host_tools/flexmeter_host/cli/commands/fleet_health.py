@@ -24,7 +24,7 @@ def show_health(
     limit: Limit = None,
     output: Output = None,
 ) -> None:
-    """List the homes, worst first: a pump not restored, offline, stale device, clock and so on."""
+    """List the homes, worst first: a pump that may still be blocked, offline, and so on."""
     from flexmeter_host.aggregator.results import health
 
     with server.open() as db:

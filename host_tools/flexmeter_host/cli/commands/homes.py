@@ -121,6 +121,35 @@ def retire(ids: HomeIds, server: DatabaseFlags) -> None:
     print(f"{len(set(ids))} retired")
 
 
+@homes_app.command()
+@option_groups
+def rate(
+    ids: HomeIds,
+    server: DatabaseFlags,
+    kw: Annotated[
+        float | None,
+        typer.Option("--kw", metavar="KW", help="Without it, 30 for a pump and 60 for a house."),
+    ] = None,
+) -> None:
+    """Set the most that homes can use. A report with a slot beyond it is held."""
+    from flexmeter_host.settlement import holds
+
+    with server.open() as db:
+        holds.set_rating(db, ids, kw)
+    print(f"{len(set(ids))} rated {'as usual' if kw is None else f'at {kw:g} kW'}")
+
+
+@homes_app.command()
+@option_groups
+def all_clear(home: HomeId, server: DatabaseFlags) -> None:
+    """End the alarm may_still_be_blocked, once someone has seen the pump run normally."""
+    from flexmeter_host.aggregator.results import health
+
+    with server.open() as db:
+        health.all_clear(db, home)
+    print(f"{home}: all clear")
+
+
 @homes_app.command("intervals")
 @option_groups
 def shared_intervals(

@@ -55,7 +55,6 @@ def serve(
     from flexmeter_host.dashboard.server import WebServer
     from flexmeter_host.dashboard.settings import web_settings
     from flexmeter_host.dashboard.site import Site
-    from flexmeter_host.dashboard.warm import keeping_totals
 
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("flexmeter_host.dashboard").setLevel(logging.INFO)
@@ -67,7 +66,7 @@ def serve(
     timezone = server.zone_name() if server.tz or config.timezone else None
     flags = {"host": host, "port": port, "url": url, "logins": logins}
     settings = web_settings(config.dashboard, server.config, **flags)
-    with WebServer(settings) as web, running(config) as aggregator, keeping_totals(aggregator.db):
+    with WebServer(settings) as web, running(config) as aggregator:
         broker, db = aggregator.broker, aggregator.db
         ready = (
             f"ready: dashboard {web.url}, broker {broker.host}:{broker.port}, database {db.name}"

@@ -3,6 +3,8 @@
 import calendar
 import re
 import sys
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
 settle_app = typer.Typer(no_args_is_help=True, help="Work out what each home is owed.")
 app = typer.Typer()
 app.add_typer(settle_app, name="settle")
+
+_FIRST_WORD_S, _WORDS_APART_S = 2, 5
 
 
 def _reading(text: str, metavar: str | None = None) -> object:
@@ -116,7 +120,8 @@ def preview(flags: TermsFlags, server: DatabaseFlags, out: TableFlags) -> None:
 
     terms = flags.terms(server)
     with server.open() as db:
-        out.write(periods.preview(db, terms, out.home, out.tables() in ([], ["lines"])))
+        with_lines = out.tables() in ([], ["lines"])
+        out.write(periods.preview(db, terms, out.home, with_lines, progress=_progress()))
 
 
 @settle_app.command()
@@ -139,7 +144,7 @@ def close(
     expected = None if expect_total is None else Decimal(expect_total.replace(",", "."))
     terms = flags.terms(server)
     with server.open() as db:
-        period = periods.close(db, terms, expected)
+        period = periods.close(db, terms, expected, progress=_progress())
     _say(period)  # First, so that it is known to be closed even if standard output fails.
     rows = export.summary_rows([period])
     show(next(rows), rows)
@@ -178,6 +183,19 @@ def list_periods(
         else:
             rows = export.statement_rows(closed.of_home(db, home), closed.find(db))
     show(next(rows), rows, output)
+
+
+def _progress() -> Callable[[int, int], None]:
+    """A line on standard error every few seconds, so that a short run prints none."""
+    next_at = time.monotonic() + _FIRST_WORD_S
+
+    def tell(done: int, events: int) -> None:
+        nonlocal next_at
+        if done < events and time.monotonic() >= next_at:
+            next_at = time.monotonic() + _WORDS_APART_S
+            note(f"{done} of {events} events")
+
+    return tell
 
 
 def _days(text: str) -> tuple[date, date]:

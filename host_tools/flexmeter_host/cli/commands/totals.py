@@ -73,7 +73,7 @@ def reports(
     home: Home = None,
     only: Annotated[
         str | None,
-        typer.Option(metavar="KIND", help="Such as counted, missing, incomplete, late or revised."),
+        typer.Option(metavar="KIND", help="Such as counted, missing, incomplete, held or late."),
     ] = None,
     limit: Limit = None,
     output: Output = None,
@@ -88,10 +88,10 @@ def reports(
     marks = ("counts", "role", "stage", "late", "revised", "conflicts", "audit")
     rows = (
         (each.home, each.event, each.status, *_energies(each, _ENERGY[:-1]), *_values(each, marks))
-        + (stamp(each.arrived_s),)
+        + (stamp(each.arrived_s), each.hold)
         for each in found
     )
-    show((*RESULT_COLUMNS, *marks, "arrived"), rows, output)
+    show((*RESULT_COLUMNS, *marks, "arrived", "hold"), rows, output)
 
 
 @app.command("audit")
@@ -125,7 +125,7 @@ def _by_event(found: list["EventTotal"]) -> Table:
     counts = _COUNTS + _MORE_COUNTS
     yield (
         *("event", "start", "direction", *_columns(_ENERGY), "delivered_kw", "target_kw"),
-        *(*counts, "control_reduction_kwh", "missing_homes"),
+        *(*counts, "control_reduction_kwh", "missing_homes", "held"),
     )
     for total in found:
         event, unnamed = total.event, total.counts.missing - len(total.missing_homes)
@@ -134,7 +134,7 @@ def _by_event(found: list["EventTotal"]) -> Table:
         yield (
             *(event.id, stamp(event.start_s), event.direction, *_energies(total.energy, _ENERGY)),
             *(kilo(total.delivered_w), kilo(event.target_w), *_values(total.counts, counts)),
-            *(kilo(total.control.reduction_wh), " ".join(total.missing_homes)),
+            *(kilo(total.control.reduction_wh), " ".join(total.missing_homes), total.counts.held),
         )
 
 
@@ -169,7 +169,7 @@ def _by_slot(found: list["EventTotal"]) -> Table:
 def _by_period(db: "Database", by: Any, tz: str, period: dict[str, Any]) -> Table:
     from flexmeter_host.aggregator.results import totals
 
-    counts = _COUNTS + _MORE_COUNTS
+    counts = (*_COUNTS, *_MORE_COUNTS, "held")
     yield by, "events", *_columns(_ENERGY + _DELIVERED), *counts
     for total in totals.by_period(db, by, tz, **period):
         yield (

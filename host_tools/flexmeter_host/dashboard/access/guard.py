@@ -14,9 +14,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from flexmeter_host.aggregator.config import is_loopback
 from flexmeter_host.dashboard.access.sessions import Sessions
-from flexmeter_host.dashboard.api import PREFIX
-from flexmeter_host.dashboard.api.errors import error_response
-from flexmeter_host.dashboard.settings import WebSettings
+from flexmeter_host.dashboard.errors import error_response
+from flexmeter_host.dashboard.settings import PREFIX, WebSettings
 from flexmeter_host.errors import InputError
 
 log = logging.getLogger(__name__)

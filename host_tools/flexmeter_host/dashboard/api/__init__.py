@@ -1,3 +1,1 @@
 """The JSON API. Its routes only parse, call the aggregator and answer."""
-
-PREFIX = "/api/v1"

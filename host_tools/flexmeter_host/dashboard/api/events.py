@@ -7,10 +7,11 @@ from fastapi import APIRouter, Query
 from pydantic import Field
 
 from flexmeter.events import Event
-from flexmeter_host.aggregator.ingest.messages import Direction
+from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.paging import Page
 from flexmeter_host.aggregator.programme import events
-from flexmeter_host.aggregator.programme.events import StoredEvent
+from flexmeter_host.aggregator.programme.standing import FILTERS
+from flexmeter_host.aggregator.protocol import Direction
 from flexmeter_host.aggregator.results import delivery, explain, outcomes, totals
 from flexmeter_host.aggregator.results.sums import EventTotal
 from flexmeter_host.dashboard.api.common import (
@@ -36,7 +37,7 @@ class EventsQuery(Paging, Span):
 
 
 class OutcomesQuery(Paging):
-    only: str | None = Field(None, description=f"One of {', '.join(outcomes.FILTERS)}.")
+    only: str | None = Field(None, description=f"One of {', '.join(FILTERS)}.")
     order: outcomes.Order = "home"
 
 
@@ -123,7 +124,7 @@ def get_delivery(db: Db, event: str) -> delivery.Delivery:
 @router.get("/{event}/homes")
 def list_event_homes(
     db: Db, event: str, query: Annotated[OutcomesQuery, Query()]
-) -> Page[outcomes.Outcome]:
+) -> Page[outcomes.HomeResult]:
     return outcomes.find(db, event=event, **dict(query))
 
 

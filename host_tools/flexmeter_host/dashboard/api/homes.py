@@ -49,7 +49,7 @@ class Added:
 
 
 class Device(BaseModel):
-    ok: bool
+    ok: bool | None = Field(description="Null, and never true, while its gateway is away.")
     age_s: int | None
     errors: int
     error: str | None
@@ -107,6 +107,10 @@ def add_homes(db: Db, given: NewHomes) -> Added:
 def get_home(db: Db, home: str) -> HomeDetail:
     found, message = health.of_home(db, home)
     gateway = None if message is None else Gateway(**msgspec.to_builtins(message))
+    if gateway and "offline" in found.problems:
+        for device in gateway.devices.values():
+            if device.ok:
+                device.ok = device.age_s = None
     return HomeDetail(homes.get(db, home), found, gateway)
 
 
@@ -116,10 +120,16 @@ def retire_home(db: Db, home: str) -> None:
     homes.retire(db, [home])
 
 
+@router.post("/homes/{home}/all-clear", status_code=204)
+def give_all_clear(db: Db, home: str) -> None:
+    """Ends `may_still_be_blocked`: someone has seen the pump run normally, with its setpoints."""
+    health.all_clear(db, home)
+
+
 @router.get("/homes/{home}/events")
 def list_home_events(
     db: Db, home: str, query: Annotated[HomeEventsQuery, Query()]
-) -> Page[outcomes.Outcome]:
+) -> Page[outcomes.HomeResult]:
     """Newest first."""
     return outcomes.find(db, home=home, order="newest", **dict(query))
 

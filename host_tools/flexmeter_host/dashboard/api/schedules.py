@@ -6,10 +6,10 @@ from datetime import date
 from fastapi import APIRouter
 from pydantic import Field
 
-from flexmeter_host.aggregator.ingest.messages import Direction
+from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.programme import schedules
-from flexmeter_host.aggregator.programme.events import StoredEvent
 from flexmeter_host.aggregator.programme.imports import parse_entries
+from flexmeter_host.aggregator.protocol import Direction
 from flexmeter_host.dashboard.api.common import AtSite, Db, Input, Zone
 from flexmeter_host.dashboard.api.events import Target
 

@@ -8,19 +8,20 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import Base64Bytes, Field
 
 from flexmeter_host.aggregator.errors import NotFound
 from flexmeter_host.aggregator.paging import Page
 from flexmeter_host.dashboard.api.common import AtSite, Db, Input, Search, Zone
+from flexmeter_host.dashboard.previews import Job
 from flexmeter_host.dashboard.site import Site
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import ReadOptions
 from flexmeter_host.settlement import closed, export, periods
 from flexmeter_host.settlement.price_file import read_prices
 from flexmeter_host.settlement.prices import Prices
-from flexmeter_host.settlement.records import REASONS, Line, Period, Statement
+from flexmeter_host.settlement.records import REASONS, Line, Period, Settlement, Statement
 from flexmeter_host.settlement.tariff_file import parse_tariff
 from flexmeter_host.settlement.terms import Terms
 
@@ -69,6 +70,14 @@ class Preview:
 
 
 @dataclass(frozen=True)
+class PreviewState:
+    id: str
+    events_done: int
+    events: int | None
+    preview: Preview | None
+
+
+@dataclass(frozen=True)
 class HomeStatement:
     statement: Statement
     currency: str
@@ -79,10 +88,23 @@ class HomeStatement:
 def preview_period(site: AtSite, given: NewPeriod, query: Annotated[Search, Query()]) -> Preview:
     """What closing would store now. `notes` say how the file of prices was read."""
     notes: list[str] = []
-    found = periods.preview(site.db, _terms(site, given, notes))
-    matches = [each for each in found.statements if query.search.lower() in each.home.lower()]
-    page = Page(matches[query.offset :][: query.limit], len(matches), query.offset)
-    return Preview(found.period, page, notes)
+    return _page_of(periods.preview(site.db, _terms(site, given, notes)), notes, query)
+
+
+@router.post("/previews", status_code=202)
+def start_preview(site: AtSite, given: NewPeriod, request: Request) -> PreviewState:
+    """As `/preview`, but it answers at once. Ask for its `id` until `preview` is there."""
+    notes: list[str] = []
+    terms = _terms(site, given, notes)
+    return _state_of(
+        request.app.state.previews.start(site.db, terms, notes), Search.model_construct()
+    )
+
+
+@router.get("/previews/{preview}")
+def get_preview(preview: str, request: Request, query: Annotated[Search, Query()]) -> PreviewState:
+    """One that nobody has asked for in a minute is given up. The last few are kept."""
+    return _state_of(request.app.state.previews.get(preview), query)
 
 
 @router.get("/periods")
@@ -141,6 +163,17 @@ def list_home_statements(db: Db, home: str) -> list[Statement]:
 def list_reasons() -> dict[str, str]:
     """What each `reason` of a line means."""
     return REASONS
+
+
+def _page_of(found: Settlement, notes: list[str], query: Search) -> Preview:
+    matches = [each for each in found.statements if query.search.lower() in each.home.lower()]
+    page = Page(matches[query.offset :][: query.limit], len(matches), query.offset)
+    return Preview(found.period, page, notes)
+
+
+def _state_of(job: Job, query: Search) -> PreviewState:
+    preview = _page_of(job.result.result(), job.notes, query) if job.result.done() else None
+    return PreviewState(id=job.id, events_done=job.done, events=job.events, preview=preview)
 
 
 def _terms(site: Site, given: NewPeriod, notes: list[str]) -> Terms:

@@ -6,6 +6,7 @@ import { badge, badges } from "./parts.js";
 
 // name: [text, tone, meaning]
 export const PROBLEMS = {
+  may_still_be_blocked: ["May still be blocked", "bad", "Its gateway went away during a request, so the heat pump may still be blocked or boosted. Call the household."],
   restoring: ["Pump not restored", "bad", "The heat pump has not confirmed that it is back to normal after a request. Call the household."],
   offline: ["Offline", "bad", "Its connection broke, or it has been silent for 45 minutes. It keeps measuring, and reports when it is back."],
   never_seen: ["Never seen", "bad", "It has not connected yet. Check its network and its login at the broker."],
@@ -23,6 +24,7 @@ export const MARKS = {
   missing: ["Missing", "bad", "No report has come. It is left out, not taken as zero"],
   incomplete: ["Incomplete", "warn", "Part of the event was not measured. It is left out"],
   no_baseline: ["No baseline", "warn", "Too little history, or no temperature. It is left out"],
+  held: ["Held", "bad", "It failed a check. It is left out unless it is released"],
   provisional: ["Provisional", "info", "The rebound is still open"],
   late: ["Late", "warn", "The report came after it was due"],
   revised: ["Revised", "info", "It replaced a report with other figures"],
@@ -65,7 +67,8 @@ export function outcomeBadges(outcome) {
     role !== "participant" && mark(role),
     !due && badge("Not due yet"),
     due && status !== "ok" && badge(...label(MARKS, status)),
-    status === "ok" && role === "participant" && mark("counted"),
+    status === "ok" && role === "participant" && mark(["held", "refused"].includes(outcome.hold) ? "held" : "counted"),
+    outcome.hold && outcome.hold !== "held" && badge(words(outcome.hold), "info"),
     outcome.stage === "provisional" && mark("provisional"),
     outcome.late && mark("late"),
     outcome.revised && mark("revised"),
@@ -75,7 +78,7 @@ export function outcomeBadges(outcome) {
 
 /** All that keeps a total from being whole and final. */
 export function countBadges(counts) {
-  const shown = ["missing", "incomplete", "no_baseline", "provisional", "late", "revised", "conflict"];
+  const shown = ["missing", "incomplete", "no_baseline", "held", "provisional", "late", "revised", "conflict"];
   const found = shown.filter((name) => counts[name]).map((name) => {
     const [text, ...rest] = MARKS[name];
     return badge(`${number(counts[name])} ${text.toLowerCase()}`, ...rest);

@@ -9,6 +9,7 @@ import { card, empty, heading, link, muted } from "./parts.js";
 import { event } from "./views/event.js";
 import { pastEvents, upcomingEvents } from "./views/events.js";
 import { fleet, groups, setAside } from "./views/fleet.js";
+import { held } from "./views/held.js";
 import { home } from "./views/home.js";
 import { overview } from "./views/overview.js";
 import { result } from "./views/result.js";
@@ -32,6 +33,7 @@ const ROUTES = [
   ["/schedules", "/schedules", schedules],
   ["/totals", "/totals", totals],
   ["/settlement", "/settlement", periods],
+  ["/held", "/settlement", held],
   ["/settlement/new", "/settlement", newPeriod],
   ["/settlement/*", "/settlement", period],
   ["/settlement/*/*", "/settlement", statement],

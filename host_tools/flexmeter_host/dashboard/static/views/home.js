@@ -30,8 +30,21 @@ function actions({ id, control, retired }, gateway) {
 }
 
 function device([name, { ok, age_s, errors, error }]) {
+  if (ok == null) return [name, [badge("Unknown"), h("small.muted", null, "Its gateway is away", error && `. Last error: ${error}`)]];
   const reading = age_s == null ? "No reading yet" : age_s < 60 ? "Fresh reading" : `Reading ${duration(age_s)} old`;
   return [name, [badge(ok ? "Answers" : "Silent", ok ? "good" : "bad"), h("small.muted", null, `${reading}, ${count(errors, "error")}`, error && `. Last: ${error}`)]];
+}
+
+function pump({ home, problems: found, setpoints }) {
+  const allClear = () => confirm(`Is all well at ${home}?`, "Confirm only when someone has seen the heat pump run normally, with its setpoints as they were. The earlier values are then forgotten.", "All clear",
+    () => post(path`/homes/${home}/all-clear`).then(() => `${home} is all clear`));
+  const alarmed = found.includes("may_still_be_blocked");
+  if (!alarmed && !setpoints.length) return null;
+  return card("Heat pump", setpoints.length ? table("Changed setpoints", [
+    ["Register", (each) => [String(each.address), h("small.muted", null, each.profile)]],
+    ["Earlier value", (each) => h("b", null, String(each.earlier)), "number"],
+    ["Changed to", (each) => String(each.ours), "number"],
+  ], setpoints) : h("p", null, "The gateway has told of no changed setpoint."), alarmed && action("All clear", allClear));
 }
 
 function drawHome({ home, health, gateway }) {
@@ -39,10 +52,11 @@ function drawHome({ home, health, gateway }) {
     home.retired ? badge("Retired") : problems(health),
     home.control && badge("Control group"),
     home.groups.map((group) => link(withQuery("/homes", { group }), badge(`Group ${group}`, "info"))));
-  const warnings = home.retired ? [] : health.problems.map((name) => label(PROBLEMS, name));
+  const warnings = health.problems.filter((name) => !home.retired || name === "may_still_be_blocked").map((name) => label(PROBLEMS, name));
   return [
     heading(home.id, { back: ["/homes", "Homes"], about, actions: actions(home, gateway) }),
     warnings.map(([text, tone, meaning]) => notice(tone, h("b", null, `${text}. `), meaning)),
+    pump(health),
     gateway && h("div.pair", null,
       card("Gateway", facts(
         ["Last heard", ago(health.seen_s)],
@@ -51,6 +65,7 @@ function drawHome({ home, health, gateway }) {
         ["Coverage, last 24 h", health.coverage_pct == null ? null : `${health.coverage_pct}%`],
         ["Running for", duration(gateway.uptime_s)],
         ["Shares its intervals", gateway.share_intervals ? "Yes" : "No"],
+        home.rating_w && ["Rating", `${kilo(home.rating_w)} kW`],
         ["Added", moment(home.registered_s)])),
       card("Devices, when last heard", facts(
         ...Object.entries(gateway.devices).map(device),

@@ -1,6 +1,6 @@
 // Previews a period, and closes exactly what was previewed.
 
-import { get, now, path, post, withQuery, zone } from "../api.js";
+import { get, now, path, post, zone } from "../api.js";
 import { h, put } from "../dom.js";
 import { addDays, count, localDay, money, number } from "../format.js";
 import { checkbox, confirm, form, input, row, select } from "../forms.js";
@@ -54,6 +54,16 @@ function drawPreview(terms, { period, statements, notes }) {
   ];
 }
 
+/** Shows in `place` how far the preview has got, and resolves to it. */
+async function follow({ id }, place, wanted) {
+  for (let pause_ms = 50; wanted(); pause_ms = Math.min(2 * pause_ms, 1000)) {
+    const { events_done, events, preview } = await get(path`/settlement/previews/${id}`, { limit: PAGE });
+    if (preview) return preview;
+    if (events && wanted()) put(place, card(null, h("p", { role: "status" }, h("progress", { max: events, value: events_done }), ` ${number(events_done)} of ${count(events, "event")}`)));
+    await new Promise((resolve) => setTimeout(resolve, pause_ms));
+  }
+}
+
 function draw([periods, events]) {
   const previous = periods.at(-1);
   const last = previous?.tariff ?? { kind: "rebate", currency: "EUR", decimals: 2 };
@@ -77,8 +87,14 @@ function draw([periods, events]) {
   const element = form(fields, h("button.primary", null, "Preview"), async (values) => {
     const before = edits;
     const terms = await termsOf(values, timezone);
-    const found = await post(withQuery("/settlement/preview", { limit: PAGE }), terms);
-    if (edits === before) put(preview, drawPreview(terms, found)).scrollIntoView({ block: "nearest" });
+    const wanted = () => edits === before && preview.isConnected;
+    try {
+      const found = await follow(await post("/settlement/previews", terms), preview, wanted);
+      if (wanted()) put(preview, drawPreview(terms, found)).scrollIntoView({ block: "nearest" });
+    } catch (error) {
+      put(preview);
+      throw error;
+    }
   });
   // A preview must never stand beside terms that it was not made from.
   element.addEventListener("input", () => {

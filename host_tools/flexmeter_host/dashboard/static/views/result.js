@@ -1,13 +1,13 @@
 // One home in one event, and why its baseline is what it is.
 
-import { get, path, post } from "../api.js";
+import { get, path, post, withQuery } from "../api.js";
 import { h } from "../dom.js";
 import { addDays, count, dayName, dayStart, duration, hours, kilo, localDay, moment, range, weekday, words } from "../format.js";
 import { confirm } from "../forms.js";
 import { outcomeBadges, receipt, request, state } from "../labels.js";
 import { live } from "../live.js";
 import { loadChart } from "../load-chart.js";
-import { action, badge, card, empty, eventLink, facts, folded, heading, muted, notice, table, tiles } from "../parts.js";
+import { action, badge, card, empty, eventLink, facts, folded, heading, link, muted, notice, table, tiles } from "../parts.js";
 
 const WEEKS_SHOWN = 8;
 const AUDITS = {
@@ -23,7 +23,8 @@ async function load(home, event) {
   const from_s = Math.max(0, dayStart(addDays(localDay(until_s), -7 * WEEKS_SHOWN)));
   const earlier = await get(path`/homes/${home}/events`, { from_s, until_s, limit: 1000 });
   const held = earlier.items.filter((each) => each.receipt === "accepted");
-  return { ...found, eventDays: held.flatMap((each) => [localDay(each.start_s), localDay(each.end_s - 1)]) };
+  const reasons = found.outcome.hold ? await get("/settlement/reasons") : {};
+  return { ...found, reasons, eventDays: held.flatMap((each) => [localDay(each.start_s), localDay(each.end_s - 1)]) };
 }
 
 function calendar(day, used, eventDays) {
@@ -104,6 +105,7 @@ function draw(found) {
   }
   return [
     top,
+    outcome.hold && notice(outcome.hold === "released" ? "info" : "bad", h("b", null, `${words(outcome.hold)}. `), outcome.faults.map((name) => `${found.reasons[name]} `), link(withQuery("/held", { state: "any", event, home }), "Decide, or see the record")),
     explanation.warnings.map((text) => notice("warn", text)),
     tiles(
       ["Reduction", kilo(outcome.reduction_wh), "kWh", outcome.low_wh == null ? "Too little history for a range" : `90% range ${range(outcome)}`],

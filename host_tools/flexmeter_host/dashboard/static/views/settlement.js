@@ -76,6 +76,7 @@ export function periods() {
   const about = "A closed period never changes. A late report makes a correction in the next.";
   return [
     heading("Settlement", { about, actions: action("Settle a period", () => (location.hash = "/settlement/new"), "primary") }),
+    live(() => get("/held", { limit: 0 }), ({ total }) => notice(total ? "warn" : "info", link("/held", total ? `${count(total, "line")} held for your decision` : "No line is held"))),
     card(null, live(() => get("/settlement/periods"), draw, STILL)),
   ];
 }

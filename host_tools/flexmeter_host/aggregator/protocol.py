@@ -1,15 +1,24 @@
-"""The messages from a home, as types that refuse a wrong kind, size or range while decoding.
+"""The wire: the types and decoders of what homes send, and the encoders of what goes to them.
 
-docs/protocol.md is the reference. The bounds also keep every value within the database's columns.
+docs/protocol.md is the reference. The types refuse a wrong kind, size or range while decoding,
+which also keeps every value within the database's columns.
 """
 
 from typing import Annotated, Any, Literal
 
+import msgspec
 from msgspec import Meta, Struct
+from msgspec.json import Decoder
 
-from flexmeter.messages import MAX_TIME_S
+from flexmeter.messages import MAX_TIME_S, PREFIX, VERSION, down_topic
 from flexmeter.units import DAY_SLOTS, SLOT_S
 
+Incoming = tuple[str, bytes, bool]
+"""Topic, payload, and whether the broker had retained it."""
+Outgoing = tuple[str, bytes]
+
+KINDS = ("health", "settings", "intervals", "receipt", "progress", "report", "ping", "hello")
+RETAINED_KINDS = ("health", "settings")
 MAX_REV = 1_000_000
 MAX_POWER_W = 250_000
 MAX_BASELINE_W = 1_000_000
@@ -34,7 +43,7 @@ Stage = Literal["provisional", "final"]
 Direction = Literal["decrease", "increase"]
 Channel = Literal["heat_pump", "house"]
 Status = Literal["ok", "incomplete", "not_enough_days", "no_temperature"]
-Outcome = Literal[
+WindowOutcome = Literal[
     "multiplicative",
     "additive",
     "none",
@@ -64,7 +73,7 @@ class ReportKey(Message):
 
 
 class Window(Part):
-    outcome: Outcome
+    outcome: WindowOutcome
     actual_wh: Figure | None = None
     baseline_wh: Figure | None = None
     factor_ppm: Annotated[int, Meta(ge=-(2**62), le=2**62)] | None = None
@@ -91,6 +100,7 @@ class MethodTotals(Part):
 class Quality(Part):
     coverage_pct: Percent | None = None
     flags: list[Word] = []
+    observed_pct: Percent | None = None
 
 
 class Control(Part):
@@ -144,6 +154,18 @@ class Ping(Message):
     nonce: Name
 
 
+class Hello(Ping):
+    events: Annotated[list[tuple[Name, Rev]], Meta(max_length=256)] | None = None
+
+
+class Setpoint(Part):
+    """A register that a request has changed, with its words before and after."""
+
+    address: Count
+    earlier: int
+    ours: int
+
+
 class Device(Part):
     ok: bool
     age_s: Count | None = None
@@ -172,6 +194,13 @@ class Health(Message):
     share_intervals: bool = False
     control_group: bool = False
 
+    def setpoints(self, key: Literal["saved", "put_back"]) -> list[Setpoint]:
+        """A list that cannot be read must not cost us the rest of the message."""
+        try:
+            return msgspec.convert(self.control.get(key) or [], list[Setpoint])
+        except msgspec.ValidationError:
+            return []
+
 
 class HomeSettings(Message):
     timezone: Word
@@ -184,3 +213,33 @@ class Intervals(Message):
     start: SlotTime
     power_w: Measured
     outdoor_cc: Outdoor
+
+
+parse_report = Decoder(Report).decode
+parse_report_key = Decoder(ReportKey).decode
+parse_receipt = Decoder(Receipt).decode
+parse_progress = Decoder(Progress).decode
+parse_ping = Decoder(Ping).decode
+parse_hello = Decoder(Hello).decode
+parse_health = Decoder(Health).decode
+parse_settings = Decoder(HomeSettings).decode
+parse_intervals = Decoder(Intervals).decode
+
+
+def down(home: str, kind: str, **fields: object) -> Outgoing:
+    return down_topic(home, kind), msgspec.json.encode({"v": VERSION, **fields})
+
+
+def event(
+    home: str, name: str, *, rev: int, start_s: int, end_s: int, direction: str, **flags: bool
+) -> Outgoing:
+    """`flags` are `cancelled`, `observe` and `opt_out`. Only those that are set are sent."""
+    times = {"start": start_s, "end": end_s, "direction": direction}
+    raised = {key: True for key, is_set in flags.items() if is_set}
+    return down(home, "event", event=name, rev=rev, **times, **raised)
+
+
+def ack(home: str, key: ReportKey) -> Outgoing:
+    # A checked name needs no escaping, and this is several times faster than an encoder.
+    text = f'{{"v":{VERSION},"event":"{key.event}","rev":{key.rev},"stage":"{key.stage}"}}'
+    return f"{PREFIX}{home}/down/ack", text.encode()

@@ -1,4 +1,4 @@
-"""Computes totals before anyone asks: a week of events of a large fleet takes seconds."""
+"""Stores each event's total before anyone asks, and renews it when a report has changed it."""
 
 import logging
 import threading
@@ -7,15 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.programme import events
 from flexmeter_host.aggregator.results import totals
 from flexmeter_host.errors import Failure
 
 log = logging.getLogger(__name__)
 
-_EVERY_S = 60.0
-_LATEST_EVENTS = 500
-_REST_PER_WORK = 4  # storing reports comes first
+_EVERY_S = 2.0
+_PATIENCE_S = 60.0  # with an event whose reports never stop coming
 
 
 @contextmanager
@@ -31,20 +29,19 @@ def keeping_totals(db: Database) -> Iterator[None]:
 
 
 def _run(db: Database, stop: threading.Event) -> None:
+    before: dict[str, int] = {}
+    all_at = 0.0
     while not stop.is_set():
         try:
-            _go_through(db, stop)
+            outdated = totals.outdated(db)
+            if takes_all := time.monotonic() >= all_at:
+                all_at = time.monotonic() + _PATIENCE_S
+            for event, version in outdated.items():
+                has_come_to_rest = before.get(event) == version
+                if (has_come_to_rest or takes_all) and not stop.is_set():
+                    totals.of_event(db, event)
+            before = outdated
         except Exception as error:
             log.error("%s", error, exc_info=not isinstance(error, Failure))
+            stop.wait(_EVERY_S)
         stop.wait(_EVERY_S)
-
-
-def _go_through(db: Database, stop: threading.Event) -> None:
-    latest = events.find(
-        db, until_s=db.now_s(), with_cancelled=False, newest_first=True, limit=_LATEST_EVENTS
-    )
-    for event in latest:
-        start_s = time.thread_time()
-        totals.of_event(db, event.id)
-        if stop.wait(_REST_PER_WORK * (time.thread_time() - start_s)):
-            return

@@ -1,0 +1,53 @@
+"""Which report stands for a home in an event, and what that makes of the home, as SQL."""
+
+from typing import Any, Literal, get_args
+
+import sqlalchemy as sa
+
+from flexmeter.messages import FINAL
+from flexmeter_host.aggregator.schema import assignments, audits, reports
+
+Role = Literal["participant", "control", "opted_out"]
+Hold = Literal["held", "released", "refused"]
+
+FIRST_STANDING_REV = sa.func.coalesce(assignments.c.stands_from, assignments.c.rev)
+STANDS = sa.and_(
+    reports.c.event == assignments.c.event,
+    reports.c.home == assignments.c.home,
+    reports.c.rev >= FIRST_STANDING_REV,
+    reports.c.latest,
+)
+"""The one report that counts: of the event as it now is, and final if that has come."""
+STANDING = assignments.outerjoin(reports, STANDS)
+ROLE = sa.case(
+    (assignments.c.observe, "control"),
+    (assignments.c.opt_out_s.is_not(None), "opted_out"),
+    else_="participant",
+)
+RECEIPT = sa.case(
+    (reports.c.seq.is_not(None), "accepted"),
+    (assignments.c.receipt_rev == assignments.c.rev, assignments.c.receipt_status),
+    (assignments.c.attempts > 0, "sent"),
+    else_="unsent",
+)
+STATUS = sa.func.coalesce(reports.c.status, "missing")
+HOLD = sa.func.coalesce(reports.c.decision, sa.case((reports.c.faults.is_not(None), "held")))
+"""NULL for a report that has passed every check."""
+
+_PARTICIPANT = ROLE == "participant"
+_WITHHELD = sa.func.coalesce(HOLD, "").in_(("held", "refused"))
+FILTERS: dict[str, Any] = {
+    "counted": _PARTICIPANT & (STATUS == "ok") & ~_WITHHELD,
+    "missing": _PARTICIPANT & (STATUS == "missing"),
+    "incomplete": _PARTICIPANT & (STATUS == "incomplete"),
+    "no_baseline": _PARTICIPANT & STATUS.not_in(("ok", "missing", "incomplete")),
+    "held": _PARTICIPANT & _WITHHELD,
+    "provisional": _PARTICIPANT & (reports.c.stage != FINAL),
+    "late": _PARTICIPANT & reports.c.late,
+    "revised": _PARTICIPANT & reports.c.revised,
+    "conflict": reports.c.conflicts > 0,
+    "audit_differs": audits.c.outcome == "differs",
+    "received": RECEIPT == "accepted",
+    "not_received": RECEIPT != "accepted",
+    "not_final": sa.func.coalesce(reports.c.stage, "") != FINAL,
+} | {role: role == ROLE for role in get_args(Role)}

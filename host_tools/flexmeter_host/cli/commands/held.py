@@ -1,0 +1,163 @@
+"""`flexmeter held` and `flexmeter rules`: reports that failed a check, and what is checked."""
+
+import getpass
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import typer
+
+from flexmeter_host.cli.options import Output, option_groups
+from flexmeter_host.cli.server_options import (
+    DatabaseFlags,
+    EventId,
+    Limit,
+    ServerFlags,
+    show,
+    stamp,
+)
+from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import kilo, note
+
+held_app = typer.Typer(no_args_is_help=True, help="See, release or refuse held lines.")
+rules_app = typer.Typer(no_args_is_help=True, help="Name the method that the programme pays on.")
+app = typer.Typer()
+app.add_typer(held_app, name="held")
+app.add_typer(rules_app, name="rules")
+
+OnlyEvent = Annotated[str | None, typer.Option(metavar="ID", help="Only this event.")]
+OnlyHome = Annotated[str | None, typer.Option(metavar="ID", help="Only this home.")]
+Fault = Annotated[str | None, typer.Option(metavar="NAME", help="Only lines with this fault.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecisionFlags(DatabaseFlags):
+    event: EventId
+    homes: Annotated[list[str] | None, typer.Argument(metavar="HOME...", help="Ids.")] = None
+    every: Annotated[bool, typer.Option("--all", help="Every line that waits.")] = False
+    fault: Fault = None
+    why: Annotated[str, typer.Option("--note", metavar="TEXT", help="For the record.")] = ""
+
+    def decide(self, decision: Literal["released", "refused"]) -> None:
+        from flexmeter_host.settlement import holds
+
+        if bool(self.homes) == self.every:
+            raise InputError("name the homes, or give --all")
+        try:
+            who = getpass.getuser()
+        except (KeyError, OSError):  # a container's user may have no name
+            who = "command line"
+        with self.open() as db:
+            ids = self.homes or None
+            count = holds.decide(
+                db, decision, self.event, ids, fault=self.fault, who=who, note=self.why
+            )
+        print(f"{count} {decision}")
+
+
+@held_app.command("list")
+@option_groups
+def list_held(
+    server: DatabaseFlags,
+    state: Annotated[
+        Literal["held", "released", "refused", "any"], typer.Option(help="Which lines.")
+    ] = "held",
+    event: OnlyEvent = None,
+    home: OnlyHome = None,
+    fault: Fault = None,
+    limit: Limit = None,
+    output: Output = None,
+) -> None:
+    """List the lines that failed a check, and are not paid until you release them."""
+    from flexmeter_host.aggregator.checks import FAULTS
+    from flexmeter_host.settlement import holds
+
+    with server.open() as db:
+        wanted = None if state == "any" else state
+        found = holds.find(db, state=wanted, event=event, home=home, fault=fault, limit=limit)
+    rows = (
+        (line.event, line.home, stamp(line.start_s), line.state, " ".join(line.faults))
+        + (kilo(line.baseline_wh), kilo(line.reduction_wh))
+        for line in found
+    )
+    header = "event", "home", "start", "state", "faults", "baseline_kwh", "reduction_kwh"
+    show(header, rows, output)
+    for name in sorted({name for line in found for name in line.faults}):
+        note(f"{name}: {FAULTS[name]}")
+
+
+@held_app.command()
+@option_groups
+def release(flags: DecisionFlags) -> None:
+    """Pay held lines after all. After a close, they are paid as corrections."""
+    flags.decide("released")
+
+
+@held_app.command()
+@option_groups
+def refuse(flags: DecisionFlags) -> None:
+    """Leave held lines unpaid, and take them off the list."""
+    flags.decide("refused")
+
+
+@held_app.command()
+@option_groups
+def record(
+    server: DatabaseFlags,
+    event: OnlyEvent = None,
+    home: OnlyHome = None,
+    limit: Limit = None,
+    output: Output = None,
+) -> None:
+    """List who has released or refused what, newest first."""
+    from flexmeter_host.settlement import holds
+
+    with server.open() as db:
+        found = holds.record(db, event=event, home=home, limit=limit)
+    rows = (
+        (stamp(each.at_s), each.who, each.decision, each.event, each.home, each.report)
+        + (" ".join(each.faults), each.note)
+        for each in found
+    )
+    show(("time", "who", "decision", "event", "home", "report", "faults", "note"), rows, output)
+
+
+@rules_app.command("set")
+@option_groups
+def set_rule(
+    server: ServerFlags,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help="Such as thermal.")] = None,
+    adjust: Annotated[
+        str | None, typer.Option(metavar="NAME", help="By default the method's usual one.")
+    ] = None,
+    channel: Annotated[
+        Literal["heat_pump", "house"] | None, typer.Option(help="What is measured.")
+    ] = None,
+    since: Annotated[
+        str | None,
+        typer.Option("--from", metavar="TIME", help="By default after the last closed period."),
+    ] = None,
+) -> None:
+    """Hold reports that are made in another way. What you leave out is each home's choice."""
+    from flexmeter_host.settlement import holds
+
+    from_s = None if since is None else server.time_s(since)
+    with server.open() as db:
+        holds.set_rule(db, method=method, adjust=adjust, channel=channel, from_s=from_s)
+        note(f"lines held under a rule: {holds.find(db, fault='other_rule', limit=0).total}")
+    _show_rules(server)
+
+
+@rules_app.command("list")
+@option_groups
+def list_rules(server: DatabaseFlags) -> None:
+    """List the rules. Each holds for events from its time until the next."""
+    _show_rules(server)
+
+
+def _show_rules(server: DatabaseFlags) -> None:
+    from flexmeter_host.settlement import holds
+
+    with server.open() as db:
+        found = holds.list_rules(db)
+    rows = ((stamp(r.from_s or None), r.method, r.adjust, r.channel) for r in found)
+    show(("from", "method", "adjust", "channel"), rows)

@@ -1,0 +1,75 @@
+// Lines that failed a check, the decisions on them, and the programme's rule.
+
+import { get, path, post } from "../api.js";
+import { h } from "../dom.js";
+import { hours, kilo, moment, words } from "../format.js";
+import { dialog, input, row, select } from "../forms.js";
+import { PAGE, live } from "../live.js";
+import { action, badge, card, empty, eventLink, heading, link, muted, table } from "../parts.js";
+
+const STATES = { held: ["Held", "bad"], released: ["Released", "good"], refused: ["Refused", "plain"] };
+const ANY = "Each home's choice";
+
+function decide(line, verb, decision, text) {
+  const { event, home, report } = line;
+  const submit = ({ note }) => post("/held/decisions", { decision, event, homes: [home], report, note }).then(() => `${home} in ${event} is ${decision}`);
+  const content = () => [h("p", null, text), input("Note for the record", "note", { maxlength: 500 })];
+  return line.state !== decision && action(verb, () => dialog(`${verb} ${home} in ${event}?`, content(), verb, submit));
+}
+
+function drawLines(filters, [page, reasons]) {
+  const chips = filters.chips("state", [["", "Waiting"], ["released", "Released"], ["refused", "Refused"], ["any", "All"]]);
+  if (!page.total) return [chips, empty("There is no such line.")];
+  return [chips, table("Held lines", [
+    ["Home", (line) => link(path`/homes/${line.home}/events/${line.event}`, line.home)],
+    ["Event", (line) => [eventLink(line.event), h("small.muted", null, hours(line))]],
+    ["Why", (line) => [badge(...STATES[line.state]), line.faults.map((name) => h("small.muted", null, reasons[name]))], "wide"],
+    ["Baseline, kWh", (line) => kilo(line.baseline_wh), "number"],
+    ["Reduction, kWh", (line) => kilo(line.reduction_wh), "number"],
+    ["", (line) => h("div.actions", null,
+      decide(line, "Release", "released", "It will count in totals, and be paid. If its period is closed, the next one pays it as a correction."),
+      decide(line, "Refuse", "refused", "It stays out of totals, and is not paid."))],
+  ], page.items), filters.pager(page)];
+}
+
+function drawRecord({ items }) {
+  return items.length ? table("Decisions", [
+    ["When", (each) => moment(each.at_s)],
+    ["Who", (each) => each.who],
+    ["Decision", (each) => [badge(...STATES[each.decision]), h("small.muted", null, `${each.home} in ${each.event}`)]],
+    ["Note", (each) => each.note, "wide"],
+  ], items) : empty("Nothing has been decided yet.");
+}
+
+function drawRules(rules) {
+  return rules.length ? table("Rules", [
+    ["From", (each) => (each.from_s ? moment(each.from_s) : "The start")],
+    ["Method", (each) => each.method ?? ANY],
+    ["Adjustment", (each) => each.adjust ?? ANY],
+    ["Measured", (each) => (each.channel ? words(each.channel) : ANY)],
+  ], rules) : empty("The programme names no method.", "Reports are paid on whichever their gateway uses.");
+}
+
+function setRule() {
+  const adjustments = ["none", "multiplicative", "additive", "isone"].map((name) => [name, name]);
+  const fields = [
+    h("p", null, "Reports that are made in another way are held. It applies to all events after the last closed period."),
+    input("Method", "method", { maxlength: 20, autocapitalize: "none" }, "Such as mid4of6 or thermal. Empty leaves it to each home."),
+    row(
+      select("Adjustment", "adjust", [["", "The method's usual one"], ...adjustments]),
+      select("Measured", "channel", [["", ANY], ["heat_pump", "The heat pump"], ["house", "The whole house"]])),
+  ];
+  const given = (values) => Object.fromEntries(Object.entries(values).filter(([, value]) => value));
+  dialog("Set the rule", fields, "Set", (values) => post("/rules", given(values)).then(() => "The rule is set"));
+}
+
+export function held(filters) {
+  const about = () => ({ event: filters.values.event, home: filters.values.home });
+  const load = () => Promise.all([get("/held", { state: filters.values.state, ...about(), ...filters.paging }), get("/settlement/reasons"), filters.values]);
+  return [
+    heading("Held lines", { back: ["/settlement", "Settlement"], about: "A report that fails a check is neither totalled nor paid until you release it." }),
+    card(null, filters.live(load, (found) => drawLines(filters, found))),
+    card("Record", live(() => get("/held/decisions", { ...about(), limit: PAGE }), drawRecord), muted(`The latest ${PAGE}`)),
+    card("The programme's rule", live(() => get("/rules"), drawRules), action("Set the rule", setRule)),
+  ];
+}
