@@ -50,6 +50,13 @@ def zone_info(name: str) -> zoneinfo.ZoneInfo:
     raise InputError(f"--tz: no time zone is named {name!r}; use an IANA name like Europe/Prague")
 
 
+def local_zone(tz: str | None) -> str:
+    """The checked name, for work that cannot be done without local days."""
+    if tz is None:
+        raise InputError("days are local, so give the homes' time zone: --tz Europe/Prague")
+    return zone_info(tz).key
+
+
 def make_calendar(tz: str, country: str | None = None) -> Calendar:
     return Calendar(IanaZone(tz), CountryHolidays(country) if country else ())
 

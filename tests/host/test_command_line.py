@@ -1,9 +1,16 @@
 """What holds for every command."""
 
 import os
+import re
+import shlex
 import subprocess
+import sys
+from pathlib import Path
 
-from support.cli import FLEXMETER
+import pytest
+
+from flexmeter_host.cli.app import USERS
+from support.cli import FLEXMETER, flexmeter
 
 
 def test_results_are_utf_8_in_any_locale(tmp_path):
@@ -16,3 +23,29 @@ def test_results_are_utf_8_in_any_locale(tmp_path):
         capture_output=True,
     )
     assert done.stdout.decode().splitlines()[1].startswith("Dvořák,e,not_enough_days")
+
+
+def test_help_lists_every_command_under_those_who_use_it():
+    shown = flexmeter("--help").stdout
+    assert re.findall(r"╭─ (.+?) ─", shown) == ["Options", *USERS]
+    technicians = shown.partition("For technicians")[2].partition("╰")[0]
+    assert {"provision", "revoke", "pilot"} <= set(re.findall(r"│ (\S+)", technicians))
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("ba", {"backtest", "baseline", "backup"}),
+        ("fleet cl", {"clusters"}),
+        ("baseline load.csv --meth", {"--method"}),
+        ("baseline load.csv --method th", {"thermal"}),
+    ],
+)
+def test_bash_completes(typed, offered):
+    program = Path(sys.executable).with_name("flexmeter")
+    script = f"""
+        eval "$(_FLEXMETER_COMPLETE=source_bash {shlex.quote(str(program))})"
+        COMP_WORDS=(flexmeter {typed}); COMP_CWORD={len(typed.split())}
+        _flexmeter_completion {shlex.quote(str(program))}; echo "${{COMPREPLY[@]}}"
+    """
+    assert set(subprocess.check_output(["bash", "-c", script], text=True).split()) == offered

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from flexmeter.events import Event
 from flexmeter.settings import ADJUSTMENTS, Settings
 from flexmeter_host.backtest.results import Results
 from flexmeter_host.backtest.scoring import Plan, Pool, Scored, score_homes
-from flexmeter_host.backtest.windows import DEFAULT_HOURS, daily_spans, undisturbed
+from flexmeter_host.backtest.windows import DEFAULT_HOURS, daily_spans, parse_hours, undisturbed
 from flexmeter_host.engine.grid import Grid
-from flexmeter_host.engine.methods import REFERENCE, compared_methods
+from flexmeter_host.engine.methods import REFERENCE, checked_settings, compared_methods
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs, iso_stamp
 from flexmeter_host.parallel import Progress, run_locally, run_on_dask
@@ -62,6 +63,27 @@ def backtest(
             f"of days without events that have {rules.min_day_slots} of their 96 intervals"
         )
     return results
+
+
+def checked_choices(
+    rules: dict[str, object], methods: list[str], forms: list[str], hours: list[str], placebo: bool
+) -> dict[str, Any]:
+    """Arguments of `backtest`, with defaults for empty lists. Refuses before any file is read."""
+    if hours and placebo:
+        raise InputError("--hours and --placebo both choose the windows; give one of them")
+    for name in methods:
+        checked_settings(rules | {"method": name})
+    for form in forms:
+        checked_settings({"adjust": form})
+    for text in hours:
+        parse_hours(text)
+    return {
+        # Any sizes of rest days suit High X of Y; each method's own were checked above.
+        "rules": checked_settings(rules | {"method": "high5of10"}),
+        "methods": methods,
+        "adjustments": forms or ADJUSTMENTS,
+        "hours": hours or DEFAULT_HOURS,
+    }
 
 
 def _variants(

@@ -1,16 +1,15 @@
 """A backtest's scores as tables: ranked for reading, and complete for a spreadsheet."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 from itertools import chain
 
 from flexmeter.dates import iso_date
 from flexmeter_host.backtest.results import MethodScores, Results
 from flexmeter_host.backtest.scores import Scores
-from flexmeter_host.files import fixed, write_rows
+from flexmeter_host.files import fixed
 from flexmeter_host.output.document import Block, Document, Rows
 from flexmeter_host.output.formats import counted
-from flexmeter_host.output.writers import Target
 
 SCORE_COLUMNS = (
     *("scope", "home", "method", "adjust", "per", "count", "unit", "mae", "bias", "opi"),
@@ -33,13 +32,19 @@ def summary(results: Results, per: str = "event") -> Document:
         "and a positive bias or MPE is a baseline that is too high. Fleet: the absolute error of "
         "the homes' sum over its load, and its MAPE; there the adjustment is made to the pool.",
     ]
+    return Document(title, [*blocks, *caveats(results)])
+
+
+def caveats(results: Results) -> Iterator[str]:
     if results.unscored:
-        blocks.append(
-            f"Not scored, for too few days or no temperature: {', '.join(results.unscored)}."
-        )
+        yield f"Not scored, for too few days or no temperature: {', '.join(results.unscored)}."
     if results.ranking[0].per_event.count < _FEW_SCORES:
-        blocks.append(f"With under {_FEW_SCORES} home-windows scored, the order is mostly chance.")
-    return Document(title, blocks)
+        yield f"With under {_FEW_SCORES} home-windows scored, the order is mostly chance."
+
+
+def dropped_placebos(results: Results, placebos: Sized | None, source: object) -> Iterator[str]:
+    if placebos and (dropped := len(placebos) - len(results.windows.starts_s)):
+        yield f"{source}: left out {dropped} outside the data or near events"
 
 
 def _ranking(results: Results, per: str) -> Rows:
@@ -91,13 +96,13 @@ def homes_table(results: Results) -> Rows:
     return Rows([*header, "Error", f"Error of {label(winner)}"], rows, "llrrrrrrrr")
 
 
-def write_scores(results: Results, target: Target = None) -> None:
+def score_rows(results: Results) -> Iterator[list[object]]:
     """Every score. `scope` is `all` home-events together, the `fleet`'s sum, or one `home`."""
     groups = chain(
         [("all", "", results.ranking), ("fleet", "", results.fleet)],
         (("home", name, outcomes) for name, outcomes in results.by_home()),
     )
-    write_rows(target, SCORE_COLUMNS, chain.from_iterable(_score_rows(*each) for each in groups))
+    return chain.from_iterable(_score_rows(*each) for each in groups)
 
 
 def _score_rows(scope: str, home: str, outcomes: list[MethodScores]) -> Iterator[list[object]]:

@@ -9,7 +9,9 @@ from flexmeter.events import Event
 from flexmeter.settings import Settings
 from flexmeter_host.arrays import Floats
 from flexmeter_host.engine.assessor import Assessor
+from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs, ResultRow
+from flexmeter_host.files.table import listed
 from flexmeter_host.output.writers import ENERGIES
 from flexmeter_host.parallel import Progress, run_locally
 
@@ -48,6 +50,18 @@ def assess_homes(
             if remark and doubt:
                 remark(row, doubt)
             yield row
+
+
+def choose(inputs: Inputs, homes: list[str], ids: list[str]) -> tuple[list[str], list[Event]]:
+    """The named homes and events. With no name, all of them."""
+    known = [event.id for event in inputs.events]
+    for id in ids:
+        if id not in known:
+            raise InputError(f"--event: there is no event {id!r}; choose one of {listed(known)}")
+    for name in homes:
+        inputs.load.index(name)
+    events = [event for event in inputs.events if not ids or event.id in ids]
+    return list(dict.fromkeys(homes or inputs.load.names)), events
 
 
 def result_row(home: str, event: str, figures: Figures) -> ResultRow:

@@ -9,6 +9,15 @@ import typer
 from flexmeter import __version__
 from flexmeter_host.cli import commands
 
+# Who uses the commands of each module. `--help` lists them in this order.
+USERS = {
+    "To try it out": "demo sim replay",
+    "For analysts": "inspect intervals backtest baseline fleet",
+    "For technicians": "pilot enrol scan probe flash bundle provision doctor",
+    "For aggregators": "homes events schedules fleet_health totals held settle",
+    "For the server's operator": "serve worker server_data update",
+}
+
 
 def _print_version(asked: bool) -> None:
     if asked:
@@ -26,14 +35,20 @@ def _root(
 
 def build_app(command: str = "") -> typer.Typer:
     """With every command, or, which starts sooner, only the module that is named `command`."""
-    app = typer.Typer(
-        callback=_root, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
-    )
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    if command in names and command in _commands_of(command):
-        names = [command]
-    for name in names:
-        app.add_typer(_app_of(name))
+    app = typer.Typer(callback=_root, no_args_is_help=True, pretty_exceptions_enable=False)
+    present = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    if command in present and command in _commands_of(command):
+        present = [command]
+    panels = {name: users for users, names in USERS.items() for name in names.split()}
+    for name in dict.fromkeys([*panels, *present]):
+        if name in present:
+            part, panel = _app_of(name), panels.get(name)
+            if not isinstance(part.info.name, str):  # its commands stand at the top
+                for info in part.registered_commands:
+                    info.rich_help_panel = panel
+                for group in part.registered_groups:
+                    group.rich_help_panel = panel
+            app.add_typer(part, rich_help_panel=panel)
     return app
 
 
@@ -42,6 +57,9 @@ def _app_of(module: str) -> typer.Typer:
     return app
 
 
-def _commands_of(module: str) -> list[str]:
-    infos = _app_of(module).registered_commands
-    return [info.name or info.callback.__name__ for info in infos if info.callback]
+def _commands_of(module: str) -> list[object]:
+    app = _app_of(module)
+    names = [
+        info.name or info.callback.__name__ for info in app.registered_commands if info.callback
+    ]
+    return [app.info.name, *names, *(group.name for group in app.registered_groups)]

@@ -9,7 +9,6 @@ def baseline(load: Load, files: InputFlags, method: MethodFlags) -> None:
 import dataclasses
 import functools
 import inspect
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,15 +16,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from flexmeter.baselines import make_method, method_names
-from flexmeter.checks import Invalid
+from flexmeter.baselines import method_names
 from flexmeter.settings import ADJUSTMENTS, FIELDS, PRESETS, Settings
 from flexmeter_host.errors import InputError
 
 if TYPE_CHECKING:
     from flexmeter_host.files import Inputs, ReadOptions
-
-_KEYS = "|".join(FIELDS)
 
 
 def option_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -89,16 +85,28 @@ Method = Annotated[
         metavar="M",
         help=f"highXofY, midXofY, lowXofY, {', '.join(method_names())}, "
         f"or an operator's preset: {', '.join(PRESETS)}.",
+        autocompletion=lambda: ["mid4of6", "high5of10", *method_names(), *PRESETS],
     ),
 ]
 Adjust = Annotated[
     str | None,
-    typer.Option(metavar="A", help=f"Same-day adjustment: {', '.join(ADJUSTMENTS)}."),
+    typer.Option(
+        metavar="A",
+        help=f"Same-day adjustment: {', '.join(ADJUSTMENTS)}.",
+        autocompletion=lambda: list(ADJUSTMENTS),
+    ),
 ]
 Output = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Write to this .csv, .gz or .xlsx, not standard output."),
 ]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes; default all cores.")
+]
+
+
+def optional_file(text: str) -> Any:
+    return typer.Option(metavar="FILE", help=text)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,11 +134,9 @@ class FormatFlags:
 
     def zone_name(self) -> str:
         """The checked --tz, for commands that cannot work without local days."""
-        from flexmeter_host.files import zone
+        from flexmeter_host.calendars import local_zone
 
-        if self.tz is None:
-            raise InputError("days are local, so give the homes' time zone: --tz Europe/Prague")
-        return zone(self.tz).key
+        return local_zone(self.tz)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -241,14 +247,15 @@ class RuleFlags:
         None
     )
 
+    @property
+    def given(self) -> dict[str, object]:
+        """Under the keys of `flexmeter.settings`."""
+        return {key: value for key, value in vars(self).items() if key in FIELDS}
+
     def settings(self, **overrides: object) -> Settings:
-        """The checked settings. `overrides` are keys of `flexmeter.settings`, such as `method`."""
-        given = {key: value for key, value in vars(self).items() if key in FIELDS} | overrides
-        try:
-            return make_method(Settings(given)).settings
-        except Invalid as error:
-            flags = re.sub(rf"^({_KEYS})\b|\b({_KEYS})$", _as_flag, str(error))
-            raise InputError(flags) from error
+        from flexmeter_host.engine.methods import checked_settings
+
+        return checked_settings(self.given | overrides)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -257,7 +264,3 @@ class MethodFlags(RuleFlags):
 
     method: Method = "mid4of6"
     adjust: Adjust = None
-
-
-def _as_flag(key: re.Match[str]) -> str:
-    return "--" + key[0].replace("_", "-")

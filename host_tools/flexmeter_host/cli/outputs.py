@@ -6,7 +6,7 @@ from pathlib import Path
 from flexmeter_host.errors import InputError
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:
     """Each output needs a folder, and must replace neither an input nor another output."""
     taken = {path.resolve() for path in inputs if path}
     for path in filter(None, outputs):

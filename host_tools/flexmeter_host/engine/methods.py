@@ -5,7 +5,8 @@ runs lib's own code everywhere, and its docstring explains it. A row is for one 
 a subclass, so no method is scored by another's twin.
 """
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,9 +18,10 @@ from flexmeter.baselines.regression import Linear, Quadratic
 from flexmeter.baselines.thermal import Thermal
 from flexmeter.baselines.xofy import XofY
 from flexmeter.checks import Invalid
-from flexmeter.settings import Settings
+from flexmeter.settings import FIELDS, Settings
 from flexmeter_host.engine import day_methods
 from flexmeter_host.engine.thermal_twin import ThermalTwin
+from flexmeter_host.errors import InputError
 
 REFERENCE = "mid4of6"
 
@@ -83,6 +85,20 @@ def in_words(method: Method, rest_day: bool = False) -> str:
     x, y = method.rest_sizes if rest_day else method.workday_sizes
     rank = {"high": "highest", "mid": "middle", "low": "lowest"}[method.rank]
     return words.format(x=x, y=y, rank=rank)
+
+
+def checked_settings(given: Mapping[str, object]) -> Settings:
+    """From keys of `flexmeter.settings`. An error names their flags."""
+    try:
+        return make_method(Settings(dict(given))).settings
+    except Invalid as error:
+        keys = "|".join(FIELDS)
+        message = re.sub(rf"^({keys})\b|\b({keys})$", _as_flag, str(error))
+        raise InputError(message) from error
+
+
+def _as_flag(key: re.Match[str]) -> str:
+    return "--" + key[0].replace("_", "-")
 
 
 def method_named(name: str) -> Method | None:

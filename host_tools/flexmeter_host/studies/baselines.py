@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from threadpoolctl import threadpool_limits
 
 from flexmeter.settings import Settings
+from flexmeter_host.engine.methods import REFERENCE, checked_settings
 from flexmeter_host.errors import InputError
 from flexmeter_host.parallel import Progress
 from flexmeter_host.studies.fleet import Fleet
@@ -30,7 +31,7 @@ class FleetBaseline:
 
 def fleet_baseline(
     fleet: Fleet,
-    settings: Settings | str = "mid4of6",
+    settings: Settings | str = REFERENCE,
     *,
     seed: int = 0,
     progress: Progress | None = None,
@@ -57,6 +58,19 @@ def fleet_baseline(
             if progress:
                 progress(1)
     return FleetBaseline(fleet, settings, outcomes, model)
+
+
+def fleet_settings(given: dict[str, object]) -> Settings:
+    """As `checked_settings`, which does not know `FLEET_METHODS`."""
+    if str(given["method"]).lower() in FLEET_METHODS:
+        rules = checked_settings(given | {"method": REFERENCE})
+        return check_method(Settings(rules.given | {"method": given["method"]}))
+    try:
+        return checked_settings(given)
+    except InputError as error:
+        if not str(error).startswith("--method: must be one of"):
+            raise
+        raise InputError(f"{error}; or for a fleet, {', '.join(FLEET_METHODS)}") from None
 
 
 def check_method(settings: Settings) -> Settings:

@@ -6,9 +6,15 @@ from typing import Annotated, Literal
 
 import typer
 
-from flexmeter_host.cli.options import InputFlags, Load, RuleFlags, option_groups
+from flexmeter_host.cli.options import (
+    InputFlags,
+    Jobs,
+    Load,
+    RuleFlags,
+    option_groups,
+    optional_file,
+)
 from flexmeter_host.cli.outputs import check_outputs
-from flexmeter_host.errors import InputError
 from flexmeter_host.output.formats import note
 
 app = typer.Typer()
@@ -29,8 +35,7 @@ def backtest(
         ),
     ] = None,
     placebo: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Score these made-up events, not daily --hours."),
+        Path | None, optional_file("Score these made-up events, not daily --hours.")
     ] = None,
     method: Annotated[
         list[str] | None,
@@ -47,12 +52,8 @@ def backtest(
         Path | None,
         typer.Option("--output", "--csv", metavar="FILE", help="Write every score: .csv or .xlsx."),
     ] = None,
-    html: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a self-contained report with plots.")
-    ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes; default all cores.")
-    ] = None,
+    html: Annotated[Path | None, optional_file("Write a self-contained report with plots.")] = None,
+    jobs: Jobs = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
@@ -61,23 +62,15 @@ def backtest(
 
     --events are real events: their days are left out. To score given windows, use --placebo.
     """
-    from flexmeter.settings import ADJUSTMENTS
-    from flexmeter_host.backtest import run, tables, windows
+    from flexmeter_host.backtest import run, tables
     from flexmeter_host.calendars import make_calendar
-    from flexmeter_host.files import read_events
+    from flexmeter_host.files import read_events, write_rows
     from flexmeter_host.parallel import progress_on_stderr
 
-    if hours and placebo:
-        raise InputError("--hours and --placebo both choose the windows; give one of them")
+    choices = run.checked_choices(
+        rules.given, method or [], adjust or [], hours or [], placebo is not None
+    )
     check_outputs([output, html], [load, files.events, files.temperature, placebo])
-    for name in method or ():
-        rules.settings(method=name)
-    for form in adjust or ():
-        RuleFlags().settings(adjust=form)
-    for text in hours or ():
-        windows.parse_hours(text)
-    # Any sizes of rest days suit High X of Y; each method's own were checked above.
-    settings = rules.settings(method="high5of10")
     calendar = make_calendar(files.zone_name(), rules.holidays)
     inputs = files.read(load)
     placebos = read_events(placebo, files.read_options()) if placebo else None
@@ -85,19 +78,16 @@ def backtest(
         results = run.backtest(
             inputs,
             calendar,
-            settings,
-            methods=method or (),
-            adjustments=adjust or ADJUSTMENTS,
-            hours=hours or windows.DEFAULT_HOURS,
             placebos=placebos,
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
+            **choices,
         )
-    if placebos and (dropped := len(placebos) - len(results.windows.starts_s)):
-        note(f"{placebo}: left out {dropped} outside the data or near events")
+    for remark in tables.dropped_placebos(results, placebos, placebo):
+        note(remark)
     if output:
-        tables.write_scores(results, output)
+        write_rows(output, tables.SCORE_COLUMNS, tables.score_rows(results))
     if html:
         from flexmeter_host.backtest.page import report_page
 

@@ -2,18 +2,22 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from flexmeter_host.cli.options import InputFlags, Load, MethodFlags, Output, option_groups
+from flexmeter_host.cli.options import (
+    InputFlags,
+    Jobs,
+    Load,
+    MethodFlags,
+    Output,
+    option_groups,
+    optional_file,
+)
 from flexmeter_host.cli.outputs import check_outputs
 from flexmeter_host.errors import InputError
 from flexmeter_host.output.formats import note
-
-if TYPE_CHECKING:
-    from flexmeter.events import Event
-    from flexmeter_host.files import Inputs, ResultRow
 
 app = typer.Typer()
 
@@ -34,25 +38,22 @@ def baseline(
         bool, typer.Option("--explain", help="Explain one home's figures for one event.")
     ] = False,
     plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write the explanation as .html, or its plot as .png."),
+        Path | None, optional_file("Write the explanation as .html, or its plot as .png.")
     ] = None,
     output: Output = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes; default all cores.")
-    ] = None,
+    jobs: Jobs = None,
 ) -> None:
     """Print the baseline, reduction, 90% range and rebound of every home and event."""
-    from flexmeter_host.baseline import assess_homes
+    from flexmeter_host.baseline.results import assess_homes, choose
     from flexmeter_host.calendars import make_calendar
-    from flexmeter_host.files import write_results
+    from flexmeter_host.files import ResultRow, write_results
     from flexmeter_host.output.reasons import remarks
     from flexmeter_host.parallel import progress_on_stderr
 
     check_outputs([output, plot], [load, files.events, files.temperature])
     settings, calendar = method.settings(), make_calendar(files.zone_name(), method.holidays)
     inputs = files.read(load, need_events=True)
-    homes, events = _choose(inputs, home, event)
+    homes, events = choose(inputs, home or [], event or [])
     if explain or plot:
         from flexmeter_host.baseline.case import Case
         from flexmeter_host.baseline.explain import explain as in_words
@@ -83,21 +84,6 @@ def baseline(
     write_results(rows, output)
     for remark in remarks(rows, doubts):
         note(remark)
-
-
-def _choose(
-    inputs: "Inputs", homes: list[str] | None, ids: list[str] | None
-) -> "tuple[list[str], list[Event]]":
-    from flexmeter_host.files.table import listed
-
-    known = [event.id for event in inputs.events]
-    for id in ids or ():
-        if id not in known:
-            raise InputError(f"--event: there is no event {id!r}; choose one of {listed(known)}")
-    for name in homes or ():
-        inputs.load.index(name)
-    events = [event for event in inputs.events if not ids or event.id in ids]
-    return list(dict.fromkeys(homes or inputs.load.names)), events
 
 
 def _insist_on_one(flag: str, names: list[str]) -> None:

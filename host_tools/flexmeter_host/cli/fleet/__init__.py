@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flexmeter_host.cli.options import InputFlags, Output
+from flexmeter_host.cli.options import InputFlags, Output, optional_file
+from flexmeter_host.cli.outputs import check_outputs
 from flexmeter_host.cli.server_options import Group, PeriodFlags, show
 from flexmeter_host.errors import InputError
 from flexmeter_host.output.formats import note
@@ -40,9 +41,7 @@ class FleetFlags(InputFlags, PeriodFlags):
         list[str] | None,
         typer.Option(metavar="NAME", help="A home of the control group. May be repeated."),
     ] = None
-    controls: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The control group: a column home.")
-    ] = None
+    controls: Annotated[Path | None, optional_file("The control group: a column home.")] = None
 
     def zone_name(self) -> str:
         return InputFlags.zone_name(self) if self.load else PeriodFlags.zone_name(self)
@@ -101,14 +100,11 @@ class ReportFlags:
 
     output: Output = None
     plot: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE", help="Write a page as .html, or its plot as .png, .svg, .pdf."
-        ),
+        Path | None, optional_file("Write a page as .html, or its plot as .png, .svg, .pdf.")
     ] = None
 
     def __post_init__(self) -> None:
-        check_folders(self.output, self.plot)
+        check_outputs([self.output, self.plot])
         if self.plot:
             from flexmeter_host.studies.report import check_plot_name
 
@@ -126,10 +122,3 @@ class ReportFlags:
             note(finding)
         if self.plot:
             report.write_plot(self.plot)
-
-
-def check_folders(*paths: Path | None) -> None:
-    """A study can take minutes, so a wrong path is refused before it starts."""
-    for path in filter(None, paths):
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: there is no such folder; make it first")

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flexmeter.settings import Settings
-from flexmeter_host.cli.fleet import FleetFlags, ReportFlags, Seed, check_folders
-from flexmeter_host.cli.options import MethodFlags, option_groups
+from flexmeter_host.cli.fleet import FleetFlags, ReportFlags, Seed
+from flexmeter_host.cli.options import MethodFlags, option_groups, optional_file
+from flexmeter_host.cli.outputs import check_outputs
 from flexmeter_host.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,17 +34,9 @@ class _FleetMethodFlags(MethodFlags):
         self.settings()
 
     def settings(self, **overrides: object) -> Settings:
-        from flexmeter_host.studies.baselines import FLEET_METHODS, check_method
+        from flexmeter_host.studies.baselines import fleet_settings
 
-        if self.method.lower() not in FLEET_METHODS:
-            try:
-                return super().settings(**overrides)
-            except InputError as error:
-                if not str(error).startswith("--method: must be one of"):
-                    raise
-                raise InputError(f"{error}; or for a fleet, {', '.join(FLEET_METHODS)}") from None
-        rules = super().settings(**overrides, method="mid4of6")
-        return check_method(Settings(rules.given | {"method": self.method}))
+        return fleet_settings(self.given | overrides)
 
     def run(self, fleet: "Fleet") -> "FleetBaseline":
         from flexmeter_host.parallel import progress_on_stderr
@@ -59,15 +52,12 @@ def baseline(
     source: FleetFlags,
     method: _FleetMethodFlags,
     out: ReportFlags,
-    slots: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write baseline and load for each slot.")
-    ] = None,
+    slots: Annotated[Path | None, optional_file("Write baseline and load for each slot.")] = None,
     band: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write elastic-net's 95% band by time of day."),
+        Path | None, optional_file("Write elastic-net's 95% band by time of day.")
     ] = None,
     left_out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write which homes each sum lacks, and why.")
+        Path | None, optional_file("Write which homes each sum lacks, and why.")
     ] = None,
 ) -> None:
     """Print each event's baseline, reduction, 90% range and rebound for the sum of all homes."""
@@ -75,7 +65,7 @@ def baseline(
     from flexmeter_host.studies import baseline_report as tables
     from flexmeter_host.studies.baselines import ELASTIC_NET
 
-    check_folders(slots, band, left_out)
+    check_outputs([slots, band, left_out])
     if band and method.settings().name != ELASTIC_NET:
         raise InputError(f"--band: only --method {ELASTIC_NET} has a band by time of day")
     result = method.run(source.fleet(method.holidays, need_events=True))

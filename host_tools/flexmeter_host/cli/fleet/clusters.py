@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from flexmeter_host.cli.fleet import FleetFlags, ReportFlags, Seed, check_folders
-from flexmeter_host.cli.options import MethodFlags, option_groups
+from flexmeter_host.cli.fleet import FleetFlags, ReportFlags, Seed
+from flexmeter_host.cli.options import MethodFlags, option_groups, optional_file
+from flexmeter_host.cli.outputs import check_outputs
 
 app = typer.Typer()
 
@@ -31,12 +32,9 @@ def clusters(
     draws: Annotated[
         int, typer.Option(min=1, max=1000, metavar="N", help="Draws of random groups.")
     ] = 40,
-    members: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write each home's cluster.")
-    ] = None,
+    members: Annotated[Path | None, optional_file("Write each home's cluster.")] = None,
     results: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write each cluster's figures for the events."),
+        Path | None, optional_file("Write each cluster's figures for the events.")
     ] = None,
     seed: Seed = 0,
 ) -> None:
@@ -47,7 +45,7 @@ def clusters(
     from flexmeter_host.studies.clusters import report, study
     from flexmeter_host.studies.clusters.features import FEATURES
 
-    check_folders(members, results)
+    check_outputs([members, results])
     settings, names = method.settings(), list(dict.fromkeys(features or FEATURES))
     fleet = source.fleet(method.holidays, need_events=bool(results))
     with progress_on_stderr("Random groups", draws * len(names), "draws") as progress:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from flexmeter.settings import Settings
-from flexmeter_host.cli.fleet import FleetFlags, ReportFlags, Seed, check_folders
+from flexmeter_host.cli.fleet import FleetFlags, ReportFlags, Seed
 from flexmeter_host.cli.options import FormatFlags, RuleFlags, option_groups
+from flexmeter_host.cli.outputs import check_outputs
 from flexmeter_host.cli.server_options import PeriodFlags
 from flexmeter_host.errors import InputError
 from flexmeter_host.output.formats import note
@@ -115,7 +116,7 @@ def economics(
     from flexmeter_host.studies.economics import Behaviour, sharing, sharing_report
     from flexmeter_host.studies.economics.customers import CUSTOMERS
 
-    check_folders(by_event)
+    check_outputs([by_event])
     settings, behaviour = methods.all_settings(), Behaviour(reduction, learning_events, memory)
     kinds, shares, cost = customers or CUSTOMERS, share or sharing.SHARES, QuadraticCost(a1, a2, a3)
     sharing.check_terms(kinds, shares, cost)
@@ -172,7 +173,7 @@ def rebates(
     from flexmeter_host.studies.economics import Rebate, rebate_report, rebate_study
     from flexmeter_host.studies.economics.energies import HOURS
 
-    check_folders(by_event)
+    check_outputs([by_event])
     if (rate is not None and payments) or (rate is None and not payments and source.load):
         raise InputError("give the rebate with either --rate or --payments")
     if fixed and rate is None:

@@ -6,28 +6,30 @@ from typing import Annotated
 
 import typer
 
-from flexmeter_host.cli.fleet import FleetFlags, ReportFlags, check_folders
-from flexmeter_host.cli.options import MethodFlags, option_groups
+from flexmeter_host.cli.fleet import FleetFlags, ReportFlags
+from flexmeter_host.cli.options import MethodFlags, option_groups, optional_file
+from flexmeter_host.cli.outputs import check_outputs
 from flexmeter_host.errors import InputError
 
 app = typer.Typer()
 
 
-def _file(text: str) -> object:
-    return typer.Option(metavar="FILE", help=text)
-
-
 @dataclass(frozen=True, kw_only=True)
 class _Files:
-    indoor: Annotated[Path | None, _file("Indoor temperature, a column for each home.")] = None
-    prices: Annotated[Path | None, _file("Prices, for savings and penalties in --results.")] = None
-    results: Annotated[
-        Path | None, _file("Write windows, adjustments and figures for each home and event.")
+    indoor: Annotated[Path | None, optional_file("Indoor temperature, a column for each home.")] = (
+        None
+    )
+    prices: Annotated[
+        Path | None, optional_file("Prices, for savings and penalties in --results.")
     ] = None
-    models: Annotated[Path | None, _file("Write each home's fitted building.")] = None
+    results: Annotated[
+        Path | None,
+        optional_file("Write windows, adjustments and figures for each home and event."),
+    ] = None
+    models: Annotated[Path | None, optional_file("Write each home's fitted building.")] = None
 
     def __post_init__(self) -> None:
-        check_folders(self.results, self.models)
+        check_outputs([self.results, self.models])
         if self.prices and not self.results:
             raise InputError("--prices: savings and penalties go in --results FILE; give that too")
 
