@@ -26,7 +26,7 @@ from flexmeter.units import SLOT_S
 from flexmeter_host import files
 from flexmeter_host.calendars import local_zone, make_calendar
 from flexmeter_host.errors import Failure, InputError
-from flexmeter_host.files.inputs import _matched as matched
+from flexmeter_host.files.inputs import matched
 from flexmeter_host.files.options import Source
 from flexmeter_host.output.formats import note
 

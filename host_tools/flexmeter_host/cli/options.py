@@ -64,7 +64,7 @@ def _reader(text: str, metavar: str | None = None) -> Any:
     )
 
 
-Load = Annotated[Path, typer.Argument(metavar="LOAD", help="Load of each home: CSV, .gz or .xlsx.")]
+Load = Annotated[Path, typer.Argument(metavar="LOAD", help="Load of each home: CSV or a workbook.")]
 Tz = Annotated[
     str | None,
     typer.Option(metavar="ZONE", help="Time zone of local days and stamps, such as Europe/Prague."),
@@ -123,14 +123,16 @@ class FormatFlags:
     encoding: Annotated[
         str | None, _reader("Encoding of files that are not Unicode, such as cp1250.", "NAME")
     ] = None
-    sheet: Annotated[str | None, _reader("Worksheet to read.", "NAME")] = None
+    sheet: Annotated[str | None, _reader("Worksheet, or file of a zip, to read.", "NAME")] = None
 
     def read_options(self) -> "ReadOptions":
         from flexmeter_host.files import ReadOptions
 
         known = {field.name for field in dataclasses.fields(ReadOptions)}
         given = {name: value for name, value in vars(self).items() if name in known}
-        return ReadOptions(**given, columns=tuple(getattr(self, "column", None) or ()))
+        for name in ("column", "time_column", "temperature_column", "export_column"):
+            given[f"{name}s"] = tuple(getattr(self, name, None) or ())
+        return ReadOptions(**given)
 
     def zone_name(self) -> str:
         """The checked --tz, for commands that cannot work without local days."""
@@ -140,7 +142,19 @@ class FormatFlags:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PowerFlags(FormatFlags):
+class TimeFlags(FormatFlags):
+    """What any table of stamps and values may leave open."""
+
+    time_column: Annotated[
+        list[str] | None, _reader("The column of stamps. Repeat it for a date and a time.", "NAME")
+    ] = None
+    stamps_tz: Annotated[
+        str | None, _reader("Zone of the stamps where it is not --tz, such as UTC+1.", "ZONE")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerFlags(TimeFlags):
     """What any file of power readings may leave open."""
 
     unit: Annotated[
@@ -181,6 +195,29 @@ class ReaderFlags(PowerFlags):
     ] = None
     temperature_stamps: Annotated[
         Literal["start", "end"] | None, _reader("As --stamps, for the temperature file.")
+    ] = None
+    temperature_column: Annotated[
+        list[str] | None, _reader("The column of outdoor temperature. May be repeated.", "NAME")
+    ] = None
+    temperature_tz: Annotated[
+        str | None, _reader("As --stamps-tz, for the temperature file.", "ZONE")
+    ] = None
+    layout: Annotated[
+        Literal["homes", "meter"] | None,
+        _reader("Whether the series are separate homes, or one meter's and add up."),
+    ] = None
+    export_column: Annotated[
+        list[str] | None, _reader("A column or series of feed-in. May be repeated.", "NAME")
+    ] = None
+    count_column: Annotated[
+        str | None, _reader("In a table of sums, the column of how many homes.", "NAME")
+    ] = None
+    event_column: Annotated[
+        str | None, _reader("The column of the load file that marks events.", "NAME")
+    ] = None
+    event_direction: Annotated[
+        Literal["decrease", "increase"] | None,
+        _reader("What those marks ask for, where they do not say. Otherwise 1 is a decrease."),
     ] = None
 
 

@@ -1,6 +1,6 @@
 """From local stamps to UTC, through the hour that is skipped and the hour that comes twice."""
 
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -21,42 +21,42 @@ def parse_time(text: str, tz: str | None = None) -> int:
 
 
 def instant_s(
-    text: str, stamp: Stamps, source: Source, line: int | None, in_utc: bool = False
+    text: str, stamp: Stamps, source: Source, line: int | None, stated: tzinfo | None = None
 ) -> int:
     """One stamp that has no neighbours to tell which of two equal hours it is in."""
     if np.isnan(stamp.wall_s[0]):
         raise source.error(f"{text[:60]!r} {NOT_A_STAMP}", line)
-    early_s, late_s = candidates_s(stamp, source, line, in_utc)
+    early_s, late_s = candidates_s(stamp, source, line, stated)
     if early_s[0] != late_s[0]:
         how = "never occurs" if np.isnan(early_s[0]) else "occurs twice"
         cure = "write it with its offset, such as +01:00"
-        raise source.error(f"{text!r} {how} in {source.options.tz}; {cure}", line)
+        raise source.error(f"{text!r} {how} in {stated or source.options.tz}; {cure}", line)
     return int(early_s[0])
 
 
 def candidates_s(
-    stamps: Stamps, source: Source, line: int | None, in_utc: bool = False
+    stamps: Stamps, source: Source, line: int | None, stated: tzinfo | None = None
 ) -> tuple[Floats, Floats]:
     """The earliest and the latest instant that each stamp can mean; NaN if it never occurs."""
     early_s = stamps.wall_s - stamps.offset_s
     late_s = early_s.copy()
     local = np.isnan(early_s)
     if local.any():
-        if not in_utc and source.options.tz is None:
+        if stated is None and source.options.tz is None:
             cure = "give their time zone, such as --tz Europe/Prague or --tz UTC"
             raise source.error(f"the stamps have no offset; {cure}", line)
-        where = UTC if in_utc else zone(source.options.tz or "")
-        early_s[local], late_s[local] = _localized(stamps.wall_s[local], where)
+        where = stated or zone(source.options.tz or "")
+        early_s[local], late_s[local] = localized(stamps.wall_s[local], where)
     return early_s, late_s
 
 
 def series_times_s(
-    stamps: Stamps, lines: Ints, source: Source, in_utc: bool, at_end: bool
+    stamps: Stamps, lines: Ints, source: Source, stated: tzinfo | None, at_end: bool
 ) -> tuple[Floats, Ints]:
     """UTC seconds of one series in file order, NaN where unknown; and the rows that never occur."""
-    early_s, late_s = candidates_s(stamps, source, int(lines[0]), in_utc)
+    early_s, late_s = candidates_s(stamps, source, int(lines[0]), stated)
     if at_end:
-        _mend_interval_ends(stamps, early_s, late_s, source, in_utc)
+        _mend_interval_ends(stamps, early_s, late_s, source, stated)
     never = np.flatnonzero(np.isnan(early_s))
     twice = np.flatnonzero(early_s < late_s)
     days = late_s[twice] // (30 * DAY_S)
@@ -67,7 +67,7 @@ def series_times_s(
     return early_s, never
 
 
-def _localized(wall_s: Floats, where: tzinfo) -> tuple[Floats, Floats]:
+def localized(wall_s: Floats, where: tzinfo) -> tuple[Floats, Floats]:
     # Clocks change on quarter hours, so each needs looking up only once.
     quarters_s, inverse = np.unique(wall_s // 900 * 900, return_inverse=True)
     naive = pd.DatetimeIndex(quarters_s.astype("datetime64[s]"))
@@ -79,11 +79,11 @@ def _localized(wall_s: Floats, where: tzinfo) -> tuple[Floats, Floats]:
 
 
 def _mend_interval_ends(
-    stamps: Stamps, early_s: Floats, late_s: Floats, source: Source, in_utc: bool
+    stamps: Stamps, early_s: Floats, late_s: Floats, source: Source, stated: tzinfo | None
 ) -> None:
     """Some meters stamp the interval that ends at a clock change by the clock it began on."""
     before = Stamps(stamps.wall_s - 1, stamps.offset_s)
-    old_early_s, old_late_s = (s + 1 for s in candidates_s(before, source, None, in_utc))
+    old_early_s, old_late_s = (s + 1 for s in candidates_s(before, source, None, stated))
     skipped = np.isnan(early_s)
     early_s[skipped], late_s[skipped] = old_early_s[skipped], old_late_s[skipped]
     closing = stamps.wall_s[(old_early_s < old_late_s) & (early_s == late_s)]

@@ -5,38 +5,38 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from functools import cache
 
 import numpy as np
 
 from flexmeter.units import DAY_S
 from flexmeter_host.arrays import Floats, Ints
 from flexmeter_host.files.options import Source
-from flexmeter_host.files.words import plain
+from flexmeter_host.files.words import listed_under, plain
 
 LAST_S = 4_102_444_800  # The year 2100.
 
 _EPOCH = datetime(1970, 1, 1)
 _SERIAL_OF_EPOCH = 25_569
-_MONTHS = (
-    "jan|led", "feb|fev|unor", "mar|maa|mrt|mrz|brez", "apr|avr|dub", "ma[yi]|mei|kvet",
-    "jun|juin|cerv(?!enc|enec)", "jul|juil|cervene?c", "aug|aou|srp", "sep|zari", "o[ck]t|rij",
-    "nov|list", "de[cz]|pros",
-)  # fmt: skip
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
-_ZONE_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
+_ZONE_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11}
+_ZONE_HOURS |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6}
+_ZONE_HOURS |= {"pst": -8, "pdt": -7}
 _NAME = r"[^\W\d_]{3,10}\.?"
+_WORD = r"[^\W\d_]{2,14}(?:-feira)?\.?"
+"""A weekday, or the "at" of some language."""
 _DATE = re.compile(
-    rf"(?:[^\W\d_]{{2,10}}\.?,? )??(?:(\d{{4}})(\d\d)(\d\d)"
+    rf"(?:{_WORD},? )??(?:((?:19|20)\d\d)([01]\d)([0-3]\d)"
     rf"|(\d{{1,4}}|{_NAME})(?:st|nd|rd|th)?([./-]) ?(\d\d?|{_NAME})\5 ?(\d{{4}}|\d\d?)\.?"
     rf"|(\d\d?\.?|{_NAME})(?:st|nd|rd|th)? (\d\d?|{_NAME})(?:st|nd|rd|th)?,? (\d{{4}}|\d\d))"
-    r"(?:$|(?:t|,? (?:- |at )?|_)(?=\d))"
+    rf"(?:,? \(?{_WORD}\)?)?(?:$|(?:[t_:]|,? (?:- |à )?)(?=\d))"
 )
+_COMPACT = re.compile(r"20[0-3]\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d(?:[0-5]\d){0,2}")
 _CLOCK = re.compile(
-    r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?|uhr|h)?"
-    r" ?\(?([a-z]{1,4})?(?:([+-])(\d\d?)(?::?(\d\d))?)?\)?"
+    r"(\d\d?)[ab]?(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m\.?|uhr|h)?"
+    r" ?\(?([a-z]{1,4})?(?:([+-])(\d\d?)(?::?(\d\d))?)?\)?(?: utc|\[[a-z/_]+\])?"
 )
-_RANGE = re.compile(r" [-–] (?=.*:)|(?<=:\d\d)–")
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+_TIME_OF_DAY = re.compile(r"(?i)\d\d?[ab]?[:h]\d\d|\d\d? ?[ap]m\b")
 
 
 @dataclass(frozen=True)
@@ -53,22 +53,50 @@ class Stamps:
 
 
 def is_date(text: str) -> bool:
-    return _split(text) is not None
+    return len(text) > 5 and _split(text) is not None
 
 
 def is_time_of_day(text: str) -> bool:
     return _TIME_OF_DAY.match(text) is not None
 
 
+def time_of_day(text: str) -> str | None:
+    """What a stamp says beyond its date: empty for midnight, and None if it is no stamp."""
+    if (known := counted(text)) is not None:
+        return str(known[0] % DAY_S)
+    parts = _split(text)
+    return parts and (re.sub(r"^0?0:00(:00)?(\D.*)?$", "", parts[1]))
+
+
+def offset_named(text: str) -> float:
+    """The seconds of an offset such as `+01:00` or `CEST`, or NaN."""
+    names_zone_too = text.upper() in ("CET", "EET", "WET", "MEZ")
+    return np.nan if names_zone_too else _clock(f"0:00 {text.lower()}")[1]
+
+
 def at_time(day: str, clock: str) -> str:
     """A stamp from a date cell and a time cell. A workbook gives its dates with midnight."""
-    return f"{re.sub('[ T]00:00(:00)?$', '', day)} {clock or '?' * bool(day)}".strip()
+    day = re.sub(r"[ T]\d\d?:\d\d(:\d\d)?$", "", day)
+    return f"{day} {clock or '?' * bool(day)}".strip()
 
 
-def range_start(text: str) -> str | None:
-    """The first half of `00:00 - 00:15`, with or without dates."""
-    first, *rest = _RANGE.split(text, maxsplit=1)
-    return first if rest and ":" in first else None
+def halves(text: str) -> tuple[str, str] | None:
+    """The two stamps of a range, such as `31.01.2024 18:00 - 18:15`."""
+    for joint in _joints().finditer(text):
+        first, second = text[: joint.start()], text[joint.end() :]
+        parts = _split(first)
+        if parts and parts[1] and not np.isnan(_clock(parts[1])[0]):
+            day = "-".join(parts[0][:3]) if parts[0][3] == " " else parts[0][3].join(parts[0][:3])
+            return first, second if is_date(second) else f"{day} {second}"
+    return None
+
+
+@cache
+def _joints() -> re.Pattern[str]:
+    words = "|".join(" ".join(listed_under("to")).split())
+    return re.compile(
+        rf" (?:[-~/]|{words}) | ?[–—] ?|(?<=[:.]\d\d)-(?=\d\d?[ab]?[:.])|/(?=\d{{4}}-)"
+    )
 
 
 def parse_stamps(cells: Sequence[str], lines: Ints, source: Source, dense: bool = False) -> Stamps:
@@ -76,6 +104,8 @@ def parse_stamps(cells: Sequence[str], lines: Ints, source: Source, dense: bool 
 
     `dense` says that they are a series, whose days follow one another.
     """
+    if (own_s := _as_we_write(cells)) is not None:
+        return Stamps(own_s, np.zeros(len(cells)))
     wall_s, offset_s = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
     spelled: dict[int, tuple[_Date, str]] = {}
     for row, text in enumerate(cells):
@@ -94,6 +124,20 @@ def parse_stamps(cells: Sequence[str], lines: Ints, source: Source, dense: bool 
 
 _Date = tuple[str, str, str, str]
 """Three fields as written, and the mark between them."""
+
+
+def _as_we_write(cells: Sequence[str]) -> Floats | None:
+    """All at once, where every cell is like `2024-01-31T17:00:00Z`."""
+    if len(cells) < 100 or {*map(len, cells)} != {20} or not "".join(cells).isascii():
+        return None
+    marks = np.array(cells, "S20").view("S1").reshape(-1, 20)[:, [4, 10, 16, 19]]
+    if (marks != [b"-", b"T", b":", b"Z"]).any():
+        return None
+    try:
+        wall_s = np.array(cells, "S19").astype("datetime64[s]").astype(np.float64)
+    except ValueError:
+        return None
+    return wall_s if 0 <= wall_s.min() <= wall_s.max() < LAST_S else None
 
 
 def _iso(text: str) -> tuple[float, float] | None:
@@ -115,14 +159,14 @@ def counted(text: str) -> tuple[float, float] | None:
     """A spreadsheet's days since 1900, or Unix seconds or milliseconds."""
     if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
         return round((float(text.replace(",", ".")) - _SERIAL_OF_EPOCH) * DAY_S), np.nan
-    if re.fullmatch(r"[1-3]\d{9}(\d{3})?(\.\d+)?", text):
+    if re.fullmatch(r"[1-3]\d{9}(\d{3})?(\.\d+)?", text) and not _COMPACT.fullmatch(text):
         return float(text) / (1000 if float(text) > LAST_S else 1), 0
     return None
 
 
 def _split(text: str) -> tuple[_Date, str] | None:
     text = " ".join(unicodedata.normalize("NFKC", text[:80]).lower().split())
-    if re.fullmatch(r"20\d{10}(\d\d)?", text):
+    if _COMPACT.fullmatch(text):
         text = f"{text[:8]} {text[8:]}"
     found = _DATE.match(text)
     if not found:
@@ -164,7 +208,8 @@ def _day(day: _Date, order: str) -> float:
     fields = dict(zip(order, (a, b, c), strict=True))
     month = fields["m"]
     if not month.isdigit():
-        month = next((str(n) for n, m in enumerate(_MONTHS, 1) if re.match(m, plain(month))), "0")
+        names = (item for months in listed_under("months") for item in enumerate(months.split(), 1))
+        month = next((str(n) for n, name in names if re.match(name, plain(month))), "0")
     try:
         year = int(fields["y"]) + (2000 if len(fields["y"]) == 2 else 0)
         return (date(year, int(month), int(fields["d"])) - _EPOCH.date()).days

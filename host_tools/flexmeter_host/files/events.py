@@ -1,4 +1,4 @@
-"""Reads events: from a list of them, or from the request column of the Czech pilot's table."""
+"""Reads events: from a list of them, or from a column of marks in a table of readings."""
 
 import re
 from dataclasses import replace
@@ -9,32 +9,46 @@ import numpy as np
 
 from flexmeter.checks import Invalid
 from flexmeter.events import DECREASE, INCREASE, MAX_EVENT_S, Event
-from flexmeter_host.files import dates, words
+from flexmeter_host.errors import InputError
+from flexmeter_host.files import dates, numbers, words
 from flexmeter_host.files.channels import Readings
 from flexmeter_host.files.grid import interval_spans
 from flexmeter_host.files.header import Header, Record, named_header
 from flexmeter_host.files.options import ReadOptions, Source
 from flexmeter_host.files.rows import Row, rows_of
 from flexmeter_host.files.sheet import Labels, Sheet, read_sheet
+from flexmeter_host.files.table import listed
 from flexmeter_host.output.writers import iso_stamp
 
-_DIRECTIONS = dict.fromkeys(("decrease", "down", "reduce", "reduction", "shed"), DECREASE)
-_DIRECTIONS |= dict.fromkeys(("increase", "up", "boost"), INCREASE)
-_REQUESTS = {1: DECREASE, 2: INCREASE}
+_KEYS = ("id", "start", "end", "direction", "date", "start_date", "end_date")
+_ZONE = re.compile(r"(?i)(?:\b(?:utc|gmt|[cew]es?t|mes?z|bst|[ecp][sd]t)\b[-+:/ \d]*)+|[\d ]+$")
 
 
-class _IsPilotTable(Exception):
+class _IsTableOfReadings(Exception):
     pass
 
 
 def read_events(path: Path, options: ReadOptions | None = None) -> list[Event]:
     """The events in order of time. They lie on the 15-minute grid and do not overlap."""
+    return events_of(open_events(path, options))
+
+
+def open_events(path: Path, options: ReadOptions | None) -> Sheet | Readings:
+    """A list of events, or a table of readings with a column that marks them."""
     try:
-        sheet = read_sheet(path, options, "events", _header)
-    except _IsPilotTable:
-        return requested_events(Readings(path, options, "events"))
+        return read_sheet(path, options, "events", _header)
+    except _IsTableOfReadings:
+        return Readings(path, options, "events")
+
+
+def events_of(sheet: Sheet | Readings) -> list[Event]:
+    if isinstance(sheet, Readings):
+        return marked_events(sheet)
     _join_dates_and_times(sheet)
     source = sheet.source
+    for column, name in enumerate(sheet.header.names):
+        part = _key(name).replace("_", " ")
+        sheet.fates[column] = f"each event's {part}" if _key(name) in _KEYS else "left out"
     found: dict[str, tuple[Event, int]] = {}
     for row in rows_of(sheet, _key):
         event = _event(row, source)
@@ -52,28 +66,85 @@ def read_events(path: Path, options: ReadOptions | None = None) -> list[Event]:
     return events
 
 
-def requested_events(readings: Readings) -> list[Event]:
-    """One event for each run of 1 (decrease) or 2 (increase) in the column `req`."""
-    source = readings.source
-    channel = next((c for c in readings.channels if c.header.lower() == "req"), None)
-    if channel is None:
+def marked_events(readings: Readings, required: bool = True) -> list[Event]:
+    """One event for each run of marks. Unless `required`, an unclear column gives none."""
+    source, marks = readings.source, readings.layout.marks
+    names = readings.sheet.header.names
+    marks = [n for n in marks if readings.sheet.filled(n).any()] or marks
+    marks = [n for n in marks if words.meaning(names[n]).known] or marks
+    if len(marks) > 1:  # Beside a column of kinds of event, the one of ones and zeros.
+        marks = [n for n in marks if readings.sheet.is_numeric(n)] or marks
+    for column in readings.layout.marks:
+        readings.sheet.fates[column] = "marks events" if marks == [column] else "left out"
+    try:
+        if len(marks) != 1:
+            found = listed([names[n] for n in marks] or [name for name in names if name], 20)
+            raise source.error(f"name the column that marks events with --event-column: {found}")
+        events = _runs(readings, marks[0])
+    except InputError as error:
+        if required or source.options.event_column or (marks and readings.portal.marks):
+            raise
+        if marks:
+            source.options.note(f"{error}; no events are read from this file")
         return []
-    timeline, requests = readings.timeline(channel), readings.values(channel)
-    wrong = np.flatnonzero(~np.isin(requests, (0, *_REQUESTS)) & ~np.isnan(requests))
-    readings.refuse(channel, requests, wrong, "is not 0, 1 or 2")
-    spans = interval_spans(timeline, readings.timing.edge or "end", source, None)
-    apart = (requests[1:] != requests[:-1]) | (spans.starts_s[1:] != spans.ends_s[:-1])
-    events = []
-    for run in np.split(np.arange(len(requests)), np.flatnonzero(apart) + 1):
-        if requests[run[0]] not in _REQUESTS:
-            continue
-        end_s, direction = int(spans.ends_s[run[-1]]), _REQUESTS[int(requests[run[0]])]
-        for start_s in range(int(spans.starts_s[run[0]]), end_s, MAX_EVENT_S):
-            until_s = min(start_s + MAX_EVENT_S, end_s)
-            line = int(timeline.lines[run[0]])
-            events.append(_checked(_name(start_s), start_s, until_s, direction, source, line))
     _say(events, source)
     return events
+
+
+def _runs(readings: Readings, column: int) -> list[Event]:
+    source, labels = readings.source, readings.sheet.labels(column)
+    found: dict[tuple[int, int], tuple[str, int]] = {}
+    for channel in {c.group: c for c in readings.channels}.values() or [readings.whole()]:
+        timeline = readings.timeline(channel)
+        codes = labels.codes[timeline.all_rows[timeline.firsts]]
+        ways = {
+            code: _way(readings, column, labels.texts[code], int(timeline.lines[first]))
+            for code, first in zip(*np.unique(codes, return_index=True), strict=True)
+        }
+        if not any(ways.values()):
+            continue
+        spans = interval_spans(timeline, readings.edge(), source, None)
+        apart = (codes[1:] != codes[:-1]) | (spans.starts_s[1:] != spans.ends_s[:-1])
+        for run in np.split(np.arange(len(codes)), np.flatnonzero(apart) + 1):
+            if way := ways[codes[run[0]]]:
+                span = int(spans.starts_s[run[0]]), int(spans.ends_s[run[-1]])
+                found.setdefault(span, (way, int(timeline.lines[run[0]])))
+    events: list[Event] = []
+    for (from_s, end_s), (way, line) in sorted(found.items()):
+        if events and from_s < events[-1].end:  # The same event, with a gap in one home's rows.
+            if way != events[-1].direction:
+                raise source.error("homes have opposite events here; split the file", line)
+            last = events.pop()
+            from_s, end_s = last.start, max(end_s, last.end)
+        for start_s in range(from_s, end_s, MAX_EVENT_S):
+            until_s = min(start_s + MAX_EVENT_S, end_s)
+            events.append(_checked(_name(start_s), start_s, until_s, way, source, line))
+    if len({channel.home for channel in readings.channels}) > 1 and events:
+        source.say("an event that is marked for any home counts for all")
+    return events
+
+
+def _way(readings: Readings, column: int, mark: str, line: int) -> str | None:
+    """The direction that a mark stands for, or None for no event."""
+    source, said = readings.source, words.meaning(mark)
+    number = min(numbers.readings(mark).values(), default=None)
+    if said.only("no") or number == 0 or number != number:
+        return None
+    flag = source.options.event_direction
+    known = readings.portal.marks.get(mark) or _direction(mark)
+    if known or flag or number == 1 or said.only("yes"):
+        return known or flag or DECREASE
+    name = readings.sheet.header.names[column]
+    cure = "write 0, 1, decrease or increase, or give --event-direction"
+    message = f"{mark[:40] if number else repr(mark[:40])} for {name!r} is an unknown mark; {cure}"
+    if not source.options.skip_bad:
+        raise source.error(message, line)
+    source.say(f"{message}; left out", line)
+    return None
+
+
+def _direction(text: str) -> str | None:
+    return next((way for way in (DECREASE, INCREASE) if words.meaning(text).only(way)), None)
 
 
 def _say(events: list[Event], source: Source) -> None:
@@ -85,26 +156,32 @@ def _say(events: list[Event], source: Source) -> None:
 
 
 def _key(name: str) -> str:
-    text = words.plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
-    part = "_date" if re.search(r"\b(date|datum|day)\b(?! time)", text) else ""
-    if re.fullmatch(r"(event )?id|event( name)?", text):
+    text, said = words.plain(name), words.meaning(name)
+    part = "_date" if said.has("date") and not re.search("time|zeit|tijd", text) else ""
+    if re.fullmatch(r"(event ?)?id|event( name)?", text):
         return "id"
-    if re.fullmatch(r"(event )?(direction|richtung|richting|smer)", text):
+    if said.has("direction") and said.only("direction", "event"):
         return "direction"
-    for key, pattern in (("start", words.START), ("end", words.END)):
-        others = words.TIME.sub("", pattern.sub("", text)).split()
-        if pattern.search(text) and set(others) <= {"event", "local", "at"}:
-            return key + part
+    rest = said.without(*words.TIME, "event", "local")
+    if (edge := words.edge_named(name)) and (not rest or _ZONE.fullmatch(rest)):
+        return edge + part
     return "date" if part and " " not in text else text
 
 
 def _header(records: list[Record], source: Source) -> Header:
-    if any({"dt", "req"} <= {cell.lower() for cell in record.cells} for record in records):
-        raise _IsPilotTable
     find = named_header(
         ("start", "end", "direction"), lambda name: _key(name).removesuffix("_date")
     )
-    return find(records, source)
+    try:
+        return find(records, source)
+    except InputError:
+        for record in records[:30]:
+            keys = {_key(cell).removesuffix("_date") for cell in record.cells}
+            marked = any(words.meaning(cell).has("event") for cell in record.cells)
+            timed = any(map(words.names_time, record.cells)) and not {"start", "end"} <= keys
+            if source.options.event_column or (marked and timed and "direction" not in keys):
+                raise _IsTableOfReadings from None
+        raise
 
 
 def _join_dates_and_times(sheet: Sheet) -> None:
@@ -118,7 +195,7 @@ def _join_dates_and_times(sheet: Sheet) -> None:
         if day is None:
             continue
         if edge not in keys:
-            names[day] = f"{edge} {'UTC' if words.UTC.search(words.plain(names[day])) else ''}"
+            names[day] = f"{edge} {' '.join(_ZONE.findall(names[day]))}"
             continue
         days, clocks = sheet.labels(day), sheet.labels(keys.index(edge))
         texts = [_whole_stamp(days, clocks, row) for row in range(len(sheet.lines))]
@@ -141,7 +218,7 @@ def _event(row: Row, source: Source) -> Event:
         and row.cells.keys() & {"date", "start_date"}
     ):
         end_s = row.time_s("end", days_later=1) or end_s
-    direction = _DIRECTIONS.get(words.plain(row.text("direction")))
+    direction = _direction(row.text("direction"))
     if direction is None:
         given = row.text("direction")[:60]
         raise source.error(f"the direction is {given!r}; write decrease or increase", row.line)

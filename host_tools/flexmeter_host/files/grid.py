@@ -10,11 +10,10 @@ from flexmeter.intervals import MIN_COVERED_S, Integrator
 from flexmeter.units import SLOT_S
 from flexmeter_host.arrays import Floats
 from flexmeter_host.files.options import Source
-from flexmeter_host.files.stamp_columns import Edge
 from flexmeter_host.files.table import Table
-from flexmeter_host.files.timeline import Timeline
+from flexmeter_host.files.timeline import Timeline, check_size
+from flexmeter_host.files.words import Edge
 
-MAX_GRID_CELLS = 250_000_000
 _MILLI = 1000
 """The gateway's arithmetic is in whole numbers, so a file's fractions go in as thousandths."""
 
@@ -71,7 +70,8 @@ def interval_spans(
         row = overlaps[0]
         raise source.error(
             f"this row's interval overlaps that of line {lines[row]}, at a step of "
-            f"{lengths_s[row] / 60:g} minutes; correct it, or give --step-minutes or --readings",
+            f"{lengths_s[row] / 60:g} minutes; correct it, or give --skip-bad if it is a stray "
+            "row, or --step-minutes or --readings",
             int(lines[row + 1]),
         )
     return Spans(starts_s, starts_s + lengths_s)
@@ -113,15 +113,6 @@ def side_by_side(columns: dict[str, Table], source: Source) -> Table:
     for index, name in enumerate(names):
         values[:, index] = columns.pop(name).window(start_s, slots).values[:, 0]
     return Table(start_s, names, values)
-
-
-def check_size(slots: int, columns: int, source: Source, line: int | None = None) -> None:
-    if slots * columns > MAX_GRID_CELLS:
-        raise source.error(
-            f"{columns} series over {slots // 96} days pass the limit of {MAX_GRID_CELLS:,} "
-            "intervals; look for a mistyped year, or split the file",
-            line,
-        )
 
 
 def check_span(timeline: Timeline, columns: int, source: Source) -> None:

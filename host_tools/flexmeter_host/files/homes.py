@@ -1,123 +1,240 @@
-"""Which channels make up which home: tariffs and phases add up, and export counts against them."""
+"""Which channels make up which home. Where the evidence leaves that open, the user is asked."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
 
+from flexmeter_host.arrays import Floats
+from flexmeter_host.errors import InputError
 from flexmeter_host.files import words
 from flexmeter_host.files.channels import Channel, Readings
-from flexmeter_host.files.grid import side_by_side
-from flexmeter_host.files.options import Source
-from flexmeter_host.files.table import Table, listed
+from flexmeter_host.files.evidence import DESCRIBING, GRID_FLOWS, full_meaning, is_described
+from flexmeter_host.files.layout import identity_kind
+from flexmeter_host.files.table import listed
+from flexmeter_host.files.words import Meaning
+
+_SUFFIXES = r"(?i)(\.(csv|tsv|txt|xlsx?|ods|xml|gz|zip))+$"
+_MOST_REGISTERS = 12
+"""More columns than this are homes, whatever their values."""
 
 
 @dataclass(frozen=True, eq=False)
 class Register:
     channel: Channel
-    home: str
-    exports: bool
-    tariff: str
-    phase: str
+    said: Meaning
+    owner: str
+    """The words of its name that describe no register."""
+    flow: str
+    """One of `words.FLOW`, or empty where no direction is named."""
+    tariff: str = ""
+    phase: str = ""
+
+    @property
+    def exports(self) -> bool:
+        return self.flow == "export"
 
 
-def registers_by_home(readings: Readings, channels: list[Channel]) -> dict[str, list[Register]]:
-    source = readings.source
+Homes = dict[str, list[Register]]
+
+
+def registers_by_home(readings: Readings, channels: list[Channel]) -> Homes:
+    """Each home's registers, some of which may still give the same flow."""
+    layout = readings.source.options.layout
+    registers = _without_totals(readings, _registers(readings, channels))
+    by_row: dict[str | None, list[Register]] = {}
+    for register in registers:
+        by_row.setdefault(None if _is_sensor(register) else register.channel.home, []).append(
+            register
+        )
+    meters = [m for found in by_row.values() for m in _meters(readings, found, layout)]
+    taking = sum(not all(register.exports for register in meter) for meter in meters)
+    if layout == "meter" or (readings.source.options.export_columns and taking == 1):
+        meters = [_as_one(registers)]
+    elif layout is None:
+        _check_separate(readings, meters)
     # In `flat_w,flat_e` the w is west, not watts.
     strip_units = all(channel.unit for channel in channels)
-    homes: dict[str, list[Register]] = {}
-    for channel in channels:
-        register = _register(channel, _file_name(source), strip_units, len(channels) == 1)
-        line = readings.timeline(channel).lines[0] if channel.home else readings.sheet.header.line
-        homes.setdefault(readings.sheet.name(register.home, int(line)), []).append(register)
-    if source.options.exports == "ignore":
-        homes = {
-            home: [r for r in found if not r.exports] or found for home, found in homes.items()
-        }
-    return {home: _without_double_counts(found, source) for home, found in homes.items()}
+    homes: Homes = {}
+    for meter in meters:
+        name = _name(readings, meter, len(meters) == 1, strip_units)
+        first = meter[0].channel
+        line = readings.timeline(first).lines[0] if first.home else readings.sheet.header.line
+        if name in homes and (first.home or layout):
+            name = first.label if first.label not in homes else f"{name} {first.column + 1}"
+        homes.setdefault(readings.sheet.name(name, int(line)), []).extend(meter)
+    spellings: dict[str, str] = {}
+    for name in homes:
+        if (other := spellings.setdefault(name.casefold(), name)) != name:
+            readings.source.say(f"{other!r} and {name!r} differ only in case, and are two homes")
+    return homes
 
 
-def net_load(parts: list[tuple[Register, Table, bool]], source: Source) -> Table:
-    """A home's load from each register's power, and whether that came from a counter."""
-    if len(parts) == 1 and not parts[0][0].exports:
-        return parts[0][1]
-    table = side_by_side({str(n): part[1] for n, part in enumerate(parts)}, source)
-    lines: dict[tuple[bool, str, str], list[int]] = {}
-    for index, (register, _, counted) in enumerate(parts):
-        # A counter has a value in every interval. A tariff's energy has one only in its hours.
-        key = (register.exports, register.phase, register.tariff if counted else "")
-        lines.setdefault(key, []).append(index)
-    total_w = np.zeros(table.slots)
-    for (exports, _, _), indexes in lines.items():
-        power_w = table.values[:, indexes]
-        absent = np.isnan(power_w).all(axis=1)
-        if not (exports and absent.all() and len(lines) > 1):
-            line_w = np.where(absent, np.nan, np.nansum(power_w, axis=1))
-            total_w += -np.abs(line_w) if exports else line_w
-    return Table(table.start_s, [""], total_w[:, None])
+def unsettled(readings: Readings, registers: list[Register], why: str) -> InputError:
+    labels = listed([register.channel.label for register in registers], 6)
+    return readings.source.error(
+        f"{labels} can be one meter or several homes, since {why}; give --layout meter to add "
+        "them up (--export-column names any feed-in), --layout homes, or choose with --column"
+    )
 
 
-def _file_name(source: Source) -> str:
-    return re.sub(r"(\.(csv|tsv|txt|xlsx|gz|zip))+$", "", Path(source.name).name, flags=re.I)
+def _registers(readings: Readings, channels: list[Channel]) -> list[Register]:
+    exports = readings.named(readings.source.options.export_columns, "--export-column")
+    meanings = {channel: full_meaning(readings, channel) for channel in channels}
+    all_known = all(said.only(*DESCRIBING) or not said.terms for said in meanings.values())
+    names = sum(not said.known for said in meanings.values())
+    all_described = all_known and all(map(is_described, meanings.values()))
+    titled = _flow_in_title(readings)
+    registers = []
+    for channel, said in meanings.items():
+        flow = next((flow for flow in words.FLOW if said.has(flow)), "")
+        if flow == "production":  # Only the grid's meter has tariffs.
+            flow = "export" if said.has("tariff") else ""
+        owner = said.without(*DESCRIBING)
+        by_row = channel.home is not None or bool(channel.registers)
+        ours = readings.own_layout and not channel.unit and not by_row
+        # Under our own header, only a direction makes a bare word a register's name.
+        directed = flow in GRID_FLOWS and not owner and (names < 2 or flow == "export")
+        if channel in exports:
+            register = Register(channel, said, "", "export", tariff=channel.label)
+        elif ours and not directed and not all_described:
+            register = Register(channel, said, channel.header, "")
+        elif not (by_row or all_known or said.has(*words.FLOW, *words.QUANTITY)):
+            register = Register(channel, said, words.split_unit(channel.header)[0] or "?", "")
+        else:
+            flow = titled if flow == "" else flow
+            register = Register(channel, said, owner, flow, said.of("tariff"), said.of("phase"))
+        registers.append(register)
+    return registers
 
 
-def _register(channel: Channel, file_name: str, strip_unit: bool, alone: bool) -> Register:
-    bare = words.split_unit(channel.header)[0]
-    obis = re.match(r"(?:Profil )?([+-])A\b", channel.header)  # The meter's own name for the flow.
-    text = {"+": "import", "-": "export"}[obis[1]] if obis else bare
-    text = re.sub(r"\(([ABC])\)", r"phase \1", text)
-    text = words.plain(f"{channel.register} {text}")
-    exports = bool(words.EXPORT.search(text))
-    flows = exports or bool(words.IMPORT.search(text))
-    rest = text
-    for pattern in (words.EXPORT, words.IMPORT, words.QUANTITY):
-        rest = pattern.sub("", rest)
-    tariff, phase = words.TARIFF.search(rest), words.PHASE.search(rest)
-    if channel.home is None and rest.strip() == text:
-        tariff = phase = None  # `T1` and `L2` alone can be homes.
-    elif tariff or phase:
-        rest = words.PHASE.sub("", words.TARIFF.sub("", rest))
-    rest = " ".join(rest.split())
-    if channel.home is not None:
-        home = channel.home
-    elif rest and flows and not channel.unit:
-        home, exports = channel.header, False
-    elif rest and flows and not alone:
-        home = _as_written(rest, bare)
-    elif text and not rest and (flows or not alone):
-        home = file_name
-    else:
-        home = bare if strip_unit and rest else channel.header
-    return Register(channel, home, exports, tariff[0] if tariff else "", phase[0] if phase else "")
+def _flow_in_title(readings: Readings) -> str:
+    """Some portals say only above the table that it holds feed-in."""
+    flows = set()
+    for record in readings.sheet.header.above:
+        for said in map(words.meaning, filter(None, record.cells)):
+            tags = [own for _, own in said.terms if "vague" not in own or said.has("register")]
+            flows |= {flow for flow in words.FLOW if any(flow in own for own in tags)}
+    return "export" if flows - {"production"} == {"export"} else ""
 
 
-def _as_written(rest: str, header: str) -> str:
-    kept = [word for word in re.findall(r"[^\W_]+", header) if words.plain(word) in rest.split()]
-    return " ".join(kept) or rest
+def _without_totals(readings: Readings, registers: list[Register]) -> list[Register]:
+    """The total of several homes is no home."""
+
+    def is_total(register: Register) -> bool:
+        name = register.channel.home or register.channel.header
+        return words.meaning(words.split_unit(name)[0]).only("total", "mean")
+
+    parts = [register for register in registers if not is_total(register)]
+    if len({r.channel.home or r.owner for r in parts}) < 2 or readings.source.options.columns:
+        return registers
+    for register in {*registers}.difference(parts):
+        readings.fates[register.channel] = "left out: is the total of the others"
+    return parts
 
 
-def _without_double_counts(registers: list[Register], source: Source) -> list[Register]:
-    """Where a total stands beside its tariffs or phases, take only the total."""
-    seen: dict[tuple[bool, str, str], Register] = {}
+def _meters(
+    readings: Readings, registers: list[Register], layout: str | None
+) -> list[list[Register]]:
+    """Sort the registers of a wide table, or of one home's rows, into meters."""
+    by_owner: dict[str, list[Register]] = {}
     for register in registers:
-        other = seen.setdefault((register.exports, register.tariff, register.phase), register)
-        if other is not register:
-            both = listed(
-                [f"{r.channel.label} ({r.channel.unit or 'no unit'})" for r in (other, register)]
-            )
-            raise source.error(
-                f"{both} both give the load of {register.home!r}; "
-                "rename one, or choose one with --column"
-            )
-    kept = []
-    for exports in (False, True):
-        found = [register for register in registers if register.exports == exports]
-        whole = [r for r in found if not r.tariff and not r.phase]
-        kept += (
-            whole
-            or [r for r in found if not r.phase]
-            or [r for r in found if not r.tariff]
-            or found
-        )
-    return kept
+        by_owner.setdefault(register.owner, []).append(register)
+    meters = list(by_owner.values())
+    if layout == "homes" and len(meters) == 1:
+        return [[replace(register, tariff="", phase="")] for register in registers]
+    if layout or len(meters) == 1:
+        return meters
+    feeding = sum(all(register.exports for register in meter) for meter in meters)
+    named = readings.source.options.export_columns or all(is_described(r.said) for r in registers)
+    if len(meters) == 2 and feeding == 1 and named:
+        return [registers]  # Import and export, in different words or under two numbers.
+    if _is_sensor(registers[0]):
+        return meters
+    if registers[0].channel.home or registers[0].channel.registers:
+        raise unsettled(readings, registers, "their rows do not say how they differ")
+    described = sum(any(r.flow or not r.owner for r in meter) for meter in meters)
+    if 0 < described < len(meters):
+        raise unsettled(readings, registers, "only some are named as a meter's registers")
+    return meters
+
+
+def _is_sensor(register: Register) -> bool:
+    """Whether its rows' name says what it measures, and not whose it is."""
+    return register.said is not register.channel.said
+
+
+def _as_one(registers: list[Register]) -> list[Register]:
+    """Registers that the user says add up, each under its own name."""
+    if len({(r.channel.home, r.owner) for r in registers if not r.exports}) < 2:
+        return registers
+    return [
+        replace(r, flow=r.flow if r.exports else "import", tariff=r.channel.label, phase="")
+        for r in registers
+    ]
+
+
+def _check_separate(readings: Readings, meters: list[list[Register]]) -> None:
+    """Ask where what seem to be homes behave like the registers of one meter."""
+    column = readings.layout.home
+    kind = None if column is None else identity_kind(readings.sheet.header.names[column])
+    if len(meters) < 2 or kind == "home":
+        return
+    firsts = [meter[0] for meter in meters]
+    if feeding := [meter[0] for meter in meters if all(r.exports for r in meter)]:
+        raise unsettled(readings, firsts, f"{feeding[0].channel.label!r} is only feed-in")
+    if len(meters) > _MOST_REGISTERS:
+        return
+    if kind == "device" and not readings.stamps.repeat:
+        raise unsettled(readings, firsts, "each takes over from another, as a new meter does")
+    named = kind in ("point", "device") or any(map(_is_sensor, firsts))
+    if named or (readings.own_layout and not any(r.channel.unit for r in firsts)):
+        return
+    series = [readings.glance(register.channel) for register in firsts]
+    if len({len(values) for values in series}) == 1 and (why := _kinship(series)):
+        raise unsettled(readings, firsts, why)
+
+
+def _kinship(series: list[Floats]) -> str | None:
+    """What the values have in common that those of separate homes would not."""
+    values = np.nan_to_num(np.column_stack(series))
+    values = values[:, values.any(axis=0)]
+    if len(values) < 20 or values.shape[1] < 2:
+        return None
+    rises = np.diff(values, axis=0)
+    counters = np.asarray((rises >= 0).all(axis=0) & rises.any(axis=0))
+    flows = np.where(counters, rises, values[1:])
+    varied = [n for n in range(flows.shape[1]) if len(np.unique(flows[:, n])) > 10]
+    for one, two in permutations(varied, 2):
+        if counters[one] != counters[two] and np.allclose(flows[:, one], flows[:, two], atol=2e-3):
+            return "one counts up the other"
+        if np.allclose(flows[:, one], 4 * flows[:, two], atol=4e-3):
+            return "one is four times the other, as kW are of a quarter's kWh"
+    running = flows != 0
+    in_turn = np.mean(running.sum(axis=1) == 1) > 0.75 and running.any(axis=1).mean() > 0.95
+    if in_turn and running.mean(axis=0).max() < 0.95 and np.diff(running, axis=0).sum(0).max() > 1:
+        return "they take turns, as tariffs do, or import and export"
+    total = flows[:, flows.sum(axis=0).argmax()]
+    if len(varied) > 2 and np.allclose(2 * total, flows.sum(axis=1), 0.01, 2e-3):
+        return "one is the sum of the others"
+    return None
+
+
+def _name(readings: Readings, meter: list[Register], alone: bool, strip_unit: bool) -> str:
+    """What the rows call the home; else its own words in the header; else the file's name."""
+    first = next((register for register in meter if not register.exports), meter[0])
+    channel, bare = first.channel, words.split_unit(first.channel.header)[0]
+    if channel.home and all(register.channel.home == channel.home for register in meter):
+        return channel.home
+    is_register = len(meter) > 1 or bool(channel.registers) or (first.flow != "" and not alone)
+    if is_register and first.owner and not (alone and channel.registers):
+        text = " ".join([channel.home or "", *channel.registers, bare])
+        kept = [w for w in re.findall(r"[^\W_]+", text) if words.plain(w) in first.owner.split()]
+        return " ".join(kept) or first.owner
+    if alone and (is_register or not bare or (first.flow and not first.owner)):
+        return re.sub(_SUFFIXES, "", Path(readings.source.name).name)
+    if is_register:
+        return " ".join([*channel.registers, bare]).strip() or channel.label
+    return bare if strip_unit and bare and (first.owner or not alone) else channel.header

@@ -1,17 +1,18 @@
 """Load, events and temperature read together, as every baseline command needs them."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from flexmeter.events import Event
 from flexmeter_host.arrays import Floats
 from flexmeter_host.files import words
-from flexmeter_host.files.channels import Readings
-from flexmeter_host.files.events import read_events, requested_events
+from flexmeter_host.files.channels import Channel, Readings
+from flexmeter_host.files.events import marked_events, read_events
 from flexmeter_host.files.load import load_of
 from flexmeter_host.files.options import ReadOptions, Source
 from flexmeter_host.files.table import Table, listed
-from flexmeter_host.files.temperature import named_temperatures, read_temperature, temperature_of
+from flexmeter_host.files.temperature import named_temperatures, outdoor_of, temperature_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,24 +43,33 @@ def read_inputs(
     options: ReadOptions | None = None,
 ) -> Inputs:
     """Without separate files, events and temperature come from the load's table if it has them."""
-    readings = Readings(load, options, "load")
+    readings = Readings(load, options, "load", beside=temperature is not None)
     table = load_of(readings)
     outdoor = None
     if temperature is not None:
-        outdoor = read_temperature(temperature, options)
-        outdoor = _matched(outdoor, table, Source(str(temperature), readings.source.options))
-    elif len(channels := named_temperatures(readings)) == 1:
+        outdoor = outdoor_of(Readings(temperature, options, "temperature", beside=True))
+        outdoor = matched(outdoor, table, Source(str(temperature), readings.source.options))
+    elif channels := own_temperatures(readings, table):
         outdoor = temperature_of(readings, channels).window(table.start_s, table.slots)
 
-    if readings.czech and events in (None, load):
-        schedule = requested_events(readings)
+    if events is None or (events == load and readings.layout.marks):
+        schedule = marked_events(readings, required=events is not None)
     else:
-        schedule = read_events(events, options) if events else []
-    controls = [home for home in table.names if readings.czech and home.lower().endswith("f")]
+        schedule = read_events(events, options)
+    pattern = readings.portal.controls
+    controls = [home for home in table.names if pattern and re.fullmatch(pattern, home)]
     return Inputs(table, schedule, outdoor, controls)
 
 
-def _matched(outdoor: Table, load: Table, source: Source) -> Table:
+def own_temperatures(readings: Readings, load: Table) -> list[Channel]:
+    """The load file's outdoor temperature: one series for all homes, or one for each."""
+    channels = [c for c in named_temperatures(readings) if not readings.is_empty(c)]
+    homes = [channel.home for channel in channels]
+    one_each = len({*homes}) == len(homes) and {*homes} <= {*load.names}
+    return channels if len(channels) == 1 or one_each else []
+
+
+def matched(outdoor: Table, load: Table, source: Source) -> Table:
     """The temperatures on the load's grid, under the load's spelling of each home."""
     spellings = {home.casefold(): home for home in load.names}
     exact = set(load.names)
@@ -71,9 +81,9 @@ def _matched(outdoor: Table, load: Table, source: Source) -> Table:
         if len(names) > 1:
             raise source.error(
                 f"none of {listed(names)} is a home of the load file; "
-                "name the columns after the homes, or keep one column temperature_c"
+                "name the columns after the homes, or choose one with --temperature-column"
             )
-        if not words.TEMPERATURE.search(words.plain(names[0])):
+        if not words.meaning(names[0]).has("temperature"):
             source.say(f"{names[0]!r} is no home of the load file, so it is used for all homes")
     elif without:
         source.say(f"has no temperature for {listed(without)}")

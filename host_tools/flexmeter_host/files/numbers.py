@@ -9,8 +9,9 @@ from flexmeter_host.files.words import unit_named
 
 MISSING = frozenset(
     ("", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "missing")
-) | {"unknown", "unavailable", "\\n", "<na>"}
+) | {"unknown", "unavailable", "\\n", "<na>", "n/e", "---", "m", "no data"}
 
+SIGN = re.compile("[€£$]|Kč")
 _PLAIN = {mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)(e[+-]?\d+)?") for mark in ".,"}
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} ']\d{{3}})+([{mark}]\d*)?")
@@ -36,7 +37,7 @@ def readings(text: str) -> dict[str, float]:
 
 def split_suffix(text: str) -> tuple[str, str | None]:
     """`22 W` as its number and its unit."""
-    found = re.fullmatch(r"(.*\d) ?(\D{1,4})", text)
+    found = re.fullmatch(r"(.*\d) ?(\D{1,4})", text[:80])
     unit = unit_named(found[2]) if found else None
     return (found[1], unit) if found and unit else (text, None)
 

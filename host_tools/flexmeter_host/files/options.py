@@ -1,7 +1,8 @@
 """What a user can say about a file where the file itself leaves it open."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
@@ -35,6 +36,15 @@ class ReadOptions:
     skip_bad: bool = False
     note: Callable[[str], None] = _to_stderr
     """Receives what the reader took each file to be, and its warnings."""
+    time_columns: tuple[str, ...] = ()
+    temperature_columns: tuple[str, ...] = ()
+    export_columns: tuple[str, ...] = ()
+    count_column: str | None = None
+    event_column: str | None = None
+    event_direction: Literal["decrease", "increase"] | None = None
+    layout: Literal["homes", "meter"] | None = None
+    stamps_tz: str | None = None
+    temperature_tz: str | None = None
 
 
 def zone(name: str) -> ZoneInfo:
@@ -54,15 +64,24 @@ class Source:
 
     name: str
     options: ReadOptions
+    has_lines: bool = True
+    """False where the table was made from another format, whose lines are not its own."""
 
     def where(self, line: int | None = None) -> str:
-        return self.name if line is None else f"{self.name}: line {line}"
+        return self.name if line is None or not self.has_lines else f"{self.name}: line {line}"
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.where(line)}: {message}")
 
     def say(self, message: str, line: int | None = None) -> None:
         self.options.note(f"{self.where(line)}: {message}")
+
+    @contextmanager
+    def within_memory(self) -> Iterator[None]:
+        try:
+            yield
+        except MemoryError:
+            raise self.error("does not fit into the memory that is free; split it") from None
 
     def bad(self, message: str, line: int, count: int = 1) -> None:
         """Stop at a bad value, or with --skip-bad report it and let the caller drop it."""

@@ -1,6 +1,5 @@
 """What load files and change logs share: which channels are power, their units and their limits."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +7,25 @@ import numpy as np
 from flexmeter_host.arrays import Floats
 from flexmeter_host.files import words
 from flexmeter_host.files.channels import Channel, Readings
+from flexmeter_host.files.evidence import load_channels
 from flexmeter_host.files.grid import held_intervals
 from flexmeter_host.files.options import ReadOptions
 from flexmeter_host.files.table import Table, listed
 
-_NOT_AVAILABLE_CODES = (-999, -9999, -99999, -32768, 32767, 65535, 99999)
+_NOT_AVAILABLE_CODES = (
+    -999,
+    -999.9,
+    -9999,
+    -9999.9,
+    -9999.99,
+    -999999,
+    999999,
+    -99999,
+    -32768,
+    32767,
+    65535,
+    99999,
+)
 _ONLY_WATTS_REACH = 250
 """Of a home's power in W or kW, only the first can pass this number."""
 
@@ -29,6 +42,7 @@ def read_changes(path: Path, options: ReadOptions | None = None) -> tuple[Table,
     if unit not in words.WATTS:
         raise source.error(f"{channel.label!r} is in {unit}, but a change log holds W or kW")
     table, coverage = held_power(readings, channel, readings.values(channel, unit), unit)
+    readings.say_left_out("load")
     source.say(f"read as a log of changes in {unit}; {readings.zone_text}")
     return Table(table.start_s, [channel.home or channel.header], table.values), coverage
 
@@ -40,33 +54,6 @@ def held_power(
     times_s = readings.timeline(channel).times_s
     intervals = np.array(list(held_intervals(times_s, values * words.WATTS[unit])))
     return Table(int(intervals[0, 0]), [""], intervals[:, 1:2]), intervals[:, 2]
-
-
-def load_channels(readings: Readings) -> list[Channel]:
-    found = [channel for channel in readings.channels if _can_be_load(channel, readings.czech)]
-    parts = [
-        c
-        for c in found
-        if not words.TOTAL.fullmatch(words.plain(words.split_unit(c.home or c.header)[0]))
-    ]
-    found = parts if len(parts) > 1 else found
-    return readings.chosen(found, "load", readings.source.options.columns)
-
-
-def _can_be_load(channel: Channel, czech: bool) -> bool:
-    if czech and channel.header.lower() == "req":
-        return False
-    if words.is_other_quantity(channel.header) or words.is_other_quantity(channel.register):
-        return False
-    if (
-        channel.home
-        and channel.home.startswith("sensor.")
-        and words.is_other_quantity(channel.home)
-    ):
-        return False
-    if channel.unit:
-        return channel.unit in words.WATTS or channel.unit in words.WATT_HOURS
-    return not words.TEMPERATURE.search(words.plain(channel.label))
 
 
 def units_of(readings: Readings, channels: list[Channel]) -> dict[Channel, str]:
@@ -85,14 +72,13 @@ def units_of(readings: Readings, channels: list[Channel]) -> dict[Channel, str]:
 
 
 def _implied_unit(readings: Readings, bare: list[Channel], others: set[str | None]) -> str:
-    if readings.czech:
-        return "kW"
-    if re.fullmatch(r"start( utc.*)?", words.plain(readings.stamps.name)) and others <= {"W"}:
+    is_energy = any(c.said.has("energy", "counter") and c.said.known for c in bare)
+    if readings.own_layout and others <= {"W"} and not is_energy:
         if all(_looks_like_kilo(readings, channel) for channel in bare):
             readings.source.say("the values are very small for W; if they are not W, give --unit")
         return "W"
     for channel in bare:
-        is_power = words.POWER.search(words.plain(channel.label))
+        is_power = words.meaning(channel.label).has("power")
         if not is_power or np.count_nonzero(readings.values(channel) > _ONLY_WATTS_REACH) < 2:
             hint = ", or leave it out with --column" if others else ""
             message = f"nothing says the unit of {channel.label!r}; give --unit W, kW, Wh or kWh"
@@ -116,8 +102,15 @@ def refuse_impossible(
         readings.refuse(
             channel, values, np.flatnonzero(np.abs(values * to_watts) > max_kw * 1000), why
         )
-    for code in {low, high}.intersection(_NOT_AVAILABLE_CODES):
+    refuse_codes(readings, channel, values, {low, high})
+
+
+def refuse_codes(readings: Readings, channel: Channel, values: Floats, seen: set[float]) -> None:
+    """Report those of the values `seen` that stand for "no value"."""
+    for code in seen.intersection(_NOT_AVAILABLE_CODES):
         # It is a real reading if others come close to it.
         if not ((values / code > 0.5) & (values != code)).any():
-            why = "is a meter's code for no value"
+            why = (
+                "is a meter's code for no value" if readings.kind != "prices" else "means no value"
+            )
             readings.refuse(channel, values, np.flatnonzero(values == code), why)

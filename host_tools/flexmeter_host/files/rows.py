@@ -15,6 +15,7 @@ from flexmeter_host.files.dates import Stamps, is_date, parse_stamps
 from flexmeter_host.files.header import named_header
 from flexmeter_host.files.options import ReadOptions
 from flexmeter_host.files.sheet import Sheet, read_sheet
+from flexmeter_host.files.zones import stated_zone
 
 
 class _Columns:
@@ -85,8 +86,9 @@ class Row:
         else:
             stamp = parse_stamps([text], np.array([self.line]), sheet.source)
         stamp = Stamps(stamp.wall_s + days_later * DAY_S, stamp.offset_s)
-        in_utc = words.UTC.search(words.plain(sheet.header.names[self._columns.keys[column]]))
-        return instant_s(text, stamp, sheet.source, self.line, bool(in_utc))
+        name = sheet.header.names[self._columns.keys[column]]
+        zone = stated_zone(name, sheet.header, sheet.source)
+        return instant_s(text, stamp, sheet.source, self.line, zone)
 
 
 def read_rows(
@@ -117,6 +119,6 @@ def rows_of(sheet: Sheet, key: Callable[[str], str]) -> list[Row]:
         is_units = not rows and all(words.unit_named(c) or not words.plain(c) for c in filled)
         if filled and not is_remark and not is_units and cells != header:
             rows.append(Row(line, cells, columns, index))
-    if len(rows) > 1 and words.TOTAL.fullmatch(words.plain(next(iter(rows[-1].cells.values())))):
+    if len(rows) > 1 and words.meaning(next(iter(rows[-1].cells.values()))).only("total", "mean"):
         sheet.source.say("left out this row of totals", rows.pop().line)
     return rows

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -14,19 +14,22 @@ import pandas as pd
 
 from flexmeter_host.arrays import Flags, Floats, Ints
 from flexmeter_host.files import numbers, words
-from flexmeter_host.files.header import FindHeader, Header, Record, sample
+from flexmeter_host.files.header import MAX_COLUMNS, FindHeader, Header, Record, sample
 from flexmeter_host.files.options import ReadOptions, Source
+from flexmeter_host.files.standards import standard_csv
+from flexmeter_host.files.table import listed
 from flexmeter_host.files.text import (
     MAX_SMALL_BYTES,
     MAX_TABLE_BYTES,
     UNDECODED,
+    is_workbook,
     read_bytes,
     to_utf8,
 )
 from flexmeter_host.files.workbook import worksheet_csv
 
-MAX_COLUMNS = 50_000
 MAX_CELLS = 250_000_000
+_BLANK = b"\n,;\t "
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,13 @@ class Labels:
     def where(self, test: Callable[[str], object]) -> Flags:
         return np.array([bool(test(text)) for text in self.texts], bool)[self.codes]
 
+    def mostly(self, test: Callable[[str], object]) -> bool:
+        """Whether half or more of the filled cells pass, in a sample from all over the column."""
+        codes = self.codes[self.codes != self.texts.index("")] if "" in self.texts else self.codes
+        found, counts = np.unique(codes[:: len(codes) // 300 | 1], return_counts=True)
+        passed = [bool(test(self.texts[code])) for code in found]
+        return bool(len(found) and counts[passed].sum() * 2 >= counts.sum())
+
 
 @dataclass(eq=False)
 class Sheet:
@@ -54,12 +64,18 @@ class Sheet:
     points_are_decimal: bool
     """`1.234` cannot be a thousand where commas separate the cells."""
 
+    fates: dict[int, str] = field(default_factory=dict)
+    """What became of each column that holds no values, and why."""
     _labels: dict[int, Labels] = field(default_factory=dict)
+    _rough: dict[int, Floats] = field(default_factory=dict)
 
     def labels(self, column: int) -> Labels:
         if column not in self._labels:
             codes, cells = pd.factorize(self.columns[column].to_numpy())
-            texts = [*map(_text, cells.tolist()), *[""] * bool((codes < 0).any())]
+            texts = cells.tolist()
+            if cells.dtype == object and (codes >= 0).all() and _are_tidy(texts):
+                return self._labels.setdefault(column, Labels(texts, codes))
+            texts = [*map(_text, texts), *[""] * bool((codes < 0).any())]
             merged: dict[str, int] = {}
             recode = np.array([merged.setdefault(text, len(merged)) for text in texts], np.int64)
             self._labels[column] = Labels(list(merged), recode[codes])  # Empty is code -1.
@@ -78,6 +94,42 @@ class Sheet:
     def replace_column(self, column: int, cells: list[str]) -> None:
         self.columns[column] = pd.Series(cells, dtype=object)
         self._labels.pop(column, None)
+        self._rough.pop(column, None)
+
+    def add_column(self, name: str, labels: Labels) -> int:
+        self.header = replace(self.header, names=[*self.header.names, name])
+        self.columns.append(pd.Series(np.array(labels.texts, object)[labels.codes], dtype=object))
+        self._labels.pop(len(self.columns) - 1, None)
+        return len(self.columns) - 1
+
+    def is_numeric(self, column: int) -> bool:
+        return self.columns[column].dtype.kind in "iuf"
+
+    def filled(self, column: int) -> Flags:
+        if self.is_numeric(column):
+            return np.asarray(self.columns[column].notna())
+        return self.labels(column).where(lambda cell: cell.lower() not in numbers.MISSING)
+
+    def rough_numbers(self, column: int) -> Floats:
+        """A column's values without complaint: NaN for words, and 1,234 as about one."""
+        if self.is_numeric(column):
+            return np.asarray(self.columns[column], np.float64)
+        if column not in self._rough:
+            labels = self.labels(column)
+            found = (numbers.readings(numbers.split_suffix(text)[0]) for text in labels.texts)
+            values = [min(read.values(), key=abs, default=np.nan) for read in found]
+            self._rough[column] = np.array(values)[labels.codes]
+        return self._rough[column]
+
+    def find(self, name: str, flag: str) -> int:
+        """The column that a flag names, by its header or by its number."""
+        names = [text.casefold() for text in self.header.names]
+        if name.casefold() in names:
+            return names.index(name.casefold())
+        if name.isdecimal() and 0 < int(name) <= len(names):
+            return int(name) - 1
+        found = listed([text for text in self.header.names if text], 20)
+        raise self.source.error(f"{flag} {name!r} is not there; choose from {found}")
 
     def name(self, text: str, line: int) -> str:
         """Text that will be shown as a name, so every letter of it has to be right."""
@@ -90,7 +142,7 @@ class Sheet:
         """A column's values, each of which may be followed by `unit`."""
         small = unit in ("kW", "MW", *words.DEGREES)  # These stay below a thousand.
         cells = self.columns[column]
-        if cells.dtype.kind in "iuf":
+        if self.is_numeric(column):
             return np.asarray(cells.to_numpy().take(rows), np.float64)
         codes, distinct = pd.factorize(cells.to_numpy(object)[rows], use_na_sentinel=False)
         values, unread = np.full(len(distinct), np.nan), []
@@ -147,17 +199,38 @@ def read_sheet(
 ) -> Sheet:
     """Read a table. Without `is_text`, which picks columns by name, it is small and all text."""
     source = Source(str(path), options or ReadOptions())
-    data = read_bytes(path, source, MAX_TABLE_BYTES if is_text else MAX_SMALL_BYTES)
-    workbook = data.startswith(b"PK\x03\x04")
-    data = worksheet_csv(data, source, kind) if workbook else to_utf8(data, source)
+    with source.within_memory():
+        data = read_bytes(path, source, MAX_TABLE_BYTES if is_text else MAX_SMALL_BYTES)
+        workbook = is_workbook(data)
+        data = worksheet_csv(data, source, kind) if workbook else to_utf8(data, source)
+        if converted := standard_csv(data, source):
+            data, source = converted, replace(source, has_lines=False)
+        if not data[-2000:].strip(_BLANK):
+            data = data[: data.find(b"\n", len(data.rstrip(_BLANK))) + 1 or None]
+        return _sheet(_unwrapped(data), source, workbook, find_header, is_text)
+
+
+def _unwrapped(data: bytes) -> bytes:
+    """A spreadsheet that opened CSV as one column saves each row as one quoted cell."""
+    lines = data[:20_000].split(b"\n")[:-1]
+    if len(lines) < 2 or not all(re.fullmatch(rb'"([^"]|"")*[,;]([^"]|"")*"', x) for x in lines):
+        return data
+    return re.sub(rb'(?m)^"|"$', b"", data).replace(b'""', b'"')
+
+
+def _sheet(
+    data: bytes,
+    source: Source,
+    workbook: bool,
+    find_header: FindHeader,
+    is_text: Callable[[str], bool] | None,
+) -> Sheet:
     separator, records = sample(data, source, "," if workbook else None)
     header = find_header(records, source)
     body = [record for record in records if record.line > header.line]
     width = max([len(header.names), *(len(record.cells) for record in body)]) + 1
     line_count = data.count(b"\n") + (not data.endswith(b"\n")) - header.line
-    if width > MAX_COLUMNS or width * line_count > MAX_CELLS:
-        limits = f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
-        raise source.error(f"has more than the limit of {limits}; split it")
+    _check_cells(data, separator, width, line_count, source)
 
     mark = _stated_mark(source.options)
     points = separator == "," and mark != "," and not workbook
@@ -173,6 +246,21 @@ def read_sheet(
         _refuse_cut_end(sheet, data, separator)
         _warn_of_short_rows(sheet, data, separator)
     return sheet
+
+
+def _check_cells(data: bytes, separator: str, width: int, rows: int, source: Source) -> None:
+    if width > MAX_COLUMNS or width * rows > MAX_CELLS:
+        limits = f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
+        raise source.error(f"has more than the limit of {limits}; split it")
+    # An empty cell costs as much memory as a full one. A row with a stamp has ten characters.
+    short = width * rows > max(2 * len(data), 5_000_000)
+    if short or (rows > 500_000 and len(data) - data.count(separator.encode()) < 10 * rows):
+        raise source.error(f"has {rows:,} rows, most of them empty or cut short; delete those")
+
+
+def _are_tidy(cells: list[object]) -> bool:
+    """A quick test for many stamps, which spares looking at each."""
+    return {*map(type, cells)} == {str} and bool(re.fullmatch("[-+:.0-9TZ]*", "".join(cells)))  # type: ignore[arg-type]
 
 
 def _text(cell: object) -> str:
@@ -219,6 +307,8 @@ def _parse(
     except pd.errors.EmptyDataError:
         return pd.DataFrame(columns=range(width), dtype=object)
     except (pd.errors.ParserError, OverflowError) as error:
+        if "out of memory" in str(error):
+            raise MemoryError from error
         found = re.search(r"in line (\d+)|at row (\d+)", str(error))
         if found and found[1]:
             raise source.error(_EXTRA_CELLS, header_line + int(found[1])) from error
@@ -250,6 +340,9 @@ _EXTRA_CELLS = (
 def _refuse_extra_cells(sheet: Sheet) -> None:
     for column in range(len(sheet.header.names), len(sheet.columns)):
         filled = sheet.labels(column).where(bool)
+        if filled.any() and column > len(sheet.header.names):  # After an empty column.
+            sheet.source.say("left out what stands beside the table", sheet.lines[filled.argmax()])
+            break
         if filled.any():
             raise sheet.source.error(_EXTRA_CELLS, int(sheet.lines[filled.argmax()]))
     del sheet.columns[len(sheet.header.names) :]

@@ -1,103 +1,95 @@
-"""Finds a table's stamps, in one column or as date and time, and the rows that have one."""
+"""Reads a table's stamps, and finds the rows that hold readings."""
 
-import re
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import numpy as np
 
 from flexmeter.units import DAY_S
-from flexmeter_host.arrays import Floats, Ints
+from flexmeter_host.arrays import Flags, Floats, Ints
 from flexmeter_host.files import dates, numbers, words
-from flexmeter_host.files.clock import NOT_A_STAMP
+from flexmeter_host.files.clock import NOT_A_STAMP, candidates_s
 from flexmeter_host.files.dates import Stamps
 from flexmeter_host.files.header import undecoded_hint
 from flexmeter_host.files.sheet import Labels, Sheet
+from flexmeter_host.files.time_columns import SLOT_NUMBER, TimeColumns, combined, find_time_columns
+from flexmeter_host.files.words import Edge, Portal
+from flexmeter_host.files.zones import stated_zone, zone_in
 
-Edge = Literal["start", "end"]
-
-# The second form is Open-Meteo's, whose title ends with the zone and its abbreviation.
-_UTC_IN_TITLE = r"(time ?zone|times? in|zeitzone) (utc|gmt)(?! \d)|timezone .* (gmt|utc) (gmt|utc)$"
+_STEPS_S = {24: 3600, 48: 1800, 96: 900, 288: 300}
+_LONGEST_READING_S = 6 * 3600
 
 
 @dataclass(frozen=True)
 class StampColumns:
-    columns: list[int]
-    """Every column of dates or times, used or not."""
     name: str
     rows: Ints
     """The rows of the sheet that hold readings. The arrays below have one entry for each."""
     stamps: Stamps
     length_s: Floats | None
-    """Where the table gives both ends of each interval."""
+    """Where the table gives the length of each interval."""
     edge: Edge | None
-    in_utc: bool
+    zone: tzinfo | None
+    """Where the file or a flag states it."""
     repeat: bool
     """Whether stamps recur throughout, as they do in a long table."""
 
 
-def find_stamps(sheet: Sheet) -> StampColumns:
-    days, clocks = _time_columns(sheet)
-    parts = {edge: _parts(sheet, days, clocks, edge) for edge in ("start", "end", None)}
-    edge: Edge | None = "start" if parts["start"] else None if parts[None] else "end"
-    if edge is None and parts["end"] and parts["end"][0] == parts[None][0]:
-        edge = "end"  # A date beside the time at which each interval ends.
-    used = parts[edge]
-    if not used:
-        raise sheet.source.error("has no dates; add a column of stamps named start")
-    labels = _joined(sheet, used)
-    ranges = [dates.range_start(text) for text in labels.texts[:50]]
-    if any(ranges):
-        labels = Labels([dates.range_start(text) or text for text in labels.texts], labels.codes)
-    ends = _joined(sheet, parts["end"]) if parts["end"] and edge != "end" else None
+def find_stamps(sheet: Sheet, portal: Portal, instants: bool) -> StampColumns:
+    """With `instants`, as for temperature, an hour's number is a time and not an interval."""
+    found, options = find_time_columns(sheet), sheet.source.options
+    used, ending, edge = _edges(sheet, found)
+    labels, ends = _joined(sheet, used), _joined(sheet, ending) if ending else None
+    ranges = None if ends or found.numbered is not None else _ranges(labels)
+    if ranges:
+        labels, ends, edge = *ranges, "start"
     stamps, end_stamps = _parse(sheet, labels, ends)
-    rows = _rows_with_readings(sheet, labels, stamps, used[0])
-    name = " ".join(sheet.header.names[column] for column in used)
-    titled_utc = re.search(_UTC_IN_TITLE, words.plain(sheet.header.title))
+    length_s = None if end_stamps is None else _lengths_s(stamps, end_stamps)
+    used += [] if found.numbered is None else [found.numbered]
+    name = " ".join(sheet.header.names[column] for column in used).strip()
+    sheet.fates |= dict.fromkeys(ending, "the end of each interval")
+    sheet.fates |= dict.fromkeys(used, "the stamps")
+    zone = _zone(sheet, name, portal, options.temperature_tz if instants else options.stamps_tz)
+    stamps = _with_zone_column(sheet, stamps)
+    if found.numbered is not None:
+        stamps, edge, step_s = _numbered(sheet, stamps, found.numbered, zone, portal, instants)
+        labels = combined([labels, sheet.labels(found.numbered)], "{} {}".format)
+        length_s = None if instants else np.full(len(sheet.lines), step_s)
+    rows = _rows_with_readings(sheet, labels, stamps, length_s, used)
+    length_s = None if length_s is None else length_s[rows]
+    if ranges and length_s is not None and not (length_s > 0).all():
+        length_s = None
+    stamps = stamps.take(rows)
+    if edge != "start":
+        stamps = _with_ends_of_days(stamps)
     return StampColumns(
-        days + clocks,
-        name,
-        rows,
-        _with_header_offset(stamps.take(rows), name),
-        None if end_stamps is None else _lengths_s(stamps, end_stamps)[rows],
-        "start" if any(ranges) or ends else edge,
-        bool(words.UTC.search(words.plain(name)) or titled_utc),
-        len(labels.texts) < 0.7 * len(rows),
+        name, rows, stamps, length_s, edge, zone, len(labels.texts) < 0.7 * len(rows)
     )
 
 
-def _time_columns(sheet: Sheet) -> tuple[list[int], list[int]]:
-    days, clocks, named = [], [], []
-    for column, name in enumerate(sheet.header.names):
-        if words.names_time(name):
-            named.append(column)
-        if sheet.columns[column].dtype.kind in "iuf":
-            continue
-        cells = [record.cell(column) for record in sheet.sample if record.cell(column)]
-        if sum(map(dates.is_date, cells)) * 2 >= len(cells) > 0:
-            days.append(column)
-        elif sum(map(dates.is_time_of_day, cells)) * 2 >= len(cells) > 0:
-            clocks.append(column)
-    if not days:  # Serial numbers or Unix times, which only the header tells from readings.
-        named = [n for n in named if n not in clocks]
-        days = [n for n in named if any(dates.counted(r.cell(n)) for r in sheet.sample)] or named[
-            :1
-        ]
-    return days, clocks
+def _edges(sheet: Sheet, found: TimeColumns) -> tuple[list[int], list[int], Edge | None]:
+    """The columns of the stamps, those of the ends if there are both, and the stamps' edge."""
 
+    def parts(edge: Edge | None) -> list[int]:
+        days, clocks = (
+            [n for n in columns if words.edge_named(sheet.header.names[n]) == edge]
+            for columns in (found.days, found.clocks)
+        )
+        return (days or found.days)[:1] + clocks[:1] if days or clocks else []
 
-def _edge_named(name: str) -> Edge | None:
-    text = words.plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
-    return "start" if words.START.search(text) else "end" if words.END.search(text) else None
-
-
-def _parts(sheet: Sheet, days: list[int], clocks: list[int], edge: str | None) -> list[int]:
-    """The date column and perhaps a time column that together give that edge."""
-    names = sheet.header.names
-    own_days = [n for n in days if _edge_named(names[n]) == edge]
-    own_days.sort(key=lambda n: not words.UTC.search(words.plain(names[n])))
-    clock = [n for n in clocks if _edge_named(names[n]) == edge][:1]
-    return (own_days or days)[:1] + clock if days and (own_days or clock) else []
+    start, end, plain = parts("start"), parts("end"), parts(None)
+    if len(start) == len(end) == 1 and len(plain) == 2:
+        return plain, [], None  # The first and last day of the export, beside the stamps.
+    if start:
+        return start + plain[1:] * (len(start) == 1 and not end), end, "start"
+    if end and (not plain or end[0] == plain[0]):
+        return end, [], "end"
+    # Under headers in an unknown language, a column that runs a row ahead holds the ends.
+    for first, second in (pair[:2] for pair in (found.clocks, found.days) if len(pair) > 1):
+        one, two = sheet.labels(first), sheet.labels(second)
+        if len(one.texts) > 4 and one.texts[1:4] == two.texts[:3]:
+            return [*plain[:-1], first], [*plain[:-1], second], "start"
+    return plain, end, "start" if end else None
 
 
 def _joined(sheet: Sheet, columns: list[int]) -> Labels:
@@ -105,12 +97,22 @@ def _joined(sheet: Sheet, columns: list[int]) -> Labels:
     if len(columns) == 1:
         return days
     clocks = sheet.labels(columns[1])
-    pairs, codes = np.unique(days.codes * len(clocks.texts) + clocks.codes, return_inverse=True)
-    texts = [
-        dates.at_time(days.texts[day], clocks.texts[clock])
-        for day, clock in zip(*np.divmod(pairs, len(clocks.texts)), strict=True)
-    ]
-    return Labels(texts, codes)
+    if "" in days.texts:  # A date may stand only in the first row of its day.
+        repeats = ~days.where(bool) & clocks.where(dates.is_time_of_day)
+        latest = np.maximum.accumulate(np.where(repeats, 0, np.arange(len(repeats))))
+        days = Labels(days.texts, days.codes[latest]) if repeats.mean() > 0.5 else days
+    return combined([days, clocks], dates.at_time)
+
+
+def _ranges(labels: Labels) -> tuple[Labels, Labels] | None:
+    """The starts and ends, where the stamps are ranges."""
+    first = [pair for text in labels.texts[:50] if (pair := dates.halves(text))]
+    # In `2024-01-31 18:00-05:00` the second half is an offset, which hardly ever changes.
+    tight = [text for text in labels.texts[:50] if text[-6:-5] == "-" and text[-7:-6].isdigit()]
+    if not first or (tight and len({text[-5:] for text in tight}) < 3):
+        return None
+    pairs = [dates.halves(text) or (text, "") for text in labels.texts]
+    return Labels([p[0] for p in pairs], labels.codes), Labels([p[1] for p in pairs], labels.codes)
 
 
 def _parse(sheet: Sheet, starts: Labels, ends: Labels | None) -> tuple[Stamps, Stamps | None]:
@@ -124,13 +126,93 @@ def _parse(sheet: Sheet, starts: Labels, ends: Labels | None) -> tuple[Stamps, S
     return stamps.take(starts.codes), stamps.take(ends.codes + len(starts.texts)) if ends else None
 
 
-def _with_header_offset(stamps: Stamps, name: str) -> Stamps:
-    """Apply a fixed offset that stands in the header, as in `Time (UTC+01:00)`."""
-    found = re.search(r"(?:utc|gmt) ?([+-])(\d\d?)(?::?(\d\d))?", name, re.I)
-    if not found:
-        return stamps
-    offset_s = int(found[1] + "1") * (int(found[2]) * 3600 + int(found[3] or 0) * 60)
-    return Stamps(stamps.wall_s, np.nan_to_num(stamps.offset_s, nan=offset_s), stamps.has_hour_24)
+def _zone(sheet: Sheet, name: str, portal: Portal, flag: str | None) -> tzinfo | None:
+    source = sheet.source
+    if flag:
+        if given := zone_in(flag, source):
+            return given
+        raise source.error(
+            f"{flag!r} is no time zone; give one such as UTC, UTC+1 or Europe/Prague"
+        )
+    return stated_zone(name, sheet.header, source) or zone_in(portal.zone or "", source)
+
+
+def _with_zone_column(sheet: Sheet, stamps: Stamps) -> Stamps:
+    """Give each stamp the offset of the zone in its row, if there is a column of zones."""
+    offset_s = stamps.offset_s.copy()
+    for column, name in enumerate(sheet.header.names):
+        if sheet.is_numeric(column) or not words.meaning(name).only("zone"):
+            continue
+        sheet.fates[column] = "the zone of each stamp"
+        labels = sheet.labels(column)
+        for code, text in enumerate(labels.texts[:100]):
+            rows = np.flatnonzero((labels.codes == code) & np.isnan(offset_s))
+            rows = rows[~np.isnan(stamps.wall_s[rows])]
+            if not np.isnan(fixed_s := dates.offset_named(text)):
+                offset_s[rows] = fixed_s
+            elif zone := zone_in(text, sheet.source):
+                early_s, late_s = candidates_s(stamps.take(rows), sheet.source, None, zone)
+                offset_s[rows] = np.where(early_s == late_s, stamps.wall_s[rows] - early_s, np.nan)
+    return replace(stamps, offset_s=offset_s)
+
+
+def _numbered(
+    sheet: Sheet, days: Stamps, column: int, zone: tzinfo | None, portal: Portal, instants: bool
+) -> tuple[Stamps, Edge | None, float]:
+    """Stamps from dates and the numbers of their hours or periods; their edge; and the step."""
+    source, labels, name = sheet.source, sheet.labels(column), sheet.header.names[column]
+    found = [SLOT_NUMBER.match(text) for text in labels.texts]
+    number = np.array([int(match[1]) if match else np.nan for match in found])[labels.codes]
+    known = np.flatnonzero(~np.isnan(number + days.wall_s))
+    if not len(known):
+        return replace(days, wall_s=days.wall_s + number), None, 3600
+    low, high = number[known].min(), number[known].max()
+    hourly = words.meaning(name).has("hour") and bool(high <= 25)
+    steps_s = [s for full, s in _STEPS_S.items() if abs(high - full) <= full / 24] or [
+        3600
+    ] * hourly
+    step_s = 60 * (source.options.step_minutes or 0) or next(iter(steps_s), 0)
+    if not step_s:
+        raise source.error(f"nothing says how long each {name!r} is; give --step-minutes")
+
+    # On the day of a clock change, most count the hours that pass and some follow the clock.
+    midnights_s, day = np.unique(days.wall_s[known], return_inverse=True)
+    edges = Stamps(
+        np.append(midnights_s, midnights_s + DAY_S), np.full(2 * len(midnights_s), np.nan)
+    )
+    from_s, until_s = np.split(candidates_s(edges, source, None, zone)[0], 2)
+    slots = np.nan_to_num(until_s - from_s, nan=DAY_S) // step_s
+    last = np.zeros(len(midnights_s))
+    np.maximum.at(last, day, number[known])
+    flag = source.options.temperature_stamps if instants else source.options.stamps
+    edge: Edge | None = "start" if low == 0 else "end" if (last >= slots).any() else None
+    edge = edge or flag or words.edge_named(name) or portal.stamps
+    if edge is None and not instants:
+        raise source.error(
+            f"{name!r} may count from 0 or from 1; give --stamps start if the first of a day is 0, "
+            "or --stamps end if it is 1"
+        )
+    last += edge == "start"
+    counted = (slots != DAY_S // step_s) & (last != DAY_S // step_s)
+    offset_s = days.offset_s.copy()
+    offset_s[known] = np.where(counted[day], (midnights_s - from_s)[day], offset_s[known])
+    wall_s = days.wall_s + number * step_s
+    beyond = number[known] + (edge == "start") > np.maximum(slots, DAY_S // step_s)[day]
+    wall_s[known[beyond]] = np.nan
+    return Stamps(wall_s, offset_s), None if instants else edge, step_s
+
+
+def _with_ends_of_days(stamps: Stamps) -> Stamps:
+    """Some end a day at 23:59, and some at 00:00 of its own date."""
+    wall_s = stamps.wall_s
+    late = wall_s % DAY_S >= DAY_S - 60
+    if late.any() and not (wall_s[~late] % 900).any() and not late.all():
+        return Stamps(np.where(late, np.ceil(wall_s / 900) * 900, wall_s), stamps.offset_s, True)
+    midnight = wall_s % DAY_S == 0
+    back_s = -np.diff(wall_s, prepend=wall_s[0])
+    if midnight[-1] and ((back_s >= DAY_S - 3600) & (back_s < DAY_S))[midnight].all():
+        return Stamps(wall_s + DAY_S * midnight, stamps.offset_s, True)
+    return stamps
 
 
 def _lengths_s(starts: Stamps, ends: Stamps) -> Floats:
@@ -138,8 +220,8 @@ def _lengths_s(starts: Stamps, ends: Stamps) -> Floats:
     length_s = np.ceil(length_s / 60) * 60  # Some write the end as 00:14:59.
     length_s[length_s < -DAY_S / 2] += DAY_S  # An end of 00:00 beside the start's date.
     # Across a clock change the two local stamps are an hour off; such rows are rare.
-    for shifted in (length_s <= 0, length_s > 3600):
-        if shifted.mean() < 0.2:
+    for shifted in (length_s <= 0, (length_s > 3600) & (length_s <= 7200)):
+        if shifted.sum() <= max(0.2 * len(shifted), len(shifted) > 2):
             length_s[shifted] -= np.where(length_s[shifted] <= 0, -3600, 3600)
     # Others write it as 00:14.
     gaps_s = np.diff(np.unique(starts.wall_s[~np.isnan(starts.wall_s)]))
@@ -148,28 +230,55 @@ def _lengths_s(starts: Stamps, ends: Stamps) -> Floats:
     return np.asarray(length_s)
 
 
-def _rows_with_readings(sheet: Sheet, labels: Labels, stamps: Stamps, column: int) -> Ints:
+def _rows_with_readings(
+    sheet: Sheet, labels: Labels, stamps: Stamps, length_s: Floats | None, used: list[int]
+) -> Ints:
     """Leave out empty rows, remarks, totals and repeated headers; report other unstamped rows."""
-    unstamped = np.flatnonzero(np.isnan(stamps.wall_s))
-    names = [name.casefold() for name in sheet.header.names]
+    source, names = sheet.source, [name.casefold() for name in sheet.header.names]
+    stamped = ~np.isnan(stamps.wall_s)
     wrong = []
-    for row, cells in sheet.filled_rows(unstamped):
+    for row, cells in sheet.filled_rows(np.flatnonzero(~stamped)):
         line, label = int(sheet.lines[row]), next(cell for cell in cells if cell)
-        if cells[column].casefold() == names[column] != "":
-            if [cell.casefold() for cell in cells] != names:
-                raise sheet.source.error("another header starts here; split the file", line)
-        elif any(
-            words.TOTAL.match(words.plain(cell)) for cell in (label, cells[column], cells[-1])
-        ):
-            sheet.source.say("left out this row of totals", line)
-        elif any(map(numbers.is_number, cells)) and not label.startswith("#"):
+        stamp = cells[used[0]]
+        if [cell.casefold() for cell in cells] == names or label.startswith("#"):
+            continue
+        if any(_names_total(cell) for cell in (label, *(cells[n] for n in used), cells[-1])):
+            source.say("left out this row of totals", line)
+        elif _is_footer(stamps, stamped, row, label):
+            source.say("left out what stands below the table", line)
+            stamped[row:] = False
+            break
+        elif stamp.casefold() == names[used[0]] != "":
+            raise source.error("another header starts here; split the file", line)
+        elif any(numbers.is_number(c) for n, c in enumerate(cells) if n not in used):
             wrong.append(row)
-            if not sheet.source.options.skip_bad:
+            if not source.options.skip_bad:
                 break
     if wrong:
         text = labels.at(wrong[0])[:60]
         message = f"{text!r} {NOT_A_STAMP}{undecoded_hint(text)}"
-        sheet.source.bad(message, int(sheet.lines[wrong[0]]), len(wrong))
-    if len(unstamped) == len(sheet.lines):
-        raise sheet.source.error("has a header but no readings; export it again")
-    return np.flatnonzero(~np.isnan(stamps.wall_s))
+        source.bad(message, int(sheet.lines[wrong[0]]), len(wrong))
+    if not stamped.any():
+        raise source.error("has a header but no readings; export it again")
+    if (
+        length_s is not None
+        and 0 < (sums := stamped & (length_s > _LONGEST_READING_S)).mean() < 0.2
+    ):
+        source.say(f"left out {sums.sum()} totals of days or longer", sheet.lines[sums.argmax()])
+        stamped &= ~sums
+    return np.flatnonzero(stamped)
+
+
+def _names_total(cell: str) -> bool:
+    terms = words.meaning(cell).terms
+    return bool(terms and terms[0][1] & {"total", "mean", "extreme"})
+
+
+def _is_footer(stamps: Stamps, stamped: Flags, row: int, first_cell: str) -> bool:
+    """Whether words start here that no reading follows, but at most the sums of whole days."""
+    if not stamped[:row].any() or any(map(str.isdigit, first_cell)):
+        return False
+    below_s = stamps.wall_s[row:][stamped[row:]]
+    return not len(below_s) or (
+        not (below_s % DAY_S).any() and below_s[0] <= np.nanmax(stamps.wall_s[:row])
+    )

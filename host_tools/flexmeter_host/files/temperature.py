@@ -11,41 +11,68 @@ from flexmeter_host.files.channels import Channel, Readings
 from flexmeter_host.files.grid import Spans, check_span, interval_spans, side_by_side
 from flexmeter_host.files.load import summary
 from flexmeter_host.files.options import ReadOptions
-from flexmeter_host.files.table import Table
+from flexmeter_host.files.table import Table, listed
 from flexmeter_host.files.timeline import Timeline
 
 STALE_S = 6 * 3600
 COLDEST_C, HOTTEST_C = -70, 70
 
+_UNRELATED = ("never", "other", "weather", "room", "not_outdoor", "price", "year", "month", "hour")
 _TO_CELSIUS = {"°C": (0.0, 1.0), "°F": (32.0, 5 / 9), "K": (273.15, 1.0)}
 
 
 def read_temperature(path: Path, options: ReadOptions | None = None) -> Table:
     """One column of °C for all homes, or one for each."""
-    readings = Readings(path, options, "temperature")
-    channels = named_temperatures(readings) or [
-        channel
-        for channel in readings.channels
-        if channel.unit is None and not words.is_other_quantity(channel.header)
-    ]
+    return outdoor_of(Readings(path, options, "temperature"))
+
+
+def outdoor_of(readings: Readings) -> Table:
+    """From the columns named as temperatures, else from those that nothing speaks against."""
+    channels = named_temperatures(readings) or [c for c in readings.channels if may_be_degrees(c)]
+    columns = {channel.column for channel in channels}
+    # Several columns are homes only where nothing shows this to be a weather station's table.
+    others = [c for c in readings.channels if c.column not in columns and c.said.has(*_UNRELATED)]
+    unnamed = others and not any(c.unit or c.said.has("temperature") for c in channels)
+    one_place = readings.layout.home is not None or all(c.said.known for c in channels)
+    several = len(columns) > 1 and (one_place or unnamed) and not readings.own_layout
+    if several and not readings.source.options.temperature_columns:
+        names = listed([*dict.fromkeys(channel.header for channel in channels)], 20)
+        raise readings.source.error(
+            f"has the columns {names}; choose one with --temperature-column"
+        )
     return temperature_of(readings, channels)
+
+
+def may_be_degrees(channel: Channel) -> bool:
+    said = channel.said
+    unrelated = said.has("never") or (said.known and said.has(*_UNRELATED, *words.FLOW, "power"))
+    return channel.unit in words.DEGREES or (channel.unit is None and not unrelated)
 
 
 def named_temperatures(readings: Readings) -> list[Channel]:
     """The channels that their name or unit shows to be temperatures; outdoor ones if marked."""
+    if asked := readings.source.options.temperature_columns:
+        return readings.named(asked, "--temperature-column")
+    said = {c: words.meaning(c.home or "").tags | c.said.tags for c in readings.channels}
     found = [
         channel
-        for channel in readings.channels
-        if channel.unit in words.DEGREES
-        or (not channel.unit and words.TEMPERATURE.search(words.plain(channel.label)))
+        for channel, tags in said.items()
+        if channel.unit in words.DEGREES or (not channel.unit and "temperature" in tags)
     ]
-    found = [c for c in found if not words.NOT_OUTDOOR.search(words.plain(c.label))]
-    return [c for c in found if words.OUTDOOR.search(words.plain(c.label))] or found
+    found = [c for c in found if not said[c] & {"room", "not_outdoor"}]
+    for tags, wanted in (({"status", "other"}, False), ({"extreme"}, False), ({"outdoor"}, True)):
+        found = [c for c in found if bool(said[c] & tags) == wanted] or found
+    if len({channel.column for channel in found}) > 1:
+        found = [channel for channel in found if not readings.is_empty(channel)] or found
+    return found
 
 
 def temperature_of(readings: Readings, channels: list[Channel]) -> Table:
     source = readings.source
-    channels = readings.chosen(channels, "temperature")
+    if readings.kind == "temperature":
+        rest = dict.fromkeys(readings.channels, "is not named as the outdoor temperature")
+        readings.choose(rest | dict.fromkeys(channels), "temperature", "--temperature-column")
+        readings.say_left_out("temperature")
     columns: dict[str, Table] = {}
     spans: dict[Timeline, tuple[Spans, str]] = {}
     taken_as = {}
@@ -57,9 +84,13 @@ def temperature_of(readings: Readings, channels: list[Channel]) -> Table:
         bare = words.split_unit(channel.header)[0] if len(channels) > 1 else channel.header
         name = readings.sheet.name(channel.home or bare, readings.sheet.header.line)
         if name in columns:
-            raise source.error(f"has two temperatures for {name!r}; remove or rename one")
+            raise source.error(
+                f"has two temperatures for {name!r}; choose one of "
+                f"{listed([c.label for c in channels])} with --temperature-column"
+            )
         columns[name] = spans[timeline][0].means(_celsius(readings, channel, unit))
         taken_as[f"{unit} {spans[timeline][1]}"] = True
+        readings.fates[channel] = f"the temperature: {unit} {spans[timeline][1]}"
     table = side_by_side(columns, source)
     source.say(f"read as {'; '.join(taken_as)}; {readings.zone_text}")
     source.say(summary(table, "temperature"))
@@ -78,7 +109,7 @@ def _celsius(readings: Readings, channel: Channel, unit: str) -> Floats:
     values = readings.values(channel, unit)
     zero, scale = _TO_CELSIUS[unit]
     wrong = ((values - zero) * scale < COLDEST_C) | ((values - zero) * scale > HOTTEST_C)
-    why = f"is no outdoor temperature in {unit} (see --temperature-unit)"
+    why = f"is no outdoor temperature in {unit} (see --temperature-unit and --temperature-column)"
     readings.refuse(channel, values, np.flatnonzero(wrong), why)
     unstated = channel.unit is None and not readings.source.options.temperature_unit
     if unstated and np.count_nonzero(values > 42) > 0.1 * np.count_nonzero(~np.isnan(values)):

@@ -12,9 +12,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from flexmeter_host.files.options import ReadOptions, Source
+from flexmeter_host.files.table import listed
 
 MAX_TABLE_BYTES = 2 << 30
 MAX_SMALL_BYTES = 32 << 20
+MAX_PACKING = 100
+"""Past MAX_SMALL_BYTES, a file may unpack to so many times its size. Readings reach about 10."""
 UNDECODED = "\ufffd"
 
 _MARKS = (
@@ -30,7 +33,8 @@ _ALPHABETS = {
     "cp1250": ("áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
 }
 _ZONES = {
-    "cp1252": "(?i)amsterdam|brussels|copenhagen|lisbon|madrid|oslo|paris|rome|stockholm|zurich",
+    "cp1252": "(?i)amsterdam|brussels|copenhagen|lisbon|madrid|oslo|paris|rome|stockholm|zurich"
+    "|berlin|dublin|helsinki|london|luxembourg|vienna",
     "cp1250": "(?i)bratislava|bucharest|budapest|ljubljana|prague|warsaw|zagreb",
 }
 _ACCENTED_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][A-Za-z\x80-\xff]{0,30}")
@@ -53,8 +57,8 @@ def read_bytes(path: Path, source: Source, limit: int) -> bytes:
             data = _read_at_most(sys.stdin.buffer, source, limit)
         else:
             with open(path, "rb") as stream:
-                if Path(path).stat().st_size > limit:
-                    raise _too_large(source, limit)
+                size = Path(path).stat().st_size
+                _check_size(size, size, source, limit)
                 data = _read_at_most(stream, source, limit)
     except OSError as error:
         raise source.error(f"{error.strerror}; check the path and its permissions") from error
@@ -78,38 +82,54 @@ def to_utf8(data: bytes, source: Source) -> bytes:
     except UnicodeError as error:
         raise source.error(f"is not valid {encoding}; give the right --encoding") from error
     if b"\r" in data:
-        data = re.sub(rb"\r\r?\n?", b"\n", data)
+        for end in (b"\r\r\n", b"\r\n", b"\r\r", b"\r"):
+            data = data.replace(end, b"\n")
     return data.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").removesuffix(b"\x1a")
 
 
-def _read_at_most(stream: BinaryIO | io.BufferedIOBase, source: Source, limit: int) -> bytes:
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def _read_at_most(
+    stream: BinaryIO | io.BufferedIOBase, source: Source, limit: int, packed: BinaryIO | None = None
+) -> bytes:
     content = io.BytesIO()
     while chunk := stream.read(1 << 22):
-        if content.write(chunk) and content.tell() > limit:
-            raise _too_large(source, limit)
+        content.write(chunk)
+        _check_size(content.tell(), (packed or content).tell(), source, limit)
     return content.getvalue()
 
 
-def _too_large(source: Source, limit: int) -> Exception:
-    return source.error(f"holds more than the limit of {limit >> 20} MiB; split it")
+def _check_size(size: int, packed_size: int, source: Source, limit: int) -> None:
+    if size > limit:
+        raise source.error(f"holds more than the limit of {limit >> 20} MiB; split it")
+    if size > max(MAX_SMALL_BYTES, MAX_PACKING * packed_size):
+        raise source.error(
+            f"unpacks to more than the limit of {MAX_PACKING} times its size; "
+            "if it is sound, give it as a plain CSV file"
+        )
 
 
 def _unpacked(data: bytes, source: Source, limit: int) -> bytes:
     if data.startswith(b"\x1f\x8b"):
-        data = _read_at_most(gzip.GzipFile(fileobj=io.BytesIO(data)), source, limit)
-    if data.startswith((b"\xd0\xcf\x11\xe0", b"%PDF")):
-        raise source.error("is an .xls, a locked workbook or a PDF; save it as .xlsx or CSV")
+        packed = io.BytesIO(data)
+        data = _read_at_most(gzip.GzipFile(fileobj=packed), source, limit, packed)
+    if data.startswith(b"%PDF"):
+        raise source.error("is a PDF; export it as .xlsx or CSV")
     if not data.startswith(b"PK\x03\x04"):
         return data
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
-        if sum(member.file_size for member in members) > limit:
-            raise _too_large(source, limit)
-        if "[Content_Types].xml" in archive.namelist():
+        _check_size(sum(member.file_size for member in members), len(data), source, limit)
+        if {"[Content_Types].xml", "content.xml"} & {*archive.namelist()}:
             return data
-        if len(members) != 1:
-            raise source.error("is neither .xlsx nor a zip of one table; save it as .xlsx or CSV")
-        return archive.read(members[0])
+        chosen = [m for m in members if m.filename == source.options.sheet] or members
+        if len(chosen) != 1:
+            names = listed([m.filename for m in sorted(members, key=lambda m: -m.file_size)])
+            raise source.error(f"is a zip of the files {names}; choose one with --sheet")
+        with archive.open(chosen[0]) as member:
+            return _read_at_most(member, source, limit)  # type: ignore[arg-type]
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -147,7 +167,7 @@ def _code_page(data: bytes, source: Source) -> str:
 def _fits(words: set[bytes], page: str) -> bool:
     for word in words:
         text = word.decode(page, "replace").lower()
-        letters = {c for c in text if not c.isascii() and c not in "°€–—„“”‘’µ²³§\xa0"}
+        letters = {c for c in text if not c.isascii() and c not in "°º€£–—„“”‘’µ²³§\xa0"}
         if letters and len(text) > 1 and not re.search("[a-z]", text):
             return False
         if not any(letters <= set(alphabet) for alphabet in _ALPHABETS[page]):

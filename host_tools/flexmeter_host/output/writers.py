@@ -28,7 +28,8 @@ FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 _XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
-_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_XLSX_TEXT = 32_767
 
 Target = Path | TextIO | None
 """A file, whose name chooses CSV, `.gz` or `.xlsx`; an open stream; or None for standard output."""
@@ -72,7 +73,7 @@ def write_xlsx(path: Path, sheets: dict[str, tuple[Sequence[str], Records]]) -> 
     with _replacing(path) as draft, draft.open("wb") as out:
         book = Workbook(write_only=True)
         for title, rows in tables.items():
-            sheet = book.create_sheet(title)
+            sheet = book.create_sheet(_xlsx_title(title, book.sheetnames))
             sheet.freeze_panes = "A2"
             for row in rows:
                 sheet.append([_xlsx_cell(sheet, value) for value in row])
@@ -130,6 +131,18 @@ def _csv_cell(value: object) -> object:
     return text
 
 
+def _xlsx_text(text: str) -> str:
+    """Within what XML allows, and the length that Excel counts in UTF-16."""
+    units = _NOT_IN_XML.sub(" ", text).encode("utf-16-le")
+    return units[: 2 * _XLSX_TEXT].decode("utf-16-le", "ignore")
+
+
+def _xlsx_title(title: str, taken: list[str]) -> str:
+    title = re.sub(r"[][*?:/\\\s]|[^\0-\uffff]", " ", _xlsx_text(title))[:31].strip("' ") or "Sheet"
+    clashes = title.casefold() in (*map(str.casefold, taken), "history")
+    return f"{title[:25]} ({len(taken) + 1})" if clashes else title
+
+
 def _xlsx_cell(sheet: object, value: object) -> object:
     from openpyxl.cell import WriteOnlyCell
 
@@ -141,6 +154,6 @@ def _xlsx_cell(sheet: object, value: object) -> object:
         return cell
     if value is None or isinstance(value, Real | Decimal):
         return value if value is not None and math.isfinite(value) else None
-    cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", str(value)))
+    cell = WriteOnlyCell(sheet, _xlsx_text(str(value)))
     cell.data_type = "s"  # openpyxl would store text that starts with "=" as a formula.
     return cell

@@ -6,6 +6,8 @@ from decimal import Decimal
 
 from flexmeter.units import SLOT_S
 
+_SHARED = {"$": ("AUD", "CAD", "NZD", "SGD", "USD"), "kr": ("DKK", "ISK", "NOK", "SEK")}
+
 
 @dataclass(frozen=True)
 class Prices:
@@ -13,7 +15,10 @@ class Prices:
     """By the UTC start of each slot that has a price."""
     source: str = "prices"
     currency: str | None = None
-    """Where the file names one."""
+    """Where the file names one: its code, or `$` or `kr`, which several currencies share."""
+
+    def may_be_in(self, currency: str) -> bool:
+        return self.currency in (None, currency) or currency in _SHARED.get(self.currency or "", ())
 
     def missing(self, start_s: int, end_s: int) -> list[int]:
         return [slot_s for slot_s in range(start_s, end_s, SLOT_S) if slot_s not in self.per_kwh]

@@ -42,7 +42,7 @@ class Terms:
             raise InputError("an hourly tariff needs prices; give them with --prices")
         if not isinstance(self.tariff, Hourly) and self.prices is not None:
             raise InputError(f"a {self.tariff.kind} tariff uses no prices; leave out --prices")
-        if self.prices and self.prices.currency not in (None, self.tariff.currency):
+        if self.prices and not self.prices.may_be_in(self.tariff.currency):
             raise InputError(
                 f"{self.prices.source}: the prices are in {self.prices.currency} and the tariff "
                 f"is in {self.tariff.currency}; convert the prices, or correct the tariff"

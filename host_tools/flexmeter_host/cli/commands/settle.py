@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from flexmeter_host.cli.options import FormatFlags, Output, option_groups
+from flexmeter_host.cli.options import Output, TimeFlags, option_groups
 from flexmeter_host.cli.server_options import DatabaseFlags, ServerFlags, show
 from flexmeter_host.errors import InputError
 from flexmeter_host.output.formats import note
@@ -36,7 +36,7 @@ def _reading(text: str, metavar: str | None = None) -> object:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TermsFlags(FormatFlags):
+class TermsFlags(TimeFlags):
     first: Annotated[
         str, typer.Argument(metavar="FIRST", help="A month (2024-01) or a day (2024-01-08).")
     ]

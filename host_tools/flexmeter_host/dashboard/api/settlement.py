@@ -37,6 +37,8 @@ class PriceFile(Input):
     name: str = Field(max_length=255, examples=["prices.csv"])
     base64: Base64Bytes
     unit: Literal["MWh", "kWh", "ct/kWh"] | None = Field(None, description="If the file has none.")
+    column: str | None = Field(None, max_length=255, description="If the file has several.")
+    stamps: Literal["start", "end"] | None = Field(None, description="If the file leaves it open.")
 
 
 class NewPeriod(Input):
@@ -192,7 +194,13 @@ def _prices(file: PriceFile, zone: str, notes: list[str]) -> Prices:
         def renamed(text: str) -> str:
             return text.replace(str(path), file.name)
 
-        options = ReadOptions(zone, file.unit, note=lambda text: notes.append(renamed(text)))
+        options = ReadOptions(
+            tz=zone,
+            unit=file.unit,
+            stamps=file.stamps,
+            columns=(file.column,) if file.column else (),
+            note=lambda text: notes.append(renamed(text)),
+        )
         try:
             return replace(read_prices(path, options), source=file.name)
         except InputError as error:

@@ -8,7 +8,7 @@ import numpy as np
 from flexmeter_host.files import ReadOptions, Table, words
 from flexmeter_host.files.channels import Readings
 from flexmeter_host.files.table import listed
-from flexmeter_host.files.temperature import temperature_of
+from flexmeter_host.files.temperature import may_be_degrees, temperature_of
 
 _COLDEST_ROOM_C = 12
 
@@ -21,13 +21,8 @@ def read_indoor(path: Path | str, homes: Sequence[str], options: ReadOptions) ->
     def home_of(name: str) -> str | None:
         return spellings.get(name) or spellings.get(name.casefold())
 
-    channels = [
-        channel
-        for channel in readings.channels
-        if channel.unit in words.DEGREES
-        or (channel.unit is None and not words.is_other_quantity(channel.header))
-    ]
-    marked = [c for c in channels if {"indoor", "inside", "room"} & {*words.plain(c.label).split()}]
+    channels = [channel for channel in readings.channels if may_be_degrees(channel)]
+    marked = [c for c in readings.channels if c.said.has("room") and not c.said.has("never")]
     table = temperature_of(readings, marked or channels)
     names = [home_of(name) or home_of(words.split_unit(name)[0]) for name in table.names]
     if names == [None] and len(homes) == 1:

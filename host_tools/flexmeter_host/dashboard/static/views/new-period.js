@@ -19,14 +19,15 @@ const RATES = {
 function rateFields(kind, last) {
   const one = ([key, label, usual, hint]) => input(label, key, { inputmode: "decimal", required: usual !== null, value: last[key] ?? usual }, hint);
   return [row(RATES[kind].map(one)), kind === "hourly" && row(
-    input("File of prices", "prices", { type: "file", required: true }, "CSV or xlsx, by the hour or quarter of an hour."),
-    select("Prices are per", "unit", [["", "As the file says"], ["MWh", "MWh"], ["kWh", "kWh"], ["ct/kWh", "kWh, in cents"]]))];
+    input("File of prices", "prices", { type: "file", required: true }, "CSV or a workbook, by the hour or quarter of an hour."),
+    select("Prices are per", "unit", [["", "As the file says"], ["MWh", "MWh"], ["kWh", "kWh"], ["ct/kWh", "kWh, in cents"]]),
+    input("Column of prices", "column", {}, "Only where the file has several."))];
 }
 
-async function priceFile({ prices, unit }) {
+async function priceFile({ prices, unit, column }) {
   if (prices.size > MAX_PRICE_BYTES) throw new Error(`${prices.name} is over 750 kB. Keep only this period's prices, or use the command line.`);
   const bytes = new Uint8Array(await prices.arrayBuffer());
-  return { name: prices.name, base64: btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join("")), unit: unit || null };
+  return { name: prices.name, base64: btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join("")), unit: unit || null, column: column || null };
 }
 
 async function termsOf(values, timezone) {

@@ -1,0 +1,164 @@
+"""Which channels are load. Each of the others gets its reason."""
+
+import numpy as np
+
+from flexmeter_host.files import words
+from flexmeter_host.files.channels import Channel, Readings
+from flexmeter_host.files.layout import identity_kind
+from flexmeter_host.files.words import Meaning
+
+DESCRIBING = (*words.FLOW, *words.PART, *words.QUANTITY, "total", "mean")
+"""The words of a register's name. Any other word may be a home's name."""
+
+GRID_FLOWS = ("import", "export", "consumption")
+
+_NO_READING_FROM = 1e6
+_CALENDAR = "is a part of the date or time"
+_PRODUCTION = "is production, which the grid does not see (--export-column subtracts it)"
+
+
+def load_channels(readings: Readings) -> list[Channel]:
+    """Those that --column names, else those that nothing speaks against."""
+    options = readings.source.options
+    asked = readings.named(options.columns, "--column")
+    exports = readings.named(options.export_columns, "--export-column")
+    judge = _Judge(readings)
+    reasons = {channel: judge.reason(channel) for channel in readings.channels}
+    if asked:
+        # A header names every series below it, but its gas is still no load.
+        suitable = {c.column for c in asked if reasons[c] is None}
+        taken = {c for c in asked if not (c.column in suitable and reasons[c])}
+        rest = [c for c in readings.channels if c not in taken]
+        reasons = dict.fromkeys([c for c in asked if c in taken]) | {
+            c: reasons[c] or "is not named by --column" for c in rest
+        }
+    counts = readings.named(tuple(filter(None, [options.count_column])), "--count-column")
+    reasons |= dict.fromkeys(counts, "is a count")
+    return readings.choose(reasons | dict.fromkeys(exports), "load", "--column")
+
+
+def full_meaning(readings: Readings, channel: Channel) -> Meaning:
+    """With the row's name too, where that is a sensor's and so says what it measures."""
+    column = readings.layout.home
+    if column is None or channel.home is None:
+        return channel.said
+    name = words.split_unit(channel.home.removeprefix("sensor."))[0]
+    is_series = identity_kind(readings.sheet.header.names[column]) in ("series", None)
+    own = words.meaning(name)
+    if channel.home.startswith("sensor.") or (is_series and own.known and own.terms):
+        return Meaning(own.terms + channel.said.terms, own.tags | channel.said.tags)
+    return channel.said
+
+
+def is_described(said: Meaning) -> bool:
+    """Whether a name says that its values are load: by a direction, or by a quantity alone."""
+    if said.has("never", "other", "temperature", "price", "extreme", "weather", "homes"):
+        return False
+    return said.has(*GRID_FLOWS, "net") or (said.has(*words.QUANTITY) and said.only(*DESCRIBING))
+
+
+class _Judge:
+    def __init__(self, readings: Readings) -> None:
+        self.readings = readings
+        self.said = {c: full_meaning(readings, c) for c in readings.channels}
+        self.wide = readings.layout.home is None and not readings.layout.registers
+        self.ours = readings.own_layout and self.wide and not any(c.unit for c in self.said)
+        described = [
+            channel
+            for channel, said in self.said.items()
+            if (is_described(said) and (said.has(*GRID_FLOWS) or not self.ours))
+            or not words.split_unit(channel.header)[0]
+        ]
+        self.described = bool(described)
+        self.with_unit = any(_is_load_unit(c.unit) for c in described)
+        self.has_sum = any(said.has("total") for said in self.said.values())
+        names = len({c.column for c, said in self.said.items() if not said.known})
+        # Among the names of homes, a word of some language may be just one more name.
+        if self.wide and readings.own_layout:
+            self.among_homes = not described or (names > 1 and not self.with_unit)
+        else:
+            self.among_homes = self.wide and names > 2 and not described
+
+    def reason(self, channel: Channel) -> str | None:
+        said = self.said[channel]
+        if channel.unit and not _is_load_unit(channel.unit):
+            return f"is in {channel.unit[:20]}"
+        if said.has("never"):
+            return f"measures something else ({said.of('never')})"
+        if said.has("temperature") and not channel.unit:
+            return "is a temperature"
+        by_name = self._among_homes if self.among_homes else self._by_name
+        return by_name(channel, said) or self._by_cells(channel, said)
+
+    def _among_homes(self, channel: Channel, said: Meaning) -> str | None:
+        if not said.known and not said.has("production"):
+            return None
+        if said.has("fuel"):
+            return f"measures something else ({said.of('fuel')})"
+        if said.has("production") and not said.has("vague", "export"):
+            return _PRODUCTION
+        if channel.unit or len(self.said) == 1:
+            return None
+        if (said.has("homes") or (said.has("tally") and self.has_sum)) and self._whole(channel):
+            return "is a count"
+        return _CALENDAR if self._is_calendar(channel, said) else None
+
+    def _by_name(self, channel: Channel, said: Meaning) -> str | None:
+        unrelated = ["other"]
+        if not said.has(*words.FLOW, *words.PART):
+            unrelated += ["price", "cents", "weather"]
+        if said.has(*unrelated):
+            return f"measures something else ({said.of(*unrelated)})"
+        if said.has("extreme") and (self.described or said.has(*DESCRIBING)):
+            return "is a highest or lowest value"
+        is_production = said.has("production") and not said.has("export", "tariff")
+        if is_production and (said.known or len(self.said) > 1 or not said.has("vague")):
+            return _PRODUCTION
+        if channel.unit or said.has(*words.FLOW) or len(self.said) == 1:
+            return None
+        if said.has("homes", "tally") and self._whole(channel):
+            return "is a count"
+        is_time = said.only(*words.TIME, "calendar", "zone") and not said.has("tariff")
+        return _CALENDAR if is_time or self._is_calendar(channel, said) else None
+
+    def _is_calendar(self, channel: Channel, said: Meaning) -> bool:
+        if not said.has(*words.TIME, "calendar") or said.has(*words.IDENTITY, *words.QUANTITY):
+            return False
+        values = self.readings.glance(channel)
+        is_year = (values >= 1970) & (values < 2100)
+        return self._whole(channel) and bool(((values <= 96) | is_year).all())
+
+    def _by_cells(self, channel: Channel, said: Meaning) -> str | None:
+        readings = self.readings
+        a_home = self.among_homes or not self.described
+        if a_home and (channel.unit or (readings.own_layout and self.among_homes)):
+            first = readings.sheet.columns[channel.column].iloc[readings.stamps.rows[0]]
+            if not (isinstance(first, str) or abs(first) >= _NO_READING_FROM):
+                return None
+        elif readings.is_empty(channel) and len(self.said) > 1:
+            # A home of a long table may have no values.
+            others = (c for c in self.said if c.home == channel.home and c is not channel)
+            return "is empty" if channel.home is None or next(others, None) else None
+        if is_described(said) or words.split_unit(channel.header)[1]:
+            return None
+        values = readings.glance(channel)
+        known = np.unique(values[~np.isnan(values)])
+        few = 0 < len(known) <= (len(values) + 1) / 2
+        if few and known[0] >= 1e6 and self._whole(channel):
+            return "holds one long number, as a meter's is"
+        if a_home or said.only(*DESCRIBING) or not said.terms:
+            return None
+        if said.has(*words.PART, *words.QUANTITY) and not self._whole(channel):
+            return None
+        if self.with_unit:
+            return "has no unit, and its name does not say that it is load"
+        if not self.wide or (not self.ours and (self._whole(channel) or len(known) < 2)):
+            return "nothing says that it is load"
+        return None
+
+    def _whole(self, channel: Channel) -> bool:
+        return not (self.readings.glance(channel) % 1 > 0).any()
+
+
+def _is_load_unit(unit: str | None) -> bool:
+    return unit in words.WATTS or unit in words.WATT_HOURS
