@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from flexmeter_host.arrays import reuse_freed_memory
 from flexmeter_host.errors import Failure, InputError
 from flexmeter_host.output.formats import note
 
@@ -37,9 +38,19 @@ def run_locally(
 
     All tasks may be listed at once, so let them hold views of large arrays, not copies.
     """
-    # The matrices are small and the other cores are busy, so more threads would only spin.
-    with threadpool_limits(1):
+    with _tuned():
         yield from map(work, tasks) if jobs == 1 else _run_in_pool(work, list(tasks), jobs)
+
+
+def _tuned() -> Any:
+    """The matrices are small and the other cores are busy, so more threads would only spin."""
+    reuse_freed_memory()
+    return threadpool_limits(1)
+
+
+def _run_tuned(work: Callable[[Task], Result], task: Task) -> Result:
+    with _tuned():
+        return work(task)
 
 
 def _run_in_pool(
@@ -66,10 +77,7 @@ def _run_in_pool(
 
 def _start_worker(calls: list[Callable[[], Any]]) -> None:
     _inherited[:] = calls
-    if not calls:
-        import numpy  # noqa: F401 (the limit reaches only the libraries that are loaded)
-
-        threadpool_limits(1)
+    _tuned()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
@@ -95,7 +103,7 @@ def run_on_dask(
         most = 3 * sum(client.nthreads().values())
         try:
             for task in tasks:
-                waiting.append(client.submit(work, task, pure=False))
+                waiting.append(client.submit(_run_tuned, work, task, pure=False))
                 if len(waiting) > most:
                     yield waiting.popleft().result()
             while waiting:

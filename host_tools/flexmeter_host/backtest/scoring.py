@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from flexmeter.settings import Settings
-from flexmeter.units import HOUR_SLOTS
-from flexmeter_host.arrays import Flags, Floats
+from flexmeter_host.arrays import W_PER_KWH, Flags, Floats
 from flexmeter_host.backtest.scores import SUMS, error_sums
 from flexmeter_host.backtest.windows import Windows
 from flexmeter_host.engine.grid import Grid
@@ -18,7 +16,6 @@ Series = tuple[Floats, Floats | None]
 """A home's load in W and its outdoor temperature in °C."""
 
 PER_EVENT, PER_SLOT = 0, 1
-_W_PER_KWH = 1000 * HOUR_SLOTS  # in one slot
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +58,8 @@ class Scored:
 def score_homes(plan: Plan, homes: Sequence[Series]) -> Scored:
     shape = (len(homes), *plan.shape, 2)
     scored = Scored(np.zeros((*shape, SUMS)), np.zeros(shape), Pool(plan))
-    # Once glibc has seen a block this large freed, it keeps freed arrays for reuse. Until then it
-    # hands each back to the system, and a new worker spends its time on page faults.
-    np.empty(30 * 2**20, np.uint8)
-    with threadpool_limits(1):  # the matrices are small, and the other cores are busy
-        for index, series in enumerate(homes):
-            _score_home(plan, Twin(plan.grid, *series), scored, index)
+    for index, series in enumerate(homes):
+        _score_home(plan, Twin(plan.grid, *series), scored, index)
     return scored
 
 
@@ -83,14 +76,14 @@ def _score_home(plan: Plan, twin: Twin, scored: Scored, home: int) -> None:
     pool.baseline_w += baseline_w
 
     total_w, counts = actual_w.sum(axis=(1, 2)), chosen @ plan.windows.counts
-    reference_kwh = np.abs((baseline_w[0] - actual_w[0]).sum(axis=0)) / _W_PER_KWH
+    reference_kwh = np.abs((baseline_w[0] - actual_w[0]).sum(axis=0)) / W_PER_KWH
     for adjust, (settings, sums_w) in enumerate(zip(plan.settings[0], window_sums_w, strict=True)):
         pool.window_sums_w[adjust] += np.where(chosen & ~np.isnan(sums_w), sums_w, 0)
         errors_w = adjusted_w(baseline_w, sums_w, settings, slots)
         errors_w -= actual_w
-        errors_kwh = errors_w.sum(axis=1) / _W_PER_KWH
+        errors_kwh = errors_w.sum(axis=1) / W_PER_KWH
         sums, paired_kwh = scored.sums[home, :, adjust], scored.paired_kwh[home, :, adjust]
-        sums[:, PER_EVENT] = error_sums(errors_kwh, chosen.sum(axis=1), total_w / _W_PER_KWH)
+        sums[:, PER_EVENT] = error_sums(errors_kwh, chosen.sum(axis=1), total_w / W_PER_KWH)
         errors_w *= 0.001
         sums[:, PER_SLOT] = error_sums(errors_w.reshape(len(counts), -1), counts, total_w / 1000)
         paired_kwh[:, 0], paired_kwh[:, 1] = np.abs(errors_kwh) @ chosen[0], chosen @ reference_kwh

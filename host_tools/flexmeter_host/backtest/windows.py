@@ -9,7 +9,7 @@ import numpy as np
 
 from flexmeter.events import Event, Spans
 from flexmeter.units import DAY_S, SLOT_S
-from flexmeter_host.arrays import Flags, Ints
+from flexmeter_host.arrays import W_PER_KWH, Flags, Floats, Ints
 from flexmeter_host.engine.grid import Grid
 from flexmeter_host.errors import InputError
 
@@ -27,6 +27,15 @@ class Windows:
     def inside(self) -> Flags:
         """`[slot, window]`, for as many slots as the longest has."""
         return np.arange(self.counts.max(initial=1))[:, None] < self.counts
+
+    @property
+    def when(self) -> tuple[Ints, int]:
+        """The starts and the count to ask a `Twin` for."""
+        return self.starts_s, len(self.inside)
+
+    def kwh(self, power_w: Floats) -> Floats:
+        """Each window's energy, from `[..., window, slot]`."""
+        return np.asarray(np.where(self.inside.T, power_w, 0).sum(axis=-1) / W_PER_KWH)
 
 
 def daily_spans(grid: Grid, hours: Sequence[str]) -> list[tuple[int, int]]:

@@ -229,8 +229,10 @@ class InputFlags(ReaderFlags):
     temperature: Temperature = None
 
     def read(self, load: Path, need_events: bool = False) -> "Inputs":
+        from flexmeter_host.arrays import reuse_freed_memory
         from flexmeter_host.files import read_inputs
 
+        reuse_freed_memory()
         inputs = read_inputs(load, self.events, self.temperature, self.read_options())
         if need_events and not inputs.events:
             raise InputError(f"{self.events or load}: holds no events; give them with --events")

@@ -1,7 +1,7 @@
 """Sets homes up for lib's own `assess`, which then finds their adjustments, ranges and rebounds."""
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -73,45 +73,49 @@ class _TwinnedThermal(Method):
     def __init__(self, settings: Settings, grid: Grid, twin: ThermalTwin) -> None:
         super().__init__(settings)
         self._grid, self._twin = grid, twin
-        self._on_history = cache(lambda fit: _OneHistory(settings, grid, fit))
+        self._on_history: dict[Fit, Method] = {}
 
     def rehearsal(self, day: int) -> Method:
         row = day - self._grid.first_day
-        return self._on_history(self._twin.history(row) if 0 <= row < self._grid.days else None)
+        if not 0 <= row < self._grid.days:
+            return self
+        fit = self._twin.history(row)
+        return self._on_history.setdefault(fit, _OneHistory(self.settings, self._grid, fit))
 
     def predict(self, home: Home, start_s: int, count: int) -> Baseline:
-        return self.rehearsal(home.calendar.day(start_s)).predict(home, start_s, count)
+        day, last_day = map(home.calendar.day, (start_s, start_s + (count - 1) * SLOT_S))
+        row, baseline = day - self._grid.first_day, Baseline()
+        if not (0 <= row < self._grid.days and self._twin.history(row).is_ready(row)):
+            baseline.reason = NOT_ENOUGH_DAYS
+            return baseline
+        baseline = self.rehearsal(day).predict(home, start_s, count)
+        baseline.reason = NO_TEMPERATURE if len(baseline.power_w) < count else None
+        used = self._twin.history(row).days_used(row)
+        baseline.days = dict.fromkeys(range(day, last_day + 1), used)
+        return baseline
 
 
 class _OneHistory(Method):
     """A range asks for the same hours of many days, so the first question answers them all."""
 
-    def __init__(self, settings: Settings, grid: Grid, fit: Fit | None) -> None:
+    def __init__(self, settings: Settings, grid: Grid, fit: Fit) -> None:
         super().__init__(settings)
         self._grid, self._fit = grid, fit
         self._answers: dict[tuple[int, int], tuple[int, Floats, list[int]]] = {}
 
     def predict(self, home: Home, start_s: int, count: int) -> Baseline:
-        baseline, day = Baseline(), home.calendar.day(start_s)
-        row = day - self._grid.first_day
-        if self._fit is None or not self._fit.is_ready(row):
-            baseline.reason = NOT_ENOUGH_DAYS
-            return baseline
-        key = (start_s % DAY_S, count)
+        baseline, key = Baseline(), (start_s % DAY_S, count)
         if key not in self._answers:
-            self._answers[key] = self._every_day(self._fit, *key)
+            self._answers[key] = self._every_day(*key)
         first_s, found_w, known = self._answers[key]
-        index = (start_s - first_s) // DAY_S
-        baseline.power_w = found_w[index, : known[index]].tolist()
-        if len(baseline.power_w) < count:
-            baseline.reason = NO_TEMPERATURE
-        last_day = home.calendar.day(start_s + (count - 1) * SLOT_S)
-        baseline.days = dict.fromkeys(range(day, last_day + 1), self._fit.days_used(row))
+        if (index := (start_s - first_s) // DAY_S) >= 0:
+            baseline.power_w = found_w[index, : known[index]].tolist()
         return baseline
 
-    def _every_day(self, fit: Fit, time_of_day_s: int, count: int) -> tuple[int, Floats, list[int]]:
+    def _every_day(self, time_of_day_s: int, count: int) -> tuple[int, Floats, list[int]]:
         """The first start, `[day, slot]`, and how many slots of each day have a baseline."""
-        from_s, until_s = self._grid.day_starts_s[[fit.first, fit.end]]
+        rows = [self._fit.first, min(self._fit.end, self._grid.days)]
+        from_s, until_s = self._grid.day_starts_s[rows]
         starts_s = np.arange(from_s + (time_of_day_s - from_s) % DAY_S, until_s, DAY_S)
-        found_w = fit.predict(self._grid.places(starts_s, count).cell)
+        found_w = self._fit.predict(self._grid.places(starts_s, count).cell)
         return int(starts_s[0]), found_w, (~np.isnan(found_w)).sum(axis=1).tolist()

@@ -42,6 +42,10 @@ class Places:
     """False for windows that start outside the grid."""
 
     @cached_property
+    def all_known(self) -> bool:
+        return bool(self.known.all())
+
+    @cached_property
     def cell(self) -> Ints:
         """In the flattened `Grid.by_day`."""
         return self.row * DAY_SLOTS + self.slot

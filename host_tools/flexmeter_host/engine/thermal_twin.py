@@ -1,21 +1,21 @@
 """`thermal` for many windows at once, in numpy. A test holds it within 1 Wh of the gateway's.
 
-The gateway's running sums become products with a matrix of decays, so every day of a period is
+The gateway's running sums become those of `daily`, so every day of a period is
 fitted in one step. Arrays are indexed by day, then by hour or wall-clock slot.
 """
 
 from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flexmeter.baselines import thermal, thermal_recent, thermal_usual, thermal_weather
 from flexmeter.baselines.thermal_recent import AHEAD, BEHIND, PRACTICE_SLOTS
-from flexmeter.baselines.thermal_ridge import QUIET_W2
 from flexmeter.baselines.thermal_usual import HOURS, PROFILE_KEEP, PROFILE_PRIOR
-from flexmeter.dates import weekday
 from flexmeter.settings import Settings
 from flexmeter.units import DAY_SLOTS, HOUR_SLOTS
 from flexmeter_host.arrays import Flags, Floats, Ints
+from flexmeter_host.engine.daily import before, faded, in_blocks, ridge
 from flexmeter_host.engine.grid import Keeper
 
 _DAYS_AHEAD = 2  # the longest event and rebound end on the second day after they start
@@ -23,6 +23,9 @@ _BEHIND_EDGES = np.array([0] + [far for _, far in BEHIND])
 _AHEAD_EDGES = np.array([0] + [end for _, end in AHEAD])
 _GROWTH = (1 - thermal_weather.SLOW_PULL) ** -np.arange((2 * thermal.PERIOD_DAYS + 2.0) * HOURS)
 _AHEAD_SLOTS = np.diff(_AHEAD_EDGES)[:, None]
+_RECENT_START = np.array(thermal_recent.START_WEIGHTS)
+_USUAL_START = np.array(thermal_usual.START_WEIGHTS)
+_TO_HOURS = np.eye(4).repeat(HOUR_SLOTS, axis=0) / HOUR_SLOTS  # four hours at a time
 _PRIORS = thermal_recent.STRETCH_PRIOR * np.diff(_BEHIND_EDGES)[:, None]
 
 
@@ -41,10 +44,10 @@ class ThermalTwin:
         first_day: int,
         settings: Settings,
     ) -> None:
-        ahead = ((0, _DAYS_AHEAD), (0, 0))
-        self._load_w = np.where(disturbed, np.nan, load_w).astype(np.float64)
-        self._outdoor_cc = np.pad(outdoor_cc.astype(np.float64), ahead, constant_values=np.nan)
-        self._rest = np.pad(rest, ahead[0])
+        self._seen = ~(disturbed | np.isnan(load_w))
+        self._load_w = np.where(self._seen, load_w, 0.0)
+        self._outdoor_cc = np.vstack([outdoor_cc, np.full((_DAYS_AHEAD, DAY_SLOTS), np.nan)])
+        self._rest = np.append(rest, [False] * _DAYS_AHEAD)
         self._first_day = first_day
         self._first_rows = _first_rows(first_day, len(load_w), settings)
         self._keep = Keeper()
@@ -72,8 +75,13 @@ class ThermalTwin:
         def make() -> Fit:
             served, end = np.searchsorted(self._first_rows, [first, first + 1]).tolist()
             ahead = slice(first, end + _DAYS_AHEAD)
-            series = self._load_w[first:end], self._outdoor_cc[ahead], self._rest[ahead]
-            return Fit(*series, self._first_day, first, served=0 if whole else served - first)
+            days = _Days(
+                load_w=self._load_w[first:end],
+                seen=self._seen[first:end].astype(np.float64),
+                outdoor_cc=self._outdoor_cc[ahead],
+                rest=self._rest[ahead],
+            )
+            return Fit(days, self._first_day, first, served=0 if whole else served - first)
 
         return self._keep((first, whole), make)
 
@@ -84,41 +92,47 @@ def _first_rows(first_day: int, days: int, settings: Settings) -> Ints:
     return np.maximum(np.array(firsts, np.int64) - first_day, 0)
 
 
+class _Days(NamedTuple):
+    """A history. The weather and `rest` run `_DAYS_AHEAD` past the load."""
+
+    load_w: Floats
+    """Zero where `seen` is 0, and not 1."""
+    seen: Floats
+    outdoor_cc: Floats
+    rest: Flags
+
+
 class Fit:
     """Both steps, as they stand at the start of each day of a history, from its day `served` on.
 
     The history is the rows from `first` to before `end`, of a grid that starts on `grid_day`.
     """
 
-    def __init__(
-        self,
-        load_w: Floats,
-        outdoor_cc: Floats,
-        rest: Flags,
-        grid_day: int,
-        first: int,
-        served: int,
-    ) -> None:
-        self.first, self.end, self._served = first, first + len(load_w), served
-        seen = ~np.isnan(load_w)
-        load_w = np.where(seen, load_w, 0.0)
-        usable = seen.sum(axis=1)
-        days, slots = _before(np.cumsum(usable > 0)), _before(np.cumsum(usable))
-        self._ready = (days >= thermal.DAYS_NEEDED) & (slots >= thermal.SLOTS_NEEDED)
-        self._days_used: list[int] = (grid_day + first + np.flatnonzero(usable)).tolist()
-        self._days_before = days
-        self._usual = _UsualDays(load_w, seen, outdoor_cc, rest, weekday(grid_day + first))
+    def __init__(self, days: _Days, grid_day: int, first: int, served: int) -> None:
+        self.first, self.end, self._served = first, first + len(days.seen), served
+        usable = days.seen @ np.ones(DAY_SLOTS)
+        self._days_used = grid_day + first + np.flatnonzero(usable)
+        self._days_before, slots = before(np.cumsum(np.sign(usable))), before(np.cumsum(usable))
+        self._ready = (self._days_before >= thermal.DAYS_NEEDED) & (slots >= thermal.SLOTS_NEEDED)
+        started = slots > 0
+        self._usual = _UsualDays(days, started)
         self._expected_w = self._usual.expected_w(0)  # later days ahead are stacked below on demand
-        compared = seen & (days > 0)[:, None]
-        self._totals_w = _running((load_w - self._expected_w) * compared)
-        self._reach_totals = _running(_reach(self._expected_w, self._usual.size_w) * compared)
-        self._weights = self._practise(usable * (days > 0) / DAY_SLOTS)
+        compared = days.seen.copy()
+        compared[~started] = 0
+        # As the two parts of a complex number, both are summed in the time that one would take.
+        totals = np.zeros(DAY_SLOTS + 1 + compared.size, complex)
+        own = totals[DAY_SLOTS + 1 :].reshape(compared.shape)
+        np.multiply(days.load_w - self._expected_w, compared, out=own.real)
+        np.multiply(_reach(self._expected_w, self._usual.size_w), compared, out=own.imag)
+        self._totals = np.cumsum(totals, out=totals)
+        """Of the surprises in W and of their reach, before each slot, after an empty first day."""
+        self._weights = self._practise(usable * started / DAY_SLOTS)
 
     def is_ready(self, row: int) -> bool:
         return row >= self.first and bool(self._ready[row - self.first])
 
     def days_used(self, row: int) -> list[int]:
-        return self._days_used[: int(self._days_before[row - self.first])]
+        return list(self._days_used[: int(self._days_before[row - self.first])].tolist())
 
     def steps_w(self, cells: Ints) -> tuple[Floats, Floats]:
         """The profile and the expected load of one window that has a baseline."""
@@ -138,40 +152,43 @@ class Fit:
         starts, rows = at[:, 0], at[:, 0] // DAY_SLOTS
         expected_w = self._expected_at_w(at, rows[:, None])
         behind = starts + (DAY_SLOTS - _BEHIND_EDGES)[:, None]
-        signals = _signals(self._totals_w.take(behind), self._reach_totals.take(behind))
-        weights = self._weights[rows - self._served]
-        corrections_w = (signals.T[:, None] @ weights)[:, 0] @ _fades(at.shape[1])
+        totals = self._totals.take(behind)
+        signals = _signals(totals[:-1] - totals[1:])
+        weights = self._weights.take(rows - self._served, axis=2)
+        corrections_w = np.einsum("sw,saw->wa", signals, weights) @ _fades(at.shape[1])
         baseline_w = expected_w + corrections_w * _reach(expected_w, self._usual.size_w[rows])
-        stale = self._usual.ages.take(at // HOUR_SLOTS) > thermal_weather.STALE_SLOTS
-        known = self._ready[rows, None] & ~np.logical_or.accumulate(stale, axis=1)
-        return np.where(known, np.maximum(baseline_w, self._usual.floor_w[rows]), np.nan)
+        np.maximum(baseline_w, self._usual.floor_w[rows], out=baseline_w)
+        baseline_w[~self._ready[rows]] = np.nan
+        if (stale := self._usual.stale.take(at // HOUR_SLOTS)).any():
+            baseline_w[np.logical_or.accumulate(stale, axis=1)] = np.nan
+        return np.asarray(baseline_w)
 
     def _practise(self, shares: Floats) -> Floats:
-        days = len(shares)
-        at = _practice_edges(days)
-        totals_w, reaches = self._totals_w.take(at), self._reach_totals.take(at)
-        behind = len(_BEHIND_EDGES)
-        signals = _signals(totals_w[:behind], reaches[:behind])
-        came_w, reaches = (
-            np.diff(each[behind:], axis=0) / _AHEAD_SLOTS for each in (totals_w, reaches)
-        )
-        start = np.array(thermal_recent.START_WEIGHTS)
-        misses_w = came_w - reaches * (start @ signals)
-        signals *= reaches.mean(axis=0)
-        keep, penalty = thermal_recent.WEIGHTS_KEEP, thermal_recent.PENALTY
-        return np.asarray(start.T + _ridge(signals, misses_w, shares, keep, penalty, self._served))
+        """`[stretch behind, stretch ahead, day from served]`"""
+        days, behind = len(shares), len(BEHIND)
+        totals = self._totals.take(_practice_edges(days))
+        stretches = totals[:-1] - totals[1:]  # the latest first
+        came = stretches[len(AHEAD) - 1 :: -1]
+        came_w, reaches = came.real / _AHEAD_SLOTS, came.imag / _AHEAD_SLOTS
+        signals = _signals(stretches[len(AHEAD) :])
+        rows = np.empty((behind + len(AHEAD), signals.shape[1]))
+        np.multiply(signals, reaches.sum(axis=0) / len(AHEAD), out=rows[:behind])
+        np.subtract(came_w, reaches * (_RECENT_START @ signals), out=rows[behind:])
+        rules = thermal_recent.WEIGHTS_KEEP, thermal_recent.PENALTY
+        moved = ridge(rows.reshape(len(rows), days, -1), behind, shares, *rules, self._served)
+        return np.asarray(_RECENT_START.T[..., None] + moved)
 
 
-def _signals(totals_w: Floats, reaches: Floats) -> Floats:
-    """`[stretch, start]` from the running totals at the edges behind each start."""
-    return np.asarray((totals_w[:-1] - totals_w[1:]) / (reaches[:-1] - reaches[1:] + _PRIORS))
+def _signals(stretches: Any) -> Floats:
+    """`[stretch behind, start]`: the mean surprise, per unit of reach."""
+    return np.asarray(stretches.real / (stretches.imag + _PRIORS))
 
 
 @cache
 def _practice_edges(days: int) -> Ints:
-    """`[edge, start]`: where in the running totals the stretches behind, then ahead, meet."""
+    """`[edge, start]`: where in the running totals the stretches meet, the latest first."""
     starts = np.arange(1, days + 1)[:, None] * DAY_SLOTS + np.array(PRACTICE_SLOTS)
-    return np.asarray(np.concatenate([-_BEHIND_EDGES, _AHEAD_EDGES])[:, None] + starts.ravel())
+    return np.asarray(np.append(_AHEAD_EDGES[:0:-1], -_BEHIND_EDGES)[:, None] + starts.ravel())
 
 
 @cache
@@ -184,77 +201,82 @@ def _fades(count: int) -> Floats:
 
 
 class _UsualDays:
-    """The first step. The weather and `rest` run `_DAYS_AHEAD` past the load."""
+    """The first step."""
 
-    def __init__(
-        self, load_w: Floats, seen: Flags, outdoor_cc: Floats, rest: Flags, first_weekday: int
-    ) -> None:
-        days = self._days = len(load_w)
-        slot_seen = seen.astype(np.float64)
-        hour_seen = _hourly(slot_seen)
-        self._mean_w, self.slot_w = _profiles([load_w], slot_seen)[0]
+    def __init__(self, days: _Days, started: Flags) -> None:
+        count = self._days = len(days.seen)
+        hour_seen = _hourly(days.seen)
+        self._mean_w, self.slot_w = _profile(days.load_w, faded(days.seen, PROFILE_KEEP))
         self._hour_w = _hourly(self.slot_w)
-        self.size_w = np.abs(self._hour_w).mean(axis=1, keepdims=True)
-        self.floor_w = _before(np.minimum.accumulate(load_w.min(axis=1, initial=0)))[:, None]
+        self.size_w = np.abs(self._hour_w) @ np.full((HOURS, 1), 1 / HOURS)
+        self.floor_w = np.zeros((count, 1))
+        if days.load_w.min() < 0:
+            self.floor_w[:, 0] = before(np.minimum.accumulate(days.load_w.min(axis=1, initial=0)))
 
-        self._demands_c, self.ages = _weather(outdoor_cc.tobytes())
-        self._fresh = self.ages <= thermal_weather.FRESH_SLOTS
-        counted = hour_seen * self._fresh[:days]
-        self._usual_c = _profiles([each[:days] * counted for each in self._demands_c], counted)
+        self._demands_c, self._fresh, self.stale = _weather(days.outdoor_cc.tobytes())
+        counted = hour_seen * self._fresh[:count]
+        weights = faded(counted, PROFILE_KEEP)
+        self._usual_c = [_profile(each[:count] * counted, weights) for each in self._demands_c]
 
-        started = _before(np.cumsum(seen.sum(axis=1)))[:, None] > 0
-        departure_w = _hourly((load_w - self.slot_w) * slot_seen) * started
-        hour_seen *= started
-        self._departures = np.hstack([departure_w, hour_seen])
-        self._rest, self._weekdays = rest, (first_weekday + np.arange(len(rest))) % 7
+        departure_w = _hourly((days.load_w - self.slot_w) * days.seen)
+        departure_w[~started] = hour_seen[~started] = 0
+        departures = np.hstack([departure_w, hour_seen])
+        self._rest, self._sums = days.rest[:, None], faded(departures)
+        self._rest_sums = faded(departures * self._rest[:count])
+        self._lately_w = _mean_w(faded(departures, thermal_usual.LATELY_KEEP))
+        weeks = in_blocks(departures, 7)
+        weekly = np.tri(len(weeks) + 1, len(weeks), -1) @ weeks.reshape(len(weeks), -1)
+        self._weekday_sums = weekly.reshape(-1, 2 * HOURS)
 
         self._today = self._signals(0)
-        signals = (self._today * hour_seen).reshape(len(self._today), -1)
-        start = np.array([thermal_usual.START_WEIGHTS])
-        misses_w = departure_w.ravel() - start @ signals
-        keep, penalty = thermal_usual.WEIGHTS_KEEP, thermal_usual.PENALTY
-        self._weights = start.T + _ridge(signals, misses_w, hour_seen.mean(axis=1), keep, penalty)
+        signals = len(self._today)
+        rows = np.empty((signals + 1, count, HOURS))
+        np.multiply(self._today, hour_seen, out=rows[:signals])
+        rows[-1] = departure_w - (_USUAL_START @ rows[:-1].reshape(signals, -1)).reshape(count, -1)
+        shares = hour_seen @ np.full(HOURS, 1 / HOURS)
+        moved = ridge(rows, signals, shares, thermal_usual.WEIGHTS_KEEP, thermal_usual.PENALTY)
+        self._weights = moved[:, 0].T + _USUAL_START
 
     def expected_w(self, ahead: int) -> Floats:
         """For the day `ahead` days after each one, from what is known at that one's start."""
         signals = self._signals(ahead) if ahead else self._today
-        change_w = (self._weights.swapaxes(1, 2) @ signals.swapaxes(0, 1))[:, 0]
+        change_w = (np.ascontiguousarray(self._weights)[:, None] @ signals.swapaxes(0, 1))[:, 0]
         hour_w = np.maximum(self._hour_w + change_w, self.floor_w)
         even_w = thermal_usual.EVEN_SHARE * self.size_w + 1
         stretch = (np.abs(hour_w) + even_w) / (np.abs(self._hour_w) + even_w)
-        offset_w = (hour_w - self._hour_w * stretch).repeat(HOUR_SLOTS, axis=1)
-        return np.asarray(offset_w + self.slot_w * stretch.repeat(HOUR_SLOTS, axis=1))
+        expected_w = self.slot_w * _by_slot(stretch)
+        expected_w += _by_slot(hour_w - self._hour_w * stretch)
+        return expected_w
 
     def _signals(self, ahead: int) -> Floats:
-        days, target = self._days, slice(ahead, ahead + self._days)
+        target = slice(ahead, ahead + self._days)
         colder, walls_colder = (
             (demand_c[target] - usual_c) * self._fresh[target] / np.where(mean_c, mean_c, np.inf)
             for demand_c, (mean_c, usual_c) in zip(self._demands_c, self._usual_c, strict=True)
         )
-        earlier, prior = _decays(days, 1.0), thermal_usual.GROUP_PRIOR
-        overall = self._departure(earlier, prior)
-        same_type = earlier * (self._rest[target, None] == self._rest[:days])
-        same_weekday = earlier * (self._weekdays[target, None] == self._weekdays[:days])
+        overall_w = _mean_w(self._sums)
+        same_type = np.where(self._rest[target], self._rest_sums, self._sums - self._rest_sums)
         signals = [
             colder * self._hour_w,
             colder * self._mean_w,
             walls_colder * self._hour_w,
             self._mean_w - self._hour_w,
-            self._departure(_decays(days, thermal_usual.LATELY_KEEP), prior),
-            overall,
-            self._departure(same_type, prior) - overall,
-            self._departure(same_weekday, thermal_usual.WEEKDAY_PRIOR) - overall,
+            self._lately_w,
+            overall_w,
+            _mean_w(same_type) - overall_w,
+            _mean_w(self._weekday_sums[target], thermal_usual.WEEKDAY_PRIOR) - overall_w,
         ]
         return np.array(signals)
 
-    def _departure(self, day_weights: Floats, prior_days: int) -> Floats:
-        sums = day_weights @ self._departures
-        return np.asarray(sums[:, :HOURS] / (sums[:, HOURS:] + prior_days))
+
+def _mean_w(sums: Floats, prior_days: int = thermal_usual.GROUP_PRIOR) -> Floats:
+    """From the sums of each hour's departures, beside those of how much of it was seen."""
+    return np.asarray(sums[:, :HOURS] / (sums[:, HOURS:] + prior_days))
 
 
 @lru_cache(maxsize=32)  # homes mostly share their weather
-def _weather(outdoor_cc: bytes) -> tuple[list[Floats], Ints]:
-    """Each hour's two demands, and the age of its reading in slots."""
+def _weather(outdoor_cc: bytes) -> tuple[list[Floats], Floats, Flags]:
+    """Each hour's two demands, 1 where its reading is fresh, and whether that is stale."""
     flat_cc = np.frombuffer(outdoor_cc)
     slots, measured = np.arange(flat_cc.size), ~np.isnan(flat_cc)
     latest = np.maximum.accumulate(np.where(measured, slots, -DAY_SLOTS - 1))[::HOUR_SLOTS]
@@ -270,71 +292,36 @@ def _weather(outdoor_cc: bytes) -> tuple[list[Floats], Ints]:
         (np.maximum(thermal_weather.WARM_CC - cc, 0) + thermal_weather.BASE_CC) / 100
         for cc in (held_cc.reshape(-1, HOURS), slow_cc.reshape(-1, HOURS))
     ]
-    return demands_c, (slots[::HOUR_SLOTS] - latest).reshape(-1, HOURS)
+    ages = (slots[::HOUR_SLOTS] - latest).reshape(-1, HOURS)
+    fresh = (ages <= thermal_weather.FRESH_SLOTS).astype(np.float64)
+    return (
+        demands_c,
+        fresh,
+        ages > thermal_weather.STALE_SLOTS,
+    )
 
 
-def _ridge(
-    signals: Floats, misses: Floats, shares: Floats, keep: float, penalty: float, first: int = 0
-) -> Floats:
-    """`[day from first, signal, target]`: how far the days before each move the starting weights.
-
-    `signals` and `misses` have a row each, with the samples of one day after another.
-    """
-    days, size = len(shares), len(signals)
-    rows, targets = (each.reshape(len(each), days, -1).swapaxes(0, 1) for each in (signals, misses))
-    columns = np.concatenate([rows, targets], axis=1).swapaxes(1, 2)
-    sums = rows @ columns
-    sizes = np.einsum("dii->d", sums[..., :size]) / size
-    sizes += np.einsum("dis,dis->d", targets, targets) / len(misses)
-    day_weights = _decays(days, keep)[first:] * (shares / (sizes + QUIET_W2))
-    sums = (day_weights @ sums.reshape(days, -1)).reshape(-1, *sums.shape[1:])
-    return np.linalg.solve(sums[..., :size] + penalty * np.eye(size), sums[..., size:])
-
-
-def _profiles(series: list[Floats], seen: Floats) -> list[tuple[Floats, Floats]]:
-    """For each of `series`, the mean and the profile at each day's start."""
-    decays, whole = _decays(len(seen), PROFILE_KEEP), seen.min(axis=1) == 1
-    days = decays[:, ~whole] @ seen[~whole] + (decays @ whole)[:, None]
-    all_days = days.sum(axis=1, keepdims=True)
-    all_days[all_days == 0] = 1
-    days += PROFILE_PRIOR
-    found = []
-    for values in series:
-        sums = decays @ values
-        mean = sums.sum(axis=1, keepdims=True) / all_days
-        sums += PROFILE_PRIOR * mean
-        found.append((mean, np.divide(sums, days, out=sums)))
-    return found
-
-
-@cache
-def _all_decays(keep: float) -> Floats:
-    days = np.arange(2 * thermal.PERIOD_DAYS)
-    return np.tril(keep ** np.maximum(days[:, None] - days - 1.0, 0), -1)
-
-
-def _decays(days: int, keep: float) -> Floats:
-    """`[day, earlier day]`: the share of the earlier day that is left at the day's start."""
-    return _all_decays(keep)[:days, :days]
+def _profile(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The mean and the profile at each day's start. `weights` are the faded days seen."""
+    sums, ones = faded(values, PROFILE_KEEP), np.ones((values.shape[1], 1))
+    all_days = weights @ ones
+    mean = sums @ ones / np.where(all_days, all_days, 1)
+    sums += PROFILE_PRIOR * mean
+    sums /= weights + PROFILE_PRIOR
+    return mean, sums
 
 
 def _reach(expected_w: Floats, size_w: Floats) -> Floats:
-    slot_w = np.abs(expected_w) + thermal_recent.SMALL_W
-    return np.asarray(2 * slot_w / (slot_w + (size_w + thermal_recent.SMALL_W)))
-
-
-def _running(values: Floats) -> Floats:
-    """Totals before each slot, with an empty day in front."""
-    totals = np.zeros(DAY_SLOTS + 1 + values.size)
-    np.cumsum(values, out=totals[DAY_SLOTS + 1 :])
-    return totals
+    slot_w = np.abs(expected_w)
+    slot_w += thermal_recent.SMALL_W
+    slot_w /= slot_w + (size_w + thermal_recent.SMALL_W)
+    slot_w *= 2
+    return slot_w
 
 
 def _hourly(values: Floats) -> Floats:
-    means = values.reshape(-1, HOUR_SLOTS) @ np.full(HOUR_SLOTS, 1 / HOUR_SLOTS)
-    return np.asarray(means).reshape(-1, HOURS)
+    return (values.reshape(-1, len(_TO_HOURS)) @ _TO_HOURS).reshape(-1, HOURS)
 
 
-def _before(totals: Floats | Ints) -> Floats:
-    """Running totals at each day's start, from those at its end."""
-    return np.concatenate([[0.0], totals[:-1]])
+def _by_slot(hourly: Floats) -> Floats:
+    return (hourly.reshape(-1, 4) @ (HOUR_SLOTS * _TO_HOURS.T)).reshape(-1, DAY_SLOTS)

@@ -92,7 +92,7 @@ class Twin:
     ) -> tuple[Floats, Floats] | None:
         """Where `thermal` has a baseline: its profile and expected load. None outside the grid."""
         places = self._grid.places(_checked([start_s]), count)
-        if not places.known.all():
+        if not places.all_known:
             return None
         return self.thermal(settings).history(places.row[0, 0]).steps_w(places.cell[0])
 
@@ -125,10 +125,12 @@ class Twin:
 
 def _cut_short(baseline_w: Floats, places: Places) -> Floats:
     """A gateway's baseline ends at the first slot that has none."""
-    unknown = np.isnan(baseline_w) | ~places.known
-    for slot in range(1, unknown.shape[1]):
-        unknown[:, slot] |= unknown[:, slot - 1]
-    np.copyto(baseline_w, np.nan, where=unknown)
+    unknown = np.isnan(baseline_w)
+    if not places.all_known:
+        unknown |= ~places.known
+    elif not (unknown[:, :-1] > unknown[:, 1:]).any():
+        return baseline_w
+    baseline_w[np.logical_or.accumulate(unknown, axis=1)] = np.nan
     return baseline_w
 
 

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexmeter.settings import Settings
-from flexmeter.units import HOUR_SLOTS, SLOT_S
-from flexmeter_host.arrays import Flags, Floats, Ints
+from flexmeter.units import SLOT_S
+from flexmeter_host.arrays import Flags, Ints
 from flexmeter_host.backtest import Twin
 from flexmeter_host.backtest.windows import Windows
 from flexmeter_host.studies.fleet import Fleet
 from flexmeter_host.studies.shares import Shares
-
-_W_PER_KWH = 1000 * HOUR_SLOTS  # in one slot
 
 
 @dataclass(frozen=True)
@@ -36,8 +34,8 @@ class Scorer:
         baselines, actuals = [], []
         for name, load_w in zip(fleet.load.names, fleet.load.values.T, strict=True):
             twin = Twin(fleet.grid, load_w, fleet.inputs.temperature_of(name))
-            baselines.append(self._kwh(twin.baseline_w(settings, *self._when)))
-            actuals.append(self._kwh(twin.actual_w(*self._when)))
+            baselines.append(windows.kwh(twin.baseline_w(settings, *windows.when)))
+            actuals.append(windows.kwh(twin.actual_w(*windows.when)))
         self._actual_kwh, own_kwh = np.array(actuals).T, np.array(baselines).T
         self.scored: Flags = ~np.isnan(own_kwh + self._actual_kwh)
         """`[window, home]`: where the home alone has both a baseline and its load."""
@@ -51,25 +49,17 @@ class Scorer:
 
     def grouped(self, labels: Ints) -> Errors:
         """`labels` has each home's group. The method runs on each group's sum."""
-        fleet, totals, count = self._fleet, np.zeros(3), 0
+        fleet, windows, totals, count = self._fleet, self._windows, np.zeros(3), 0
         for label in np.unique(labels):
             homes = labels == label
             sum_w = self._shares.sum_w(fleet.load.values, homes, fleet.wall_slots)
             twin = Twin(fleet.grid, sum_w, fleet.mean_outdoor_c(homes))
             scored = self.scored & homes
             share, whole = (self._shares.of(each, self._wall_slots) for each in (scored, homes))
-            sum_kwh = self._kwh(twin.baseline_w(self._settings, *self._when)) * share / whole
+            sum_kwh = windows.kwh(twin.baseline_w(self._settings, *windows.when)) * share / whole
             mean_kwh = sum_kwh / np.maximum(scored.sum(axis=1), 1)
             errors_kwh = np.where(scored, mean_kwh[:, None] - self._actual_kwh, np.nan)
             sums_kwh = np.nansum(errors_kwh, axis=1)
             totals += np.abs(sums_kwh).sum(), sums_kwh.sum(), np.nansum(np.abs(errors_kwh))
             count += int(np.isfinite(errors_kwh).sum())
         return Errors(*(totals / (count or np.nan)).tolist())
-
-    @property
-    def _when(self) -> tuple[Ints, int]:
-        return self._windows.starts_s, int(self._windows.counts.max())
-
-    def _kwh(self, power_w: Floats) -> Floats:
-        inside = np.arange(power_w.shape[1]) < self._windows.counts[:, None]
-        return np.asarray(np.where(inside, power_w, 0).sum(axis=1) / _W_PER_KWH)

@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 
 from flexmeter.baselines import make_method
 from flexmeter.settings import Settings
-from flexmeter.units import HOUR_SLOTS
 from flexmeter_host.arrays import Flags, Floats, Ints
 from flexmeter_host.backtest import Grid, Scores, Twin, score
 from flexmeter_host.backtest.run import METHODS as BACKTEST_METHODS
@@ -26,7 +25,6 @@ HISTORY_HINT = (
     "most methods need about three weeks of days without events first, and the regressions and "
     "thermal need --temperature"
 )
-_W_PER_KWH = 1000 * HOUR_SLOTS  # in one slot
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +115,8 @@ def measure(
 ) -> Energies:
     """Each baseline is the one that the home's gateway would give. Controls have no figures."""
     fleet.require_participants()
-    load, when = fleet.load, (windows.starts_s, len(windows.inside))
-    power_w = np.full((1 + len(methods), len(windows.starts_s), len(load.names)), np.nan)
+    load, when = fleet.load, windows.when
+    energy_kwh = np.full((1 + len(methods), len(windows.starts_s), len(load.names)), np.nan)
     by_events = defaultdict(list)
     for home in np.flatnonzero(~fleet.is_control).tolist() if len(windows.starts_s) else ():
         by_events[fleet.asked[:, home].tobytes()].append(home)
@@ -131,10 +129,10 @@ def measure(
                 twin = Twin(grid, load.values[:, home], outdoor_c)
                 found_w = [twin.actual_w(*when)]
                 found_w += [twin.baseline_w(settings, *when) for _, settings in methods]
-                power_w[..., home] = np.where(windows.inside.T, found_w, 0).sum(axis=2)
+                energy_kwh[..., home] = windows.kwh(np.array(found_w))
                 if progress:
                     progress(1)
-    load_kwh, *baselines_kwh = power_w / _W_PER_KWH
+    load_kwh, *baselines_kwh = energy_kwh
     return Energies(windows, load_kwh, dict(zip(dict(methods), baselines_kwh, strict=True)))
 
 
