@@ -2,15 +2,17 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
 import pytest
 
-from flexmeter_host.field.board.bundle import compile_program
 from flexmeter_host.field.board.shrink import shrink
 from support import peers
-from support.paths import ROOT
+from support.boards import bundle_file, program
+from support.cli import flexmeter
+from support.paths import ROOT, STAND_INS
 
 # Names that clash once the modules are one, and locals, arguments and methods that hide them.
 SOURCES = {
@@ -87,10 +89,181 @@ def test_what_it_cannot_keep_the_same_is_refused(added, paged, problem):
         shrink(sources, HOSTS, {"flexmeter.a": paged})
 
 
+# Each is a module `a`, a module `b`, and what the loop prints. Each is a valid program.
+KEPT = {
+    "a private attribute set from another module": (
+        "class A:\n def __init__(self): self._x = 1\n def x(self): return self._x",
+        "def tag(a):\n a._y = 2\n return a",
+        "b.tag(a.A()).x()",
+    ),
+    "a private attribute set through a function's `self`": (
+        "class A:\n def __init__(self): self._x = 1\n def x(self): return self._x",
+        "def tag(self):\n self._y = 2\n return self",
+        "b.tag(a.A()).x()",
+    ),
+    "a private name read through its module": ("def _f(): return 1", "", "a._f()"),
+    "a constant read by its text": ("_N = 4\ndef f(): return _N", "", "getattr(a, '_N')"),
+    "a private keyword": ("def f(**more): return more", "def g(_k=1): return _k", "a.f(_k=b.g())"),
+    "a keyword like a short name": ("def f(x, **more): return x, more", "", "a.f(1, a0=2)"),
+    "a name like a short one": (
+        "class A:\n def f(self):\n  self._x = 1\n  return self",
+        "",
+        "getattr(a.A().f(), '_0', 2)",
+    ),
+    "a private class's name": (
+        "class _E(Exception): pass\ndef f(): return _E()",
+        "",
+        "repr(a.f())",
+    ),
+    "an argument that is changed from within": (
+        "def f(n):\n def g():\n  nonlocal n\n  n += 1\n g()\n return n",
+        "",
+        "a.f(1)",
+    ),
+    "an argument named like a field": (
+        "def f(n):\n class C:\n  n = 5\n return C.n + n",
+        "",
+        "a.f(1)",
+    ),
+    "an argument named like an error": (
+        "def f(e):\n try: 1 / 0\n except Exception as e: return repr(e)",
+        "",
+        "a.f(1)",
+    ),
+    "a name that is only passed on": ("def f(): return 1", "from flexmeter.a import f", "b.f()"),
+    "a constant that is only passed on": ("N = 3", "from flexmeter.a import N", "b.N"),
+    "a marker that is told by identity": (
+        "NONE = 'there is none'\ndef f(x): return x is NONE\ndef g(): return f(NONE)",
+        "",
+        "a.g()",
+    ),
+    "a table that a paged function fills": (
+        "_SEEN = []\ndef paged():\n _SEEN.append(1)\n return len(_SEEN)",
+        "",
+        "a.paged(), a.paged()",
+    ),
+    "a helper that keeps a list": (
+        "def _h(seen=[]):\n seen.append(1)\n return len(seen)\ndef paged(): return _h()",
+        "",
+        "a.paged(), a.paged()",
+    ),
+    "an assertion's message": (
+        "def f():\n try: assert 0, 'why'\n except AssertionError as e: return e.args",
+        "",
+        "a.f()",
+    ),
+    "a loop with nothing in it": ("def f():\n for _ in 'ab': ...\n return 1", "", "a.f()"),
+}
+REFUSED = {
+    "an argument named like a constant": ("N = 3\ndef f(N): return N", "", "a.f(1)", "once"),
+    "a local named like an imported constant": (
+        "N = 3",
+        "from flexmeter.a import N\ndef f():\n N = 1\n return N",
+        "b.f()",
+        "once",
+    ),
+    "a constant assigned through its module": (
+        "N = 3\ndef f(): return N",
+        "from flexmeter import a\ndef g():\n a.N = 4",
+        "b.g(), a.f()",
+        "from outside",
+    ),
+    "a function replaced by its text": (
+        "def f(): return 1\ndef g(): return f()",
+        "",
+        "setattr(a, 'f', int), a.g()",
+        "from outside",
+    ),
+    "arguments from a table": ("def f(size): return size", "", "a.f(**{'size': 1})", "one by one"),
+    "a name that is built": (
+        "class A:\n def _on_x(self): return 1\n def f(self, k): return getattr(self, '_on_' + k)()",
+        "",
+        "a.A().f('x')",
+        "built",
+    ),
+    "getattr by another name": ("def f(): return getattr", "", "a.f()(1, 'real')", "built"),
+    "the variables as a table": ("def f(x): return '%(x)s' % locals()", "", "a.f(1)", "built"),
+    "the attributes as a table": ("class A: pass", "", "a.A().__dict__", "__dict__"),
+    "a function's name": ("def _f(): pass\ndef g(): return _f.__name__", "", "a.g()", "__name__"),
+    "a base under another name": (
+        "class A: pass",
+        "from flexmeter.a import A as Base\nclass B(Base): pass",
+        "bool(b.B())",
+        "its own name",
+    ),
+    "work on import": (
+        "SEEN = []",
+        "from flexmeter.a import SEEN\nSEEN.append(1)",
+        "a.SEEN",
+        "import",
+    ),
+    "a decorator": ("def d(f): return f\n@d\ndef f(): return 1", "", "a.f()", "@d"),
+    "two classes of one name": ("class C: pass", "class C: pass", "bool(a.C), bool(b.C)", "merged"),
+    "an import that is wrapped": (
+        "def f(): return 1",
+        "from flexmeter.a import f\nf = [f]",
+        "b.f[0]()",
+        "once",
+    ),
+    "a paged function that keeps a list": (
+        "def paged(seen=[]): return seen",
+        "",
+        "a.paged()",
+        "paged",
+    ),
+}
+
+
+def small_program(a, b, shown):
+    """Its sources, and how it is rewritten: both modules are merged, and `paged` is paged."""
+    loop = f"def run():\n from flexmeter import a, b\n print({shown})"
+    sources = {"flexmeter/__init__.py": "", "flexmeter/a.py": a, "flexmeter/b.py": b}
+    sources |= {"flexmeter_gateway/__init__.py": "", "flexmeter_gateway/loop.py": loop}
+    paged = {"flexmeter.a": "paged"} if "def paged" in a else {}
+    return sources, {"flexmeter_gateway.loop": ("flexmeter.a", "flexmeter.b")}, paged
+
+
+def printed_by(folder, sources):
+    write(folder, sources)
+    command = [sys.executable, "-S", "-c", "from flexmeter_gateway.loop import run; run()"]
+    return subprocess.check_output(command, cwd=folder, text=True)
+
+
+@pytest.mark.parametrize("name", KEPT)
+def test_a_small_program_does_the_same_afterwards(name, tmp_path):
+    sources, hosts, paged = small_program(*KEPT[name])
+    after = printed_by(tmp_path / "after", shrink(sources, hosts, paged))
+    assert after == printed_by(tmp_path / "before", sources)
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_a_small_program_that_it_could_change_is_refused(name, tmp_path):
+    *parts, problem = REFUSED[name]
+    sources, hosts, paged = small_program(*parts)
+    assert printed_by(tmp_path, sources)
+    with pytest.raises(ValueError, match=problem):
+        shrink(sources, hosts, paged)
+
+
+def test_a_traceback_of_the_compiled_program_is_put_in_our_names_and_lines(tmp_path):
+    write(tmp_path / "program", program())
+    script = (
+        "from flexmeter.zone import RuleZone; RuleZone('CET-1CEST,M3.5.0,M10.5.0').offset_s('')"
+    )
+    environment = os.environ | {"MICROPYPATH": f"{tmp_path / 'program'}:{STAND_INS}"}
+    command = [*peers.micropython(), "-c", script]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    (tmp_path / "log.txt").write_text(done.stdout + done.stderr)
+    assert "/b/flexmeter_gateway/loop.mpy" in done.stdout + done.stderr
+    said = flexmeter("bundle", "--show", bundle_file(tmp_path), "--traceback", tmp_path / "log.txt")
+    line = re.search(r'File "flexmeter/zone.py", line (\d+), in RuleZone.offset_s', said.stdout)[1]
+    assert "<= time_s <" in (ROOT / "lib/flexmeter/zone.py").read_text().split("\n")[int(line) - 1]
+
+
+@pytest.mark.long
 def test_the_compiled_program_keeps_the_promises_of_its_source(tmp_path):
-    write(tmp_path / "program", compile_program())
-    stand_ins = ROOT / "host_tools/flexmeter_host/sim/on_device/stand_ins"
-    path = f".frozen:{tmp_path / 'program'}:{ROOT / 'tests'}:{stand_ins}"
+    write(tmp_path / "program", program())
+    path = f".frozen:{tmp_path / 'program'}:{ROOT / 'tests'}:{STAND_INS}"
     environment = os.environ | {"MICROPYPATH": path, "FLEXMETER_SCRATCH": str(tmp_path)}
     for scenario in ("clock_jumps", "slow_baseline"):
         # As a module, or faults/network.py would hide the board's `network`.

@@ -20,7 +20,8 @@ from flexmeter_gateway.ports.board.boot.flexmeter_mount import MOUNT
 from flexmeter_gateway.updates.receiver import MAX_BUNDLE_BYTES
 from flexmeter_host.errors import Failure, InputError
 from flexmeter_host.field.board.libraries import libraries_dir, pins
-from flexmeter_host.field.board.shrink import shrink
+from flexmeter_host.field.board.places import pack_places, translate
+from flexmeter_host.field.board.shrink import rewrite
 
 # In the order in which to install them: a board starts nothing until it has the last.
 BOOT_FILES = ("flexmeter_mount.mpy", "flexmeter_boot.mpy", "main.py")
@@ -34,6 +35,7 @@ _LEFT_OUT = (
     _BOOT,
 )
 _MANIFEST = "manifest.json"
+_PLACES = "places"
 _MAGIC = b"FXB1"
 _WINDOW_BITS = 9  # what unpacking costs a board: 512 bytes
 _FOLDER = 1 << 24
@@ -55,6 +57,10 @@ class Bundle:
     def file(self, name: str) -> bytes:
         return _extract(self.data, name)
 
+    def in_our_names(self, text: str) -> str:
+        """Turns the frames of this bundle's tracebacks back into the source's names and lines."""
+        return translate(text, self.file(_PLACES)) if _PLACES in self.manifest["files"] else text
+
     def boot_files(self) -> dict[str, bytes]:
         """What stands beside the bundle on a board."""
         return {name: self.file(f"boot/{name}") for name in BOOT_FILES}
@@ -71,14 +77,14 @@ def compile_program() -> dict[str, bytes]:
     boot = gateway.parent / _BOOT
     sources = _our_sources()
     sources |= {name: _text(libraries_dir() / name) for pin in pins() for name in pin["files"]}
-    sources = shrink(sources)
+    sources, places = rewrite(sources)
     sources |= {f"boot/{path.name}": _text(path) for path in boot.glob("flexmeter_*.py")}
     names = [name.removesuffix(".py") + ".mpy" for name in sources]
     with ThreadPoolExecutor(4) as pool:
         files = dict(zip(names, pool.map(compile_module, sources.values(), names), strict=True))
     for path in gateway.glob("profiles/*.json"):
         files[f"{gateway.name}/profiles/{path.name}"] = _compact(json.loads(_text(path)))
-    return files | {"boot/main.py": _text(boot / "main.py").encode()}
+    return files | {_PLACES: pack_places(places), "boot/main.py": _text(boot / "main.py").encode()}
 
 
 def compile_module(source: str, name: str) -> bytes:
@@ -89,7 +95,7 @@ def compile_module(source: str, name: str) -> bytes:
         given, target = Path(scratch, "module.py"), Path(scratch, "module.mpy")
         given.write_bytes(source.encode())
         # Named as its `__file__` will be, so that the board keeps one string for both.
-        arguments = ("-O3", "-s", f"{MOUNT}/{name}", "-o", str(target), str(given))
+        arguments = ("-O2", "-s", f"{MOUNT}/{name}", "-o", str(target), str(given))
         process = mpy_cross.run(*arguments, stderr=subprocess.PIPE, text=True)
         complaint = process.communicate()[1]
         if process.returncode:
@@ -122,7 +128,10 @@ def pack_bundle(files: Mapping[str, bytes], release: str = flexmeter.__version__
 def read_bundle(path: Path) -> Bundle:
     """A bundle file, checked against its manifest."""
     with path.open("rb") as file:
-        data = file.read(MAX_BUNDLE_BYTES + 1)
+        return parse_bundle(file.read(MAX_BUNDLE_BYTES + 1), str(path))
+
+
+def parse_bundle(data: bytes, path: str) -> Bundle:
     cure = "make one with `flexmeter bundle`"
     if not data.startswith(_MAGIC) or len(data) > MAX_BUNDLE_BYTES:
         raise InputError(f"{path}: is not a bundle of at most {MAX_BUNDLE_BYTES} bytes; {cure}")

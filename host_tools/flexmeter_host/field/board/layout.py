@@ -36,7 +36,6 @@ PAGED = {
     "flexmeter_gateway.control.record": "load_record",
     "flexmeter_gateway.devices": "open_devices open_bus",
     "flexmeter_gateway.devices.device": "ModbusDevice.__init__ merge",
-    "flexmeter_gateway.devices.values": "Field.__init__ scale",
     "flexmeter_gateway.health": "Health.__init__ Health.message Health._coverage_pct",
     "flexmeter_gateway.loop": "Gateway.__init__",
     "flexmeter_gateway.ports.board.clock": (
@@ -47,7 +46,6 @@ PAGED = {
     "flexmeter_gateway.ports.board.main": "start _reset_cause _print_health",
     "flexmeter_gateway.ports.board.mqtt_socket": "MqttSocket.__init__ MqttSocket.open",
     "flexmeter_gateway.ports.board.port": "BoardPort.__init__",
-    "flexmeter_gateway.ports.board.sockets": "Sockets.finding",
     "flexmeter_gateway.recorder": "Recorder.__init__",
     "flexmeter_gateway.reporter": "Reporter.__init__ Reporter._quality",
     "flexmeter_gateway.sampler": "Sampler.__init__",
@@ -61,5 +59,15 @@ PAGED = {
         "Uplink.__init__ Uplink._on_event Uplink._on_want Uplink._send_settings "
         "Uplink._send_intervals Uplink._on_ack Uplink.send_receipt"
     ),
-    "flexmeter_gateway.wording": "in_words with_place",
+    "flexmeter_gateway.wording": "with_place",
 }
+
+# These use names that cannot be seen in the source. Each is public, or the firmware's.
+BY_NAME = (
+    "flexmeter.baselines.make_method",
+    "flexmeter_gateway.ports.board.heap.forget",
+    "umqtt.simple.connect",
+)
+
+# Neither shortened nor written out, since scripts assign to them.
+KEPT_NAMES = ("MAX_FILES", "_MAX_RETRY_MS", "_ilistdir")

@@ -1,22 +1,35 @@
 """Merges modules that a board always loads together: each costs its heap half a KiB by itself.
 
-A merged module leaves a stub that imports its names back, so a script can still import it. What a
-script assigns to such a stub has no effect.
+A merged module leaves a stub that imports its names back, so a script can still import it. What
+only scripts use stays in the stub. What a script assigns to a stub has no effect.
 """
 
 import ast
 import builtins
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, count
 
-Trees = dict[str, ast.Module]  # by module name
+from flexmeter_host.field.board.places import in_place_of
+from flexmeter_host.field.board.syntax import (
+    Trees,
+    body_of,
+    bound,
+    identifiers,
+    is_ours,
+    loaded,
+    nodes,
+    texts,
+)
+
 Symbol = tuple[str, str]  # where it is defined, and its name there; no module for `import name`
 
 
 def merge(trees: Trees, hosts: Mapping[str, Sequence[str]]) -> None:
     """Each host takes in the modules listed for it, and all of ours that they or it import."""
-    nodes = (node for tree in trees.values() for node in ast.walk(tree))
-    imported = {node.name for node in nodes if isinstance(node, ast.alias)}
+    imported = {node.name for node in nodes(ast.alias, *trees.values())}
+    named = imported | texts(*trees.values())
+    named |= {node.attr for node in nodes(ast.Attribute, *trees.values())}
     constants = {module: _take_out_constants(tree, imported) for module, tree in trees.items()}
     bindings = {module: dict(_bindings(module, tree)) for module, tree in trees.items()}
 
@@ -33,8 +46,12 @@ def merge(trees: Trees, hosts: Mapping[str, Sequence[str]]) -> None:
     for host, roots in hosts.items():
         first = len(taken)
         for module in (*roots, host):
-            _take(module, trees, origins, taken)
+            _take(module, origins, taken)
         members = taken[first:]
+        stubs = {module: _take_out_unused(trees[module], named) for module in members[:-1]}
+        for module, unused in stubs.items():
+            for name in top_level_names(ast.Module(unused, [])):
+                del origins[module][name]
         names = _names({module: (trees[module], origins[module]) for module in members})
         body: list[ast.stmt] = []
         for module in members:
@@ -43,8 +60,11 @@ def merge(trees: Trees, hosts: Mapping[str, Sequence[str]]) -> None:
             body += [
                 n for n in trees[module].body if not isinstance(n, ast.Import | ast.ImportFrom)
             ]
-            public = [name for name in renames if name[0] != "_" or name.endswith("__")]
-            trees[module].body = [_import((host, renames[name]), name) for name in public]
+            unused = stubs.get(module, [])
+            shown = [
+                n for n in renames if not re.fullmatch(r"_\d+", n) or n in named | loaded(*unused)
+            ]
+            trees[module].body = [_import((host, renames[name]), name) for name in shown] + unused
         imports = [_import(s, name) for s, name in names.items() if s[0] not in members]
         trees[host].body = imports + body
         moved |= {symbol: (host, name) for symbol, name in names.items() if symbol[0] in members}
@@ -56,61 +76,60 @@ def merge(trees: Trees, hosts: Mapping[str, Sequence[str]]) -> None:
 
 def _take_out_constants(tree: ast.Module, imported: set[str]) -> list[ast.stmt]:
     """Those that no module reads. They are for scripts, so they stay in the stub."""
-    names = [*_identifiers(tree), *imported]
+    names = [*identifiers(tree), *imported]
     found: list[ast.stmt] = [
         node
         for node in tree.body
         if isinstance(node, ast.Assign)
-        and not any(_identifiers(node.value))
-        and all(name.isupper() and names.count(name) == 1 for name in _bound(node))
+        and not any(identifiers(node.value))
+        and all(name.isupper() and names.count(name) == 1 for name in bound(node))
     ]
     tree.body = [node for node in tree.body if node not in found]
     return found
 
 
+def _take_out_unused(tree: ast.Module, named: set[str]) -> list[ast.stmt]:
+    """The functions and classes that the program does not use."""
+    for node in tree.body:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef) and node.name not in named:
+            others = [each for each in tree.body if each is not node]
+            if node.name not in identifiers(ast.Module(others, [])):
+                tree.body = others
+                return [*_take_out_unused(tree, named), node]
+    return []
+
+
 def top_level_names(tree: ast.Module) -> Iterator[str]:
-    return (name for node in tree.body for name in _bound(node))
+    return (name for node in tree.body for name in bound(node))
 
 
 def _bindings(module: str, tree: ast.Module) -> Iterator[tuple[str, Symbol]]:
     for node in tree.body:
         if isinstance(node, ast.Import | ast.ImportFrom):
-            source = getattr(node, "module", "")
+            source = "." * getattr(node, "level", 0) + (getattr(node, "module", "") or "")
             yield from ((alias.asname or alias.name, (source, alias.name)) for alias in node.names)
         elif isinstance(node, ast.FunctionDef | ast.ClassDef):
             yield node.name, (module, node.name)
         else:
-            yield from ((name, (module, name)) for name in _bound(node))
-
-
-def _bound(node: ast.AST) -> Iterator[str]:
-    """The names that a statement binds in the scope in which it stands."""
-    if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-        yield node.id
-    elif isinstance(node, ast.alias):
-        yield node.asname or node.name
-    elif isinstance(node, ast.FunctionDef | ast.ClassDef | ast.ExceptHandler) and node.name:
-        yield node.name
-    if not isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Lambda):
-        for child in ast.iter_child_nodes(node):
-            if not (isinstance(node, ast.comprehension) and child is node.target):
-                yield from _bound(child)
+            yield from ((name, (module, name)) for name in bound(node))
 
 
 def _take(
-    module: str, trees: Trees, origins: Mapping[str, Mapping[str, Symbol]], taken: list[str]
+    module: str, origins: Mapping[str, Mapping[str, Symbol]], taken: list[str], *needed_by: str
 ) -> None:
     """Adds a module after those that it needs."""
+    if module in needed_by:
+        raise ValueError(f"{module} cannot be merged for a board: it imports itself in a circle")
     if module not in taken:
         for source, name in origins[module].values():
-            if source != module and source.startswith("flexmeter") and name in origins[source]:
-                _take(source, trees, origins, taken)
+            if source != module and is_ours(source) and name in origins[source]:
+                _take(source, origins, taken, module, *needed_by)
         taken.append(module)
 
 
 def _names(members: Mapping[str, tuple[ast.Module, Mapping[str, Symbol]]]) -> dict[Symbol, str]:
     """A name for each global of the merged module: its own, unless that would mean another."""
-    in_use = {module: set(_identifiers(tree)) for module, (tree, _) in members.items()}
+    in_use = {module: set(identifiers(tree)) for module, (tree, _) in members.items()}
     users: dict[Symbol, list[tuple[str, str]]] = {}
     for module, (_, origins) in reversed(list(members.items())):  # the host's own come first
         for name, symbol in origins.items():
@@ -127,13 +146,6 @@ def _names(members: Mapping[str, tuple[ast.Module, Mapping[str, Symbol]]]) -> di
     return names
 
 
-def _identifiers(tree: ast.AST) -> Iterator[str]:
-    for node in ast.walk(tree):
-        for field in ("id", "arg", "name", "asname"):
-            if isinstance(name := getattr(node, field, None), str):
-                yield name
-
-
 def _import(symbol: Symbol, name: str) -> ast.stmt:
     alias = ast.alias(symbol[1], None if name == symbol[1] else name)
     return ast.ImportFrom(symbol[0], [alias], 0) if symbol[0] else ast.Import([alias])
@@ -147,32 +159,36 @@ class _Renamer(ast.NodeTransformer):
 
     def visit_Module(self, node: ast.Module) -> ast.AST:
         for child in node.body:
-            if isinstance(child, ast.FunctionDef | ast.ClassDef):
+            if isinstance(child, ast.FunctionDef):
                 child.name = self._renames[child.name]
+            elif isinstance(child, ast.ClassDef):  # errors show its name
+                self._refuse(name for name in [child.name] if self._renames[name] != name)
             elif not isinstance(child, ast.Import | ast.ImportFrom) and self._imports(child):
                 # Such as the `try` around a module that only CPython has.
-                self._refuse(name for name in _bound(child) if self._renames[name] != name)
+                self._refuse(name for name in bound(child) if self._renames[name] != name)
         return self.generic_visit(node)
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
         if node.id == "__name__":
             return ast.Constant(self._module)
+        self._refuse(name for name in [node.id] if name == "__file__")
         return ast.Name(self._renames.get(node.id, node.id), node.ctx)
 
-    def visit_Global(self, node: ast.Global) -> ast.AST:
-        self._refuse(iter(node.names))
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST:
+        self._refuse("its relative import" for _ in range(node.level))
         return node
 
     def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
-        fields = (
-            name for each in node.body if isinstance(each, ast.Assign) for name in _bound(each)
-        )
+        methods = [each for each in node.body if isinstance(each, ast.FunctionDef)]
+        rest: list[ast.AST] = [each for each in node.body if each not in methods]
+        rest += [part for each in methods for part in (each.args, *each.decorator_list)]
+        fields = [name for each in rest for name in bound(each)]
+        fields += sorted(loaded(*rest) & {each.name for each in methods})
         self._refuse(name for name in fields if self._renames.get(name, name) != name)
         return self.generic_visit(node)
 
     def visit_FunctionDef(self, node: ast.FunctionDef | ast.Lambda) -> ast.AST:
-        body = node.body if isinstance(node.body, list) else [node.body]
-        hidden = {name for each in body for name in _bound(each)}
+        hidden = {name for each in body_of(node) for name in bound(each)}
         hidden |= {each.arg for each in ast.walk(node.args) if isinstance(each, ast.arg)}
         inner = _Renamer({k: v for k, v in self._renames.items() if k not in hidden}, self._module)
         self.visit(node.args)
@@ -186,7 +202,7 @@ class _Renamer(ast.NodeTransformer):
     visit_Lambda = visit_FunctionDef
 
     def _imports(self, node: ast.AST) -> bool:
-        return any(isinstance(each, ast.alias | ast.FunctionDef) for each in ast.walk(node))
+        return any(nodes(ast.alias | ast.FunctionDef | ast.ClassDef | ast.ExceptHandler, node))
 
     def _refuse(self, names: Iterator[str]) -> None:
         for name in names:
@@ -203,5 +219,6 @@ class _Redirector(ast.NodeTransformer):
         found: list[ast.stmt] = []
         for alias in node.names:
             symbol = ("." * node.level + (node.module or ""), alias.name)
-            found.append(_import(self._moved.get(symbol) or symbol, alias.asname or alias.name))
+            new = _import(self._moved.get(symbol) or symbol, alias.asname or alias.name)
+            found.append(in_place_of(node, new))
         return found

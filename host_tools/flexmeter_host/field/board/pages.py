@@ -1,13 +1,15 @@
 """Leaves seldom-used functions on a board's flash, and loads them for the length of each call.
 
 Such a function works as before, only slower. What every poll calls, and all of control, has to
-stay in memory: it also runs at the heap's peak, inside a report's calculation.
+stay in memory: it also runs at the heap's peak, and must not depend on the flash.
 """
 
 import ast
 from collections.abc import Iterator, Mapping
 
-from flexmeter_host.field.board.merge import Trees, top_level_names
+from flexmeter_host.field.board.merge import top_level_names
+from flexmeter_host.field.board.places import in_place_of
+from flexmeter_host.field.board.syntax import Trees, identifiers, loaded, nodes
 
 _LOADER = "flexmeter_gateway.pages"
 _LOADER_SOURCE = """
@@ -16,6 +18,8 @@ def _paged(name):
     __import__(name)
     return sys.modules.pop(name)
 """
+
+_MUTABLE = ast.Call | ast.List | ast.Dict | ast.Set | ast.comprehension
 
 Found = list[tuple[ast.Module | ast.ClassDef, ast.FunctionDef]]  # each with what holds it
 
@@ -33,7 +37,7 @@ def find_functions(tree: ast.Module, names: str) -> Found:
     }
     found: Found = []
     for name in names.split():
-        if name not in functions or "super" in _used(functions[name][1]):
+        if name not in functions or not _can_be_made_again(functions[name][1]):
             raise ValueError(f"{name} cannot be paged; take it off the list")
         found.append(functions[name])
     return found
@@ -41,6 +45,8 @@ def find_functions(tree: ast.Module, names: str) -> Found:
 
 def page_out(trees: Trees, functions: Mapping[str, Found]) -> None:
     """Gives each module one page, and puts a stub in place of each of its functions."""
+    if any("_paged" in identifiers(tree) for tree in trees.values()):
+        raise ValueError("_paged is the rewriter's own name; use another")
     trees[_LOADER] = ast.parse(_LOADER_SOURCE)
     for number, (module, found) in enumerate(functions.items()):
         tree, name = trees[module], f"_{number}"  # names that the heap holds anyway
@@ -50,25 +56,32 @@ def page_out(trees: Trees, functions: Mapping[str, Found]) -> None:
             page.body.append(ast.ClassDef(f"a{index}", [], [], [function], []))
             call = f"_paged({name!r}).a{index}.{function.name}(*a0, **a1)"
             stub = ast.parse(f"def {function.name}(*a0, **a1): return {call}").body[0]
-            owner.body[owner.body.index(function)] = stub
+            owner.body[owner.body.index(function)] = in_place_of(function, stub)
         _move_private_helpers(tree, page)
-        needed = _used(page) - set(top_level_names(page))
+        needed = loaded(page) - set(top_level_names(page))
         page.body[:0] = [*_imports(module, tree, needed), *ast.parse(f"__name__ = {module!r}").body]
         tree.body.insert(0, ast.ImportFrom(_LOADER, [ast.alias("_paged")], 0))
 
 
-def _used(*nodes: ast.AST) -> set[str]:
-    names = (each for node in nodes for each in ast.walk(node) if isinstance(each, ast.Name))
-    return {name.id for name in names if isinstance(name.ctx, ast.Load)}
+def _can_be_made_again(node: ast.FunctionDef | ast.Assign) -> bool:
+    """Whether it holds nothing that lasts from one call to the next, and needs no class."""
+    if isinstance(node, ast.Assign):
+        values = [node.value]
+    elif node.decorator_list or loaded(node) & {"super", "__class__", "__file__"}:
+        return False
+    else:
+        values = [each for each in node.args.defaults + node.args.kw_defaults if each]
+    return not any(nodes(_MUTABLE, *values))
 
 
 def _move_private_helpers(tree: ast.Module, page: ast.Module) -> None:
     """The functions and tables that only the page uses."""
     for node in reversed(tree.body[:]):
-        if isinstance(node, ast.FunctionDef | ast.Assign):
+        if isinstance(node, ast.FunctionDef | ast.Assign) and _can_be_made_again(node):
             names = set(top_level_names(ast.Module([node], [])))
             is_private = all(name[0] == "_" and name[1:].isdigit() for name in names)
-            if is_private and not names & _used(*(each for each in tree.body if each is not node)):
+            others = ast.Module([each for each in tree.body if each is not node], [])
+            if is_private and names.isdisjoint(identifiers(others)):
                 tree.body.remove(node)
                 page.body.insert(0, node)
                 return _move_private_helpers(tree, page)
@@ -80,9 +93,12 @@ def _imports(module: str, tree: ast.Module, needed: set[str]) -> Iterator[ast.st
         if isinstance(node, ast.Import | ast.ImportFrom):
             for alias in node.names:
                 if (alias.asname or alias.name) in needed:
-                    is_from = isinstance(node, ast.ImportFrom)
-                    source = getattr(node, "module", "")
-                    yield ast.ImportFrom(source, [alias], 0) if is_from else ast.Import([alias])
+                    if isinstance(node, ast.Import):
+                        yield ast.Import([alias])
+                    elif node.level:
+                        raise ValueError(f"{module} cannot be paged with a relative import")
+                    else:
+                        yield ast.ImportFrom(node.module, [alias], 0)
         else:
             for name in sorted(needed.intersection(top_level_names(ast.Module([node], [])))):
                 yield ast.ImportFrom(module, [ast.alias(name)], 0)

@@ -4,6 +4,8 @@ import ast
 from collections import Counter
 from keyword import iskeyword
 
+from flexmeter_host.field.board.syntax import identifiers
+
 _POOL = "_text"
 _INTERNED_LENGTH = 10  # the compiler keeps text up to this long as it keeps a name
 _SHORT_INDEXES = 126
@@ -11,6 +13,8 @@ _SHORT_INDEXES = 126
 
 def pool_text(tree: ast.Module) -> None:
     """Cuts the functions' long text from one string: each string of its own costs 50 bytes more."""
+    if _POOL in identifiers(tree):
+        raise ValueError(f"{_POOL} is the rewriter's own name; use another")
     pool = _Pool()
     for node in ast.walk(tree):
         if isinstance(node, ast.FunctionDef):

@@ -1,17 +1,21 @@
 """What is on a board: its copies of the program, its configuration, its home and its log."""
 
 import json
+import re
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 from flexmeter_gateway.store.owner import OWNER_FILE
 from flexmeter_gateway.store.records import HEAD_BYTES, pack
-from flexmeter_host.errors import Failure
+from flexmeter_host.errors import Failure, InputError
+from flexmeter_host.field.board.bundle import Bundle, parse_bundle
+from flexmeter_host.field.board.places import FRAME
 from flexmeter_host.field.provisioning.session import Session
 from flexmeter_host.output.document import printable
 
 DATA_DIR = "/data"
+_BUNDLE = re.compile(r"bundle-[0-9a-f]{16}")
 
 
 class Installation:
@@ -20,6 +24,7 @@ class Installation:
     def __init__(self, board: Session) -> None:
         self._board = board
         self.names: list[str] = board.value("os.listdir('/')")
+        self._bundles: dict[str, Bundle | None] = {}
 
     @cached_property
     def data_names(self) -> list[str]:
@@ -72,7 +77,20 @@ class Installation:
     def log(self) -> list[str]:
         """Oldest line first."""
         files = [self._board.read(f"/{name}") for name in ("log-old", "log") if name in self.names]
-        return [printable(line) for line in b"".join(files).decode(errors="replace").splitlines()]
+        lines, bundle = [], ""
+        for line in b"".join(files).decode(errors="replace").splitlines():
+            bundle = (_BUNDLE.findall(line) or [bundle])[-1]
+            lines.append(printable(self._in_our_names(line, bundle)))
+        return lines
+
+    def _in_our_names(self, line: str, name: str) -> str:
+        """Only the bundle that ran can tell, so the lines of a deleted one stay as they are."""
+        if FRAME.search(line) and name in self.names and name not in self._bundles:
+            self._bundles[name] = None
+            with suppress(InputError):
+                self._bundles[name] = parse_bundle(self._board.read(f"/{name}"), name)
+        bundle = self._bundles.get(name)
+        return bundle.in_our_names(line) if bundle else line
 
     def _object(self, name: str) -> dict[str, Any] | None:
         if name in self.names:

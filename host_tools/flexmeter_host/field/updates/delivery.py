@@ -112,7 +112,7 @@ class Delivery:
         elif reason == "not_a_board":
             self._end("skipped", "it runs on Linux, where bundles do not apply")
         elif state in ("refused", "rolled_back"):
-            self._end(state, _REFUSALS.get(reason, reason))
+            self._end(state, _REFUSALS.get(reason) or self.parcel.in_our_names(reason))
         elif (state, answer["offset"]) != (self.state, self._offset):
             self.state, self._offset = state, answer["offset"]
             if answer["silent"]:

@@ -1,13 +1,14 @@
 """What an update brings to a home, made from the pilot's folder."""
 
 import hashlib
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from flexmeter.checks import Invalid, is_name
 from flexmeter_gateway.ports.linux.files import read_config
 from flexmeter_host.errors import InputError
-from flexmeter_host.field.board.bundle import Bundle
+from flexmeter_host.field.board.bundle import Bundle, parse_bundle
 from flexmeter_host.field.board.configuration import portable_config
 from flexmeter_host.field.pilot.folder import Pilot
 
@@ -24,6 +25,13 @@ class Parcel:
     @cached_property
     def sha256(self) -> str:
         return hashlib.sha256(self.data).hexdigest()
+
+    def in_our_names(self, text: str) -> str:
+        """What a board says of a crash of this parcel, by the source's names and lines."""
+        if self.kind == "bundle":
+            with suppress(InputError):
+                return parse_bundle(self.data, self.kind).in_our_names(text)
+        return text
 
 
 def parcel_for(pilot: Pilot, home: str, bundle: Bundle | None = None) -> Parcel:
