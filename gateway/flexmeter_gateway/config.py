@@ -1,7 +1,5 @@
 """Reads and checks the configuration. docs/configuration.md is the reference."""
 
-import json
-
 from flexmeter.baselines import make_method
 from flexmeter.calendar import Holidays
 from flexmeter.checks import NAME, REQUIRED, Invalid, check
@@ -11,6 +9,7 @@ from flexmeter.zone import RuleZone
 from flexmeter_gateway.control.config import check_control
 from flexmeter_gateway.devices.config import check_devices
 from flexmeter_gateway.store.intervals import CHANNELS
+from flexmeter_gateway.whole_json import loads
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -68,7 +67,7 @@ def load_config(text: str, folder: str = "", board: bool | None = None) -> "Json
     if len(text) > MAX_BYTES:
         raise Invalid("is larger than %d bytes" % MAX_BYTES)
     try:
-        given = json.loads(text)
+        given = loads(text)
     except (ValueError, RuntimeError) as error:
         raise Invalid("is not JSON, which allows no comment or comma at a list's end: %s" % error)
     return check_config(given, folder, board)

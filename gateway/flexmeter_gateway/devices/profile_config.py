@@ -7,7 +7,7 @@ from flexmeter.checks import NAME, REQUIRED, Invalid, check, is_name
 from flexmeter_gateway.devices.values import WORDS, Field, scale
 
 if sys.implementation.name == "micropython":
-    from json import loads
+    from flexmeter_gateway.whole_json import loads
 else:
     from flexmeter_gateway.ports.linux.strict_json import loads  # type: ignore[assignment]
 

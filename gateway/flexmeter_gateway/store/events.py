@@ -74,7 +74,10 @@ class EventBook:
             yield booking
 
     def find(self, event_id: str) -> Booking | None:
-        return _first(booking for booking in self.open if booking.id == event_id)
+        for booking in self.open:  # a generator more would be three calls on a board's stack
+            if booking.id == event_id:
+                return booking
+        return None
 
     def current_or_next(self, now_s: int) -> Booking | None:
         since_s, booking = self._upcoming or (now_s + 1, None)

@@ -11,14 +11,15 @@ if TYPE_CHECKING:
 
 gc: "Any" = __import__("gc")  # MicroPython's, with a threshold
 
-_OFTEN_BYTES = 2048
-_SELDOM_BYTES = 32768
-_REPORT_BYTES = 28672  # about what a connection and a report's calculation hold at once
+# A collection takes 60 ms, so these are as large as they can be and still leave a wide gap free.
+_STARTING_BYTES = 24576
+_LEAST_BYTES, _MOST_BYTES = 4096, 49152
+_KEPT_FREE_BYTES = 32768  # for what a report's calculation holds, and then the largest message
 
 
 def read_config(path: str) -> "Json":
     """The checked configuration. All code that checked it is dropped from the heap."""
-    gc.threshold(_OFTEN_BYTES)
+    gc.threshold(_STARTING_BYTES)
     __import__("flexmeter_gateway.loop")  # what stays goes in first
     loaded = list(sys.modules)
     config = _checked(path)
@@ -39,7 +40,7 @@ def pace_collections() -> None:
     Each collection takes time, so a board with more room collects less often.
     """
     gc.collect()
-    gc.threshold(min(max(_OFTEN_BYTES, (gc.mem_free() - _REPORT_BYTES) // 4), _SELDOM_BYTES))
+    gc.threshold(min(max(_LEAST_BYTES, gc.mem_free() - _KEPT_FREE_BYTES), _MOST_BYTES))
 
 
 def forget(name: str) -> None:

@@ -4,11 +4,10 @@ Everything is QoS 0, so it never waits for a PUBACK and its packet id never grow
 gets a new client on a `MqttSocket`.
 """
 
-import gc
-
 from umqtt import simple
 
 from flexmeter.messages import down_topic, encode, up_topic
+from flexmeter_gateway.ports.board import TLS_BYTES
 from flexmeter_gateway.ports.board.mqtt_socket import MqttSocket, time
 from flexmeter_gateway.ports.board.sockets import Sockets
 from flexmeter_gateway.wording import in_words
@@ -20,7 +19,8 @@ if TYPE_CHECKING:
 
     from flexmeter.checks import Json
 
-TLS_BYTES = 23552
+gc: "Any" = __import__("gc")  # MicroPython's, with a threshold
+
 _KEEPALIVE_S = 300
 _MAX_RETRY_MS = 60000
 _MAX_UNSENT_BYTES = 2048
@@ -88,7 +88,14 @@ class UmqttLink:
         return int(time.ticks_diff(time.ticks_ms(), self._since))
 
     def _go_on_connecting(self) -> None:
-        if next(self._connecting):
+        # TLS frees what it takes, so collections would only add a second to its handshake.
+        threshold = gc.threshold()
+        gc.threshold(-1)
+        try:
+            is_connected = next(self._connecting)
+        finally:
+            gc.threshold(threshold)
+        if is_connected:
             self._connecting, self.error = None, None
             self._connections += 1
             self._since, self._reads_at_ping, self._retry_ms = time.ticks_ms(), -1, 0

@@ -19,6 +19,7 @@ from flexmeter_gateway.store.disk import SPARE_BYTES
 from flexmeter_host.errors import Failure
 from flexmeter_host.field.board.bundle import Bundle
 from flexmeter_host.field.provisioning.installation import DATA_DIR, Installation
+from flexmeter_host.field.provisioning.memory import check_memory
 from flexmeter_host.field.provisioning.pull import copy_data
 from flexmeter_host.field.provisioning.session import Session
 from flexmeter_host.output.document import printable
@@ -38,6 +39,7 @@ def install(
     """`consent` is told what would be displaced, before anything is; it raises to refuse."""
     say(f"found a {board.identity} on {board.port}")
     _check_firmware(board, bundle)
+    check_memory(board, config)
     found = Installation(board)
     home = json.loads(config)["home"]
     changes_home = found.home not in (None, home)

@@ -42,15 +42,24 @@ def board_health(port: str | None = None, say: Callable[[str], None] = lambda _:
 def first_health(board: Session) -> Health:
     """Restarts the board, and gives its health once it has tried the broker."""
     board.restart()
-    deadline = time.monotonic() + _CONNECT_S
+    deadline = 0.0
     while health := _ask(board.cable, (*_NOT_RUNNING, b"crash: "), _START_S):
-        if health.get("broker_error") != "connecting" or time.monotonic() > deadline:
+        deadline = deadline or time.monotonic() + _CONNECT_S
+        if not _is_joining(health) or time.monotonic() > deadline:
             return health
     board.stop()
     log = Installation(board).log()
     deaths = [line for line in log if " crash: " in line or " cannot start: " in line]
-    last_words = (deaths or log or ["its log is empty"])[-1]
+    silence = "it logged nothing, so its watchdog or its power supply resets it first"
+    last_words = (deaths or log or [silence])[-1]
     raise Failure(f"the gateway does not start ({last_words}); mend that and provision again")
+
+
+def _is_joining(health: Health) -> bool:
+    """A device on the network fails its first polls, which come before the Wi-Fi."""
+    errors = [each.get("error") or "" for each in health["devices"].values() if not each["ok"]]
+    is_unreached = health["online"] and any("cannot be reached" in error for error in errors)
+    return bool(is_unreached or health.get("broker_error") == "connecting")
 
 
 def advice(health: Health, config: dict[str, Any], virtual: bool) -> list[str]:

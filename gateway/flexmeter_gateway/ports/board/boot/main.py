@@ -4,7 +4,7 @@ import gc
 import sys
 
 # Collected only when full, the heap would scatter the program among the garbage of loading it.
-gc.threshold(2048)  # type: ignore[attr-defined]
+gc.threshold(24576)  # type: ignore[attr-defined]
 copy = crash = None
 while True:
     # The chooser is dropped at once: the gateway needs the heap.
