@@ -1,4 +1,4 @@
-"""Shared fixtures, and a second run on MicroPython of every test in lib/ and gateway/."""
+"""Shared fixtures, and runs on MicroPython of every test in lib/ and gateway/."""
 
 import functools
 import json
@@ -8,9 +8,9 @@ import subprocess
 import pytest
 from hypothesis import HealthCheck, settings
 
-from flexmeter_host.field.board.micropython import source_environment
 from support import peers
 from support.paths import ROOT, SHARED
+from support.runtimes import micropython_for
 
 TESTS = ROOT / "tests"
 
@@ -56,14 +56,16 @@ def _runtime():
 def pytest_generate_tests(metafunc):
     if _is_portable(metafunc.definition.path):
         only = getattr(metafunc.module, "RUNTIMES", ("cpython", "micropython"))
-        metafunc.parametrize("_runtime", only)
+        bundle = [pytest.param("bundle", marks=pytest.mark.chip)] * ("micropython" in only)
+        metafunc.parametrize("_runtime", [*only, *bundle])
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_pyfunc_call(pyfuncitem):
-    if pyfuncitem.funcargs.get("_runtime") != "micropython":
+    runtime = pyfuncitem.funcargs.get("_runtime")
+    if runtime not in ("micropython", "bundle"):
         return None
-    results, output = _run_on_micropython(pyfuncitem.path)
+    results, output = _run_on_micropython(pyfuncitem.path, runtime)
     trace = results.get(pyfuncitem.originalname, f"the test did not run:\n{output}")
     if trace:
         pytest.fail(trace, pytrace=False)
@@ -71,11 +73,12 @@ def pytest_pyfunc_call(pyfuncitem):
 
 
 @functools.cache
-def _run_on_micropython(path):
+def _run_on_micropython(path, runtime):
+    command, environment = micropython_for(runtime)
     script = TESTS / "support" / "run_on_micropython.py"
     done = subprocess.run(
-        [*peers.micropython(), "-X", "heapsize=16m", script, path],
-        env=source_environment([TESTS]),
+        [*command, "-X", "heapsize=16m", script, path],
+        env=environment,
         capture_output=True,
         text=True,
         errors="replace",

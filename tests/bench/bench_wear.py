@@ -9,7 +9,7 @@ from pathlib import Path
 from flexmeter_host.field.board.bundle import build_bundle
 from flexmeter_host.field.board.micropython import require_micropython, source_environment
 from flexmeter_host.field.pilot.authority import new_authority
-from support.paths import ROOT
+from support.paths import ROOT, STAND_INS
 
 
 def main():
@@ -24,7 +24,9 @@ def main():
             Path(folder, name).write_bytes(data)
         script = Path(__file__).with_name("wear_board.py")
         command = [*require_micropython(), "-X", "heapsize=4m", script, folder]
-        sys.exit(subprocess.run(command, env=source_environment([ROOT / "tests"])).returncode)
+        sys.exit(
+            subprocess.run(command, env=source_environment([ROOT / "tests", STAND_INS])).returncode
+        )
 
 
 if __name__ == "__main__":

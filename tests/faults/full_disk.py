@@ -5,7 +5,7 @@ from faults.home import Home, event_at, settings, true_mean_w
 from faults.media import new_medium
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_gateway.store.changes import ChangeLog
-from support.portable import Random
+from support.portable import Random, times
 
 T0 = winter.START_S
 HOUR_S = 3600
@@ -47,7 +47,7 @@ def by_another(tally, after_s):
     tally.case = "full from second %d" % after_s
     medium, home = _home(60)
     event = event_at(T0 + HOUR_S)
-    for time_s in range(T0, T0 + 8 * HOUR_S + 1, 60):
+    for time_s in times(T0, T0 + 8 * HOUR_S + 1, 60):
         if time_s - T0 - after_s in range(0, 3 * HOUR_S, SLOT_S):
             medium.fill()  # and again, with what the gateway has freed
         elif time_s == T0 + after_s + 3 * HOUR_S:

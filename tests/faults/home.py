@@ -9,6 +9,7 @@ from flexmeter_gateway.loop import Gateway
 from support.device_rig import Nibe
 from support.fake_modbus import FakeDevice, FakeStream
 from support.fakes import FakeClock, FakeLink, Rig, config_with
+from support.portable import times
 
 DEVICES = [
     {"name": "pump", "role": "heat_pump", "profile": "nibe-s", "unit": 1},
@@ -103,8 +104,8 @@ class Home(Rig):
 
 def true_mean_w(start_s, poll_s):
     """Of an interval in which no poll was missed."""
-    times = range(start_s, start_s + SLOT_S, poll_s)
-    return div_round(sum(winter.load_w(time_s) for time_s in times), len(times))
+    polled = list(times(start_s, start_s + SLOT_S, poll_s))
+    return div_round(sum(winter.load_w(time_s) for time_s in polled), len(polled))
 
 
 def event_at(start_s, slots=4, name="e1"):

@@ -11,7 +11,7 @@ from faults.home import Aggregator, Home, Site, event_at, settings, true_mean_w
 from faults.media import new_medium
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_gateway.store.changes import ChangeLog
-from support.portable import Random
+from support.portable import Random, times
 
 T0 = winter.START_S
 HISTORY_DAYS = 9
@@ -86,8 +86,8 @@ class Day:
         records = ChangeLog(medium.disk()).records(2, now_s - 2 * LOG_PROMISE_S)
         logged = [(time_s, value) for time_s, channel, value in records if channel == 0]
         last_s = logged[-1][0] if logged else T0
-        times = range(logged[0][0] if logged else now_s + 1, last_s + 1, self.poll_s)
-        true = [(time_s, winter.load_w(time_s)) for time_s in times]
+        polled = list(times(logged[0][0] if logged else now_s + 1, last_s + 1, self.poll_s))
+        true = [(time_s, winter.load_w(time_s)) for time_s in polled]
         self.tally.require(logged == true, "the change log is altered or has a gap")
         self.most_lost_s = max(self.most_lost_s, now_s - last_s)
         self.tally.require(now_s - last_s <= LOG_PROMISE_S, "more change log is lost")

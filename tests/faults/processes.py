@@ -6,22 +6,23 @@ import os
 import subprocess
 import sys
 
-from flexmeter_host.field.board.micropython import source_environment
 from support import peers
 from support.paths import ROOT
+from support.runtimes import micropython_for
 
-RUNTIMES = ("cpython", "micropython")
+RUNTIMES = ("cpython", "micropython", "bundle")
 _TESTS = ROOT / "tests"
 
 
 @contextlib.contextmanager
 def started(runtime, script, arguments, folder):
     command, environment = [sys.executable, "-uP"], {**os.environ, "PYTHONPATH": str(_TESTS)}
-    if runtime == "micropython":
+    if runtime != "cpython":
+        command, environment = micropython_for(runtime)
         # Its own modules take a third of that, compiled from source; a copy of the flash, more.
-        command = [*peers.micropython(), "-X", f"heapsize={'1m' if script == 'remote' else '4m'}"]
-        environment = source_environment([_TESTS])
-    command += [_TESTS / "faults" / f"{script}.py", *arguments]
+        command += ["-X", f"heapsize={'1m' if script == 'remote' else '4m'}"]
+    # As a module, or faults/network.py would hide the board's `network`.
+    command += ["-m", f"faults.{script}", *arguments]
     environment["FLEXMETER_SCRATCH"] = str(folder)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with peers.running(command, env=environment, text=True, bufsize=1, **pipes) as process:

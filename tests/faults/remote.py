@@ -14,7 +14,7 @@ from faults import winter
 from faults.home import Home, settings, watch_polls
 from flexmeter_gateway.store.disk import Disk
 from support.fakes import FakeClock
-from support.portable import MICROPYTHON
+from support.portable import MICROPYTHON, assign
 
 if MICROPYTHON:
     from flexmeter_gateway.ports.board import link, streams
@@ -58,7 +58,7 @@ class Remote(Home):
         """The links' own timers run in real time, and are shortened."""
         if MICROPYTHON:
             link.UmqttLink.DEADLINE_MS, link.UmqttLink.PING_MS = self._patience_s * 1000, 500
-            link._MAX_RETRY_MS = 200
+            assign(link, "_MAX_RETRY_MS", 200)
             return link.UmqttLink(config, breathe, lambda: True)
         paho = link.PahoLink(config, self._patience_s)
         paho._client.reconnect_delay_set(0.2, 0.2)

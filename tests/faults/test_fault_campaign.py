@@ -6,7 +6,7 @@ from faults.campaign import SCENARIOS, run_scenario
 from faults.processes import RUNTIMES
 
 
-@pytest.mark.parametrize("runtime", RUNTIMES)
+@pytest.mark.parametrize("runtime", [*RUNTIMES[:2], pytest.param("bundle", marks=pytest.mark.chip)])
 @pytest.mark.parametrize("name", SCENARIOS)
 @pytest.mark.long
 def test_the_promise_holds(name, runtime):

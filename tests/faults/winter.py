@@ -4,7 +4,7 @@ from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_gateway.store.changes import ChangeLog
 from flexmeter_gateway.store.events import Booking, EventBook
 from flexmeter_gateway.store.intervals import IntervalStore
-from support.portable import utc
+from support.portable import times, utc
 
 START_S = utc("2027-01-12")  # a Tuesday, and late in a period of `thermal`
 # The Czech pilot's Tuesday, which has its longest events: the hour of the start, and the request.
@@ -37,24 +37,24 @@ def events_of(day_s):
 
 def write_intervals(disk, days, until_s=START_S):
     store = IntervalStore(disk)
-    for time_s in range(until_s - days * DAY_S, until_s, SLOT_S):
+    for time_s in times(until_s - days * DAY_S, until_s, SLOT_S):
         power_w = load_w(time_s)
         store.put(time_s, (power_w, SLOT_S), (power_w + 400, SLOT_S), outdoor_cc(time_s))
 
 
-def write_past_events(disk, days, quiet_weeks=True):
+def write_past_events(disk, days, quiet_weeks=True, until_s=START_S):
     """Four a day. As in the Czech pilot, every other week has none, which the baselines need."""
     book = EventBook(disk)
     for back in range(days, 0, -1):
         if not quiet_weeks or back // 7 % 2:
-            for event in events_of(START_S - back * DAY_S):
+            for event in events_of(until_s - back * DAY_S):
                 row = [event[key] for key in ("event", "start", "end", "direction", "rev")]
                 book.finish(Booking(*(row + [None, 0])))
 
 
-def write_changes(disk, days):
+def write_changes(disk, days, until_s=START_S):
     log = ChangeLog(disk)
-    for time_s in range(START_S - days * DAY_S, START_S, 5):
+    for time_s in times(until_s - days * DAY_S, until_s, 5):
         for channel in (0, 1):
             log.add(time_s, channel, load_w(time_s) + 400 * channel)
         if time_s % 300 == 295:

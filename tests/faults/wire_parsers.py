@@ -4,7 +4,7 @@ from flexmeter_gateway.devices import open_bus
 from flexmeter_gateway.modbus import ModbusError, wire
 from support.device_rig import Sleeps, open_one
 from support.fake_modbus import FakeDevice, FakeStream, crc
-from support.portable import MICROPYTHON
+from support.portable import MICROPYTHON, assign
 
 NAMED = (ModbusError,)
 _PDU = b"\x04\x04\x12\x34\x56\x78"
@@ -75,7 +75,9 @@ def _mqtt(data):
     from flexmeter_gateway.ports.board import mqtt_socket
     from flexmeter_gateway.ports.board.link import UmqttLink
 
-    mqtt_socket.socket = mqtt_socket.select = _Broker(data)
+    broker = _Broker(data)
+    assign(mqtt_socket, "socket", broker)
+    assign(mqtt_socket, "select", broker)
     mqtt = {"host": "broker", "port": 1883, "ca": None, "password": None}
     link = UmqttLink({"home": "h1", "mqtt": mqtt}, lambda: None, lambda: True)
     link.service()

@@ -1,18 +1,13 @@
 """The board's own port, over stand-ins for its hardware modules."""
 
-import sys
-
 from support.fakes import config_with
-from support.portable import MICROPYTHON, utc
+from support.portable import MICROPYTHON, assign, utc
 
 RUNTIMES = ("micropython",)
 NOW = utc("2027-01-15 12:00")
 WRAP = 1 << 30
 
 if MICROPYTHON:
-    sys.path.insert(
-        0, __file__.rsplit("/", 3)[0] + "/host_tools/flexmeter_host/sim/on_device/stand_ins"
-    )
     import machine
     import network
     import ntptime
@@ -43,7 +38,7 @@ class BoardTime:
 
 
 def board(epoch_year=1970, rtc=(2021, 1, 1, 4, 0, 0, 0, 0), **config):
-    clock.time = BoardTime(epoch_year)
+    assign(clock, "time", BoardTime(epoch_year))
     machine.RTC_DATETIME[0] = rtc
     network.IN_RANGE[0] = True
     network.WLAN().active(False)

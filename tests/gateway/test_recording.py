@@ -4,7 +4,7 @@ from faults.home import Home, Site, settings
 from flexmeter_gateway.store.changes import ChangeLog
 from flexmeter_gateway.store.disk import Disk
 from support.fakes import Rig
-from support.portable import scratch_dir, utc
+from support.portable import scratch_dir, times, utc
 
 T0 = utc("2022-03-07")
 
@@ -142,7 +142,7 @@ def sub_metered(skip=()):
 
 def test_a_pump_beside_a_sub_meter_counts_as_answering_between_its_slow_reads():
     home = sub_metered()
-    for time_s in range(T0, T0 + 120, 5):
+    for time_s in times(T0, T0 + 120, 5):
         home.run_until(time_s)
         assert home.shown == (True, time_s > T0)  # the first pass joins the broker
     home.site.pump.dead = True

@@ -4,7 +4,7 @@ from flexmeter.messages import down_topic
 from flexmeter_gateway.store import outbox
 from flexmeter_gateway.store.events import MAX_OPEN
 from support.fakes import HOME, Rig
-from support.portable import Random, utc
+from support.portable import Random, assign, utc
 
 START = utc("2022-03-07 01:00")
 BOTH = [("e1", 1, "provisional"), ("e1", 1, "final")]
@@ -87,7 +87,8 @@ def test_a_report_waits_for_the_aggregator_not_the_broker():
 
 
 def test_a_full_outbox_delays_reports_and_loses_none():
-    limit, outbox.MAX_FILES = outbox.MAX_FILES, 2
+    limit = outbox.MAX_FILES
+    assign(outbox, "MAX_FILES", 2)
     try:
         rig = home_with_history()
         for index in range(16):
@@ -100,7 +101,7 @@ def test_a_full_outbox_delays_reports_and_loses_none():
         rig.run_until("2022-03-07 17:00")
         assert len(set(rig.reports())) == 32
     finally:
-        outbox.MAX_FILES = limit
+        assign(outbox, "MAX_FILES", limit)
 
 
 def test_a_change_replaces_and_a_late_copy_is_ignored():

@@ -36,6 +36,10 @@ def load_boot():
     names = {"__name__": "flexmeter_boot", "print": Inert()}
     sys.modules["machine"] = sys.modules["flexmeter_mount"] = Inert()
     folder = sys.modules["flexmeter_gateway"].__path__
+    if sys.modules["flexmeter_gateway"].__file__.endswith(".mpy"):
+        boot = __import__("boot.flexmeter_boot").flexmeter_boot
+        boot.print = names["print"]
+        return boot.__dict__
     with open(folder + "/ports/board/boot/flexmeter_boot.py") as file:
         exec(file.read(), names)
     return names
@@ -105,6 +109,10 @@ def cuts_of(flash, action):
 def survive(kind, confirm):
     boot, folder = load_boot(), os.getcwd()
     updated = dict(OLD, **{kind: NEW[kind]})
+    path = sys.path[:]
+    if sys.modules["flexmeter_gateway"].__file__.endswith(".mpy"):  # it loads code as it goes
+        vfs.mount(vfs.VfsPosix("/"), "/host")
+        sys.path[:] = ["/host" + each for each in path if each.startswith("/")]
     try:
         cuts = cuts_of(provisioned(), lambda: Board(boot).update(kind, 2, confirm))
         settled = []
@@ -120,6 +128,9 @@ def survive(kind, confirm):
             board.update(kind, 3)
             assert board.program() == updated and Disk("/data").read("intervals-1") == HISTORY
     finally:
+        if sys.path != path:
+            vfs.umount("/host")
+            sys.path[:] = path
         vfs.umount("/")
         vfs.mount(vfs.VfsPosix(), "/")
         os.chdir(folder)

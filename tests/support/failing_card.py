@@ -3,6 +3,7 @@
 import os
 
 from flexmeter_gateway.store import disk
+from support.portable import assign
 
 EIO = 5
 
@@ -16,12 +17,15 @@ class FailingCard:
 
     def __enter__(self):
         self._ilistdir = disk._ilistdir
-        disk.os, disk.open, disk._ilistdir = self, self._open, None
+        self._install(self, self._open, None)
         return self
 
     def __exit__(self, *_):
-        disk.os, disk._ilistdir = os, self._ilistdir
-        del disk.open
+        self._install(os, open, self._ilistdir)
+
+    def _install(self, *values):
+        for name, value in zip(("os", "open", "_ilistdir"), values):
+            assign(disk, name, value)
 
     def __getattr__(self, name):
         return getattr(os, name)

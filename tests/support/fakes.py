@@ -6,7 +6,7 @@ from flexmeter.messages import down_topic, encode
 from flexmeter_gateway.config import check_config
 from flexmeter_gateway.loop import Gateway
 from flexmeter_gateway.store.disk import Disk
-from support.portable import scratch_dir, utc
+from support.portable import check_stack, scratch_dir, stack_use, times, utc
 
 HOME = "h1"
 
@@ -113,6 +113,7 @@ class Rig:
     """The port, too. `power(time_s)` is the pump's load, or `None` while it does not answer."""
 
     platform = "fake"
+    stack_base = 1 << 29
 
     def __init__(self, start="2022-03-07", power=lambda time_s: 1000, folder=None, **config):
         self.config = check_config(config_with(**config))
@@ -140,7 +141,7 @@ class Rig:
 
     def fill_history(self, days, power=lambda time_s: 1000):
         end_s = self.clock.time_s // 900 * 900
-        for time_s in range(end_s - days * 86400, end_s, 900):
+        for time_s in times(end_s - days * 86400, end_s, 900):
             self.gateway.intervals.put(time_s, (power(time_s), 900), (None, 0), 250)
         self.cut_power()
 
@@ -162,7 +163,9 @@ class Rig:
         return self.link
 
     def feed(self):
-        pass
+        # Counted from the shallowest feed: a scenario may start a gateway from inside another.
+        self.stack_base = min(self.stack_base, stack_use())
+        check_stack(self.stack_base)
 
     def service(self, healthy, online):
         self.shown = (healthy, online)

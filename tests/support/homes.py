@@ -7,7 +7,7 @@ from flexmeter.events import Event, Spans
 from flexmeter.home import Home, ListHistory
 from flexmeter.settings import Settings
 from flexmeter.zone import RuleZone
-from support.portable import utc
+from support.portable import times, utc
 
 PRAGUE = "CET-1CEST,M3.5.0,M10.5.0/3"
 
@@ -16,8 +16,8 @@ def make_home(first, days, power, events=(), zone="UTC0", holidays=(), outdoor=N
     """`power(day, slot)` and `outdoor(day, slot)` take a local day number and wall-clock slot."""
     calendar = Calendar(RuleZone(zone), Holidays(holidays))
     start_s = calendar.day_start(day_of(first))
-    times = range(start_s, start_s + days * 86400, 900)
-    places = [(calendar.day(time_s), calendar.slot(time_s)) for time_s in times]
+    slots = list(times(start_s, start_s + days * 86400, 900))
+    places = [(calendar.day(time_s), calendar.slot(time_s)) for time_s in slots]
     history = ListHistory(
         start_s,
         [power(*place) for place in places],

@@ -7,6 +7,30 @@ from flexmeter.dates import day_number
 
 MICROPYTHON = sys.implementation.name == "micropython"
 
+if MICROPYTHON:
+    from limits import check_stack, limit_ranges
+    from micropython import stack_use
+
+    limit_ranges()
+else:
+
+    def stack_use():
+        return 0
+
+    def check_stack(base_bytes):
+        pass
+
+
+def assign(module, name, value):
+    """`module.name = value`, also where a bundle has merged that module into the loop's."""
+    merged = sys.modules.get("flexmeter_gateway.loop")
+    is_in_bundle = getattr(merged, "__file__", "").endswith(".mpy")
+    if is_in_bundle:
+        setattr(merged, name, value)
+        if name in ("os", "select", "socket", "time"):
+            sys.modules[name] = value  # functions that are loaded for each call import it anew
+    setattr(module, name, value)
+
 
 class raises:
     """`with raises(Invalid, "poll_s"):` expects that error, with that text in its message."""
@@ -24,6 +48,11 @@ class raises:
         assert self.text in str(error), "%r is not in %r" % (self.text, str(error))
         self.error = error
         return True
+
+
+def times(start_s, end_s, step_s):
+    """`range` for Unix times, which a board's own cannot hold."""
+    return (start_s + nth * step_s for nth in range(-((start_s - end_s) // step_s)))
 
 
 def scratch_dir():

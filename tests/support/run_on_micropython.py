@@ -4,6 +4,8 @@ import io
 import json
 import sys
 
+__import__("limits").limit_ranges()
+
 names = {"__name__": "portable_test", "__file__": sys.argv[1]}
 with open(sys.argv[1]) as source:
     exec(compile(source.read(), sys.argv[1], "exec"), names)

@@ -1,7 +1,8 @@
 """The board: its chip, what is wired to it, and what is measured of it.
 
 It runs only inside `run_until`, on the caller's thread, so simulated devices answer in chip time
-however busy this machine is. It keeps to real time only while a program has its USB port open.
+however busy this machine is. It keeps to real time only with `real_time` set,
+or while a program has its USB port open.
 """
 
 import time
@@ -10,7 +11,7 @@ from dataclasses import dataclass, field
 
 from chip.emulator.chip import FILES_BYTES, Chip
 from chip.emulator.firmware import Firmware
-from chip.emulator.radio import Radio
+from chip.emulator.radio import RECEIVE, Radio
 from chip.emulator.terminal import Terminal
 
 BUSY_SLICE_NS = 1_000_000
@@ -25,6 +26,8 @@ class Figures:
     """The worst that was seen since they were last replaced."""
 
     unfed_s: float = 0
+    unserved_s: float = 0
+    """The longest time for which a connection to a real server was not read."""
     stack_bytes: int = 0
     live_bytes: int = 0
     """The most that a collection left in the heap."""
@@ -47,10 +50,12 @@ class Pico:
         self.skip_to_s = lambda: 0
         """Asked when the gateway's loop sleeps. A later time makes that sleep last until then."""
         self.skipped_s = 0
+        self.real_time = False
         self.chip = None
         self._firmware = Firmware()
         self._booted_s = time_s
         self._due_real_s = 0
+        self._read_s = {}
 
     def __enter__(self):
         self._usb = Terminal(self.port)
@@ -100,14 +105,15 @@ class Pico:
         self._booted_s, self._fed_s = time_s, None
         self.radio.reset()
         chip = self.chip = Chip(self._firmware, self._files, before)
-        chip.on_feed, chip.on_sleep = self._on_feed, self._on_sleep
-        chip.on_collected = self._on_collected
-        chip.on_radio = lambda *arguments: self.radio.call(chip, *arguments)
+        chip.on_feed, chip.on_collected = self._on_feed, self._on_collected
+        chip.on_radio = self._on_radio
 
     def _step(self):
         chip, attended = self.chip, self._usb.is_open()
-        began_ns, began_s = chip.clock.nanos, self.awake_s
         is_idle = chip.core.waiting and not attended
+        if is_idle:
+            self._skip_sleep()
+        began_ns, began_s = chip.clock.nanos, self.awake_s
         until_ns = began_ns + (IDLE_SLICE_NS if is_idle else BUSY_SLICE_NS)
         doing = None
         while chip.clock.nanos < until_ns and not chip.reset_cause:
@@ -121,7 +127,7 @@ class Pico:
         self.figures.stack_bytes = max(self.figures.stack_bytes, chip.take_stack_bytes())
         self._serve_usb(attended)
         self._serve_bus()
-        if attended:
+        if attended or self.real_time:
             self._keep_pace(passed_s)
         elif is_idle and self.radio.unanswered():
             self.radio.wait(passed_s / FASTEST_WHILE_ASKING)
@@ -151,12 +157,19 @@ class Pico:
                 delay_ns = len(request) * uart.byte_ns() + DEVICE_DELAY_NS
                 uart.receive(self.bus.feed(request), delay_ns)
 
-    def _on_sleep(self, duration_ns):
-        if duration_ns >= LOOP_SLEEP_NS and not self.radio.unanswered():
+    def _skip_sleep(self):
+        if self.chip.clock.nanos_to_next_alarm >= LOOP_SLEEP_NS and not self.radio.unanswered():
             skipped_s = self.skip_to_s() - self.time_s
             if skipped_s > 0:
                 self.chip.skip(skipped_s * 1e9)
                 self.skipped_s += skipped_s
+
+    def _on_radio(self, operation, number, address, size):
+        if operation == RECEIVE and self.radio.is_real(number):
+            since_s = self._read_s.get(number, self.awake_s)
+            self._read_s = {number: self.awake_s}
+            self.figures.unserved_s = max(self.figures.unserved_s, self.awake_s - since_s)
+        return self.radio.call(self.chip, operation, number, address, size)
 
     def _on_feed(self):
         self._note_gap()

@@ -117,9 +117,12 @@ class Radio:
         self._lines.clear()
         self._status = IDLE
 
+    def is_real(self, number):
+        return isinstance(self._lines.get(number), LoopbackLine)
+
     def unanswered(self):
         """The real sockets on which an answer may be on its way."""
-        lines = [each for each in self._lines.values() if isinstance(each, LoopbackLine)]
+        lines = [line for number, line in self._lines.items() if self.is_real(number)]
         recent = time.monotonic() - 1
         return [line.socket for line in lines if line.asked_at and line.asked_at > recent]
 

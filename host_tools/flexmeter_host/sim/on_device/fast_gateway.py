@@ -38,6 +38,7 @@ def open_port(config: "Json", data_dir: str, clock: HostClock) -> "Port":
     if sys.implementation.name == "micropython":
         from flexmeter_gateway.ports.board.port import BoardPort
 
+        __import__("limits").limit_ranges()
         return BoardPort(config, clock)
     from flexmeter_gateway.ports.linux.port import LinuxPort
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
 _MODBUS_PORT = 502
 _EHOSTUNREACH = 113
+_NOT_FOUND = -2  # as lwIP has it
 
 
 class LoopbackSockets:
@@ -23,6 +24,6 @@ class LoopbackSockets:
     def getaddrinfo(self, host: str, port: int, *rest: int) -> "Any":
         """Any host's Modbus port is the simulated home, so a real configuration can be tried."""
         if self._offline or (port != _MODBUS_PORT and host not in ("localhost", "127.0.0.1")):
-            raise OSError(_EHOSTUNREACH)
+            raise OSError(_NOT_FOUND if host.strip("0123456789.") else _EHOSTUNREACH)
         port = self._modbus_port if port == _MODBUS_PORT else port
         return self._real.getaddrinfo("127.0.0.1", port, *rest)

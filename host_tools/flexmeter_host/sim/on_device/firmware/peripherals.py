@@ -45,30 +45,38 @@ class WDT(machine.WDT):  # type: ignore[misc]
         chip.tell("feed", timeout)
 
     def feed(self) -> None:
+        machine.limits.check_stack()
         chip.tell("feed", self.timeout_ms, 50)
 
 
-class Timer:
+class Alarm(machine.Alarm):  # type: ignore[misc]
+    due_ms, repeats = 0, True
+
+    def run_if_due(self, now_ms: int) -> None:
+        if chip.ticks_diff(now_ms, self.due_ms) >= 0:
+            self.due_ms = chip.ticks_add(now_ms, self.period_ms)
+            if not self.repeats:
+                chip.TIMERS.remove(self)
+            self.callback(self)
+
+
+class Timer(machine.Timer):  # type: ignore[misc]
     ONE_SHOT, PERIODIC = 0, 1
 
     def __init__(self, id: int = -1) -> None:
-        self._due_ms = 0
+        super().__init__(id)
 
     def init(self, period: int, callback: object, mode: int = PERIODIC) -> None:
         self.deinit()
-        self._period_ms, self._callback, self._mode = period, callback, mode
-        self._due_ms = chip.ticks_add(chip.uptime_ms(), period)
-        chip.TIMERS.append(self)
+        alarm = self.alarm = Alarm(period, callback, self.file.fileno())
+        alarm.due_ms, alarm.repeats = (
+            chip.ticks_add(chip.uptime_ms(), period),
+            mode != self.ONE_SHOT,
+        )
+        chip.TIMERS.append(alarm)
 
     def deinit(self) -> None:
-        chip.TIMERS[:] = [timer for timer in chip.TIMERS if timer is not self]
-
-    def run_if_due(self, now_ms: int) -> None:
-        if chip.ticks_diff(now_ms, self._due_ms) >= 0:
-            self._due_ms = chip.ticks_add(now_ms, self._period_ms)
-            if self._mode == self.ONE_SHOT:
-                self.deinit()
-            self._callback(self)  # type: ignore[operator]
+        chip.TIMERS[:] = [alarm for alarm in chip.TIMERS if alarm is not self.alarm]
 
 
 class RTC:
@@ -86,6 +94,7 @@ def _ntp_time() -> int:
 
 
 def install() -> None:
+    machine.limits.limit_ranges()
     machine.Pin, machine.UART, machine.WDT, machine.Timer, machine.RTC = Pin, UART, WDT, Timer, RTC
     machine.reset = lambda: chip.restart("hard")
     machine.soft_reset = sys.exit

@@ -16,7 +16,7 @@ def main() -> None:
     sys.modules["socket"] = loopback.LoopbackSockets(socket, state["modbus_port"], state["offline"])
     sys.modules["usocket"] = sys.modules["socket"]
     # A board's firmware has no `flash` or `prompt` that could hide a user's module of that name.
-    for name in ("chip", "flash", "loopback", "peripherals", "prompt"):
+    for name in ("chip", "flash", "limits", "loopback", "peripherals", "prompt"):
         del sys.modules[name]
 
     file = open(state["flash_fd"], "r+b")  # noqa: SIM115 (open for the life of the process)

@@ -3,6 +3,9 @@
 import select
 import sys
 
+import limits  # type: ignore[import-not-found]
+import vfs
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -13,7 +16,7 @@ time: "Any" = __import__("time")
 UART_PATHS: dict[int, str] = {}  # the terminal behind each UART
 PINS: "dict[int | str, Pin]" = {}
 WATCHDOGS: "list[WDT]" = []
-TIMERS: "list[Timer]" = []
+TIMERS: "list[Alarm]" = []
 RTC_DATETIME: list[tuple[int, ...]] = [(2021, 1, 1, 4, 0, 0, 0, 0)]  # as a Pico wakes
 
 
@@ -84,6 +87,7 @@ class WDT:
         WATCHDOGS[:] = [self]
 
     def feed(self) -> None:
+        limits.check_stack()
         self.longest_ms = max(self.longest_ms, self.hungry_ms())
         self.fed = time.ticks_ms()
 
@@ -91,16 +95,34 @@ class WDT:
         return int(time.ticks_diff(time.ticks_ms(), self.fed))
 
 
+class Alarm:
+    """What a timer has set going. As on a Pico, it stops once the timer has been collected."""
+
+    def __init__(self, period_ms: int, callback: "Callable[[Any], None]", file_number: int) -> None:
+        self.period_ms, self._callback = period_ms, callback
+        self._poller = select.poll()
+        self._poller.register(file_number, 0)
+
+    def callback(self, timer: object) -> None:
+        if self._poller and self._poller.poll(0):
+            self._poller = None  # type: ignore[assignment]
+        if self._poller:
+            self._callback(timer)
+
+
 class Timer:
     def __init__(self, id: int) -> None:
-        TIMERS[:] = [self]
+        # The Unix port has no weak references, but it closes a file that it collects.
+        self.file = vfs.VfsPosix().open("/dev/null", "rb")
+        self.alarm: Alarm | None = None
 
     def init(self, period: int, callback: "Callable[[Timer], None]") -> None:
-        self.period_ms, self.callback = period, callback
+        self.alarm = Alarm(period, callback, self.file.fileno())
+        TIMERS[:] = [self.alarm]
 
     def deinit(self) -> None:
-        if self in TIMERS:
-            TIMERS.remove(self)
+        if self.alarm in TIMERS:
+            TIMERS.clear()
 
 
 class RTC:
