@@ -75,10 +75,16 @@ def packets(kind, messages):
     return [_packet(0x30, _text(up_topic(m["home"], kind)) + encode(m)) for m in messages]
 
 
+def sign_in(user, password, topic):
+    """CONNECT with no keep-alive, and SUBSCRIBE."""
+    login = _text("MQTT") + b"\x04\xc2\0\0" + _text(user) * 2 + _text(password)
+    return _packet(0x10, login) + _packet(0x82, b"\0\x01" + _text(topic) + b"\0")
+
+
 class Flood:
-    def __init__(self, port):
+    def __init__(self, port, name="homes"):
         self._socket = socket.create_connection(("127.0.0.1", port), timeout=120)
-        self._socket.sendall(_packet(0x10, _text("MQTT") + b"\x04\x02\0\0" + _text("homes")))
+        self._socket.sendall(_packet(0x10, _text("MQTT") + b"\x04\x02\0\0" + _text(name)))
         self._socket.sendall(_packet(0x82, b"\0\x01" + _text(f"{PREFIX}+/down/+") + b"\0"))
         answers = b""
         while len(answers) < 9:  # CONNACK and SUBACK

@@ -7,15 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from flexmeter_host.cli.asking import ask, ask_yes, may_ask
-from flexmeter_host.cli.commands.pilot import PilotDir
+from flexmeter_host.cli.commands.pilot import PilotDir, say_state
 from flexmeter_host.cli.options import Holidays, Tz, option_groups
 from flexmeter_host.cli.server_options import HomeIds
 from flexmeter_host.errors import InputError
 from flexmeter_host.output.formats import note
 
 app = typer.Typer()
-
-_RELOAD = "Have the broker read {} again: `sudo systemctl reload mosquitto`, or send it SIGHUP."
 
 
 def _flag(panel: str, metavar: str | None, text: str) -> Any:
@@ -103,7 +101,7 @@ def enrol(
 
     It prints the configurations' paths. `flexmeter revoke` undoes it.
     """
-    from flexmeter_host.field.pilot import enrolment
+    from flexmeter_host.field.pilot import broker, enrolment
     from flexmeter_host.field.pilot.answers import Answers, read_answers
     from flexmeter_host.field.pilot.folder import Pilot
     from flexmeter_host.files import ReadOptions
@@ -136,7 +134,7 @@ def enrol(
     new = sum(are_new.values())
     note(f"{new} enrolled, {len(are_new) - new} updated.")
     if new:
-        note(_RELOAD.format(folder.passwords_path))
+        say_state(broker.follow(folder, only_our_own=True))
 
 
 @app.command()
@@ -145,9 +143,9 @@ def revoke(ids: HomeIds, pilot: PilotDir = Path("pilot")) -> None:
     from flexmeter_host.field.pilot import enrolment
     from flexmeter_host.field.pilot.folder import Pilot
 
-    enrolment.revoke(Pilot(pilot), ids)
+    state = enrolment.revoke(Pilot(pilot), ids)
     print(f"{len(set(ids))} revoked")
-    note(_RELOAD.format(Pilot(pilot).passwords_path) + " Until then they can still connect.")
+    say_state(state)
 
 
 def _interview(values: dict[str, Any]) -> None:

@@ -7,6 +7,7 @@ import typer
 
 from flexmeter_host.cli.asking import ask, may_ask
 from flexmeter_host.cli.options import Holidays, Tz
+from flexmeter_host.errors import Failure
 from flexmeter_host.output.formats import note
 
 pilot_app = typer.Typer(no_args_is_help=True, help="Set up a pilot's authority and broker.")
@@ -23,6 +24,12 @@ Hosts = Annotated[
         help="A name or address of the broker. May be repeated; homes use the first.",
     ),
 ]
+_STATES = {
+    "reloaded": "The broker is reloaded, and has been checked.",
+    "not_running": "No broker of this pilot was found running. It reads the change when it starts.",
+    "refuses": "The broker refuses them.",
+    "out_of_reach": "A broker that is running has yet to read this: `flexmeter pilot reload`.",
+}
 
 
 @pilot_app.command()
@@ -37,7 +44,7 @@ def init(
         str, typer.Option(metavar="FILE|URL", help="The aggregator's; a file is in the folder.")
     ] = "flexmeter.db",
     broker_dir: Annotated[
-        str | None, typer.Option(metavar="DIR", help="Where you will copy the broker's files to.")
+        str | None, typer.Option(metavar="DIR", help="Where Mosquitto keeps its files.")
     ] = None,
 ) -> None:
     """Make a pilot's folder, with its authority and the broker's and aggregator's configuration."""
@@ -54,10 +61,7 @@ def init(
     print(made.path)
     if not holidays:
         note("No --holidays: public holidays will count as working days in baselines.")
-    if broker_dir:
-        note(f"Copy the files of {made.broker_path} to {broker_dir}, for Mosquitto's user to read.")
-    else:
-        note(f"Start the broker:      mosquitto -c {made.broker_path / 'mosquitto.conf'}")
+    note(f"Start the broker:      flexmeter pilot broker --pilot {made.path}")
     note(f"Start the aggregator:  flexmeter serve --config {made.aggregator_path}")
     note(f"Add a home:            flexmeter enrol --pilot {made.path}")
     note("Keep the folder private and backed up: it holds the authority's key.")
@@ -65,10 +69,44 @@ def init(
 
 @pilot_app.command()
 def renew(pilot: PilotDir = Path("pilot"), broker: Hosts = None) -> None:
-    """Give the broker a new key and certificate. Homes need no change."""
+    """Give the broker a new key and certificate. It keeps its names, and homes need no change."""
+    from flexmeter_host.field.pilot.broker import follow
     from flexmeter_host.field.pilot.folder import Pilot
     from flexmeter_host.field.pilot.setup import renew_certificate
 
     names = renew_certificate(Pilot(pilot), broker or ())
     print(f"{Pilot(pilot).broker_path / 'broker.crt'}: is for {', '.join(names)}")
-    note("Restart the broker to use it.")
+    say_state(follow(Pilot(pilot)))
+
+
+@pilot_app.command("broker")
+def run_broker(pilot: PilotDir = Path("pilot")) -> None:
+    """Run the pilot's Mosquitto, with room for every home. `enrol` then reloads it by itself."""
+    from flexmeter_host.field.pilot import broker
+    from flexmeter_host.field.pilot.folder import Pilot
+
+    broker.run(Pilot(pilot))
+
+
+@pilot_app.command()
+def reload(pilot: PilotDir = Path("pilot")) -> None:
+    """Give the running broker the pilot's passwords and certificate, and check that it has them."""
+    from flexmeter_host.field.pilot import broker
+    from flexmeter_host.field.pilot.folder import Pilot
+
+    Pilot(pilot).settings()
+    broker.refuse_lost_passwords(Pilot(pilot))
+    state = broker.shut_out(Pilot(pilot))
+    if state == "refuses":
+        note("The broker is out of reach, and was not reloaded. It refuses the revoked homes.")
+        return
+    if state != "reloaded":
+        raise Failure(
+            "no broker of this pilot runs here that you may reload; start it, or use sudo. One on "
+            "another machine needs the files of broker/ copied to it, and SIGHUP"
+        )
+    say_state(state)
+
+
+def say_state(state: str) -> None:
+    note(_STATES[state])

@@ -56,6 +56,17 @@ def new_broker_identity(authority: Identity, hosts: Sequence[str]) -> Identity:
     return _identity(builder.sign(signer, hashes.SHA256()), key)
 
 
+def names_of(certificate: str) -> list[str]:
+    """The names and addresses that a broker's certificate is for."""
+    extensions = x509.load_pem_x509_certificate(certificate.encode()).extensions
+    return [
+        str(name.value)
+        for extension in extensions
+        if isinstance(extension.value, x509.SubjectAlternativeName)
+        for name in extension.value
+    ]
+
+
 def _alternative_names(host: str) -> list[x509.GeneralName]:
     try:
         # Older Mbed TLS compares an address with the DNS names only.

@@ -12,6 +12,7 @@ from flexmeter_host.aggregator.config import load_config
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import homes
 from flexmeter_host.errors import InputError
+from flexmeter_host.field.pilot import broker
 from flexmeter_host.field.pilot.answers import Answers
 from flexmeter_host.field.pilot.folder import (
     Json,
@@ -60,7 +61,7 @@ def amend(path: Path, answers: Answers) -> None:
     write_private({path.resolve(): json_text(configured(_edited(path), answers, str(path)))})
 
 
-def revoke(pilot: Pilot, ids: Sequence[str]) -> None:
+def revoke(pilot: Pilot, ids: Sequence[str]) -> broker.State:
     """Shuts homes out of the broker and of events to come. Their reports stay."""
     with pilot.locked():
         passwords = pilot.password_lines()
@@ -69,6 +70,15 @@ def revoke(pilot: Pilot, ids: Sequence[str]) -> None:
         # The password goes first: a database that is down must not keep a stolen board in.
         kept = {home: line for home, line in passwords.items() if home not in ids}
         write_private({pilot.passwords_path: _password_file(kept)})
+        filed = [pilot.home_path(home) for home in sorted(set(ids) & set(pilot.homes()))]
+    try:
+        return broker.shut_out(pilot, filed)
+    finally:
+        _retire(pilot, ids)
+
+
+def _retire(pilot: Pilot, ids: Sequence[str]) -> None:
+    with pilot.locked():
         with _database(pilot) as db:
             homes.retire(db, {home.id for home in homes.find(db)} & set(ids))
         (pilot.path / "revoked").mkdir(mode=0o700, exist_ok=True)

@@ -23,6 +23,8 @@ _SETTINGS: dict[str, tuple[Any, ...]] = {
     "defaults": (dict, {}),
 }
 _LOCK_WAIT_S = 60
+CHECK_USER = "_check"
+"""Has a password only while a reload is checked. No home can have this name."""
 
 
 class Pilot:
@@ -34,6 +36,7 @@ class Pilot:
         self.aggregator_path = path / "aggregator.json"
         self.broker_path = path / "broker"
         self.passwords_path = self.broker_path / "homes.passwd"
+        self.pid_path = path / "broker.pid"
 
     def home_path(self, home: str) -> Path:
         return self.path / "homes" / f"{home}.json"
@@ -55,7 +58,9 @@ class Pilot:
     def password_lines(self) -> dict[str, str]:
         """By home. The broker lets in exactly these."""
         lines = self.passwords_path.read_text(encoding="utf-8").splitlines()
-        return {line.partition(":")[0]: line for line in lines if line.strip()}
+        by_user = {line.partition(":")[0]: line for line in lines if line.strip()}
+        by_user.pop(CHECK_USER, None)
+        return by_user
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -89,7 +94,10 @@ def json_text(value: Json) -> str:
 
 @contextmanager
 def staged(files: Mapping[Path, str]) -> Iterator[None]:
-    """Writes the files aside, for their owner only. They replace the old ones if all goes well."""
+    """Writes the files aside, for their owner only. They replace the old ones if all goes well.
+
+    Whoever could read a file of the broker's still can, or a reload would shut every home out.
+    """
     drafts = {path: path.with_name(f".{path.name}.new") for path in files}
     try:
         for path, draft in drafts.items():
@@ -99,12 +107,28 @@ def staged(files: Mapping[Path, str]) -> Iterator[None]:
                 file.write(files[path].encode())
                 file.flush()
                 os.fsync(file.fileno())
+            _keep_access(path, draft)
         yield
         for path, draft in drafts.items():
             draft.replace(path)
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
+
+
+def _keep_access(path: Path, draft: Path) -> None:
+    if os.name != "posix":
+        return
+    is_the_brokers = path.exists() and path.suffix != ".json"
+    old = (path if path.exists() else path.parent).stat()
+    if os.geteuid() == 0:  # under sudo, a file must not become root's
+        os.chown(draft, old.st_uid, old.st_gid)
+    elif is_the_brokers and old.st_uid != os.geteuid():
+        raise Failure(f"{path}: is another user's, who could not read it afterwards; use sudo")
+    elif is_the_brokers and old.st_mode & 0o040:
+        os.chown(draft, -1, old.st_gid)
+    if is_the_brokers:
+        draft.chmod(old.st_mode & 0o777)
 
 
 def write_private(files: Mapping[Path, str]) -> None:

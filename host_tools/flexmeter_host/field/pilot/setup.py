@@ -5,6 +5,7 @@ import os
 import re
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,12 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme.homes import RESERVED_ID
 from flexmeter_host.calendars import holiday_rules, zone_info, zone_rule
 from flexmeter_host.errors import InputError
-from flexmeter_host.field.pilot.authority import Identity, new_authority, new_broker_identity
+from flexmeter_host.field.pilot.authority import (
+    Identity,
+    names_of,
+    new_authority,
+    new_broker_identity,
+)
 from flexmeter_host.field.pilot.folder import Pilot, json_text, write_private
 from flexmeter_host.field.pilot.passwords import new_password, password_line
 from flexmeter_host.resources import deploy_file
@@ -63,15 +69,25 @@ def create_pilot(path: Path, plan: Plan) -> Pilot:
 
 
 def renew_certificate(pilot: Pilot, hosts: Sequence[str]) -> list[str]:
-    """Signs a new certificate for the broker. It always has the name that gateways use."""
+    """Signs a new certificate for the broker. It keeps every name, and gains `hosts`."""
     with pilot.locked():
-        names = checked_hosts([pilot.settings()["broker"], *hosts])
+        names = checked_hosts([*_names_in_use(pilot), *hosts])
         authority = Identity(*((pilot.path / name).read_text() for name in ("ca.crt", "ca.key")))
         try:
             files = _broker_identity(pilot, authority, names)
         except (ValueError, TypeError):
             raise InputError(f"{pilot.path}: ca.crt or ca.key is damaged; restore them") from None
         write_private(files)
+    return names
+
+
+def _names_in_use(pilot: Pilot) -> list[str]:
+    """The one that homes use comes first. A lost certificate is no reason not to make a new one."""
+    names = [pilot.settings()["broker"]]
+    with suppress(OSError, ValueError):
+        names += names_of((pilot.broker_path / "broker.crt").read_text())
+    if broker := load_config(pilot.aggregator_path).broker:
+        names.append(broker.host)
     return names
 
 
