@@ -1,8 +1,9 @@
-"""Reports a second that `flexmeter worker` commits and acknowledges, over a bare paho subscriber's.
+"""Reports a second that `flexmeter worker` commits and acknowledges, over a bare subscriber's.
 
 In each round 10,000 homes send a provisional and then a final report through Mosquitto, to each
-subscriber in turn. The bare one answers without reading the report. The figure is the ratio of the
-two median rates. `make bench-ingest ARGS=postgresql` uses PostgreSQL in place of SQLite.
+subscriber in turn. The bare one has the worker's own link, with its batches and bulk writes, and
+answers without reading the report. The figure is the ratio of the two median rates.
+`make bench-ingest ARGS=postgresql` uses PostgreSQL in place of SQLite.
 """
 
 import contextlib
@@ -16,18 +17,19 @@ from support.postgres import Postgres
 HOMES = 10_000
 ROUNDS = 5
 BARE = """
+import gc
 import sys
-import paho.mqtt.client as mqtt
 
-def answer(client, _, message):
-    client.publish(message.topic[:-9] + "down/ack", b'{"v":1,"event":"e1","rev":1,"stage":"final"}')
+from flexmeter_host.aggregator.config import BrokerConfig
+from flexmeter_host.aggregator.link import Link
 
-client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
-client.on_connect = lambda *_: client.subscribe("flexmeter/v1/+/up/report")
-client.on_subscribe = lambda *_: print("ready", file=sys.stderr, flush=True)
-client.on_message = answer
-client.connect("127.0.0.1", int(sys.argv[1]))
-client.loop_forever()
+ACK = b'{"v":1,"event":"e1","rev":1,"stage":"final"}'
+link = Link(BrokerConfig("127.0.0.1", int(sys.argv[1])), kinds=["report"])
+link.connect()
+gc.freeze()
+print("ready", file=sys.stderr, flush=True)
+while True:
+    link.send((topic[:-9] + "down/ack", ACK) for topic, _, _ in link.receive(0.02))
 """
 
 
@@ -64,7 +66,7 @@ def main(postgresql):
             print("aggregator {:.0f}/s, bare {:.0f}/s".format(*rounds[-1][::2]), file=sys.stderr)
     ours_wall, ours_cpu, bare_wall, bare_cpu = map(median, zip(*rounds, strict=True))
     print(f"aggregator: {ours_wall:.0f} reports/s, {ours_cpu:.0f} a second of its CPU")
-    print(f"bare paho: {bare_wall:.0f} reports/s, {bare_cpu:.0f} a second of its CPU")
+    print(f"bare: {bare_wall:.0f} reports/s, {bare_cpu:.0f} a second of its CPU")
     print(f"ratio by CPU time: {ours_cpu / bare_cpu:.2f}")
     print(f"ingest {ours_wall / bare_wall:.2f}")
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import queue
+import signal
 import socket
 
 import pytest
@@ -12,6 +13,7 @@ from flexmeter_host.aggregator import database, probe, schema
 from flexmeter_host.aggregator.broker import EmbeddedBroker
 from flexmeter_host.aggregator.config import BrokerConfig, ServerConfig
 from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.link import Link
 from flexmeter_host.aggregator.programme import backlog, events, homes
 from flexmeter_host.aggregator.results import health, totals
 from flexmeter_host.aggregator.service import Aggregator, running
@@ -162,3 +164,24 @@ def test_the_embedded_broker_sends_the_will_of_a_client_that_falls_silent(last_w
                 silent.sendall(b"\xc0\0")
             silent.sendall(last_words)
             assert listener.next(30)[2]["online"] is False
+
+
+def test_a_backlog_of_messages_and_pahos_own_packets_arrive_whole_over_tls(tmp_path):
+    sent = [(down_topic("h1", "x"), b"%d " % n * (n % 3000)) for n in range(1, 2500)]
+    with SecureBroker(tmp_path) as broker, broker.client("h1", down_topic("h1", "+")) as home:
+        login = {"username": "aggregator", "password": password_of("aggregator")}
+        port, ca = broker.aggregator_port, tmp_path / "ca.crt"
+        link = Link(BrokerConfig("127.0.0.1", port, tls=True, ca=ca, **login))
+        link.connect()
+        broker.process.send_signal(signal.SIGSTOP)
+        try:
+            link.send(sent[:2400])
+            assert not link.idle
+            link.fetch_retained(["h1"])
+            link.send(sent[2400:])
+        finally:
+            broker.process.send_signal(signal.SIGCONT)
+        wait_for(lambda: link.receive(0.01) or home.inbox.qsize() == len(sent))
+        assert link.idle
+        link.close()
+    assert [(each.topic, each.payload) for each in home.inbox.queue] == sent

@@ -6,6 +6,7 @@ out of totals and pay until the operator releases it. docs/settlement.md has the
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 from flexmeter.adjust import PLAUSIBLE_FACTORS
 from flexmeter.baselines import make_method
@@ -106,6 +107,10 @@ def rule_used(report: Report) -> tuple[str, str, str]:
 
 
 def _power_faults(report: Report, rating_w: int, seen_w: int) -> list[str]:
+    slots_w: list[Any] = report.baseline_w + (report.unadjusted_w or []) + report.actual_w
+    slots_w += report.rebound.baseline_w + report.rebound.actual_w
+    if min(slots_w) >= 0 and max(slots_w) <= min(rating_w, UNSEEN_W[report.channel]):
+        return []  # most reports; an `ok` one has no missing slot
     found = []
     baseline_w, unadjusted_w = report.baseline_w, report.unadjusted_w
     after_baseline_w = report.rebound.baseline_w

@@ -7,7 +7,6 @@ import socket
 import ssl
 import time
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import paho.mqtt.client as mqtt
@@ -15,7 +14,13 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from flexmeter.messages import up_topic
 from flexmeter_host.aggregator.config import BrokerConfig
-from flexmeter_host.aggregator.protocol import KINDS, RETAINED_KINDS, Incoming, Outgoing
+from flexmeter_host.aggregator.protocol import (
+    KINDS,
+    RETAINED_KINDS,
+    Incoming,
+    Outgoing,
+    publish_packet,
+)
 from flexmeter_host.errors import Failure, InputError
 
 log = logging.getLogger(__name__)
@@ -23,6 +28,7 @@ log = logging.getLogger(__name__)
 _BATCH = 2000
 _LIGHT = ("/report", "/receipt")
 _HEAVY = 8  # other kinds take about that many times as long to store
+_WRITE_BYTES = 2**16
 _CONNECT_S = 30
 _FEW_HOMES = 100  # their topics fit in one packet
 _MAX_PAUSE_S = 15.0
@@ -36,12 +42,16 @@ class Link:
         """Connected and subscribed."""
         self._inbox: list[Incoming] = []
         self._load = 0
+        self._unsent = bytearray()
+        self._our_turn = True  # false while one of paho's packets is half written
         self._refusal: str | None = None
         self._subscription: int | None = None
         self._retry_at, self._pause_s = 0.0, 0.1
         client = mqtt.Client(CallbackAPIVersion.VERSION2, f"aggregator-{secrets.token_hex(6)}")
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_message = self._on_message
+        # With this set, paho writes only when `_write` lets it, so its packets never split ours.
+        client.on_socket_register_write = lambda *_: None
         if config.username:
             client.username_pw_set(config.username, config.password)
         if config.tls:
@@ -52,13 +62,15 @@ class Link:
         """Returns once subscribed, or raises a `Failure` that names the cause."""
         where = f"the broker at {self.config.host}:{self.config.port}"
         self._refusal = None
+        self._unsent.clear()
         try:
             self._client.connect(self.config.host, self.config.port, keepalive=60)
         except ssl.SSLError as error:
             raise Failure(f"TLS to {where} failed ({error}); check broker.ca and host") from None
         except (OSError, ValueError) as error:
             raise Failure(f"cannot reach {where} ({error}); check that it runs") from None
-        self._set_option(socket.TCP_NODELAY, 1)
+        if isinstance(sock := self._client.socket(), socket.socket):
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         deadline = time.monotonic() + _CONNECT_S
         while not self.ready:
             if not self._turn(0.1) or self._refusal or time.monotonic() > deadline:
@@ -77,7 +89,8 @@ class Link:
         """Until there is something to read, or room for what is left to write."""
         client, sock = self._client, self._client.socket()
         if sock is not None and not (isinstance(sock, ssl.SSLSocket) and sock.pending()):
-            select.select([sock], [sock] if client.want_write() else [], [], timeout_s)
+            has_more = self._unsent or client.want_write()
+            select.select([sock], [sock] if has_more else [], [], timeout_s)
 
     def receive(self, timeout_s: float) -> list[Incoming]:
         """What has arrived, up to one batch. It connects again where the link was lost."""
@@ -95,17 +108,18 @@ class Link:
         return batch
 
     def send(self, messages: Iterable[Outgoing]) -> None:
-        """What is lost here is made up for by repeats."""
-        cork = getattr(socket, "TCP_CORK", None)  # Linux: a few full packets, not one a message
-        self._set_option(cork, 1)
-        for topic, payload in messages:
-            self._client.publish(topic, payload)
-        self._set_option(cork, 0)
+        """What is lost here is made up for by repeats.
+
+        paho would make a system call for each message, so the packets are written in bulk here.
+        """
+        if self.ready:
+            self._unsent += b"".join([publish_packet(*message) for message in messages])
+            self._write()
 
     @property
     def idle(self) -> bool:
         """Whether more can be sent without piling up in memory."""
-        return self.ready and not self._client.want_write()
+        return self.ready and not self._unsent
 
     def fetch_retained(self, homes: Sequence[str] = ()) -> None:
         """Of those homes, or of all. Only a new plain subscription brings them, so make one."""
@@ -118,18 +132,35 @@ class Link:
     def close(self) -> None:
         self.ready = False
         self._client.disconnect()
-        self._client.loop_write()
+        self._write()
 
     def _turn(self, timeout_s: float) -> bool:
-        """Serves the socket once, and says whether it is still open.
-
-        paho's own `loop` would add a system call to every later publish, to wake a thread.
-        """
+        """Serves the socket once, and says whether it is still open."""
         client = self._client
         if client.socket() is None:
             return False
         self.wait(timeout_s)
-        return not (client.loop_read() or client.loop_write() or client.loop_misc())
+        return not client.loop_read() and self._write() and not client.loop_misc()
+
+    def _write(self) -> bool:
+        """Writes what the socket takes now, and says whether it is still open."""
+        if self._our_turn and not self._write_ours():
+            return False
+        if not (self._our_turn and self._unsent):
+            if self._client.want_write() and self._client.loop_write():
+                return False
+            self._our_turn = not self._client.want_write()
+        return True
+
+    def _write_ours(self) -> bool:
+        try:
+            while self._unsent and (sock := self._client.socket()) is not None:
+                del self._unsent[: sock.send(bytes(self._unsent[:_WRITE_BYTES]))]
+        except (BlockingIOError, ssl.SSLWantWriteError, ssl.SSLWantReadError):
+            pass
+        except OSError:
+            return False
+        return True
 
     def _reconnect(self, timeout_s: float) -> None:
         if time.monotonic() < self._retry_at:
@@ -142,12 +173,6 @@ class Link:
             log.warning("%s", error)
             self._pause_s = min(2 * self._pause_s, _MAX_PAUSE_S)
         self._retry_at = time.monotonic() + self._pause_s
-
-    def _set_option(self, option: int | None, value: int) -> None:
-        sock = self._client.socket()
-        if option is not None and isinstance(sock, socket.socket):
-            with suppress(OSError):
-                sock.setsockopt(socket.IPPROTO_TCP, option, value)
 
     def _on_connect(self, client: mqtt.Client, _data: Any, _flags: Any, code: Any, _: Any) -> None:
         if code.is_failure:

@@ -226,17 +226,25 @@ parse_settings = Decoder(HomeSettings).decode
 parse_intervals = Decoder(Intervals).decode
 
 
+def publish_packet(topic: str, payload: bytes) -> bytes:
+    """MQTT's PUBLISH, at QoS 0 and not retained."""
+    name = topic.encode()
+    head, left = b"\x30", 2 + len(name) + len(payload)
+    while left > 127:
+        head += bytes([left & 127 | 128])
+        left >>= 7
+    return b"".join((head, left.to_bytes(), len(name).to_bytes(2), name, payload))
+
+
 def down(home: str, kind: str, **fields: object) -> Outgoing:
     return down_topic(home, kind), msgspec.json.encode({"v": VERSION, **fields})
 
 
-def event(
-    home: str, name: str, *, rev: int, start_s: int, end_s: int, direction: str, **flags: bool
-) -> Outgoing:
-    """`flags` are `cancelled`, `observe` and `opt_out`. Only those that are set are sent."""
-    times = {"start": start_s, "end": end_s, "direction": direction}
+def event(name: str, *, rev: int, start_s: int, end_s: int, direction: str, **flags: bool) -> bytes:
+    """The payload. Of the flags `cancelled`, `observe` and `opt_out`, it has those that are set."""
+    fields = {"event": name, "rev": rev, "start": start_s, "end": end_s, "direction": direction}
     raised = {key: True for key, is_set in flags.items() if is_set}
-    return down(home, "event", event=name, rev=rev, **times, **raised)
+    return msgspec.json.encode({"v": VERSION} | fields | raised)
 
 
 def ack(home: str, key: ReportKey) -> Outgoing:

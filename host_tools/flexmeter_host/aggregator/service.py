@@ -99,10 +99,12 @@ class Aggregator:
             self._serve(self._link.receive(0))
 
     def _serve(self, batch: list[Incoming]) -> None:
+        if self._link.idle:
+            self._send()  # first, so that a cancellation does not wait for the batch
         if batch:
             self._link.send(self._ingest.handle(batch))
-        if not self._link.idle:
-            return
+
+    def _send(self) -> None:
         while not self._outbox.empty():
             self._link.send([self._outbox.get()])
         now = time.monotonic()

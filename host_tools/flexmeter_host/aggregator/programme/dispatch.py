@@ -1,10 +1,12 @@
 """Decides which events go out now. Each is claimed in the database, so only one worker sends it."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from flexmeter.messages import down_topic
 from flexmeter.units import DAY_S
 from flexmeter_host.aggregator import protocol
 from flexmeter_host.aggregator.database import Database, among, chunks
@@ -18,6 +20,17 @@ _RETRY_S = (60, 120, 240, 480, 900)
 # A home that is away gets its events when it says that it is back, so repeats are only a net.
 _AWAY_RETRY_S = 6 * 3600
 _GIVE_UP_S = 30 * DAY_S
+_FACTS = [events.c[n] for n in ("id", "start_s", "end_s", "direction", "cancelled", "changed_s")]
+
+
+class _State(NamedTuple):
+    event: str
+    rev: int
+    withdrawn: bool
+    observe: bool
+    attempts: int
+    opted_out: bool
+    online: bool | None
 
 
 def take_due(db: Database) -> list[Outgoing]:
@@ -34,24 +47,31 @@ def take_due(db: Database) -> list[Outgoing]:
     if first_s == AT_ONCE_S:
         due, size = assignments.c.due_s == AT_ONCE_S, _URGENT_BATCH
     claimed = assignments.select().where(due).order_by(assignments.c.due_s).limit(size).subquery()
-    facts = [events.c[name] for name in ("start_s", "end_s", "direction", "cancelled", "changed_s")]
-    query = (
-        sa.select(claimed, *facts, health.c.online)
-        .join(events, events.c.id == claimed.c.event)
-        .outerjoin(health, health.c.home == claimed.c.home)
-    )
+    own = (claimed.c[name] for name in ("event", "rev", "withdrawn", "observe", "attempts"))
+    query = sa.select(claimed.c.home, *own, claimed.c.opt_out_s.is_not(None), health.c.online)
+    query = query.outerjoin(health, health.c.home == claimed.c.home)
+    messages: list[Outgoing] = []
     with db.write() as connection:
-        rows = connection.execute(query).all()
-        # Cancellations first: they make room for what replaces them.
-        rows = sorted(rows, key=lambda row: (not (row.cancelled or row.withdrawn), row.start_s))
-        by_next: dict[tuple[str, int | None], list[str]] = {}
-        for row in rows:
-            by_next.setdefault((row.event, _next_due_s(row, now_s)), []).append(row.home)
-        for (event, due_s), homes in by_next.items():
-            sent = {"due_s": due_s, "sent_s": now_s, "attempts": assignments.c.attempts + 1}
-            where = assignments.c.event == event, among(connection, assignments.c.home, homes)
-            connection.execute(assignments.update().where(*where).values(sent))
-    return [_message(row) for row in rows]
+        alike = defaultdict(list)  # homes in the same state get the same message
+        for row in connection.execute(query).all():
+            alike[row[1:]].append(row[0])
+        groups = {_State._make(state): homes for state, homes in alike.items()}
+        named = events.c.id.in_({state.event for state in groups})
+        rows = {row.id: row for row in connection.execute(sa.select(*_FACTS).where(named))}
+
+        def cancellations_first(state: _State) -> tuple[bool, int]:
+            """They make room for what replaces them."""
+            return not (rows[state.event].cancelled or state.withdrawn), rows[state.event].start_s
+
+        for state in sorted(groups, key=cancellations_first):
+            event, homes = rows[state.event], groups[state]
+            sent = {"due_s": _next_due_s(event, state, now_s), "sent_s": now_s}
+            where = assignments.c.event == event.id, among(connection, assignments.c.home, homes)
+            update = assignments.update().where(*where)
+            connection.execute(update.values(sent | {"attempts": state.attempts + 1}))
+            payload = _payload(event, state)
+            messages += [(down_topic(home, "event"), payload) for home in homes]
+    return messages
 
 
 def hurry(connection: sa.Connection, homes: Sequence[str], now_s: int) -> None:
@@ -62,24 +82,23 @@ def hurry(connection: sa.Connection, homes: Sequence[str], now_s: int) -> None:
         connection.execute(update.values(due_s=now_s))
 
 
-def _next_due_s(row: Any, now_s: int) -> int | None:
-    if row.attempts >= len(_RETRY_S):
-        if now_s > max(row.end_s, row.changed_s) + _GIVE_UP_S:
+def _next_due_s(event: Any, state: _State, now_s: int) -> int | None:
+    if state.attempts >= len(_RETRY_S):
+        if now_s > max(event.end_s, event.changed_s) + _GIVE_UP_S:
             return None
-        if not row.online:
+        if not state.online:
             return now_s + _AWAY_RETRY_S
-    return now_s + _RETRY_S[min(int(row.attempts), len(_RETRY_S) - 1)]
+    return now_s + _RETRY_S[min(state.attempts, len(_RETRY_S) - 1)]
 
 
-def _message(row: Any) -> Outgoing:
+def _payload(event: Any, state: _State) -> bytes:
     return protocol.event(
-        row.home,
-        row.event,
-        rev=row.rev,
-        start_s=row.start_s,
-        end_s=row.end_s,
-        direction=row.direction,
-        cancelled=row.cancelled or row.withdrawn,
-        observe=row.observe,
-        opt_out=row.opt_out_s is not None,
+        event.id,
+        rev=state.rev,
+        start_s=event.start_s,
+        end_s=event.end_s,
+        direction=event.direction,
+        cancelled=event.cancelled or state.withdrawn,
+        observe=state.observe,
+        opt_out=state.opted_out,
     )

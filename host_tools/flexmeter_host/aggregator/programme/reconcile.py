@@ -10,6 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from flexmeter.events import DECREASE, MAX_EVENT_S
+from flexmeter.messages import down_topic
 from flexmeter.units import SLOT_S
 from flexmeter_host.aggregator import protocol
 from flexmeter_host.aggregator.database import among
@@ -40,18 +41,8 @@ def with_lists(
             differing[row.event].append(row.home)
     for event, homes in differing.items():
         _send_again(connection, event, homes, now_s)
-    # We know no times for it. A gateway takes any, and keeps the time that the event has run.
-    start_s = now_s - now_s % SLOT_S
     return [
-        protocol.event(
-            home,
-            event,
-            rev=min(held[home][event] + 1, protocol.MAX_REV),
-            start_s=start_s,
-            end_s=start_s + SLOT_S,
-            direction=DECREASE,
-            cancelled=True,
-        )
+        (down_topic(home, "event"), _cancellation(event, held[home][event], now_s))
         for home, event in sorted(strange)
     ]
 
@@ -80,6 +71,19 @@ def with_counts(connection: sa.Connection, counts: Mapping[str, int], now_s: int
         lacking[event].append(home)
     for event, homes in lacking.items():
         _send_again(connection, event, homes, now_s)
+
+
+def _cancellation(event: str, held_rev: int, now_s: int) -> bytes:
+    """We know no times for it. A gateway takes any, and keeps the time that the event has run."""
+    start_s = now_s - now_s % SLOT_S
+    return protocol.event(
+        event,
+        rev=min(held_rev + 1, protocol.MAX_REV),
+        start_s=start_s,
+        end_s=start_s + SLOT_S,
+        direction=DECREASE,
+        cancelled=True,
+    )
 
 
 def _differs(row: Any, held_rev: int | None, now_s: int) -> bool:
