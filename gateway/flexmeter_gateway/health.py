@@ -2,6 +2,7 @@
 
 from flexmeter import __version__
 from flexmeter.units import DAY_S, DAY_SLOTS, SLOT_S
+from flexmeter_gateway.wording import in_words
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -40,22 +41,28 @@ class Health:
         self._started_ms = port.clock.uptime_ms()
         self._connection = self._due_s = self._look_at_s = 0
         self._condition: object = None
+        self._pump: object = None  # what control last said of it
 
     def uptime_s(self) -> int:
         return (self._port.clock.uptime_ms() - self._started_ms) // 1000
 
     def send(self) -> None:
-        """On each new connection, at intervals, and soon after its condition has changed."""
+        """On each new connection, at intervals, and soon after its condition has changed.
+
+        A change at the pump goes at once: if this gateway dies next, that is all there is to go by.
+        """
         uplink, uptime_s = self._uplink, self.uptime_s()
         if uplink.connection != self._connection:
             self._connection, self._due_s, self._look_at_s = uplink.connection, 0, 0
-        if not uplink.online or uptime_s < self._look_at_s:
+        control = self._control.health()
+        pump = control["state"], control.get("saved")
+        if not uplink.online or (uptime_s < self._look_at_s and pump == self._pump):
             return
         self._look_at_s = uptime_s + _LOOK_S
         condition = self.condition()
         is_due = uptime_s >= self._due_s or condition != self._condition
         if is_due and uplink.send("health", self.message(), True):
-            self._condition, self._due_s = condition, uptime_s + _EVERY_S
+            self._condition, self._due_s, self._pump = condition, uptime_s + _EVERY_S, pump
 
     def condition(self) -> object:
         """Changes when health is worth sending early."""
@@ -67,7 +74,7 @@ class Health:
     def message(self) -> "Json":
         config, sampler = self._config, self._sampler
         now_s = sampler.timekeeper.now_s()
-        return {
+        message = {
             "home": config["home"],
             "online": self._uplink.online,
             "version": __version__,
@@ -76,11 +83,11 @@ class Health:
             "time": now_s,
             "clock": sampler.timekeeper.state,
             "devices": sampler.device_health(),
-            "coverage_pct": None if now_s is None else self._coverage_pct(now_s),
+            "coverage_pct": None,
             "temperature_stale": bool(sampler.recorder and sampler.recorder.temperature_is_stale()),
-            "outbox_bytes": self._outbox.size_bytes(),
-            "open_events": self._book.count,
-            "free_bytes": self._disk.free_bytes(),
+            "outbox_bytes": None,
+            "open_events": None,
+            "free_bytes": None,
             "dropped": self._uplink.dropped,
             "faults": self._faults,
             "corrupt_records": self._disk.corrupt_records,
@@ -88,6 +95,14 @@ class Health:
             "share_intervals": config["share_intervals"],
             "control_group": config["control_group"],
         }
+        try:
+            message["open_events"] = self._book.count
+            message["free_bytes"] = self._disk.free_bytes()
+            message["outbox_bytes"] = self._outbox.size_bytes()
+            message["coverage_pct"] = None if now_s is None else self._coverage_pct(now_s)
+        except OSError as error:  # with a failing disk, the rest matters all the more
+            message["faults"] = dict(self._faults, last="disk: " + in_words(error))
+        return message
 
     def _coverage_pct(self, now_s: int) -> int:
         """Of the 24 hours before the slot of the last poll, however long ago storing stopped."""

@@ -5,11 +5,14 @@ Invariants:
 - A task returns within a second or two. Longer work goes in steps, one each time round.
 - A part is handed what it uses, and none of them knows the `Gateway`.
 - An error in one part is counted and reported, and the other parts go on.
+- Control takes its step after every poll, whatever else raises.
 """
 
 from flexmeter_gateway.control import open_control
 from flexmeter_gateway.devices import open_devices
 from flexmeter_gateway.health import Health
+from flexmeter_gateway.journal import Journal
+from flexmeter_gateway.recorder import FLUSH_S
 from flexmeter_gateway.reporter import Reporter
 from flexmeter_gateway.sampler import Sampler
 from flexmeter_gateway.store.changes import ChangeLog
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
     from flexmeter.checks import Json
     from flexmeter_gateway.interfaces import Port
     from flexmeter_gateway.store.disk import Disk
+    from flexmeter_gateway.store.events import Booking
 
 
 class Gateway:
@@ -39,8 +43,9 @@ class Gateway:
         self._healthy = False
         self._has_more = False  # a task has another step to take
         self._link_error: str | None = None
+        self._event: Booking | None = None  # that control follows
 
-        disk.feed = port.feed
+        disk.feed, disk.uptime_ms = port.feed, port.clock.uptime_ms
         changes = ChangeLog(disk, config["change_log_kib"])
         disk.shed = changes.shed
         devices = open_devices(config, port)
@@ -58,6 +63,7 @@ class Gateway:
         self._reporter = Reporter(
             config, port.clock, sampler, intervals, book, outbox, control, uplink
         )
+        self._journal = Journal(sampler, control, self._log)
         # What a pass does after polling, by the name under which its faults are counted.
         self.tasks: list[tuple[str, Callable[[], None]]] = [
             ("port", self._serve_port),
@@ -92,6 +98,8 @@ class Gateway:
         self.stopping = self._stopped = True  # a later poll could ask the pump again
         self._guard("control", self.control.stop)
         self._guard("poll", self.sampler.close)
+        self._guard("log", self._write_journal)
+        self._guard("health", self.health.send)  # that the pump is restored, or is not
         self._guard("health", self.uplink.close)
 
     def breathe(self) -> None:
@@ -100,6 +108,7 @@ class Gateway:
         if not self._stopped and self.port.clock.uptime_ms() >= self.sampler.due_ms:
             self._guard("poll", self._poll)
             self._guard("control", self._steer)
+            self._guard("log", self._write_journal)
 
     def uptime_s(self) -> int:
         return self.health.uptime_s()
@@ -119,26 +128,53 @@ class Gateway:
         self._healthy = self.sampler.now_s is not None and self.sampler.all_answered
 
     def _steer(self) -> None:
-        now_s, event = self.sampler.now_s, None
-        if now_s is not None:
-            event = self.book.current_or_next(now_s)
-            if event and (event.start > now_s or event.flags & (OBSERVE | OPT_OUT)):
-                event = None
-        self.control.step(now_s, self.port.clock.uptime_ms(), event, self.sampler.pump_readings)
+        sampler, is_read = self.sampler, False
+        try:
+            self._event = self._event_to_follow()
+            is_read = True
+        finally:
+            uptime_ms = self.port.clock.uptime_ms()
+            self.control.step(sampler.now_s, uptime_ms, self._event, sampler.pump_readings)
+            if not is_read:  # the event may have been cancelled or declined
+                self._event = None
+                self.control.stop("storage_failed")
+
+    def _event_to_follow(self) -> "Booking | None":
+        sampler = self.sampler
+        sampler.flush_s = FLUSH_S
+        booking = None if sampler.now_s is None else self.book.current_or_next(sampler.now_s)
+        if booking is None or booking.start > (sampler.now_s or 0):
+            return None
+        # What a crash loses of the log is not observed, so keep that to a twentieth of the event.
+        sampler.flush_s = min(FLUSH_S, (booking.end - booking.start) // 20)
+        return None if booking.flags & (OBSERVE | OPT_OUT) else booking
+
+    def _write_journal(self) -> None:
+        if self.control.news and self.sampler.recorder:
+            self.sampler.recorder.expect_change()
+        self._journal.write(self.port.clock.uptime_ms())
+
+    def _log(self, text: str) -> None:
+        try:
+            self.port.log(text)
+        except OSError:
+            pass  # the log may be on the disk that has failed
 
     def _serve_port(self) -> None:
         error = self.uplink.link.error
         if error != self._link_error:
             self._link_error = error
-            self.port.log("broker: " + (error or "connected"))
-        now_s = self.sampler.now_s
-        if now_s is not None and self.port.opt_out_requested():
-            booking = self.book.current_or_next(now_s)
-            self.port.log("opt-out: " + (booking.id if booking else "no event is due"))
+            self._log("broker: " + (error or "connected"))
+        self.port.service(self._healthy, self.uplink.online)
+        if self.sampler.now_s is None:
+            return
+        # Read first: the household's wish is given only once, and a failed read must not lose it.
+        booking = self.book.current_or_next(self.sampler.now_s)
+        if self.port.opt_out_requested():
+            self._log("opt-out: " + (booking.id if booking else "no event is due"))
             if booking:
                 self.book.mark(booking, OPT_OUT)
                 self.uplink.send_receipt(booking.id, booking.rev)
-        self.port.service(self._healthy, self.uplink.online)
 
     def _receive(self) -> None:
         self._has_more |= self.uplink.receive()
@@ -154,6 +190,6 @@ class Gateway:
         except Exception as error:
             text = ("%s: %s" % (name, in_words(error)))[:160]
             if text != self.faults["last"]:
-                self.port.log(with_place(text, error))
+                self._log(with_place(text, error))
             self.faults[name] = self.faults.get(name, 0) + 1
             self.faults["last"] = text

@@ -14,9 +14,12 @@ from flexmeter.messages import FINAL, PROVISIONAL, encode, event_fields
 from flexmeter.report import settlement_fields, total_fields, whole_watts
 from flexmeter.settings import Settings
 from flexmeter.steps import Work
+from flexmeter.units import DAY_SLOTS
 from flexmeter.zone import RuleZone
 from flexmeter_gateway.store.events import OBSERVE, OPT_OUT, PROVISIONAL_MADE
+from flexmeter_gateway.store.gaps import observed_pct
 from flexmeter_gateway.store.intervals import StoredHistory
+from flexmeter_gateway.timekeeper import WILD_PROBATION_S
 from flexmeter_gateway.uplink import TURN_MS
 
 TYPE_CHECKING = False
@@ -30,6 +33,9 @@ if TYPE_CHECKING:
     from flexmeter_gateway.store.intervals import IntervalStore
     from flexmeter_gateway.store.outbox import Outbox
     from flexmeter_gateway.uplink import Uplink
+
+_MIN_OBSERVED_PCT = 90
+_ANSWER_WAIT_S = 300  # for the aggregator's time
 
 
 class Reporter:
@@ -97,6 +103,8 @@ class Reporter:
 
     def _looking_at(self, booking: "Booking") -> "Steps[None]":
         is_over = booking.end <= self._until_s
+        if is_over and self._may_be_skipped(booking):
+            return
         if is_over and self._outbox.is_full:
             # A report can be computed at any later time, but control forgets what it did.
             self._book.mark(booking, 0, self._control.outcome(booking))
@@ -110,6 +118,20 @@ class Reporter:
         if key not in self._assessments:
             self._assessments[key] = [Assessment(self._home, m, booking) for m in self._methods]
         yield (self._reporting if is_over else self._following)(booking, self._assessments[key])
+
+    def _may_be_skipped(self, booking: "Booking") -> bool:
+        """Whether the event may be over only by a clock that has leapt past it.
+
+        It then waits for the aggregator's time: briefly, or long if nothing of it was measured.
+        """
+        keeper = self._sampler.timekeeper
+        is_in_doubt = not keeper.is_witnessed and self._until_s < keeper.since_s + WILD_PROBATION_S
+        was_leapt = max(booking.end, (booking.received or 0) + 1) <= keeper.since_s
+        if not (is_in_doubt and was_leapt):
+            return False
+        if keeper.has_leapt and (self._sampler.now_s or 0) < keeper.since_s + _ANSWER_WAIT_S:
+            return True
+        return not any(self._intervals.covered_s(self._config["channel"], booking.start, DAY_SLOTS))
 
     def _following(self, booking: "Booking", assessments: list[Assessment]) -> "Steps[None]":
         for assessment in assessments:
@@ -171,4 +193,8 @@ class Reporter:
             flags.append("events_damaged")
         channel = self._config["channel"]
         coverage = self._intervals.coverage_pct(channel, booking.start, booking.slots)
-        return {"coverage_pct": coverage, "flags": flags}
+        covered_s = self._intervals.covered_s(channel, booking.start, booking.slots)
+        observed = observed_pct(self._intervals.disk, booking.start, covered_s)
+        if observed < _MIN_OBSERVED_PCT:
+            flags.append("unobserved")
+        return {"coverage_pct": coverage, "observed_pct": observed, "flags": flags}

@@ -1,8 +1,8 @@
 """Polls the devices on time, and hands their readings to the recorder under a trusted time."""
 
-from flexmeter_gateway.recorder import Recorder
-from flexmeter_gateway.store.intervals import MAX_POWER_W
-from flexmeter_gateway.timekeeper import Timekeeper
+from flexmeter_gateway.recorder import FLUSH_S, Recorder
+from flexmeter_gateway.store.intervals import CHANNELS, MAX_POWER_W
+from flexmeter_gateway.timekeeper import MAX_STEP_S, Timekeeper
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -40,40 +40,37 @@ class Sampler:
         self.recorder: Recorder | None = None  # while there is a trusted time
         self.now_s: int | None = None  # of the last poll
         self.due_ms = 0
+        self.flush_s = FLUSH_S  # how often the change log is written
+        self._since_s = self._tidied_s = 0  # the timekeeper's, when these were last done
         self.all_answered = False
         self.pump_readings: dict[str, int] = {}
 
     def poll(self) -> None:
-        uptime_ms = self._clock.uptime_ms()
-        now_s = self.now_s = self.timekeeper.now_s()
-        # Polls keep to the wall clock, so one falls on the start of each interval and event.
+        uptime_ms, timekeeper = self._clock.uptime_ms(), self.timekeeper
+        self.now_s, self.pump_readings = None, {}  # what control gets if the rest raises
         poll_s = self._config["poll_s"]
-        self.due_ms = (uptime_ms // 1000 + poll_s - (now_s or 0) % poll_s) * 1000
-        self.pump_readings = {}
+        self.due_ms = (uptime_ms // 1000 + poll_s) * 1000
+        now_s = self.now_s = timekeeper.now_s()
+        # Polls keep to the wall clock, so one falls on the start of each interval and event.
+        self.due_ms -= (now_s or 0) % poll_s * 1000
         values = self._read(uptime_ms)
         if now_s is not None and self._held is None:
-            self._record(now_s, values).write()
-            return
-        if self._held is None:
-            from flexmeter_gateway.held import HeldReadings
-
-            self._held = HeldReadings()
-        self._held.add(uptime_ms // 1000, values)
-        if now_s is None:
-            self.close()
-            return
-        try:
-            for uptime_s, held_values in self._held.take_hour():
-                self._record(uptime_s + (self.timekeeper.offset_s or 0), held_values)
-        finally:
-            self._held = None if self._held.is_empty else self._held
+            try:
+                self._open(now_s)
+            except OSError:
+                pass  # the readings are held, and it is tried again below
+        if now_s is not None and self._held is None and self.recorder:
+            self.recorder.record(now_s, values)
+        else:
+            self._hold(uptime_ms // 1000, values)
         if self.recorder:
-            self.recorder.write()
+            self.recorder.write(period_s=self.flush_s)
 
     @property
     def is_up_to_date(self) -> bool:
         """There is a trusted time, and no reading still waits for its date."""
-        return self.recorder is not None and self._held is None
+        is_same_time = self._since_s == self.timekeeper.since_s
+        return self.recorder is not None and self._held is None and is_same_time
 
     def stored_until_s(self) -> int:
         if self.recorder:
@@ -89,10 +86,38 @@ class Sampler:
         if recorder:
             recorder.write(now=True)
 
-    def _record(self, time_s: int, values: "Series") -> Recorder:
+    def _hold(self, uptime_s: int, values: "Series") -> None:
+        """Keeps the readings, and files an hour of those kept if there is a time for them."""
+        if self._held is None:
+            from flexmeter_gateway.held import HeldReadings
+
+            self._held = HeldReadings(CHANNELS.index(self._config["channel"]))
+        held, offset_s = self._held, self.timekeeper.offset_s or 0
+        held.add(uptime_s, values)
+        if self.now_s is None:
+            self.close()
+            return
+        recorder = self._open(held.first_s + offset_s)
+        try:
+            for row_s, means, polls in held.take_hour():
+                recorder.record(row_s + offset_s, means, polls)
+        finally:
+            self._held = None if held.is_empty else held
+
+    def _open(self, time_s: int) -> Recorder:
+        """The recorder for the time that is trusted now."""
+        timekeeper = self.timekeeper
+        if self._since_s != timekeeper.since_s:
+            self._since_s = timekeeper.since_s
+            self.close()
+        if timekeeper.is_witnessed and self._tidied_s != self._since_s:
+            try:
+                self._intervals.discard_after((self.now_s or 0) + MAX_STEP_S)
+                self._tidied_s = self._since_s
+            except OSError:
+                pass  # it is tried again at the next poll
         if self.recorder is None:
             self.recorder = Recorder(self._config, self._changes, self._intervals, time_s)
-        self.recorder.record(time_s, values)
         return self.recorder
 
     def _read(self, uptime_ms: int) -> "Series":

@@ -3,6 +3,7 @@
 from flexmeter.checks import Invalid
 from flexmeter.messages import MAX_DOWN_BYTES, decode_down, down_topic, encode, up_topic
 from flexmeter.units import DAY_SLOTS, SLOT_S
+from flexmeter_gateway.hello import Hello
 from flexmeter_gateway.store.events import ACCEPTED, OPT_OUT
 from flexmeter_gateway.store.outbox import report_key
 
@@ -39,11 +40,13 @@ class Uplink:
         self._home = config["home"]
         self.link = port.open_link(config, port.feed)
         self.dropped: Json = {"malformed": 0, "oversized": 0, "last": None}
+        self._hello = Hello(sampler.timekeeper, book)
         # By kind of down message. A handler raises `Invalid` for one that is malformed.
         self.handlers: dict[str, Callable[[bytes], None]] = {
             "event": self._on_event,
             "ack": self._on_ack,
             "want": self._on_want,
+            "time": self._hello.on_time,
         }
         self.connection = 0  # while there is none, else a number that is new for each
         self._sent: set[Key] = set()
@@ -68,7 +71,11 @@ class Uplink:
             self._retry_at_s = 0
             self._retry_s = _FIRST_RETRY_S // 2
             if connection:
+                self._hello.connected()
                 self._send_settings()
+        uptime_s = self._port.clock.uptime_ms() // 1000
+        if connection and self._hello.is_due(uptime_s):
+            self.send("hello", self._hello.message(uptime_s))
         for _ in range(MAX_MESSAGES_A_PASS):
             message = self.link.receive()
             if message is None:
@@ -89,14 +96,13 @@ class Uplink:
             self._sent, self._has_unsent = set(), True
             outbox.tidy()
         if self._has_unsent:
-            self._has_unsent = False
             for key, payload in outbox.waiting():
                 if key not in self._sent:
                     self._retry_at_s = uptime_s + self._retry_s
                     if not self.link.publish(up_topic(self._home, "report"), payload):
-                        self._has_unsent = True  # the link has no room yet
-                        return
+                        return  # the link has no room yet
                     self._sent.add(key)
+            self._has_unsent = False
 
     def share_intervals(self, until_s: int, now: bool = False) -> None:
         if self.online and (now or until_s // _SHARE_S != self._shared_until_s // _SHARE_S):
@@ -141,13 +147,18 @@ class Uplink:
         now_s = self._sampler.timekeeper.now_s()
         # The pump is asked in the very second that an event starts.
         ran_until_s = self._sampler.stored_until_s() + SLOT_S if now_s is None else now_s + 1
+        last_key = self._outbox.last_key
+        if last_key and last_key[0] == message["event"] and not self._book.find(last_key[0]):
+            self._outbox.last_key = (
+                None  # if the event is opened again, its reports are yet to come
+            )
         self.send_receipt(message["event"], *self._book.apply(message, now_s, ran_until_s))
 
     def _on_ack(self, payload: bytes) -> None:
         key = report_key(decode_down("ack", payload))
-        self._outbox.acknowledge(key)
         self._sent.discard(key)
         self._has_unsent, self._retry_s = True, _FIRST_RETRY_S
+        self._outbox.acknowledge(key)
 
     def _on_want(self, payload: bytes) -> None:
         message = decode_down("want", payload)

@@ -33,6 +33,7 @@ _DOWN: "dict[str, Fields]" = {
     },
     "ack": {"event": (NAME, REQUIRED), "rev": _REV, "stage": ((PROVISIONAL, FINAL), REQUIRED)},
     "want": {"start": _TIME, "count": (int, REQUIRED, 1, DAY_SLOTS)},
+    "time": {"nonce": (NAME, REQUIRED), "time": _TIME},
 }
 
 
@@ -72,7 +73,7 @@ def decode(payload: bytes, limit: int = MAX_DOWN_BYTES) -> "Json":
 
 
 def decode_down(kind: str, payload: bytes) -> "Json":
-    """A checked `event`, `ack` or `want`. Unknown keys are ignored: later releases may add some."""
+    """A checked message of that kind. Unknown keys are ignored: later releases may add some."""
     if kind not in _DOWN:
         raise Invalid("topic: unknown kind of message")
     message = check(decode(payload), _DOWN[kind], strict=False)

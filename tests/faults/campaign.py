@@ -20,6 +20,7 @@ SCENARIOS = (
     *_ON_THE_HOST,
     "full_disk",
     "corrupt_files",
+    "failed_reads",
     "parsers",
     "clock_jumps",
     "slow_baseline",

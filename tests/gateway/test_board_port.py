@@ -138,3 +138,10 @@ def test_the_button_asks_to_opt_out_once():
     assert not port.opt_out_requested()
     machine.PINS[15].handler(machine.PINS[15])
     assert [port.opt_out_requested(), port.opt_out_requested()] == [True, False]
+
+
+def test_a_time_server_that_always_gives_the_same_answer_is_not_believed():
+    port = board()
+    ntptime.ANSWERS[:] = [2085978496] * 40  # 2036-02-07 06:28:16, the zero of NTP's next era
+    run(port, 600)
+    assert port.clock.wall_s() is None and len(ntptime.ANSWERS) < 10

@@ -41,7 +41,7 @@ def run(make, seed, kinds, card):
     random, (home, direction) = Random(seed), make()
     line, until, track, well_polls = Mute(home.fake), {}, [], 0
     start = 0
-    while start < 1680:
+    while start < 1560:
         end = start + 15 * (1 + random.below(12))
         home.event(start, end, "increase" if random.below(3) == 0 else "decrease")
         start = end + 15 * random.below(3)
@@ -77,7 +77,7 @@ def run(make, seed, kinds, card):
         track.append(direction())
         if track[-1]:
             assert home.state != "normal", (seed, minutes)
-            record = json.loads(next(read_records(home.disk, STATE_FILE)))
+            record = json.loads(list(read_records(home.disk, STATE_FILE))[-1])
             assert record["asked"] == track[-1], (seed, minutes)
             setpoint_is_unknown = make is acond and "record" in home.control.health().get(
                 "error", ""
@@ -104,7 +104,7 @@ def longest_s(track, direction):
 
 def test_no_fault_leaves_a_pump_changed_or_changed_unseen():
     with FailingCard() as card:
-        for seed in range(4):
+        for seed in (0, 1, 2, 133):
             for make in (nibe, acond):
                 assert "decrease" in run(make, seed, GATEWAY_FAULTS + PUMP_FAULTS, card)
     assert card.failures

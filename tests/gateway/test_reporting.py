@@ -38,7 +38,7 @@ def test_an_event_gets_a_provisional_and_a_final_report():
     assert (final["baseline_w"], final["actual_w"]) == ([1000] * 4, [200] * 4)
     assert final["days"] == {"2022-03-07": [4, 5, 6, 7]}
     assert final["window"] == {"outcome": "none", "actual_wh": 500, "baseline_wh": 500}
-    assert final["quality"] == {"coverage_pct": 100, "flags": []}
+    assert final["quality"] == {"coverage_pct": 100, "observed_pct": 100, "flags": []}
     assert final["others"]["ema"]["reduction_wh"] == 800
     assert final["others"]["high5of10"]["status"] == "not_enough_days"
     assert [len(p["actual_w"]) for p in rig.link.of_kind("progress")] == [1, 2, 3]

@@ -6,6 +6,7 @@ from flexmeter_gateway.store.disk import SPARE_BYTES, Disk
 from flexmeter_gateway.store.intervals import IntervalStore
 from flexmeter_gateway.store.owner import claim
 from flexmeter_gateway.store.records import NewerFormat, pack, read_records
+from support.failing_card import FailingCard
 from support.portable import Random, raises, scratch_dir, utc
 
 T0 = utc("2022-03-07")
@@ -116,5 +117,34 @@ def test_another_homes_data_is_refused():
     disk = Disk(scratch_dir())
     claim(disk, "h1")
     claim(disk, "h1")
+    with raises(Invalid, "data of h1"):
+        claim(disk, "h2")
+
+
+def test_a_failed_read_is_never_empty_but_a_bad_sector_in_history_is_at_last_damage():
+    disk, quarter = Disk(scratch_dir()), [0]
+    disk.uptime_ms = lambda: quarter[0] * 900000
+    history, reports, is_bad = "intervals-00000001", "outbox-00000001", [False]
+    for name in (history, reports):
+        disk.replace(name, b"sound, bad")
+    with FailingCard(lambda call, name: is_bad[0]):
+        for quarter[0] in list(range(0, 400, 10)) + list(range(400, 424)):  # now and then; always
+            for name in (history, reports):
+                is_bad[0] = False
+                assert disk.read(name, 0, 5) == b"sound"
+                is_bad[0] = True
+                with raises(OSError):
+                    disk.read(name, 7)
+        assert (disk.read(history, 7), disk.corrupt_records) == (b"", 1)
+        with raises(OSError):
+            disk.read(reports, 7)
+    assert disk.read(history, 7) == b"bad" and history not in disk.unreadable
+
+
+def test_a_folder_whose_owner_cannot_be_read_is_not_claimed():
+    disk = Disk(scratch_dir())
+    claim(disk, "h1")
+    with FailingCard(lambda call, name: call == "read"):
+        claim(disk, "h2")
     with raises(Invalid, "data of h1"):
         claim(disk, "h2")

@@ -4,7 +4,7 @@ Every change of state goes through `_go` and the table in `states`, where the in
 """
 
 from flexmeter.events import DECREASE
-from flexmeter_gateway.control import CONFIRMED, NORMAL, SETTLE_MS
+from flexmeter_gateway.control import CHECK_MS, CONFIRMED, NORMAL, SETTLE_MS
 from flexmeter_gateway.control.account import count_request, pass_time, time_left
 from flexmeter_gateway.control.comfort import Comfort
 from flexmeter_gateway.control.outcomes import (
@@ -287,7 +287,9 @@ class Controller:
             passed_s = min(self._now_s, self._end_s) - request.counted_s
             if passed_s > 0:
                 request.counted_s += passed_s
-                if passed_s <= 2 * (self._actuator.check_ms // 1000 + self._poll_s):
+                is_recent = passed_s <= 2 * (self._actuator.check_ms // 1000 + self._poll_s)
+                clock_leapt = passed_s * 1000 > self._uptime_ms - request.shown_ms + CHECK_MS
+                if is_recent and not clock_leapt:
                     self._outcome[CONFIRMED_S] += passed_s
 
     def _end(self, reason: str | None) -> None:

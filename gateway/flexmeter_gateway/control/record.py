@@ -4,7 +4,7 @@ import json
 
 from flexmeter.events import DECREASE
 from flexmeter_gateway.control import STATE_FILE, UNKNOWN
-from flexmeter_gateway.control.outcomes import CONFIRMED_S, EVENT, REASON, find_outcome
+from flexmeter_gateway.control.outcomes import CONFIRMED_S, DIRECTION, REASON, find_outcome
 from flexmeter_gateway.store.records import NewerFormat, pack, read_records
 
 TYPE_CHECKING = False
@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
     from flexmeter_gateway.interfaces import Json
     from flexmeter_gateway.store.disk import Disk
+
+
+# So small that littlefs keeps it in the folder's own block, and erases none to write it.
+_NOTE_FILE = STATE_FILE + "-1"
 
 
 def load_record(disk: "Disk") -> "tuple[Json, str | None]":
@@ -38,12 +42,13 @@ def load_record(disk: "Disk") -> "tuple[Json, str | None]":
             values.update(asked=UNKNOWN, since=0, last=DECREASE)
         for payload in read_records(disk, STATE_FILE):
             values.update(json.loads(payload))
+        for payload in read_records(disk, _NOTE_FILE):
+            event_id, direction, confirmed_s = json.loads(payload)
+            row = find_outcome(values, event_id)
+            if row and row[DIRECTION] == direction:
+                row[CONFIRMED_S] = max(row[CONFIRMED_S], confirmed_s)
     except (OSError, NewerFormat) as error:
         return values, "the record cannot be read: %s" % error
-    event_id, confirmed_s = values.pop("confirmed", (None, 0))
-    row = find_outcome(values, event_id)
-    if row:
-        row[CONFIRMED_S] = max(row[CONFIRMED_S], confirmed_s)
     if values["asked"] and values["outcomes"]:
         row = values["outcomes"][-1]
         row[REASON] = row[REASON] or "restart"
@@ -51,15 +56,16 @@ def load_record(disk: "Disk") -> "tuple[Json, str | None]":
 
 
 def save_record(disk: "Disk", values: "Json", row: "list[Any] | None" = None) -> bool:
-    """Writes all of it, or adds a short note of the time confirmed in the outcome `row`."""
+    """Writes all of it, or only a note of the time confirmed in the outcome `row`."""
     try:
         if row:
-            # With a second copy of the setpoints, which damage to the first would lose for good.
-            note = {"confirmed": (row[EVENT], row[CONFIRMED_S]), "saved": values["saved"]}
-            note["profile"] = values["profile"]
-            disk.append(STATE_FILE, pack(json.dumps(note).encode()))
+            disk.write_at(_NOTE_FILE, 0, pack((json.dumps(row[:REASON]) + " " * 80)[:80].encode()))
         else:
-            disk.replace(STATE_FILE, pack(json.dumps(values).encode()))
+            # Setpoints are there twice, since damage to one copy would lose them for good.
+            spare = {"profile": values["profile"], "saved": values["saved"]}
+            disk.replace(
+                STATE_FILE, pack(json.dumps(spare).encode()) + pack(json.dumps(values).encode())
+            )
     except OSError:
         return False
     return True

@@ -17,9 +17,7 @@ def health_lines(health: Json) -> list[str]:
         ("broker", "connected" if health["online"] else offline),
         *(("device", f"{name}: {_device(d)}") for name, d in sorted(health["devices"].items())),
         ("control", _control(health)),
-        ("coverage", _coverage(health["coverage_pct"])),
-        ("events", f"{health['open_events']} open, {health['outbox_bytes']} bytes to deliver"),
-        ("storage", f"{health['free_bytes'] // 1024} KiB free"),
+        *_stored(health),
         *(("problem", text) for text in _problems(health)),
     ]
     return [printable(f"{name:<10}{text}") for name, text in rows]
@@ -27,6 +25,16 @@ def health_lines(health: Json) -> list[str]:
 
 def stamp(time_s: int) -> str:
     return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def _stored(health: Json) -> list[tuple[str, str]]:
+    if health["outbox_bytes"] is None or (health["time"] and health["coverage_pct"] is None):
+        return [("storage", f"CANNOT BE READ ({health['faults']['last']})")]
+    return [
+        ("coverage", _coverage(health["coverage_pct"])),
+        ("events", f"{health['open_events']} open, {health['outbox_bytes']} bytes to deliver"),
+        ("storage", f"{health['free_bytes'] // 1024} KiB free"),
+    ]
 
 
 def _duration(seconds: int) -> str:
@@ -51,6 +59,8 @@ def _control(health: Json) -> str:
     control = health["control"]
     text = str(control["state"]) if control["enabled"] else "off"
     text += f", last error: {control['error']}" if control.get("error") else ""
+    for each in control.get("saved", ()):
+        text += f", register {each['address']} changed from {each['earlier']} to {each['ours']}"
     return text + (" (control group)" if health["control_group"] else "")
 
 

@@ -22,25 +22,24 @@ class ChangeLog:
         self._max_files = limit_kib // 8
         self._batch = bytearray()
         self._time_s = 0
+        self.polled_s = 0  # as the last batch that `records` gave has it
 
     def add(self, time_s: int, channel: int, value: int) -> None:
         """`channel` is an index into `COLUMNS`. Time does not run backwards within a batch."""
-        if not self._batch:
-            self._batch += struct.pack("<I", time_s)
-            self._time_s = time_s
-        for number in ((time_s - self._time_s) << 2 | channel, abs(value) << 1 | (value < 0)):
-            while number > 127:
-                self._batch.append(number & 127 | 128)
-                number >>= 7
-            self._batch.append(number)
-        self._time_s = time_s
+        passed_s = time_s - self._time_s if self._batch else 0
+        self._add(time_s, (passed_s << 2 | channel, abs(value) << 1 | (value < 0)))
 
     @property
     def batch_is_full(self) -> bool:
         return len(self._batch) >= _MAX_BATCH_BYTES
 
-    def flush(self) -> None:
-        """A batch that cannot be written is lost, rather than left to fill the heap."""
+    def flush(self, polled_s: int = 0) -> None:
+        """`polled_s` is the last good poll of the settled channel, which may have logged nothing.
+
+        A batch that cannot be written is lost, rather than left to fill the heap.
+        """
+        if polled_s:
+            self._add(polled_s, (polled_s,))
         batch, self._batch = self._batch, bytearray()
         if batch:
             append_record(self._disk, _PREFIX, bytes(batch), _FILE_BYTES)
@@ -63,24 +62,34 @@ class ChangeLog:
         for name in numbered(self._disk, _PREFIX)[-last_files:]:
             for batch in read_records(self._disk, name):
                 if int.from_bytes(batch[:4], "little") >= since_s:
-                    yield from _unpack(last)
+                    yield from self._unpack(last)
                 last = batch
-        yield from _unpack(last)
+        yield from self._unpack(last)
 
+    def _add(self, time_s: int, numbers: tuple[int, ...]) -> None:
+        if not self._batch:
+            self._batch += struct.pack("<I", time_s)
+        for number in numbers:
+            while number > 127:
+                self._batch.append(number & 127 | 128)
+                number >>= 7
+            self._batch.append(number)
+        self._time_s = time_s
 
-def _unpack(batch: bytes) -> "Iterator[tuple[int, int, int]]":
-    time_s = int.from_bytes(batch[:4], "little")
-    head = None
-    number = shift = 0
-    for byte in batch[4:]:
-        number |= (byte & 127) << shift
-        shift += 7
-        if byte > 127:
-            continue
-        if head is None:
-            head = number
-        else:
-            time_s += head >> 2
-            yield time_s, head & 3, -(number >> 1) if number & 1 else number >> 1
-            head = None
+    def _unpack(self, batch: bytes) -> "Iterator[tuple[int, int, int]]":
+        time_s = int.from_bytes(batch[:4], "little")
+        head = None
         number = shift = 0
+        for byte in batch[4:]:
+            number |= (byte & 127) << shift
+            shift += 7
+            if byte > 127:
+                continue
+            if head is None:
+                head = number
+            else:
+                time_s += head >> 2
+                yield time_s, head & 3, -(number >> 1) if number & 1 else number >> 1
+                head = None
+            number = shift = 0
+        self.polled_s = head or self.polled_s

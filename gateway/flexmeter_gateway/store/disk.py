@@ -10,6 +10,10 @@ if TYPE_CHECKING:
 # littlefs copies a block to change it, so even deleting needs free blocks.
 SPARE_BYTES = 24576
 _ENOENT = 2
+_STRIKE_MS = 900000
+_FORGIVEN_AFTER = 8  # quarters of an hour without a failure
+# What is only ever added to. One bad sector in it must not stop every later report.
+_HISTORY = ("changes", "events-past", "gaps", "intervals")
 _fsync = getattr(os, "fsync", None)  # littlefs has none, and needs none
 _ilistdir = getattr(os, "ilistdir", None)  # one name at a time in a board's heap
 
@@ -18,7 +22,8 @@ class Disk:
     """Files by name in one flat folder, since each folder costs littlefs two blocks.
 
     Faults raise `OSError`. A file that is not there reads as empty; one that cannot be read never
-    does, since what is taken for empty gets deleted or written over.
+    does, since what is taken for empty gets deleted or written over. Only a file of history is
+    at last read as damaged, once it has failed for `patience` quarters of an hour.
     """
 
     def __init__(self, root: str) -> None:
@@ -28,6 +33,11 @@ class Disk:
         self.shed: Callable[[], bool] = lambda: False
         # Tells the watchdog that work goes on: opening a winter's files can outlast it.
         self.feed: Callable[[], None] = lambda: None
+        self.uptime_ms: Callable[[], int] = lambda: 0
+        self.patience = 24
+        # Files with a read that failed and has not worked since: its offset, the number of
+        # quarters of an hour in which it failed, and the last of those.
+        self.unreadable: dict[str, tuple[int, int, int]] = {}
         try:
             os.stat(root)
         except OSError as error:
@@ -49,10 +59,14 @@ class Disk:
         try:
             with open(self._path(name), "rb") as file:
                 file.seek(offset)
-                return file.read(count)
+                data = file.read(count)
         except OSError as error:
-            _raise_unless_absent(error)
+            if error.errno != _ENOENT and not self._gives_up_on(name, offset):
+                raise
             return b""
+        if name in self.unreadable and self.unreadable[name][0] == offset:
+            del self.unreadable[name]
+        return data
 
     def append(self, name: str, data: bytes) -> None:
         self.write_at(name, self.size(name), data)
@@ -92,6 +106,7 @@ class Disk:
             os.remove(self._path(name))
         except OSError as error:
             _raise_unless_absent(error)
+        self.unreadable.pop(name, None)
 
     def free_bytes(self) -> int:
         sizes = os.statvfs(self.root)
@@ -101,6 +116,16 @@ class Disk:
         """Sheds old change log until there is room, or none is left to shed."""
         while self.free_bytes() < needed_bytes + SPARE_BYTES and self.shed():
             pass
+
+    def _gives_up_on(self, name: str, offset: int) -> bool:
+        _, strikes, last = self.unreadable.get(name, (0, 0, -1))
+        quarter = self.uptime_ms() // _STRIKE_MS
+        if strikes < self.patience and quarter - last > _FORGIVEN_AFTER:
+            strikes = 0
+        self.unreadable[name] = offset, strikes + (quarter != last), quarter
+        gives_up = strikes >= self.patience and name[:-9] in _HISTORY
+        self.corrupt_records += gives_up
+        return gives_up
 
     def _path(self, name: str) -> str:
         self.feed()

@@ -60,10 +60,18 @@ class EventBook:
         self._upcoming: tuple[int, Booking | None] | None = None  # as of a time
         self._spans: Spans | None = None
         self.past_is_damaged = False  # as of `spans`; an event's day may then count as usual
-        self.count = sum(1 for _ in self.open)
+        self._count: int | None = None
         self.changes = 0  # by messages, since start
-        for name in numbered(disk, _PAST)[-1:]:
-            _first(self._rows(name))  # refuses a later format
+        try:
+            for name in numbered(disk, _PAST)[-1:]:
+                _first(self._rows(name))  # refuses a later format
+            self._count = self.count
+        except OSError:
+            pass  # every later read refuses it too
+
+    @property
+    def count(self) -> int:
+        return sum(1 for _ in self.open) if self._count is None else self._count
 
     @property
     def open(self) -> "Iterator[Booking]":
@@ -115,7 +123,10 @@ class EventBook:
         old = self.find(event_id)
         flags = OBSERVE * message["observe"] | OPT_OUT * message["opt_out"]
         known_rev = old.rev if old else self._past_rev(event_id)
-        if rev <= known_rev:
+        # One that is on record as finished, but has not ended, was finished by a wrong clock.
+        may_be_ahead = now_s is None or now_s < message["end"]
+        reopens = rev == known_rev and may_be_ahead and not (old or message["cancelled"])
+        if rev <= known_rev and not reopens:
             if old:
                 self.mark(old, flags)
             return known_rev, ACCEPTED
@@ -154,7 +165,10 @@ class EventBook:
         self._save(booking.id, None)
         names = numbered(self._disk, _PAST)
         # Old by the calendar and by count, so that a wild clock cannot wipe the record.
-        if len(names) > 4 and all(row[3] < booking.start - _KEEP_S for row in self._rows(names[0])):
+        is_old = len(names) > 4 and all(
+            row[3] < booking.start - _KEEP_S for row in self._rows(names[0])
+        )
+        if is_old and names[0] not in self._disk.unreadable:
             self._disk.remove(names[0])
             self._spans = None
 
@@ -182,7 +196,7 @@ class EventBook:
 
         self._upcoming = None
         self._disk.replace_with(_OPEN, records(new))
-        self.count = count + (new is not None)
+        self._count = count + (new is not None)
 
     def _retire(self, event_id: str, rev: int, start_s: int, end_s: int) -> None:
         append_record(self._disk, _PAST, _dump([event_id, rev, start_s, end_s]), _PAST_FILE_BYTES)

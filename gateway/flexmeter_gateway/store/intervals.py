@@ -25,32 +25,55 @@ _FILE_SLOTS = _FILE_DAYS * DAY_SLOTS
 _HEADER_BYTES = HEAD_BYTES + 4
 _RECORD_BYTES = 14
 _READ_SLOTS = 48  # a board's heap has few gaps for more
+_MAX_FILES_AHEAD = 2
 _BLANK = b"\xff" * _RECORD_BYTES
 _NO_TEMPERATURE = -32768
 
 
 class IntervalStore:
     def __init__(self, disk: "Disk", keep_days: int = 180) -> None:
-        self._disk = disk
+        self.disk = disk
         self._keep_files = -(-keep_days // _FILE_DAYS) + 1
         for name in numbered(disk, _PREFIX):
-            payload_at(disk, name, 0)  # refuses a later format
+            try:
+                payload_at(disk, name, 0)  # refuses a later format
+            except OSError:
+                pass  # one bad file must not keep the gateway from starting
 
     def put(self, start_s: int, heat_pump: "Mean", house: "Mean", outdoor_cc: int | None) -> None:
         slot = start_s // SLOT_S
-        if next(self._records(slot, 1)) is not None:
-            return
         temperature = _NO_TEMPERATURE if outdoor_cc is None else outdoor_cc
         body = struct.pack("<iih", _word(heat_pump), _word(house), temperature)
         number, index = divmod(slot, _FILE_SLOTS)
         name, offset = _name(number), _HEADER_BYTES + index * _RECORD_BYTES
-        if self._disk.size(name) < _HEADER_BYTES:
+        size = self.disk.size(name)
+        if size > offset and next(self._records(slot, 1)) is not None:
+            return
+        if size < _HEADER_BYTES:
             self._prune(number)
-            self._disk.write_at(name, 0, pack(struct.pack("<I", number)))
+            self.disk.write_at(name, 0, pack(struct.pack("<I", number)))
         # Blanks keep later records in their places across a gap.
-        while (size := self._disk.size(name)) < offset:
-            self._disk.append(name, b"\xff" * min(offset - size, 2048))
-        self._disk.write_at(name, offset, body + struct.pack("<I", crc32(body, slot)))
+        while (size := self.disk.size(name)) < offset:
+            self.disk.append(name, b"\xff" * min(offset - size, 2048))
+        self.disk.write_at(name, offset, body + struct.pack("<I", crc32(body, slot)))
+
+    def discard_after(self, time_s: int) -> None:
+        """Deletes what a clock that was ahead has filed, or it would keep the true intervals out.
+
+        If that is a lot, `time_s` is the likelier to be wrong, and all of it stays.
+        """
+        ahead = [first_s for first_s, end_s in self.extents() if end_s > time_s]
+        for first_s in ahead if len(ahead) <= _MAX_FILES_AHEAD else ():
+            name = _name(first_s // SLOT_S // _FILE_SLOTS)
+            size = _HEADER_BYTES + (time_s - first_s) // SLOT_S * _RECORD_BYTES
+            if size <= _HEADER_BYTES:
+                self.disk.remove(name)
+            elif sum(map(len, self._start_of(name, size))) == size:  # all of it can be read
+                self.disk.replace_with(name, self._start_of(name, size))
+
+    def _start_of(self, name: str, size: int) -> "Iterator[bytes]":
+        for at in range(0, size, 512):
+            yield self.disk.read(name, at, min(512, size - at))
 
     def power_w(self, channel: str, start_s: int, count: int) -> "Series":
         field = CHANNELS.index(channel)
@@ -78,9 +101,9 @@ class IntervalStore:
     def extents(self) -> list[tuple[int, int]]:
         """From and until when each file has intervals, oldest first."""
         found = []
-        for name in numbered(self._disk, _PREFIX):
+        for name in numbered(self.disk, _PREFIX):
             first = int(name[len(_PREFIX) :]) * _FILE_SLOTS
-            count = min((self._disk.size(name) - _HEADER_BYTES) // _RECORD_BYTES, _FILE_SLOTS)
+            count = min((self.disk.size(name) - _HEADER_BYTES) // _RECORD_BYTES, _FILE_SLOTS)
             if count > 0:
                 found.append((first * SLOT_S, (first + count) * SLOT_S))
         return found
@@ -91,7 +114,7 @@ class IntervalStore:
             number, index = divmod(slot, _FILE_SLOTS)
             run = min(end - slot, _FILE_SLOTS - index, _READ_SLOTS)
             offset = _HEADER_BYTES + index * _RECORD_BYTES
-            data = self._disk.read(_name(number), offset, run * _RECORD_BYTES)
+            data = self.disk.read(_name(number), offset, run * _RECORD_BYTES)
             for at in range(0, run * _RECORD_BYTES, _RECORD_BYTES):
                 record = None
                 if at + _RECORD_BYTES <= len(data):
@@ -99,15 +122,15 @@ class IntervalStore:
                     # Seeded with the slot, the checksum also proves the record's place.
                     if record[3] != crc32(data[at : at + 10], slot):
                         record = None
-                        self._disk.corrupt_records += data[at : at + _RECORD_BYTES] != _BLANK
+                        self.disk.corrupt_records += data[at : at + _RECORD_BYTES] != _BLANK
                 yield record
                 slot += 1
 
     def _prune(self, number: int) -> None:
         """By count as well as by age, so that a wild clock cannot wipe the history."""
-        for name in numbered(self._disk, _PREFIX)[: 1 - self._keep_files]:
+        for name in numbered(self.disk, _PREFIX)[: 1 - self._keep_files]:
             if name <= _name(number - self._keep_files):
-                self._disk.remove(name)
+                self.disk.remove(name)
 
 
 class StoredHistory(History):

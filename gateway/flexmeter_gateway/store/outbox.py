@@ -33,9 +33,12 @@ class Outbox:
         self._names = numbered(disk, _PREFIX)
         self._acked: set[Key] = set()
         self.last_key: Key | None = None
-        for name in self._names[-1:]:
-            for payload in read_records(disk, name):
-                self.last_key = report_key(json.loads(payload))
+        try:
+            for name in self._names[-1:]:
+                for payload in read_records(disk, name):
+                    self.last_key = report_key(json.loads(payload))
+        except OSError:
+            pass  # at worst a report is made twice, and the aggregator keeps the first
 
     @property
     def is_empty(self) -> bool:
@@ -56,11 +59,15 @@ class Outbox:
 
     def waiting(self) -> "Iterator[tuple[Key, bytes]]":
         """The reports that have no acknowledgement, of the file whose turn it is."""
-        for name in self._names[:1]:
-            for payload in read_records(self._disk, name):
-                key = report_key(json.loads(payload))
-                if key not in self._acked:
-                    yield key, payload
+        try:
+            for name in self._names[:1]:
+                for payload in read_records(self._disk, name):
+                    key = report_key(json.loads(payload))
+                    if key not in self._acked:
+                        yield key, payload
+        except OSError:
+            self.rotate()  # the file stays, and holds up no other
+            raise
 
     def acknowledge(self, key: "Key") -> None:
         if any(key == waiting for waiting, _ in self.waiting()):

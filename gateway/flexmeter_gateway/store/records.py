@@ -81,11 +81,14 @@ def _payload(read: "Callable[[int, int], bytes]", name: str, offset: int) -> byt
 
 
 def append_record(disk: "Disk", prefix: str, payload: bytes, file_bytes: int) -> str:
-    """Appends to the last of a series of numbered files, or starts the next when it is full."""
+    """Appends to the last of a series of numbered files, or starts the next.
+
+    That is when the last is full, or failed its last read: the record might be lost in it.
+    """
     record = pack(payload)
     names = numbered(disk, prefix)
     number = int(names[-1][len(prefix) :]) if names else 0
-    if not names or disk.size(names[-1]) + len(record) > file_bytes:
+    if not names or names[-1] in disk.unreadable or disk.size(names[-1]) + len(record) > file_bytes:
         number += 1
     name = "%s%08d" % (prefix, number)
     disk.append(name, record)

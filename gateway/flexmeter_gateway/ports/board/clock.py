@@ -16,6 +16,7 @@ time: "Any" = __import__("time")  # MicroPython's, with ticks
 _PLAUSIBLE_S = (day_number(2026, 1, 1) * DAY_S, day_number(2100, 1, 1) * DAY_S)
 _REFRESH_S = 3600
 _MAX_RETRY_S = 300
+_CONFIRM_S = 16  # servers limit the rate
 
 
 class BoardClock:
@@ -66,9 +67,11 @@ class BoardClock:
         uptime_s = self.uptime_ms() // 1000
         offset_s = wall_s - uptime_s
         if _PLAUSIBLE_S[0] <= wall_s < _PLAUSIBLE_S[1]:
-            known = (self._offset_s, self._unconfirmed_s)
-            self._unconfirmed_s, self._due_s = offset_s, uptime_s + 16  # servers limit the rate
-            if any(each is not None and abs(each - offset_s) <= MAX_STEP_S for each in known):
+            is_known = self._offset_s is not None and abs(self._offset_s - offset_s) <= MAX_STEP_S
+            earlier_s, self._unconfirmed_s = self._unconfirmed_s, offset_s
+            self._due_s = uptime_s + _CONFIRM_S
+            # Far less than the wait between the two, so a server that stands still is found out.
+            if is_known or (earlier_s is not None and abs(earlier_s - offset_s) <= _CONFIRM_S // 2):
                 self.set_wall_s(wall_s)
                 self._unconfirmed_s, self._due_s, self._retry_s = None, uptime_s + _REFRESH_S, 2
         return True

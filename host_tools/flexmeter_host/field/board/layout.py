@@ -37,6 +37,7 @@ PAGED = {
     "flexmeter_gateway.devices": "open_devices open_bus",
     "flexmeter_gateway.devices.device": "ModbusDevice.__init__ merge",
     "flexmeter_gateway.health": "Health.__init__ Health.message Health._coverage_pct",
+    "flexmeter_gateway.hello": "Hello.__init__ Hello.message Hello.on_time",
     "flexmeter_gateway.loop": "Gateway.__init__",
     "flexmeter_gateway.ports.board.clock": (
         "BoardClock.__init__ BoardClock.synchronise BoardClock.set_wall_s"
@@ -47,14 +48,19 @@ PAGED = {
     "flexmeter_gateway.ports.board.mqtt_socket": "MqttSocket.__init__ MqttSocket.open",
     "flexmeter_gateway.ports.board.port": "BoardPort.__init__",
     "flexmeter_gateway.recorder": "Recorder.__init__",
-    "flexmeter_gateway.reporter": "Reporter.__init__ Reporter._quality",
+    "flexmeter_gateway.reporter": "Reporter.__init__ Reporter._quality Reporter._may_be_skipped",
     "flexmeter_gateway.sampler": "Sampler.__init__",
-    "flexmeter_gateway.store.changes": "ChangeLog.records",
+    "flexmeter_gateway.store.changes": "ChangeLog.records ChangeLog._unpack",
     "flexmeter_gateway.store.events": (
-        "EventBook.apply EventBook._save EventBook._past_rev EventBook.finish"
+        "EventBook.__init__ EventBook.apply EventBook._save EventBook._past_rev EventBook.finish"
+    ),
+    "flexmeter_gateway.store.gaps": "add_gaps observed_pct",
+    "flexmeter_gateway.store.intervals": (
+        "IntervalStore.__init__ IntervalStore.discard_after IntervalStore._start_of"
     ),
     "flexmeter_gateway.store.outbox": "Outbox.__init__ Outbox.acknowledge Outbox.rotate",
     "flexmeter_gateway.store.owner": "claim",
+    "flexmeter_gateway.timekeeper": "Timekeeper.__init__ Timekeeper.hear",
     "flexmeter_gateway.uplink": (
         "Uplink.__init__ Uplink._on_event Uplink._on_want Uplink._send_settings "
         "Uplink._send_intervals Uplink._on_ack Uplink.send_receipt"

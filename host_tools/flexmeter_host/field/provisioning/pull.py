@@ -52,6 +52,7 @@ def export(
     if home is None and not (folder / OWNER_FILE).is_file():
         raise InputError(f"{folder}: is not a gateway's data folder; check the path")
     disk = Disk(str(folder))
+    disk.patience = 0  # history that cannot be read is left out, and told of below
     try:
         home = home or (payload_at(disk, OWNER_FILE, 0) or b"home").decode(errors="replace")
         tables = dict(_tables(disk, home, channel))
