@@ -86,8 +86,10 @@ class Gateway:
         self._has_more = True
         while self._has_more:
             self._has_more = False
+            due_ms = self.sampler.due_ms
             for name, task in self.tasks:
-                self.breathe()
+                # One poll each time round, or slow devices would leave the link no time.
+                (self.breathe if self.sampler.due_ms == due_ms else self.port.feed)()
                 self._guard(name, task)
             if self.stopping:
                 return

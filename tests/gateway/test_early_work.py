@@ -145,3 +145,16 @@ def test_coverage_counts_back_from_now():
     rig.clock.error_s = None
     rig.gateway.step()
     assert rig.link.of_kind("health")[-1]["coverage_pct"] is None
+
+
+def test_the_link_is_served_between_polls_that_take_all_their_time():
+    rig, order = Rig(poll_s=5), []
+
+    def slow_power(time_s):
+        rig.clock.ms += 6000
+        order.append("poll")
+
+    rig.power = slow_power
+    rig.link.service = lambda: order.append("link") or 1
+    rig.run_until(rig.clock.time_s + 60)
+    assert order[:8] == ["poll", "link"] * 4

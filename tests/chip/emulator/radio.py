@@ -167,6 +167,7 @@ class Radio:
         if operation == SEND:
             if self.is_short_of_memory:
                 return -errno.ENOMEM
+            chip.interrupt_in(1.01e9 * LATENCY_S)
             return line.send(chip.read(address, size))
         data = line.peek()
         if data is None:
