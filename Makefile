@@ -6,21 +6,26 @@ CONDA_MICROPYTHON := command -v micromamba >/dev/null \
 	&& ln -sf ../micropython/bin/micropython $(BIN)/micropython
 BENCHES := $(patsubst tests/bench/bench_%.py,%,$(wildcard tests/bench/bench_*.py))
 
+# Tests start hundreds of processes. Each would compile the sources again, and start threads for
+# matrices that are too small to gain by them.
+unexport PYTHONDONTWRITEBYTECODE
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile
+
 .PHONY: demo test test-long test-chip lint faults bench lock clean
 
 demo: $(READY)
 	$(BIN)/flexmeter demo $(ARGS)
 
 test: $(READY)
-	$(BIN)/pytest -n auto --dist loadfile -m "not long and not chip" $(ARGS)
+	$(PYTEST) -m "not long and not chip" $(ARGS)
 
 test-long: $(READY)
-	$(BIN)/pytest -n auto --dist loadfile -m "long and not chip" $(ARGS)
+	$(PYTEST) -m "long and not chip" $(ARGS)
 
 # Needs Debian on x86-64. The first run builds MicroPython for the emulator.
 test-chip: $(READY)
 	tests/chip/emulator/build >/dev/null
-	$(BIN)/pytest -n auto --dist loadfile -m chip $(ARGS)
+	$(PYTEST) -m chip $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

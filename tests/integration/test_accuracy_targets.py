@@ -4,6 +4,8 @@ import pytest
 
 from support import placebo
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module", params=["hamelin", "swiss"])
 def measured(request, shared):

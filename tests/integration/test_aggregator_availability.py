@@ -23,6 +23,8 @@ from support.peers import wait_for
 from support.postgres import Postgres
 from support.secure_broker import SecureBroker, password_of
 
+pytestmark = pytest.mark.long
+
 E = fleet.event()
 OWN_BROKER = ServerConfig(embedded_port=0)
 

@@ -5,6 +5,8 @@ import pytest
 from bench.bench_coverage import coverage
 from support import placebo
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize("method", ["mid4of6", "thermal"])
 def test_the_fleet_range_holds_nine_placebo_events_in_ten(shared, method):

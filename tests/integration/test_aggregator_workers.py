@@ -15,6 +15,8 @@ from support import fleet, flood, peers
 from support.paths import ROOT
 from support.postgres import Postgres
 
+pytestmark = pytest.mark.long
+
 HOMES = 600
 WINDOW = 60
 

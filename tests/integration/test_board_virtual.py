@@ -11,6 +11,8 @@ from support import peers
 from support.boards import mpremote, virtual_board
 from support.cli import FLEXMETER, flexmeter
 
+pytestmark = pytest.mark.long
+
 
 def test_mpremote_copies_files_that_outlast_the_power_and_main_runs_at_each_start(tmp_path):
     peers.micropython()

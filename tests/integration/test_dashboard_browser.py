@@ -11,6 +11,8 @@ from flexmeter_host.aggregator.programme import events, homes, schedules
 from flexmeter_host.dashboard.access.logins import Logins
 from support import dashboard, fleet
 
+pytestmark = pytest.mark.long
+
 expect.set_options(timeout=60_000)
 SECTIONS = (
     "/",

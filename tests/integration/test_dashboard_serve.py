@@ -22,6 +22,8 @@ from support.paths import ROOT
 from support.postgres import Postgres
 from support.secure_broker import SecureBroker, password_of
 
+pytestmark = pytest.mark.long
+
 # The simulation has tests of its own, and takes long.
 QUICK_DEMO = """
 import sys

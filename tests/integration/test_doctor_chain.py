@@ -22,6 +22,8 @@ from support.cli import flexmeter
 from support.modbus_peer import device, serving
 from support.secure_broker import PilotBroker, new_pilot
 
+pytestmark = pytest.mark.long
+
 GATEWAY = Path(sys.executable).with_name("flexmeter-gateway")
 NIBE = {1: [0xFFB5], 116: [215], 1100: [1], 2166: [1500, 0], 3823: [5000, 0]}
 WIFI = ("--wifi-ssid", "Cellar", "--wifi-password", "open sesame")

@@ -26,6 +26,8 @@ from support.fakes import config_with
 from support.paths import ROOT
 from support.secure_broker import SecureBroker, password_of
 
+pytestmark = pytest.mark.long
+
 GATEWAY = Path(sys.executable).with_name("flexmeter-gateway")
 STAND_INS = ROOT / "host_tools/flexmeter_host/sim/on_device/stand_ins"
 both_runtimes = pytest.mark.parametrize("runtime", ["cpython", "micropython"])

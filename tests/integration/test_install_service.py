@@ -19,6 +19,8 @@ from support import peers
 from support.cli import flexmeter
 from support.fakes import config_with
 
+pytestmark = pytest.mark.long
+
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the service is for Linux")
 GATEWAY = Path(sys.executable).with_name(NAME)
 PROGRAM = f"/opt/{NAME}/current/{NAME}"

@@ -29,6 +29,8 @@ from support.boards import (
 )
 from support.cli import flexmeter
 
+pytestmark = pytest.mark.long
+
 DAYS = 12
 
 

@@ -15,6 +15,8 @@ from flexmeter_host.field.provisioning.installation import Installation
 from flexmeter_host.field.provisioning.session import Session
 from support.boards import MAIN, program, virtual_board
 
+pytestmark = pytest.mark.long
+
 HISTORY = bytes(range(256)) * 20
 WRITES = ("open('/part'", "_file.", "os.rename", "os.remove")
 

@@ -17,6 +17,8 @@ from support.fake_modbus import FakeDevice, FakeStream
 from support.modbus_peer import device, serving
 from support.secure_broker import new_pilot
 
+pytestmark = pytest.mark.long
+
 NIBE = {1: [0xFFB5], 116: [215], 1100: [1], 2166: [1500, 0], 3823: [5000, 0]}
 SWAPPED_SDM = {0x34: [0x8000, 0x44BB], 0x48: [0x5000, 0x449A, 0, 0]}
 TYPICAL = {

@@ -22,6 +22,8 @@ from support.cli import FLEXMETER, flexmeter
 from support.firmware_files import pico_drive, uf2
 from support.paths import ROOT
 
+pytestmark = pytest.mark.long
+
 ANSWERS = {"enrol": "the Wi-Fi password\n", "flash": "yes\n"}
 
 

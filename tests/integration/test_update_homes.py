@@ -24,6 +24,8 @@ from support.cli import flexmeter
 from support.secure_broker import SecureBroker, password_of
 from support.updating import KEY, name_of
 
+pytestmark = pytest.mark.long
+
 GATEWAY = Path(sys.executable).with_name("flexmeter-gateway")
 SPEED = 5  # which leaves a trial two minutes
 
