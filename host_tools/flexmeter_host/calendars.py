@@ -2,7 +2,7 @@
 
 import zoneinfo
 from collections.abc import Iterable
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import cache
 from importlib import resources
 from typing import TYPE_CHECKING
@@ -47,7 +47,12 @@ def zone_info(name: str) -> zoneinfo.ZoneInfo:
         for known in zoneinfo.available_timezones():
             if known.lower() == name.strip().lower():
                 return zoneinfo.ZoneInfo(known)
-    raise InputError(f"--tz: no time zone is named {name!r}; use an IANA name like Europe/Prague")
+    raise InputError(f"--tz {name!r} is not a time zone; give a name such as Europe/Prague")
+
+
+def wall_time(zone: Zone, time_s: int) -> datetime:
+    """What the clock on the wall shows, for formatting only."""
+    return datetime.fromtimestamp(time_s + zone.offset_s(time_s), UTC)
 
 
 def local_zone(tz: str | None) -> str:

@@ -10,9 +10,9 @@ from flexmeter_host.api.call import Call, Data, Names, as_list
 from flexmeter_host.backtest import run, tables
 from flexmeter_host.baseline.results import assess_homes, choose
 from flexmeter_host.engine.methods import REFERENCE, checked_settings
-from flexmeter_host.files import ResultRow, parse_time
+from flexmeter_host.files import parse_time
 from flexmeter_host.output.reasons import remarks
-from flexmeter_host.output.writers import RESULT_COLUMNS, result_cells
+from flexmeter_host.output.writers import RESULT_COLUMNS, ResultRow, result_cells
 from flexmeter_host.studies.baseline_report import baseline_report
 from flexmeter_host.studies.baselines import fleet_baseline, fleet_settings
 from flexmeter_host.studies.fleet import Fleet

@@ -16,7 +16,8 @@ from flexmeter_host.backtest.windows import DEFAULT_HOURS, daily_spans, parse_ho
 from flexmeter_host.engine.grid import Grid
 from flexmeter_host.engine.methods import REFERENCE, checked_settings, compared_methods
 from flexmeter_host.errors import InputError
-from flexmeter_host.files import Inputs, iso_stamp
+from flexmeter_host.files import Inputs
+from flexmeter_host.output.formats import iso_stamp
 from flexmeter_host.parallel import Progress, run_locally, run_on_dask
 
 METHODS = compared_methods()

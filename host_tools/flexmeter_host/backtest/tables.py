@@ -7,9 +7,8 @@ from itertools import chain
 from flexmeter.dates import iso_date
 from flexmeter_host.backtest.results import MethodScores, Results
 from flexmeter_host.backtest.scores import Scores
-from flexmeter_host.files import fixed
 from flexmeter_host.output.document import Block, Document, Rows
-from flexmeter_host.output.formats import counted
+from flexmeter_host.output.formats import counted, fixed
 
 SCORE_COLUMNS = (
     *("scope", "home", "method", "adjust", "per", "count", "unit", "mae", "bias", "opi"),

@@ -1,7 +1,7 @@
 """One home and event, worked out, with the hours around it."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 
 from flexmeter.adjust import window_start
 from flexmeter.assess import Figures, assess
@@ -10,6 +10,7 @@ from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.settings import Settings
 from flexmeter.units import HOUR_SLOTS, SLOT_S
+from flexmeter_host.calendars import wall_time
 from flexmeter_host.engine.assessor import Assessor
 from flexmeter_host.files import Inputs
 
@@ -41,7 +42,7 @@ class Case:
         self.slots = self._before() + self._from_start()
 
     def local(self, time_s: int) -> datetime:
-        return datetime.fromtimestamp(time_s + self.home.calendar.zone.offset_s(time_s), UTC)
+        return wall_time(self.home.calendar.zone, time_s)
 
     def hours(self, start_s: int, count: int) -> str:
         return f"{self.local(start_s):%H:%M} to {self.local(start_s + count * SLOT_S):%H:%M}"

@@ -9,20 +9,14 @@ from matplotlib.figure import Figure
 from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.baseline.case import EVENT, OTHER_EVENT, REBOUND, WINDOW, Case
 from flexmeter_host.baseline.explain import explain, title
-from flexmeter_host.errors import InputError
 from flexmeter_host.output import plots
 from flexmeter_host.output.document import Plot
 
 
 def write_explanation(case: Case, path: Path) -> None:
     """The whole explanation as an HTML page, or the plot alone as an image."""
-    if path.suffix.lower() in (".html", ".htm"):
-        plot = Plot(plots.inline_svg(draw(case)), "Baseline, its range, actual load and rebound")
-        path.write_text(explain(case, plot).html(), encoding="utf-8")
-    elif path.suffix.lower() in plots.IMAGE_SUFFIXES:
-        plots.save(draw(case), path)
-    else:
-        raise InputError(f"{path}: name the file .html, {', '.join(plots.IMAGE_SUFFIXES)}")
+    description = "Baseline, its range, actual load and rebound"
+    plots.write(draw(case), path, lambda svg: explain(case, Plot(svg, description)))
 
 
 def draw(case: Case) -> Figure:

@@ -10,9 +10,9 @@ from flexmeter.settings import Settings
 from flexmeter_host.arrays import Floats
 from flexmeter_host.engine.assessor import Assessor
 from flexmeter_host.errors import InputError
-from flexmeter_host.files import Inputs, ResultRow
+from flexmeter_host.files import Inputs
 from flexmeter_host.files.table import listed
-from flexmeter_host.output.writers import ENERGIES
+from flexmeter_host.output.writers import ENERGIES, ResultRow
 from flexmeter_host.parallel import Progress, run_locally
 
 # Fewer home-events than this are done before other processes have started.

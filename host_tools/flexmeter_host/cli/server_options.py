@@ -111,8 +111,8 @@ def show(
     header: Sequence[str], rows: Iterable[Sequence[object]], output: Path | None = None
 ) -> None:
     """Aligned columns on a terminal, and CSV anywhere else."""
-    from flexmeter_host.files import write_rows
     from flexmeter_host.output.document import Document, Rows, printable
+    from flexmeter_host.output.writers import write_rows
 
     cells = [[cell_text(c) if isinstance(c, bool) else c for c in row] for row in rows]
     # CSV can reach a terminal too, through a pager.

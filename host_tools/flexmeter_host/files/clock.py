@@ -7,8 +7,9 @@ import pandas as pd
 
 from flexmeter.units import DAY_S
 from flexmeter_host.arrays import Floats, Ints
+from flexmeter_host.calendars import zone_info
 from flexmeter_host.files.dates import Stamps, parse_stamps
-from flexmeter_host.files.options import ReadOptions, Source, zone
+from flexmeter_host.files.options import ReadOptions, Source
 
 NOT_A_STAMP = "is not a date and time from 1970 to 2099, such as 2024-01-31 18:00"
 
@@ -45,7 +46,7 @@ def candidates_s(
         if stated is None and source.options.tz is None:
             cure = "give their time zone, such as --tz Europe/Prague or --tz UTC"
             raise source.error(f"the stamps have no offset; {cure}", line)
-        where = stated or zone(source.options.tz or "")
+        where = stated or zone_info(source.options.tz or "")
         early_s[local], late_s[local] = localized(stamps.wall_s[local], where)
     return early_s, late_s
 

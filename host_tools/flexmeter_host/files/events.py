@@ -18,7 +18,7 @@ from flexmeter_host.files.options import ReadOptions, Source
 from flexmeter_host.files.rows import Row, rows_of
 from flexmeter_host.files.sheet import Labels, Sheet, read_sheet
 from flexmeter_host.files.table import listed
-from flexmeter_host.output.writers import iso_stamp
+from flexmeter_host.output.formats import iso_stamp
 
 _KEYS = ("id", "start", "end", "direction", "date", "start_date", "end_date")
 _ZONE = re.compile(r"(?i)(?:\b(?:utc|gmt|[cew]es?t|mes?z|bst|[ecp][sd]t)\b[-+:/ \d]*)+|[\d ]+$")

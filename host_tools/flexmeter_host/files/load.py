@@ -18,7 +18,7 @@ from flexmeter_host.files.power import held_power, refuse_impossible, units_of
 from flexmeter_host.files.sums import HomeCounts
 from flexmeter_host.files.table import Table, listed
 from flexmeter_host.files.timeline import Timeline, Timing
-from flexmeter_host.output.writers import iso_stamp
+from flexmeter_host.output.formats import iso_stamp
 
 
 def read_load(path: Path, options: ReadOptions | None = None) -> Table:

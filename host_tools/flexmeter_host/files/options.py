@@ -1,17 +1,12 @@
 """What a user can say about a file where the file itself leaves it open."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
-from zoneinfo import ZoneInfo, available_timezones
 
 from flexmeter_host.errors import InputError
-
-
-def _to_stderr(message: str) -> None:
-    print(message, file=sys.stderr)
+from flexmeter_host.output import formats
 
 
 @dataclass(frozen=True)
@@ -34,7 +29,7 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     skip_bad: bool = False
-    note: Callable[[str], None] = _to_stderr
+    note: Callable[[str], None] = formats.note
     """Receives what the reader took each file to be, and its warnings."""
     time_columns: tuple[str, ...] = ()
     temperature_columns: tuple[str, ...] = ()
@@ -45,17 +40,6 @@ class ReadOptions:
     layout: Literal["homes", "meter"] | None = None
     stamps_tz: str | None = None
     temperature_tz: str | None = None
-
-
-def zone(name: str) -> ZoneInfo:
-    """The time zone of that IANA name, in any letter case."""
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        for known in available_timezones():
-            if known.casefold() == name.strip().casefold():
-                return ZoneInfo(known)
-    raise InputError(f"--tz {name!r} is not a time zone; give a name such as Europe/Prague")
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
+from flexmeter_host.calendars import zone_info
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import words
 from flexmeter_host.files.header import Header
-from flexmeter_host.files.options import Source, zone
+from flexmeter_host.files.options import Source
 
 _OFFSET = re.compile(r"(?i)(?:^|utc|gmt) ?([+−-]) ?(\d\d?)(?::?(\d\d))?(?!\d)")
 _AREA = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)/[\w/]+")
@@ -37,7 +38,7 @@ def zone_in(text: str, source: Source) -> tzinfo | None:
     """The zone that a text names, as `UTC+1`, `CET/CEST` or `Europe/Prague` do."""
     if area := _AREA.search(text):
         with suppress(InputError):
-            return zone(area[0])
+            return zone_info(area[0])
     if re.search(r"\((UTC|GMT)[^)]*\) [A-Z][a-z]+(,| Time)", text):
         return None  # Windows' name for a local zone, which begins with its winter offset.
     if found := _OFFSET.search(text):
@@ -46,9 +47,9 @@ def zone_in(text: str, source: Source) -> tzinfo | None:
     capitals = set(re.findall(r"[A-ZČ]{3,}", text.upper() if "_" in text else text))
     for name, abbreviations in words.data("languages")["zones"].items():
         if capitals.intersection(abbreviations.split()):
-            return zone(name)
+            return zone_info(name)
     if "LST" in capitals and source.options.tz:  # Local standard time: winter all year.
-        moment = datetime.now(zone(source.options.tz))
+        moment = datetime.now(zone_info(source.options.tz))
         return timezone((moment.utcoffset() or timedelta()) - (moment.dst() or timedelta()))
     return UTC if {"utc", "gmt"} & {term for term, _ in words.meaning(text).terms} else None
 

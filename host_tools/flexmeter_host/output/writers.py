@@ -15,9 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from flexmeter_host.errors import InputError
-from flexmeter_host.output.formats import fixed as fixed
-from flexmeter_host.output.formats import iso_stamp as iso_stamp
-from flexmeter_host.output.formats import kilo
+from flexmeter_host.output.formats import iso_stamp, kilo
 
 if TYPE_CHECKING:
     from flexmeter_host.files.table import Table

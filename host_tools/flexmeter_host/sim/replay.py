@@ -13,7 +13,9 @@ from flexmeter.zone import RuleZone
 from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.arrays import Floats, whole
 from flexmeter_host.calendars import IanaZone, holiday_rules, zone_rule
-from flexmeter_host.files import Inputs, ResultRow, iso_stamp
+from flexmeter_host.files import Inputs
+from flexmeter_host.output.formats import iso_stamp
+from flexmeter_host.output.writers import ENERGIES, ResultRow
 from flexmeter_host.sim.gateway_process import Runtime
 from flexmeter_host.sim.pilot import NOTICE_S, Pilot, PilotHome
 
@@ -109,7 +111,7 @@ class Replay:
         ]
 
     def _row(self, event: str, outcome: outcomes.HomeResult) -> ResultRow:
-        figures = {name: getattr(outcome, name) for name in outcomes.FIGURES}
+        figures = {name: getattr(outcome, name) for name in ENERGIES}
         return ResultRow(self._home, event, outcome.status, **figures)
 
     def _skip_to_s(self, pilot: Pilot) -> int | None:

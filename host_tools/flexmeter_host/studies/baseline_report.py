@@ -1,18 +1,18 @@
 """Tables, findings and plots of fleet baselines."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, datetime
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from flexmeter.units import DAY_SLOTS, HOUR_SLOTS, SLOT_S
-from flexmeter_host.files import RESULT_COLUMNS, ResultRow, iso_stamp
+from flexmeter_host.calendars import wall_time
 from flexmeter_host.files.table import listed
-from flexmeter_host.output.formats import kilo
+from flexmeter_host.output import plots
+from flexmeter_host.output.formats import iso_stamp, kilo
 from flexmeter_host.output.reasons import remarks
-from flexmeter_host.output.writers import result_cells
+from flexmeter_host.output.writers import RESULT_COLUMNS, ResultRow, result_cells
 from flexmeter_host.studies.baselines import FleetBaseline
 from flexmeter_host.studies.outcome import ABSENT, GAP, LEAST_HOMES, NO_HISTORY, FleetResult
 from flexmeter_host.studies.report import Report
@@ -120,8 +120,6 @@ def _draw(result: FleetBaseline, figure: "Figure") -> None:
 def _draw_reductions(axes: "Axes", outcomes: list[FleetResult]) -> None:
     from matplotlib import dates
 
-    from flexmeter_host.output import plots
-
     times = np.array([each.event.start for each in outcomes], "datetime64[s]")
     figures_wh = [(o.row.reduction_wh, o.row.low_wh, o.row.high_wh) for o in outcomes]
     kwh, low_kwh, high_kwh = np.array(figures_wh, float).T / 1000
@@ -137,8 +135,6 @@ def _draw_reductions(axes: "Axes", outcomes: list[FleetResult]) -> None:
 
 
 def _draw_event(axes: "Axes", result: FleetBaseline, outcome: FleetResult) -> None:
-    from flexmeter_host.output import plots
-
     event, zone = outcome.event, result.fleet.calendar.zone
     edges = np.arange(event.slots + 1)
     if outcome.band_w is not None and np.isfinite(outcome.band_w).all():
@@ -150,8 +146,7 @@ def _draw_event(axes: "Axes", result: FleetBaseline, outcome: FleetResult) -> No
     ):
         axes.stairs(power_w / 1000, edges, baseline=None, color=colour, lw=1.8, label=label)
     ticks = edges[:: 1 + event.slots // 6]
-    times_s = (event.start + ticks * SLOT_S).tolist()
-    times = [datetime.fromtimestamp(at_s + zone.offset_s(at_s), UTC) for at_s in times_s]
+    times = [wall_time(zone, event.start + tick * SLOT_S) for tick in ticks.tolist()]
     axes.set_xticks(ticks, [f"{time:%H:%M}" for time in times])
     axes.set(title=f"The largest change: {event.id[:30]}, {times[0]:%Y-%m-%d}", ylabel="kW")
     axes.set(xlabel="Local time", xlim=(0, event.slots), ylim=(min(axes.get_ylim()[0], 0), None))
@@ -159,8 +154,6 @@ def _draw_event(axes: "Axes", result: FleetBaseline, outcome: FleetResult) -> No
 
 
 def _draw_rows(rows: Sequence[ResultRow], figure: "Figure") -> None:
-    from flexmeter_host.output import plots
-
     axes = figure.subplots()
     pairs_wh = [(row.baseline_wh, row.actual_wh) for row in rows if row.status == "ok"]
     baseline_kwh, actual_kwh = np.array(pairs_wh, float).reshape(-1, 2).T / 1000

@@ -17,7 +17,7 @@ from flexmeter.settings import Settings
 from flexmeter.units import DAY_S, HOUR_SLOTS, SLOT_S
 from flexmeter_host.arrays import Flags, Floats, Ints
 from flexmeter_host.errors import InputError
-from flexmeter_host.files import ResultRow
+from flexmeter_host.output.writers import ResultRow
 from flexmeter_host.parallel import Progress
 from flexmeter_host.studies.fleet import Fleet
 from flexmeter_host.studies.kmeans import best_clusters

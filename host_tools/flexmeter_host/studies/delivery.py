@@ -14,7 +14,9 @@ from flexmeter.assess import OK
 from flexmeter.events import DECREASE, Event
 from flexmeter.units import HOUR_SLOTS
 from flexmeter_host.errors import InputError
-from flexmeter_host.files import ReadOptions, fixed, read_rows
+from flexmeter_host.files import ReadOptions, read_rows
+from flexmeter_host.output import plots
+from flexmeter_host.output.formats import fixed
 from flexmeter_host.studies.baseline_report import findings
 from flexmeter_host.studies.baselines import FleetBaseline
 from flexmeter_host.studies.fleet import Fleet
@@ -145,8 +147,6 @@ def _delivered(fleet: Fleet, outcome: FleetResult, target_w: float) -> Delivered
 
 
 def _draw(title: str, found: Delivery, figure: "Figure") -> None:
-    from flexmeter_host.output import plots
-
     axes = figure.subplots()
     values_kw = [[getattr(each, column) for each in found.counted] for column in _COLUMNS_KW]
     scheduled_kw, delivered_kw, low_kw, high_kw = values_kw

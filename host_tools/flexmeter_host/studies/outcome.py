@@ -14,7 +14,7 @@ from flexmeter.rebound import find_rebound
 from flexmeter.settings import Settings
 from flexmeter.units import SLOT_S, slots_to_wh
 from flexmeter_host.arrays import Flags, Floats
-from flexmeter_host.files import ResultRow
+from flexmeter_host.output.writers import ResultRow
 from flexmeter_host.studies.fleet import Fleet
 
 FLEET = "fleet"
@@ -127,6 +127,14 @@ def figures(
     room, start_slots = len(after_w), rules.rebound_start_slots
     if span := find_rebound([0.0] * room, after_w, event.direction, room, start_slots):
         rebound_wh = slots_to_wh(float(excess_w[span[0] : span[1]].sum()))
-    status = OK if measured.all() else INCOMPLETE
-    energies_wh = (baseline_wh, actual_wh, baseline_wh - actual_wh, low_wh, high_wh, rebound_wh)
-    return ResultRow(name, event.id, status, *energies_wh)
+    return ResultRow(
+        home=name,
+        event=event.id,
+        status=OK if measured.all() else INCOMPLETE,
+        baseline_wh=baseline_wh,
+        actual_wh=actual_wh,
+        reduction_wh=baseline_wh - actual_wh,
+        low_wh=low_wh,
+        high_wh=high_wh,
+        rebound_wh=rebound_wh,
+    )

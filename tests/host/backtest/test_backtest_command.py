@@ -127,6 +127,7 @@ def test_processes_give_the_same_scores(fleet, tmp_path):
     assert scores(tmp_path, *fleet, "--jobs", "2")[1].equals(scores(tmp_path, *fleet)[1])
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_scores(fleet, tmp_path):
     distributed = pytest.importorskip("distributed")
     with (
@@ -162,6 +163,7 @@ def test_a_cluster_that_cannot_work_is_named(fleet, monkeypatch):
         assert "flexmeter[dask]" in refusal(f"tcp://{address}")[1]
 
 
+@pytest.mark.long
 def test_the_report_stands_alone_in_a_browser_and_names_stay_text(fleet, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
     chromium = program("chromium")

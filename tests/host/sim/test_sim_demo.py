@@ -48,6 +48,7 @@ def run(tmp_path_factory):
         yield done, finished[0], db, served
 
 
+@pytest.mark.long
 def test_a_pilot(run):
     """One test, so that parallel workers do not each run the pilot."""
     done, finished, db, served = run

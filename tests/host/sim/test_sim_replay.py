@@ -118,6 +118,7 @@ def test_a_gateway_that_dies_is_reported_with_its_last_words(folder, monkeypatch
     assert "has stopped; it last said: MemoryError: no room" in done.stderr
 
 
+@pytest.mark.long
 def test_a_measured_year_on_micropython(shared):
     replayed, expected = replay_and_baseline(
         "micropython",

@@ -8,10 +8,11 @@ from flexmeter_host.aggregator.checks import FAULTS
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import homes
 from flexmeter_host.aggregator.results import explain, health
-from flexmeter_host.aggregator.results.outcomes import FIGURES, HomeResult
+from flexmeter_host.aggregator.results.outcomes import HomeResult
 from flexmeter_host.files import iso_stamp
 from flexmeter_host.output.document import Block, Document, Heading, Rows
 from flexmeter_host.output.formats import kilo
+from flexmeter_host.output.writers import ENERGIES
 
 
 def home(db: Database, name: str) -> Document:
@@ -90,11 +91,11 @@ def _figures(outcome: HomeResult, told: explain.Explanation) -> Rows:
     """The settlement method's first."""
     methods: list[tuple[str, HomeResult | explain.OtherMethod]] = [(told.method, outcome)]
     rows = (
-        (method, each.status, *(kilo(getattr(each, name, None)) for name in FIGURES))
+        (method, each.status, *(kilo(getattr(each, name, None)) for name in ENERGIES))
         for method, each in (*methods, *told.others.items())
     )
-    header = "method", "status", *(name.replace("_wh", "_kwh") for name in FIGURES)
-    return Rows(header, [*rows], "ll" + "r" * len(FIGURES))
+    header = "method", "status", *(name.replace("_wh", "_kwh") for name in ENERGIES)
+    return Rows(header, [*rows], "ll" + "r" * len(ENERGIES))
 
 
 def _why(told: explain.Explanation) -> Iterator[Block]:

@@ -35,7 +35,6 @@ _ORDERS: dict[str, tuple[Any, ...]] = {
     "reduction": (reports.c.reduction_wh.asc().nulls_last(),),
     "reduction_desc": (reports.c.reduction_wh.desc().nulls_last(),),
 }
-FIGURES = ("baseline_wh", "actual_wh", "reduction_wh", "low_wh", "high_wh", "rebound_wh")
 
 
 @dataclass(frozen=True, slots=True)

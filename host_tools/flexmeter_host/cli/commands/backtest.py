@@ -64,7 +64,8 @@ def backtest(
     """
     from flexmeter_host.backtest import run, tables
     from flexmeter_host.calendars import make_calendar
-    from flexmeter_host.files import read_events, write_rows
+    from flexmeter_host.files import read_events
+    from flexmeter_host.output.writers import write_rows
     from flexmeter_host.parallel import progress_on_stderr
 
     choices = run.checked_choices(

@@ -46,8 +46,8 @@ def baseline(
     """Print the baseline, reduction, 90% range and rebound of every home and event."""
     from flexmeter_host.baseline.results import assess_homes, choose
     from flexmeter_host.calendars import make_calendar
-    from flexmeter_host.files import ResultRow, write_results
     from flexmeter_host.output.reasons import remarks
+    from flexmeter_host.output.writers import ResultRow, write_results
     from flexmeter_host.parallel import progress_on_stderr
 
     check_outputs([output, plot], [load, files.events, files.temperature])

@@ -23,7 +23,9 @@ def intervals(
 
     A value holds for at most 20 minutes. Below half coverage, power_w is empty.
     """
-    from flexmeter_host.files import fixed, iso_stamp, read_changes, write_rows
+    from flexmeter_host.files import read_changes
+    from flexmeter_host.output.formats import fixed, iso_stamp
+    from flexmeter_host.output.writers import write_rows
 
     table, coverage = read_changes(changes, flags.read_options())
     rows = zip(table.starts_s.tolist(), table.values[:, 0], coverage, strict=True)

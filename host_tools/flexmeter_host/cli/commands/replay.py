@@ -25,7 +25,7 @@ def replay(
 ) -> None:
     """Serve one home over Modbus to a real gateway, and print what the aggregator stored."""
     from flexmeter.baselines import make_method
-    from flexmeter_host.files import write_results
+    from flexmeter_host.output.writers import write_results
     from flexmeter_host.parallel import progress_on_stderr
     from flexmeter_host.sim.gateway_process import launcher
     from flexmeter_host.sim.replay import Replay

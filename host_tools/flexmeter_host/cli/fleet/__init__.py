@@ -16,6 +16,7 @@ from flexmeter_host.cli.options import InputFlags, Output, optional_file
 from flexmeter_host.cli.outputs import check_outputs
 from flexmeter_host.cli.server_options import Group, PeriodFlags, show
 from flexmeter_host.errors import InputError
+from flexmeter_host.output import plots
 from flexmeter_host.output.formats import note
 
 if TYPE_CHECKING:
@@ -106,13 +107,11 @@ class ReportFlags:
     def __post_init__(self) -> None:
         check_outputs([self.output, self.plot])
         if self.plot:
-            from flexmeter_host.studies.report import check_plot_name
-
-            check_plot_name(self.plot)
+            plots.check_name(self.plot)
 
     def show(self, report: "Report", always_csv: bool = False) -> None:
         """The table goes to standard output, aligned on a terminal, and the findings to stderr."""
-        from flexmeter_host.files import write_rows
+        from flexmeter_host.output.writers import write_rows
 
         if always_csv:
             write_rows(self.output, report.header, report.rows)

@@ -61,7 +61,7 @@ def baseline(
     ] = None,
 ) -> None:
     """Print each event's baseline, reduction, 90% range and rebound for the sum of all homes."""
-    from flexmeter_host.files import write_rows
+    from flexmeter_host.output.writers import write_rows
     from flexmeter_host.studies import baseline_report as tables
     from flexmeter_host.studies.baselines import ELASTIC_NET
 

@@ -40,7 +40,7 @@ def clusters(
 ) -> None:
     """Cluster the homes, and score the clusters' baselines beside those of random groups."""
     from flexmeter_host.backtest.windows import DEFAULT_HOURS
-    from flexmeter_host.files import write_results, write_rows
+    from flexmeter_host.output.writers import write_results, write_rows
     from flexmeter_host.parallel import progress_on_stderr
     from flexmeter_host.studies.clusters import report, study
     from flexmeter_host.studies.clusters.features import FEATURES

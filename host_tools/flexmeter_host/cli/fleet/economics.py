@@ -111,7 +111,7 @@ def economics(
     seed: Seed = 0,
 ) -> None:
     """Play shared savings on days without events: incentives, profit and participation."""
-    from flexmeter_host.files import write_rows
+    from flexmeter_host.output.writers import write_rows
     from flexmeter_host.settlement.savings import QuadraticCost
     from flexmeter_host.studies.economics import Behaviour, sharing, sharing_report
     from flexmeter_host.studies.economics.customers import CUSTOMERS
@@ -169,7 +169,7 @@ def rebates(
 
     Without LOAD, --rate and --payments, the rebate is fitted to the closed settlements.
     """
-    from flexmeter_host.files import write_rows
+    from flexmeter_host.output.writers import write_rows
     from flexmeter_host.studies.economics import Rebate, rebate_report, rebate_study
     from flexmeter_host.studies.economics.energies import HOURS
 

@@ -41,7 +41,7 @@ def physical(source: FleetFlags, method: MethodFlags, files: _Files, out: Report
 
     --method is adjusted in the model's windows: by default with a factor, capped at 40%.
     """
-    from flexmeter_host.files import write_rows
+    from flexmeter_host.output.writers import write_rows
     from flexmeter_host.parallel import progress_on_stderr
     from flexmeter_host.settlement.price_file import read_prices
     from flexmeter_host.studies.physical import physical_study, read_indoor, report

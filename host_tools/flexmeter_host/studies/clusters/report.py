@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flexmeter_host.files import fixed
 from flexmeter_host.files.table import listed
+from flexmeter_host.output import plots
+from flexmeter_host.output.formats import fixed
 from flexmeter_host.studies.clusters.scoring import Errors
 from flexmeter_host.studies.clusters.study import WORKDAYS_NEEDED, Clustering, ClusterStudy
 from flexmeter_host.studies.report import Report
@@ -71,8 +72,6 @@ def _verdict(each: Clustering) -> str:
 
 
 def _draw(study: ClusterStudy, figure: "Figure") -> None:
-    from flexmeter_host.output import plots
-
     grid = figure.subplots(len(study.clusterings), 2, squeeze=False)
     for each, (left, right) in zip(study.clusterings, grid, strict=True):
         _draw_features(left, each)

@@ -11,7 +11,7 @@ from flexmeter.settings import Settings
 from flexmeter_host.arrays import Floats, Ints
 from flexmeter_host.backtest.windows import DEFAULT_HOURS, daily_spans, undisturbed
 from flexmeter_host.errors import InputError
-from flexmeter_host.files import ResultRow
+from flexmeter_host.output.writers import ResultRow
 from flexmeter_host.parallel import Progress
 from flexmeter_host.studies.clusters.features import FEATURES
 from flexmeter_host.studies.clusters.scoring import Errors, Scorer

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flexmeter_host.files import fixed, iso_stamp
 from flexmeter_host.files.table import listed
+from flexmeter_host.output import plots
+from flexmeter_host.output.formats import fixed, iso_stamp
 from flexmeter_host.studies.economics.proxies import PROXY_DAYS
 from flexmeter_host.studies.economics.rebate_fit import GOOD_FIT, HOMES_NEEDED, Fit, RebateFits
 from flexmeter_host.studies.economics.rebates import Bill, RebateStudy
@@ -60,8 +61,6 @@ def _fit_row(event: str, fit: Fit) -> list[object]:
 
 
 def _draw_fit(fits: RebateFits, figure: "Figure") -> None:
-    from flexmeter_host.output import plots
-
     axes, reduction_kwh = figure.subplots(), fits.overall.reduction_kwh
     step = -(-len(reduction_kwh) // _MOST_POINTS)
     label = "Payments" if step == 1 else f"One payment in {step}"

@@ -13,7 +13,7 @@ from flexmeter.events import DECREASE, Event
 from flexmeter.settings import Settings
 from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.errors import InputError
-from flexmeter_host.files import iso_stamp
+from flexmeter_host.output.formats import iso_stamp
 from flexmeter_host.parallel import Progress
 from flexmeter_host.studies.economics import energies
 from flexmeter_host.studies.economics.energies import Energies

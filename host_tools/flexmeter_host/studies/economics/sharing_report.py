@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flexmeter_host.files import fixed, iso_stamp
+from flexmeter_host.output import plots
+from flexmeter_host.output.formats import fixed, iso_stamp
 from flexmeter_host.studies.economics.customers import Run
 from flexmeter_host.studies.economics.sharing import METHODS_TO_RANK, PERFECT, SharingStudy
 from flexmeter_host.studies.economics.wording import left_out, percent
@@ -129,16 +130,15 @@ def _span(shares: list[float]) -> str:
 def _draw(study: SharingStudy, figure: "Figure") -> None:
     from matplotlib.ticker import MaxNLocator
 
-    from flexmeter_host.output import plots
-
-    colours = plots.BLUE, plots.ORANGE, plots.GREEN, plots.RED, plots.PURPLE, plots.SKY
     grid = figure.subplots(len(study.runs), 3, squeeze=False)
     bias_pct = {method: study.energies.scores(method).mpe_pct for method in study.methods}
     for (customers, runs), (pay, profit, shed) in zip(study.runs.items(), grid, strict=True):
         perfect = runs[PERFECT].paid.sum() or np.nan
         for index, (method, run) in enumerate(runs.items()):
-            turn, colour = index // len(colours), colours[index % len(colours)]
-            colour, marker = (plots.INK, "*") if method == PERFECT else (colour, "os^vD<>P"[turn])
+            turn, place = divmod(index, len(plots.COLOURS))
+            colour, marker = (
+                (plots.INK, "*") if method == PERFECT else (plots.COLOURS[place], "os^vD<>P"[turn])
+            )
             line = ":" if method == PERFECT else "-"
             style = {"color": colour, "marker": marker, "ms": 4, "lw": 1, "ls": line}
             pay.plot(bias_pct.get(method, 0), run.paid.sum() / perfect, **style | {"ms": 6})

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from flexmeter_host.files import fixed
+from flexmeter_host.output.formats import fixed
 from flexmeter_host.studies.economics.energies import HISTORY_HINT, Energies
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from flexmeter.adjust import Adjustment
 from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.engine.building import Building
-from flexmeter_host.files import fixed, iso_stamp
 from flexmeter_host.files.table import listed
-from flexmeter_host.output.formats import cell_text, kilo
+from flexmeter_host.output import plots
+from flexmeter_host.output.formats import cell_text, fixed, iso_stamp, kilo
 from flexmeter_host.settlement.prices import Prices
 from flexmeter_host.studies.fleet import Fleet
 from flexmeter_host.studies.physical.adjust import per_kwh
@@ -132,8 +132,6 @@ def _findings(homes: Sequence[HomeStudy]) -> list[str]:
 
 
 def _draw(figure: "Figure", homes: Sequence[HomeStudy]) -> None:
-    from flexmeter_host.output import plots
-
     left, right = figure.subplots(1, 2)
     colours = (plots.GREY, plots.GREEN, plots.PURPLE, plots.RED, plots.ORANGE)
     for name, colour in zip(VERDICTS, colours, strict=True):
