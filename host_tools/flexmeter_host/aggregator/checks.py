@@ -80,12 +80,15 @@ def seen_use_w(report: Report, rating_w: int | None) -> int:
 
 
 def had_event_in_time(
-    report: Report, *, entered_s: int, timely_rev: int | None, asked_again: bool = False
+    report: Report, *, entered_s: int, timely_rev: int | None, doubt_received: bool = False
 ) -> bool:
-    """`timely_rev` is the first revision that the home confirmed before the start, if any."""
+    """`timely_rev` is the first revision that the home confirmed before the start, if any.
+
+    With `doubt_received`, the time at which the gateway says that it got the event is ignored.
+    """
     if entered_s > report.start - _SHORTEST_NOTICE_S:
         return True  # the programme itself was late
-    if report.received is not None and not asked_again:
+    if report.received is not None and not doubt_received:
         only_end_changed = timely_rev is not None and timely_rev < report.rev
         return report.received <= report.start or only_end_changed
     acted_from_start = report.control.asked is not None and report.control.reason != "late"

@@ -143,6 +143,15 @@ def test_a_new_end_during_an_event_is_not_hearing_of_it_late(db, clock):
     assert [pay(db)[home][0] for home in "ab"] == ["paid", "heard_late"]
 
 
+def test_a_clock_that_was_ahead_does_not_outweigh_a_receipt_in_time(sqlite_db, clock):
+    events.create(sqlite_db, E)
+    deliver(sqlite_db, "receipt", receipt("a"), receipt("b"))
+    clock.now_s = MONDAY + DAY
+    received = {"a": MONDAY + 365 * DAY, "b": E.end, "c": MONDAY + 365 * DAY}
+    deliver(sqlite_db, "report", *(report(h, E, received=at_s) for h, at_s in received.items()))
+    assert [reason for reason, _ in pay(sqlite_db).values()] == ["paid", "heard_late", "heard_late"]
+
+
 def test_an_earlier_start_has_to_reach_the_home_in_time(sqlite_db, clock):
     events.create(sqlite_db, event(hour=20))
     deliver(sqlite_db, "receipt", receipt("a"))

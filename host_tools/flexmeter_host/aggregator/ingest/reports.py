@@ -157,11 +157,12 @@ class _EventReports:
         if first:
             in_time = "heard_late" not in (first.faults or "")
         else:
+            clock_was_ahead = bool(part.timely_rev) and (report.received or 0) > self._arrived_s
             in_time = checks.had_event_in_time(
                 report,
                 entered_s=self._entered_s,
                 timely_rev=part.timely_rev,
-                asked_again=asked_again,
+                doubt_received=asked_again or clock_was_ahead,
             )
         return checks.faults(
             report, self._rule, rating_w=part.rating_w, seen_w=seen_w, in_time=in_time

@@ -196,8 +196,10 @@ def _events_on(schedule: Schedule, day: date) -> Iterator[StoredEvent]:
         start_s, end_s = (_instant_s(day, m, zone) for m in (entry.start_minute, entry.end_minute))
         if start_s < end_s:
             yield StoredEvent(
-                f"{schedule.name}-{day:%y%m%d}-{entry.hours[0].replace(':', '')}",
-                *(start_s, min(end_s, start_s + DAY_MINUTES * 60), entry.direction),
+                id=f"{schedule.name}-{day:%y%m%d}-{entry.hours[0].replace(':', '')}",
+                start_s=start_s,
+                end_s=min(end_s, start_s + DAY_MINUTES * 60),
+                direction=entry.direction,
                 target_w=events.target_watts(entry.target_kw),
                 audience="group" if schedule.group else "all",
                 group_name=schedule.group,

@@ -103,8 +103,8 @@ def result(db: Database, event: str, home: str) -> Result:
     explanation, arrivals = None, []
     for stored in outcomes.history(db, event, home):
         report, stands = stored.report, stored.seq == found[0].seq
-        facts = report.rev, report.stage, report.status, report.reduction_wh
-        arrivals.append(Arrival(stored.arrived_s, *facts, stands))
+        facts = {key: getattr(report, key) for key in ("rev", "stage", "status", "reduction_wh")}
+        arrivals.append(Arrival(arrived_s=stored.arrived_s, stands=stands, **facts))
         if stands:
             explanation = explain(report)
     return Result(found[0], explanation, arrivals, audit.stored(db, event, home))

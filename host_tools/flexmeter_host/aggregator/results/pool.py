@@ -58,8 +58,14 @@ def pool_of(reports: Sequence[Report]) -> Pool | None:
     )
     actual_wh = sum(report.actual_wh or 0 for report in pooled)
     return Pool(
-        *(len(pooled), len(windows), adjustment.outcome, adjustment.factor),
-        *(slots_to_wh(unadjusted_w), baseline_wh, actual_wh, baseline_wh - actual_wh),
+        homes=len(pooled),
+        window_homes=len(windows),
+        adjustment=adjustment.outcome,
+        factor=adjustment.factor,
+        unadjusted_wh=slots_to_wh(unadjusted_w),
+        baseline_wh=baseline_wh,
+        actual_wh=actual_wh,
+        reduction_wh=baseline_wh - actual_wh,
         baseline_w=[round(value) for value in baseline_w],
         mape_pct=_mape_pct(baseline_w, actual_w),
     )

@@ -138,9 +138,15 @@ def combine(parts: Sequence[Report | HomeResult | Energy], correlation: float) -
     high_wh = None if up_wh is None else reduction_wh + up_wh
     rebounds_wh = [part.rebound_wh for part in parts if part.rebound_wh is not None]
     rebound_wh = sum(rebounds_wh) if rebounds_wh else None
-    net_wh = None if rebound_wh is None else reduction_wh - rebound_wh
-    actual_wh = baseline_wh - reduction_wh
-    return Energy(baseline_wh, actual_wh, reduction_wh, low_wh, high_wh, rebound_wh, net_wh)
+    return Energy(
+        baseline_wh=baseline_wh,
+        actual_wh=baseline_wh - reduction_wh,
+        reduction_wh=reduction_wh,
+        low_wh=low_wh,
+        high_wh=high_wh,
+        rebound_wh=rebound_wh,
+        net_wh=None if rebound_wh is None else reduction_wh - rebound_wh,
+    )
 
 
 def _count(counts: Counter[str], outcome: HomeResult) -> None:

@@ -126,30 +126,31 @@ def by_home(
 ) -> Page[HomeTotal]:
     """In order of id, over the events that have ended and in which the home was to act."""
     counted, reduction_wh = FILTERS["counted"], reports.c.reduction_wh
-    sums = [
-        sa.func.count(),
-        sa.func.count(sa.case((counted, 1))),
-        sa.func.count(sa.case((FILTERS["missing"], 1))),
-        _sum_where(reduction_wh, counted),
-        _sum_where(reports.c.rebound_wh, counted),
-        _sum_where(reduction_wh, counted & (events.c.direction == DECREASE)),
-        _sum_where(-reduction_wh, counted & (events.c.direction == INCREASE)),
-    ]
+    sums = {
+        "events": sa.func.count(),
+        "counted": sa.func.count(sa.case((counted, 1))),
+        "missing": sa.func.count(sa.case((FILTERS["missing"], 1))),
+        "reduction_wh": _sum_where(reduction_wh, counted),
+        "rebound_wh": _sum_where(reports.c.rebound_wh, counted),
+        "decrease_wh": _sum_where(reduction_wh, counted & (events.c.direction == DECREASE)),
+        "increase_wh": _sum_where(-reduction_wh, counted & (events.c.direction == INCREASE)),
+    }
     with db.read() as connection:
         wanted = (
             sa.select(homes.c.id).where(*matching(connection, group, search)).order_by(homes.c.id)
         )
         page = fetch_page(connection, wanted, lambda row: str(row.id), limit, offset)
         query = (
-            sa.select(assignments.c.home, *sums)
+            sa.select(assignments.c.home, *sums.values())
             .select_from(STANDING.join(events, events.c.id == assignments.c.event))
             .where(assignments.c.home.in_(wanted.limit(limit).offset(offset)))
             .where(*starting(from_s, until_s), events.c.end_s <= db.now_s(), ~events.c.cancelled)
             .where(~assignments.c.withdrawn, FILTERS["participant"])
             .group_by(assignments.c.home)
         )
-        found = {home: rest for home, *rest in connection.execute(query)}
-    return Page([_home_total(home, found.get(home)) for home in page], page.total, offset)
+        found = {row[0]: dict(zip(sums, row[1:], strict=True)) for row in connection.execute(query)}
+    nothing = dict.fromkeys(sums) | {"events": 0, "counted": 0, "missing": 0}
+    return Page([_home_total(home, found.get(home, nothing)) for home in page], page.total, offset)
 
 
 def _kept(row: Any) -> EventTotal | None:
@@ -165,9 +166,12 @@ def _period_total(first_day: date, days: list[list[EventTotal]]) -> PeriodTotal:
     totals = [total for day in days for total in day]
     # One day's events share its weather and their baseline's days, so their ranges just add up.
     daily = [combine([total.energy for total in day], 1.0) for day in days]
-    counts = [sum(getattr(total.counts, key.name) for total in totals) for key in fields(Counts)]
+    counts = {key.name: sum(getattr(t.counts, key.name) for t in totals) for key in fields(Counts)}
     return PeriodTotal(
-        *(first_day, len(totals), Counts(*counts), combine(daily, spread.BETWEEN_DAYS)),
+        first_day=first_day,
+        events=len(totals),
+        counts=Counts(**counts),
+        energy=combine(daily, spread.BETWEEN_DAYS),
         decrease_wh=_delivered_wh(totals, DECREASE),
         increase_wh=_delivered_wh(totals, INCREASE),
     )
@@ -186,11 +190,6 @@ def _sum_where(value: Any, condition: Any) -> Any:
     return sa.cast(sa.func.sum(sa.case((condition, value))), sa.BigInteger)
 
 
-def _home_total(home: str, sums: list[Any] | None) -> HomeTotal:
-    if sums is None:
-        return HomeTotal(home, 0, 0, 0, None, None, None, None, None)
-    count, counted, missing, reduction_wh, rebound_wh, decrease_wh, increase_wh = sums
-    net_wh = None if rebound_wh is None else reduction_wh - rebound_wh
-    return HomeTotal(
-        home, count, counted, missing, reduction_wh, rebound_wh, net_wh, decrease_wh, increase_wh
-    )
+def _home_total(home: str, sums: dict[str, Any]) -> HomeTotal:
+    net_wh = None if sums["rebound_wh"] is None else sums["reduction_wh"] - sums["rebound_wh"]
+    return HomeTotal(home=home, net_wh=net_wh, **sums)
