@@ -38,13 +38,13 @@ class Rig:
         self.homes, self.others = flood.Flood(broker.port), broker.port
         port = peers.free_port()
         serve = [*FLEXMETER, "serve", "--config", self.config, "--port", port, "--tz", "UTC"]
-        stack.enter_context(flood.started(serve))
+        self.processes = stack.enter_context(flood.started(serve)), broker.process
         self.api = stack.enter_context(dashboard.client_of(f"http://127.0.0.1:{port}"))
         start_s = int(time.time()) // 900 * 900 - 900
         self.event = Event("running", start_s, start_s + 8 * 3600, "decrease")
         self.homes.dispatch_s(self.db, self.ids, self.event)
-        for number in range(PAST_EVENTS):
-            past = flood.ended_event(number + 1)
+        self.past = [flood.ended_event(number + 1) for number in range(PAST_EVENTS)]
+        for past in self.past:
             self.homes.dispatch_s(self.db, self.ids, past)
             for some in chunks(self.ids):
                 fleet.deliver(self.db, "report", *flood.reports(some, past, "provisional"))
@@ -52,10 +52,11 @@ class Rig:
     def cut_short_s(self, is_busy):
         """A cancellation of a running event is a new end, and each round needs one of its own."""
         stored = events.get(self.db, "running")
-        start_s = time.perf_counter()
+        start_s, before_s = time.perf_counter(), [*map(flood.cpu_s, self.processes)]
         self.api.patch("/events/running", json={"end": iso_stamp(stored.end_s - 900)})
         self.homes.wait("event", HOMES)
         took_s = time.perf_counter() - start_s
+        self.cpu_s = [flood.cpu_s(p) - s for p, s in zip(self.processes, before_s, strict=True)]
         assert is_busy(), "the other work ended too soon to count"
         receipts = (fleet.receipt(home, "running", stored.rev + 1) for home in self.ids)
         self.homes.send(flood.packets("receipt", receipts))
@@ -75,7 +76,7 @@ class Rig:
         return self._importing("homes", table, lambda: homes.count(self.db) > HOMES)
 
     def during_a_preview(self):
-        days = [iso_stamp(flood.ended_event(n).start)[:10] for n in (PAST_EVENTS, 1)]
+        days = [iso_stamp(self.past[index].start)[:10] for index in (-1, 0)]
         terms = {"first_day": days[0], "last_day": days[1]}
         terms["tariff"] = {"kind": "rebate", "currency": "EUR", "rate_per_kwh": "0.25"}
         route = (
@@ -86,9 +87,7 @@ class Rig:
         return took_s
 
     def during_a_flood_of_reports(self):
-        past = [flood.ended_event(n + 1) for n in range(3)]
-        past = [events.get(self.db, each.id) for each in past]
-        finals = [Event(e.id, e.start_s, e.end_s, e.direction) for e in past]
+        finals = self.past[:3]
         packets = [p for e in finals for p in flood.packets("report", flood.reports(self.ids, e))]
         others = flood.Flood(self.others, "others")
         sender = threading.Thread(target=others.exchange_s, args=[packets])
@@ -126,5 +125,6 @@ if __name__ == "__main__":
         ):
             rig.settle_down()
             times_s.append(measure())
-            print(f"{measure.__name__.replace('_', ' ')}: {times_s[-1]:.2f} s", flush=True)
+            cpu = "CPU of the server {:.2f} s, of Mosquitto {:.2f} s".format(*rig.cpu_s)
+            print(f"{measure.__name__.replace('_', ' ')}: {times_s[-1]:.2f} s; {cpu}", flush=True)
     print(f"cancel {max(times_s):.2f}")

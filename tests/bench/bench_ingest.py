@@ -22,11 +22,13 @@ import sys
 
 from flexmeter_host.aggregator.config import BrokerConfig
 from flexmeter_host.aggregator.link import Link
+from flexmeter_host.aggregator.service import GC_THRESHOLD
 
 ACK = b'{"v":1,"event":"e1","rev":1,"stage":"final"}'
 link = Link(BrokerConfig("127.0.0.1", int(sys.argv[1])), kinds=["report"])
 link.connect()
 gc.freeze()
+gc.set_threshold(GC_THRESHOLD)
 print("ready", file=sys.stderr, flush=True)
 while True:
     link.send((topic[:-9] + "down/ack", ACK) for topic, _, _ in link.receive(0.02))

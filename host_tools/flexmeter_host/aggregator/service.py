@@ -24,6 +24,8 @@ from flexmeter_host.errors import Failure
 
 log = logging.getLogger(__name__)
 
+GC_THRESHOLD = 50_000
+"""Above what a batch allocates, so that it is gone before the collector looks."""
 _WAIT_S = 0.02
 _WATCH_S = 0.1
 _NEW_HOMES_S = 2.0
@@ -133,6 +135,8 @@ def running(config: ServerConfig, db: Database | None = None) -> Iterator[Aggreg
         # What has been imported stays for good, and the collector would walk it in every burst.
         gc.freeze()
         stack.callback(gc.unfreeze)
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(GC_THRESHOLD)
         # After each system call, the service waits this long for any thread that computes.
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_S)

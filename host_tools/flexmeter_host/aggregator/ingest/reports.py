@@ -123,7 +123,7 @@ class _EventReports:
             baseline_wh=report.baseline_wh,
             reduction_wh=report.reduction_wh,
             faults=faults,
-            decision=_inherited_decision(report, faults, rivals),
+            decision=_inherited_decision(report, faults, rivals) if faults else None,
         )
         self._stored[home].append(new)
         latest = rev >= first_rev
@@ -199,6 +199,8 @@ class _EventReports:
 
 def _best(candidates: list[_Stored]) -> _Stored:
     """Within a revision the final one stands. Asking again never leaves a home less measured."""
+    if len(candidates) == 1:
+        return candidates[0]
     final_revs = [each.rev for each in candidates if each.stage == FINAL]
     last_words = [each for each in candidates if each.stage == FINAL or each.rev not in final_revs]
     if len(last_words) == 1:
@@ -206,12 +208,12 @@ def _best(candidates: list[_Stored]) -> _Stored:
     return max(last_words, key=lambda each: (each.status == "ok", each.stage == FINAL, each.rev))
 
 
-def _inherited_decision(report: Report, faults: str | None, rivals: list[_Stored]) -> str | None:
+def _inherited_decision(report: Report, faults: str, rivals: list[_Stored]) -> str | None:
     """A decision also covers a later report with the same figures and no new fault."""
-    for other in rivals if faults else ():
+    for other in rivals:
         figures = other.baseline_wh, other.reduction_wh
         if other.decision and figures == (report.baseline_wh, report.reduction_wh):
-            has_no_new_fault = set((faults or "").split()) <= set((other.faults or "").split())
+            has_no_new_fault = set(faults.split()) <= set((other.faults or "").split())
             if has_no_new_fault or other.decision == "refused":
                 return other.decision
     return None
