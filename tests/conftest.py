@@ -61,6 +61,15 @@ def pytest_generate_tests(metafunc):
 
 
 @pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test's second run, on PostgreSQL, is a long one."""
+    for item in items:
+        given = item.callspec.params.values() if hasattr(item, "callspec") else ()
+        if any(isinstance(each, str) and each in ("postgres", "postgresql") for each in given):
+            item.add_marker(pytest.mark.long)
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_pyfunc_call(pyfuncitem):
     runtime = pyfuncitem.funcargs.get("_runtime")
     if runtime not in ("micropython", "bundle"):
