@@ -47,7 +47,10 @@ def zone_info(name: str) -> zoneinfo.ZoneInfo:
         for known in zoneinfo.available_timezones():
             if known.lower() == name.strip().lower():
                 return zoneinfo.ZoneInfo(known)
-    raise InputError(f"--tz: no time zone is named {name!r}; use an IANA name like Europe/Prague")
+    raise InputError(
+        f"--tz: no time zone is named {name!r}; use an IANA name like Europe/Prague, "
+        "not a time zone's abbreviation"
+    )
 
 
 def wall_time(zone: Zone, time_s: int) -> datetime:

@@ -1,5 +1,6 @@
 """Runs independent pieces of work on all cores or on a Dask cluster, and shows their progress."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -77,6 +78,7 @@ def _run_in_pool(
 
 def _start_worker(calls: list[Callable[[], Any]]) -> None:
     _inherited[:] = calls
+    gc.freeze()  # a search for garbage would copy every page that a fork shares
     _tuned()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     threading.Thread(target=_end_with_parent, daemon=True).start()
