@@ -149,7 +149,7 @@ class Readings:
             values[wrong] = np.nan
 
     def named(self, names: tuple[str, ...], flag: str) -> list[Channel]:
-        """The channels that a flag names: by header, by home, by register or by column number."""
+        """The channels that a flag names: by header, home, register, column number or one word."""
         spelled: dict[str, list[Channel]] = {}
         for c in self.channels if names else ():
             parts = (c.label, c.home, *c.registers, c.header, words.split_unit(c.header)[0])
@@ -157,8 +157,13 @@ class Readings:
                 spelled.setdefault(part, []).append(c)
         found: list[Channel] = []
         for name in names:
+            if name.casefold() in spelled:
+                found += spelled[name.casefold()]
+                continue
             by_number = [c for c in self.channels if str(c.column + 1) == name]
-            if not (matches := spelled.get(name.casefold(), by_number)):
+            by_part = [c for c in self.channels if name.casefold() in c.label.casefold().split()]
+            by_part = by_part if len({c.column for c in by_part}) == 1 else []
+            if not (matches := by_number or by_part):
                 labels = listed([channel.label for channel in self.channels], 20)
                 raise self.source.error(f"{flag} {name!r} is not there; choose from {labels}")
             found += matches

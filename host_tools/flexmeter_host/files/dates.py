@@ -12,7 +12,7 @@ import numpy as np
 from flexmeter.units import DAY_S
 from flexmeter_host.arrays import Floats, Ints
 from flexmeter_host.files.options import Source
-from flexmeter_host.files.words import listed_under, plain
+from flexmeter_host.files.words import listed_under, meaning, plain
 
 LAST_S = 4_102_444_800  # The year 2100.
 
@@ -69,7 +69,10 @@ def time_of_day(text: str) -> str | None:
 
 
 def offset_named(text: str) -> float:
-    """The seconds of an offset such as `+01:00` or `CEST`, or NaN."""
+    """The seconds of an offset such as `+01:00`, `CEST`, `1` or `3600`, or NaN."""
+    if re.fullmatch(r"[+-]?([1-9]\d{0,4}|0)(\.5)?", text):
+        number = float(text)
+        return number * (3600 if abs(number) <= 14 else 60 if abs(number) <= 840 else 1)
     names_zone_too = text.upper() in ("CET", "EET", "WET", "MEZ")
     return np.nan if names_zone_too else _clock(f"0:00 {text.lower()}")[1]
 
@@ -77,7 +80,7 @@ def offset_named(text: str) -> float:
 def at_time(day: str, clock: str) -> str:
     """A stamp from a date cell and a time cell. A workbook gives its dates with midnight."""
     day = re.sub(r"[ T]\d\d?:\d\d(:\d\d)?$", "", day)
-    return f"{day} {clock or '?' * bool(day)}".strip()
+    return f"{day} {clock if clock[:1].isdigit() else '?' * bool(day)}".strip()
 
 
 def halves(text: str) -> tuple[str, str] | None:
@@ -169,7 +172,7 @@ def _split(text: str) -> tuple[_Date, str] | None:
     if _COMPACT.fullmatch(text):
         text = f"{text[:8]} {text[8:]}"
     found = _DATE.match(text)
-    if not found:
+    if not found or (text[-1].isalpha() and meaning(text).has("total")):
         return None
     if found[1]:
         # Without a time, eight digits are as likely to be a meter's number.

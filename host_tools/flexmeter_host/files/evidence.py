@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flexmeter_host.arrays import Floats
 from flexmeter_host.files import words
 from flexmeter_host.files.channels import Channel, Readings
 from flexmeter_host.files.layout import identity_kind
@@ -57,6 +58,27 @@ def is_described(said: Meaning) -> bool:
     return said.has(*GRID_FLOWS, "net") or (said.has(*words.QUANTITY) and said.only(*DESCRIBING))
 
 
+def is_fed_in(readings: Readings, channel: Channel, said: Meaning) -> bool:
+    """Whether "production" is the grid operator's word for export.
+
+    Only the grid's meter has tariffs, and only there does consumption stop while the sun shines.
+    """
+    if said.has("export", "tariff"):
+        return True
+    meter = [c for c in readings.channels[:50] if c.home == channel.home]
+    if any(c.said.has("export") for c in meter):
+        return False
+    made = _flow(readings.glance(channel)) > 0
+    used = [_flow(readings.glance(c)) for c in meter if c.said.has("consumption", "import")]
+    taken = np.nansum([values for values in used if len(values) == len(made)], axis=0)
+    return bool(np.any(taken) and made.any() and np.mean(taken[made] == 0) > 0.25)
+
+
+def _flow(values: Floats) -> Floats:
+    rises = np.diff(values, prepend=values[0])
+    return values if (rises < 0).any() else rises
+
+
 class _Judge:
     def __init__(self, readings: Readings) -> None:
         self.readings = readings
@@ -69,8 +91,11 @@ class _Judge:
             if (is_described(said) and (said.has(*GRID_FLOWS) or not self.ours))
             or not words.split_unit(channel.header)[0]
         ]
+        # Feed-in alone is no reason to pass over a column that may be the import.
+        described = [channel for channel in described if not self.said[channel].has("export")]
         self.described = bool(described)
         self.with_unit = any(_is_load_unit(c.unit) for c in described)
+        self.has_plain = any(not self.said[c].has("start", "end") for c in described)
         self.has_sum = any(said.has("total") for said in self.said.values())
         names = len({c.column for c, said in self.said.items() if not said.known})
         # Among the names of homes, a word of some language may be just one more name.
@@ -111,7 +136,9 @@ class _Judge:
             return f"measures something else ({said.of(*unrelated)})"
         if said.has("extreme") and (self.described or said.has(*DESCRIBING)):
             return "is a highest or lowest value"
-        is_production = said.has("production") and not said.has("export", "tariff")
+        if words.edge_named(channel.header) and said.has(*words.QUANTITY) and self.has_plain:
+            return "is a counter's reading at the start or end"
+        is_production = said.has("production") and not is_fed_in(self.readings, channel, said)
         if is_production and (said.known or len(self.said) > 1 or not said.has("vague")):
             return _PRODUCTION
         if channel.unit or said.has(*words.FLOW) or len(self.said) == 1:
@@ -157,7 +184,8 @@ class _Judge:
         return None
 
     def _whole(self, channel: Channel) -> bool:
-        return not (self.readings.glance(channel) % 1 > 0).any()
+        values = self.readings.glance(channel)
+        return not (values > np.floor(values)).any()
 
 
 def _is_load_unit(unit: str | None) -> bool:

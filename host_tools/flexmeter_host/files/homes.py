@@ -11,7 +11,13 @@ from flexmeter_host.arrays import Floats
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import words
 from flexmeter_host.files.channels import Channel, Readings
-from flexmeter_host.files.evidence import DESCRIBING, GRID_FLOWS, full_meaning, is_described
+from flexmeter_host.files.evidence import (
+    DESCRIBING,
+    GRID_FLOWS,
+    full_meaning,
+    is_described,
+    is_fed_in,
+)
 from flexmeter_host.files.layout import identity_kind
 from flexmeter_host.files.table import listed
 from flexmeter_host.files.words import Meaning
@@ -90,8 +96,8 @@ def _registers(readings: Readings, channels: list[Channel]) -> list[Register]:
     registers = []
     for channel, said in meanings.items():
         flow = next((flow for flow in words.FLOW if said.has(flow)), "")
-        if flow == "production":  # Only the grid's meter has tariffs.
-            flow = "export" if said.has("tariff") else ""
+        if flow == "production":
+            flow = "export" if is_fed_in(readings, channel, said) else ""
         owner = said.without(*DESCRIBING)
         by_row = channel.home is not None or bool(channel.registers)
         ours = readings.own_layout and not channel.unit and not by_row
@@ -156,7 +162,7 @@ def _meters(
     if registers[0].channel.home or registers[0].channel.registers:
         raise unsettled(readings, registers, "their rows do not say how they differ")
     described = sum(any(r.flow or not r.owner for r in meter) for meter in meters)
-    if 0 < described < len(meters):
+    if 0 < described < len(meters) or "" in by_owner:
         raise unsettled(readings, registers, "only some are named as a meter's registers")
     return meters
 

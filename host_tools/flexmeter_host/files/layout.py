@@ -144,9 +144,11 @@ class _Sorter:
             said = words.meaning(self.portal.translated(cell))
             if self.kind == "prices":
                 return said.only("never", "other") and len(cell) == 3
-            plainly = header.has("register") or (said.known and not header.has("currency"))
-            is_gas = said.has("other") and len(cell) != 3 or cell.lower() in ("gas", "gaz")
-            return plainly and (is_gas or said.has(*words.FLOW)) or said.has("import", "phase")
+            # Three letters are a currency, unless they spell gas.
+            is_fuel = said.has("fuel") or (said.has("other") and len(cell) > 3)
+            if header.has("register") or said.known:
+                return is_fuel or said.has(*words.FLOW, "phase")
+            return said.has(*words.FLOW) and not said.has("vague")
 
         is_remark = header.has("never") or (header.has("tariff") and column not in self.text)
         return column in self.text and not is_remark and self.sheet.labels(column).mostly(describes)

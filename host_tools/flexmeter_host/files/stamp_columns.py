@@ -87,7 +87,8 @@ def _edges(sheet: Sheet, found: TimeColumns) -> tuple[list[int], list[int], Edge
     # Under headers in an unknown language, a column that runs a row ahead holds the ends.
     for first, second in (pair[:2] for pair in (found.clocks, found.days) if len(pair) > 1):
         one, two = sheet.labels(first), sheet.labels(second)
-        if len(one.texts) > 4 and one.texts[1:4] == two.texts[:3]:
+        unknown = not words.meaning(sheet.header.names[second]).has("time", "hour", "local")
+        if unknown and len(one.texts) > 4 and one.texts[1:4] == two.texts[:3]:
             return [*plain[:-1], first], [*plain[:-1], second], "start"
     return plain, end, "start" if end else None
 
@@ -141,7 +142,8 @@ def _with_zone_column(sheet: Sheet, stamps: Stamps) -> Stamps:
     """Give each stamp the offset of the zone in its row, if there is a column of zones."""
     offset_s = stamps.offset_s.copy()
     for column, name in enumerate(sheet.header.names):
-        if sheet.is_numeric(column) or not words.meaning(name).only("zone"):
+        said = words.meaning(name)
+        if not said.has("zone") or not said.only("zone", "start", "time"):
             continue
         sheet.fates[column] = "the zone of each stamp"
         labels = sheet.labels(column)
@@ -260,10 +262,8 @@ def _rows_with_readings(
         source.bad(message, int(sheet.lines[wrong[0]]), len(wrong))
     if not stamped.any():
         raise source.error("has a header but no readings; export it again")
-    if (
-        length_s is not None
-        and 0 < (sums := stamped & (length_s > _LONGEST_READING_S)).mean() < 0.2
-    ):
+    sums = stamped & (length_s is not None and length_s > _LONGEST_READING_S)
+    if 0 < sums.sum() < 0.2 * stamped.sum():
         source.say(f"left out {sums.sum()} totals of days or longer", sheet.lines[sums.argmax()])
         stamped &= ~sums
     return np.flatnonzero(stamped)
@@ -271,7 +271,8 @@ def _rows_with_readings(
 
 def _names_total(cell: str) -> bool:
     terms = words.meaning(cell).terms
-    return bool(terms and terms[0][1] & {"total", "mean", "extreme"})
+    first = next((tags for term, tags in terms if not term.isdigit()), frozenset())
+    return bool(first & {"total", "mean", "extreme"})
 
 
 def _is_footer(stamps: Stamps, stamped: Flags, row: int, first_cell: str) -> bool:

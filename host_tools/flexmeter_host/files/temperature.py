@@ -29,18 +29,23 @@ def read_temperature(path: Path, options: ReadOptions | None = None) -> Table:
 def outdoor_of(readings: Readings) -> Table:
     """From the columns named as temperatures, else from those that nothing speaks against."""
     channels = named_temperatures(readings) or [c for c in readings.channels if may_be_degrees(c)]
-    columns = {channel.column for channel in channels}
-    # Several columns are homes only where nothing shows this to be a weather station's table.
-    others = [c for c in readings.channels if c.column not in columns and c.said.has(*_UNRELATED)]
-    unnamed = others and not any(c.unit or c.said.has("temperature") for c in channels)
-    one_place = readings.layout.home is not None or all(c.said.known for c in channels)
-    several = len(columns) > 1 and (one_place or unnamed) and not readings.own_layout
-    if several and not readings.source.options.temperature_columns:
-        names = listed([*dict.fromkeys(channel.header for channel in channels)], 20)
-        raise readings.source.error(
-            f"has the columns {names}; choose one with --temperature-column"
-        )
+    asked = readings.source.options.temperature_columns
+    if len(channels) > 1 and not asked and _is_one_place(readings, channels):
+        names = listed([channel.label for channel in channels], 20)
+        raise readings.source.error(f"has {names}; choose one with --temperature-column")
     return temperature_of(readings, channels)
+
+
+def _is_one_place(readings: Readings, channels: list[Channel]) -> bool:
+    """Whether several series are a weather station's quantities, and not one for each home."""
+    named = any(c.unit or c.said.has("temperature") for c in channels)
+    if (home := readings.layout.home) is not None:
+        quantities = words.meaning(readings.sheet.header.names[home]).has("quantity")
+        return quantities or len({c.column for c in channels}) > 1
+    others = any(c not in channels and c.said.has(*_UNRELATED) for c in readings.channels)
+    return not readings.own_layout and (
+        all(c.said.known for c in channels) or (others and not named)
+    )
 
 
 def may_be_degrees(channel: Channel) -> bool:
@@ -53,7 +58,10 @@ def named_temperatures(readings: Readings) -> list[Channel]:
     """The channels that their name or unit shows to be temperatures; outdoor ones if marked."""
     if asked := readings.source.options.temperature_columns:
         return readings.named(asked, "--temperature-column")
-    said = {c: words.meaning(c.home or "").tags | c.said.tags for c in readings.channels}
+    said = {
+        c: words.meaning(readings.portal.translated(c.home or "")).tags | c.said.tags
+        for c in readings.channels
+    }
     found = [
         channel
         for channel, tags in said.items()

@@ -37,19 +37,24 @@ def find_time_columns(sheet: Sheet) -> TimeColumns:
     days, counted, clocks, numbered = (
         [n for n in kinds if kinds[n] == kind] for kind in ("date", "counted", "clock", "number")
     )
-    days = days or counted or _from_parts(sheet) or _from_title(sheet, bool(clocks or numbered))
+    days += [n for n in counted if not days or "utc" in sheet.header.names[n].lower()]
+    days = days or _from_parts(sheet) or _from_title(sheet, bool(clocks or numbered))
     if not days:  # A column headed as the time has its first cell reported.
         named = [n for n, name in enumerate(sheet.header.names) if words.names_time(name)]
         days = [n for n in asked or named if n not in kinds][:1]
     if not days:
         raise sheet.source.error("has no dates; name their column with --time-column")
-    if timed := [n for n in days if _has_times(sheet.labels(n))]:
-        most = max(len(sheet.labels(n).texts) for n in timed)
+    timed = [n for n in days if _has_times(sheet.labels(n))]
+    most = max((len(sheet.labels(n).texts) for n in timed), default=0)
+    untimed = [n for n in days if n not in timed]
+    if timed and untimed and clocks and 2 * most < _count(sheet, untimed[0], clocks[0]):
+        days = untimed  # The other says when each value was delivered or revised.
+    elif timed:
         days = [n for n in timed if len(sheet.labels(n).texts) * 4 > most]
         edges = {None, *(words.edge_named(sheet.header.names[n]) for n in days)}
         clocks = [n for n in clocks if words.edge_named(sheet.header.names[n]) not in edges]
         numbered = []
-    days.sort(key=lambda n: not _is_absolute(sheet, n))
+    days.sort(key=lambda n: (not _is_absolute(sheet, n), not _is_local(sheet, n)))
     numbered.sort(key=lambda n: not words.meaning(sheet.header.names[n]).has("hour"))
     if numbered and not clocks:
         clocks = _with_minutes(sheet, numbered[0])
@@ -110,6 +115,14 @@ def _has_times(labels: Labels) -> bool:
 def _is_absolute(sheet: Sheet, column: int) -> bool:
     said = f"{sheet.header.names[column]} {sheet.labels(column).texts[:1]}"
     return bool(re.search(r"(?i)utc|gmt|\dz'|:\d\d(\.\d+)? ?[+-]\d\d:?\d\d'", said))
+
+
+def _is_local(sheet: Sheet, column: int) -> bool:
+    return words.meaning(sheet.header.names[column]).has("local")
+
+
+def _count(sheet: Sheet, days: int, clocks: int) -> int:
+    return len(np.unique(sheet.labels(days).codes * len(sheet.lines) + sheet.labels(clocks).codes))
 
 
 def _part(sheet: Sheet, tag: str) -> int | None:

@@ -24,7 +24,7 @@ def stated_zone(name: str, header: Header, source: Source) -> tzinfo | None:
         if words.plain(key) == "utc offset seconds" and re.fullmatch(r"-?\d{1,5}", value):
             return _fixed(int(value))
     for key, value in header.facts:
-        if words.meaning(key).has("zone") and (found := zone_in(value, source)):
+        if (words.meaning(key).has("zone") or key == name) and (found := zone_in(value, source)):
             return found
     for line in header.title.splitlines():
         # `Created: 2024-02-01 10:00 UTC` says nothing about the readings.

@@ -69,6 +69,7 @@ def _channel(readings: Readings) -> Channel:
     asked = readings.named(source.options.columns, "--column")
     reasons = {channel: _reason(readings, channel) for channel in readings.channels}
     named = [c for c, reason in reasons.items() if reason is None and _is_named(c)]
+    named = named or [c for c, why in reasons.items() if not why and c.said.only("value")]
     if asked or named:
         kept = [c for c in asked if reasons[c] is None] or asked or named
         why = "is not named by --column" if asked else "is not named as a price"

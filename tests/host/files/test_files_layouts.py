@@ -200,6 +200,31 @@ METERS = {
         *(60, "kwh", {}),
         *("Start date,End date,Timestamp,kWh", "2025-01-14,2025-01-15," + ISO + ",{kwh}"),
     ),
+    "a column for when each value was revised": (
+        *(15, "net", {}),
+        "ESIID,USAGE_DATE,REVISION_DATE,USAGE_START_TIME,USAGE_END_TIME,USAGE_KWH,FLOW",
+        "1044,{s:%m/%d/%Y},{e:%m/%d/%Y} 07:3{tariff},{s:%H:%M},{e:%H:%M},{taken},Consumption",
+        "1044,{s:%m/%d/%Y},{e:%m/%d/%Y} 07:3{tariff},{s:%H:%M},{e:%H:%M},{fed},Surplus Generation",
+    ),
+    "production that is feed-in": (
+        *(60, "net", {}),
+        "Fra;Målenavn;Volum;Enhet",
+        *(S + ";KWH 60 Forbruk;{taken};kWh", S + ";KWH 60 Produksjon;{fed};kWh"),
+    ),
+    "readings at the start and the end": (
+        *(60, "kwh", {}),
+        *("From,Reading Start,Reading End,Usage,Unit", ISO + ",{kwh_before},{kwh_count},{kwh},kWh"),
+    ),
+    "a word that needs its opposite": (
+        *(60, "net", {}),
+        *("Von;Bezug [kWh];Lieferung [kWh]", S + ";{kwh};{sun}"),
+    ),
+    "phases by letter": (
+        *(15, "kwh", {"unit": "kWh"}),
+        "timestamp,a_total_act_energy,a_total_act_ret_energy,b_total_act_energy,a_fund_act_energy",
+        "{unix},{a},0,{a},{other}",
+    ),
+    "a column of offsets": (60, "kwh", {}, "Start,utc_offset,kWh", "{u:%Y-%m-%d %H:%M},0,{kwh}"),
     "names over groups of columns": (
         *(60, "net", {}),
         *(",Import,,Export,\nFrom,T1 kWh,T2 kWh,T1 kWh,T2 kWh", ISO + ",{taken},0,0,{fed}"),
@@ -243,6 +268,10 @@ ASKED = {
     "an unknown column beside a register": (
         *("only some are named", {"columns": ("Verbrauch",)}, "kwh"),
         *("Von;Verbrauch [kWh];Allgemein [kWh]", S + ";{kwh};{other}"),
+    ),
+    "an unknown column beside feed-in": (
+        *("only some are named", {"layout": "meter", "unit": "kWh"}, "net"),
+        *("From;Paimta;Export kWh", S + ";{taken};{fed}"),
     ),
     "an unknown counter": (
         *("counts up", {"columns": ("Kiekis",)}, "kwh"),
@@ -371,6 +400,7 @@ def test_a_column_per_day(read):
     ("below", "said"),
     [
         ("Minimum;0,05\nMaximum;0,4\n", "row of totals"),
+        ("15.01.2025 Celkem;5,5\n", "row of totals"),
         ("Počet řádků;48\n", "below the table"),
         ("\nDen;Spotřeba\n14.01.2025;5,1\n15.01.2025;5,3\n", "below the table"),
         ("15.01.2025 12:15;0,1\n", "line 50: left out this row, off the 60-minute steps"),

@@ -54,6 +54,9 @@ WEATHER = {
         "T2M     Temperature at 2 Meters (C)\n-END HEADER-\nYEAR,MO,DY,HR,T2M,WS2M",
         "{u:%Y,%m,%d,%H},{t},3.1",
     ),
+    "a zone in the legend": ("date: Date and Time (utc)\n\ndate,rain,temp", UTC + ",0,{t}"),
+    "local time beside another": ("time,local_time,t2m", f"{UTC},{ISO},{{t}}"),
+    "elements in rows": ("STATION,ELEMENT,DT,VAL", f"7,T,{UTC}Z,{{t}}", f"7,H,{UTC}Z,35"),
     "standard time": (
         "Station Name,Climate ID,Date/Time (LST),Year,Month,Day,Time (LST),Temp (°C),Temp Flag,"
         "Dew Point Temp (°C),Rel Hum (%)",
@@ -130,6 +133,15 @@ PRICES = {
         *(60, "DKK", {"columns": ("DK2 SpotPriceDKK",), "unit": "MWh"}),
         "HourUTC;HourDK;PriceArea;SpotPriceDKK;SpotPriceEUR",
         *(f"{UTC};{ISO};DK1;1,5;2,5", f"{UTC};{ISO};DK2;{{price}};2,5"),
+    ),
+    "a zone beside each time": (
+        *(60, "EUR", {}),
+        "Datum;von;Zeitzone von;bis;Zeitzone bis;Spotmarktpreis in EUR/MWh",
+        "{u:%d.%m.%Y;%H:%M};UTC;{v:%H:%M};UTC;{price}",
+    ),
+    "Unix time beside another country's clock": (
+        *(60, None, {"unit": "MWh"}),
+        *("Ajatempel (UTC);Kuupäev;NPS Eesti", "{unix};{york:%d.%m.%Y %H:%M};{price}"),
     ),
     "a compact date": (
         *(60, "PLN", {"unit": "MWh"}),
