@@ -13,7 +13,8 @@ from flexmeter_host.files import numbers, reshape, words
 from flexmeter_host.files.header import Header, series_header
 from flexmeter_host.files.layout import Layout, find_layout, is_text_column
 from flexmeter_host.files.options import ReadOptions
-from flexmeter_host.files.sheet import Labels, Sheet, read_sheet
+from flexmeter_host.files.parsing import read_sheet
+from flexmeter_host.files.sheet import Labels, Sheet
 from flexmeter_host.files.stamp_columns import find_stamps
 from flexmeter_host.files.table import listed
 from flexmeter_host.files.timeline import Timeline, build_timeline, drop_far_stamps, find_timing
@@ -82,6 +83,12 @@ class Readings:
         """Whether the stamps are headed as ours are, so that a bare name is a home."""
         return bool(re.fullmatch(r"start( utc.*)?", words.plain(self.stamps.name)))
 
+    @cached_property
+    def own_log(self) -> bool:
+        """Whether the header is that of our change logs."""
+        names = self.sheet.header.names
+        return len(names) == 2 and {*map(words.plain, names)} == {"time", "power w"}
+
     @property
     def zone_text(self) -> str:
         if not np.isnan(self.stamps.stamps.offset_s).any():
@@ -105,7 +112,7 @@ class Readings:
     def timeline(self, channel: Channel) -> Timeline:
         if channel.group not in self._timelines:
             how = self.source.options.readings or self.portal.readings
-            on_grid = self.kind in ("load", "prices") and how != "changes"
+            on_grid = self.kind in ("load", "prices") and how != "changes" and not self.own_log
             self._timelines[channel.group] = build_timeline(
                 self.sheet,
                 self.stamps,
@@ -193,14 +200,16 @@ class Readings:
         if self.layout.home is None:
             return None
         labels = self.sheet.labels(self.layout.home)
-        rows, wall_s = self.stamps.rows, self.stamps.stamps.wall_s
+        rows, keys = self.stamps.rows, self.stamps.stamps.wall_s
         counts, codes = np.bincount(labels.codes), np.arange(len(labels.texts))
+        for register in map(self.sheet.labels, self.layout.registers):
+            keys = keys * len(register.texts) + register.codes[rows]
         commonest: dict[str, int] = {}
         for code in np.argsort(-counts, kind="stable").tolist():
-            main = commonest.setdefault(labels.texts[code].casefold(), code)
+            main = commonest.setdefault(words.name_key(labels.texts[code]), code)
             if main != code:
-                own_s, main_s = (wall_s[labels.codes[rows] == n] for n in (code, main))
-                if len(own_s) < max(3, len(main_s) / 4) or np.isin(own_s, main_s).mean() < 0.5:
+                own, others = (keys[labels.codes[rows] == n] for n in (code, main))
+                if len(own) and np.isin(own, others).mean() < 0.5:
                     codes[code] = main
                     message = f"{labels.texts[code]!r} is taken to be {labels.texts[main]!r}"
                     self.source.say(message, int(self.sheet.lines[np.argmax(labels.codes == code)]))

@@ -15,8 +15,9 @@ from flexmeter_host.files.channels import Readings
 from flexmeter_host.files.grid import interval_spans
 from flexmeter_host.files.header import Header, Record, named_header
 from flexmeter_host.files.options import ReadOptions, Source
+from flexmeter_host.files.parsing import read_sheet
 from flexmeter_host.files.rows import Row, rows_of
-from flexmeter_host.files.sheet import Labels, Sheet, read_sheet
+from flexmeter_host.files.sheet import Labels, Sheet
 from flexmeter_host.files.table import listed
 from flexmeter_host.output.formats import iso_stamp
 
@@ -30,7 +31,9 @@ class _IsTableOfReadings(Exception):
 
 def read_events(path: Path, options: ReadOptions | None = None) -> list[Event]:
     """The events in order of time. They lie on the 15-minute grid and do not overlap."""
-    return events_of(open_events(path, options))
+    opened = open_events(path, options)
+    with opened.source.within_memory():
+        return events_of(opened)
 
 
 def open_events(path: Path, options: ReadOptions | None) -> Sheet | Readings:

@@ -73,8 +73,8 @@ def registers_by_home(readings: Readings, channels: list[Channel]) -> Homes:
         homes.setdefault(readings.sheet.name(name, int(line)), []).extend(meter)
     spellings: dict[str, str] = {}
     for name in homes:
-        if (other := spellings.setdefault(name.casefold(), name)) != name:
-            readings.source.say(f"{other!r} and {name!r} differ only in case, and are two homes")
+        if (other := spellings.setdefault(words.name_key(name), name)) != name:
+            readings.source.say(f"{other!r} and {name!r} are nearly one name, but two homes")
     return homes
 
 

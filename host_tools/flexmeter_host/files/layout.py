@@ -137,7 +137,11 @@ class _Sorter:
             return False
         if header.has("series") and _names_identity(header):
             return False
-        if self.kind == "prices" and column in self.text and header.has("currency"):
+        if (
+            self.kind == "prices"
+            and header.has("currency")
+            and not self.sheet.labels(column).mostly(numbers.is_number)
+        ):
             return True
 
         def describes(cell: str) -> bool:
@@ -157,14 +161,13 @@ class _Sorter:
         name, said = self.names[column], self.said[column]
         if name.lower() in ("", "row") or name.startswith("Unnamed: "):
             return True
-        if self.sheet.is_numeric(column) and name.lower() != "index":
+        if name.lower() == "index":  # A row's number, unless it is the French for a counter.
+            return len(self.free) > 1 and not self.sheet.rough_numbers(column)[0] > 1
+        if not _names_identity(said):
             return False
-        cells = [text for text in self.sheet.labels(column).texts[:50] if text]
-        if name.lower() == "index":
-            return not long and len(self.free) > 1 and all(map(str.isdigit, cells))
-        whole = all(map(str.isdigit, cells))
-        is_id = said.has("number") and (said.known or whole) and len(said.terms) > (name != "No")
-        return _names_identity(said) and (is_id or (long and whole) or column in self.text)
+        whole = all(map(str.isdigit, filter(None, self.sheet.labels(column).texts[:50])))
+        is_number = said.has("number") and (said.known or whole)
+        return is_number or (long and whole) or column in self.text
 
     def _homes(self) -> list[int]:
         kinds = {n: kind for n in self.free if (kind := identity_kind(self.names[n]))}
@@ -185,7 +188,7 @@ class _Sorter:
         if column in self.text or (self.stamps.repeat and few):
             return self.stamps.repeat or few
         blocks = np.count_nonzero(np.diff(labels.codes[rows])) + 1
-        one_after_another = blocks == len(labels.texts) - ("" in labels.texts) <= len(rows) / 4
+        one_after_another = blocks == len(np.unique(labels.codes[rows])) <= len(rows) / 4
         return bool(one_after_another) and any(
             words.split_unit(name)[1] or words.meaning(name).only(*words.QUANTITY, *words.FLOW)
             for name in others

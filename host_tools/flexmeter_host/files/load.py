@@ -190,10 +190,8 @@ class _Converter:
             return options.readings == "changes"
         if readings.timing.stated:
             return False
-        names = readings.sheet.header.names
-        own_format = len(names) == 2 and sorted(map(words.plain, names)) == ["power w", "time"]
-        logged = readings.portal.readings == "changes" or (own_format and timeline.step_s < SLOT_S)
-        return logged or not timeline.regular
+        own_log = readings.own_log and timeline.step_s < SLOT_S
+        return own_log or readings.portal.readings == "changes" or not timeline.regular
 
     def _intervals(self, timeline: Timeline) -> tuple[Spans, str]:
         timing, minutes = self._readings.timing, self._source.options.step_minutes

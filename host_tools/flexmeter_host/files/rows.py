@@ -14,7 +14,8 @@ from flexmeter_host.files.clock import instant_s
 from flexmeter_host.files.dates import Stamps, is_date, parse_stamps
 from flexmeter_host.files.header import named_header
 from flexmeter_host.files.options import ReadOptions
-from flexmeter_host.files.sheet import Sheet, read_sheet
+from flexmeter_host.files.parsing import read_sheet
+from flexmeter_host.files.sheet import Sheet
 from flexmeter_host.files.zones import stated_zone
 
 

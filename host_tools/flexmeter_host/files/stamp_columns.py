@@ -6,18 +6,17 @@ from datetime import tzinfo
 import numpy as np
 
 from flexmeter.units import DAY_S
-from flexmeter_host.arrays import Flags, Floats, Ints
-from flexmeter_host.files import dates, numbers, words
-from flexmeter_host.files.clock import NOT_A_STAMP, candidates_s
+from flexmeter_host.arrays import Floats, Ints
+from flexmeter_host.files import dates, words
+from flexmeter_host.files.clock import candidates_s
 from flexmeter_host.files.dates import Stamps
-from flexmeter_host.files.header import undecoded_hint
+from flexmeter_host.files.other_rows import rows_with_readings
 from flexmeter_host.files.sheet import Labels, Sheet
 from flexmeter_host.files.time_columns import SLOT_NUMBER, TimeColumns, combined, find_time_columns
 from flexmeter_host.files.words import Edge, Portal
 from flexmeter_host.files.zones import stated_zone, zone_in
 
 _STEPS_S = {24: 3600, 48: 1800, 96: 900, 288: 300}
-_LONGEST_READING_S = 6 * 3600
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def find_stamps(sheet: Sheet, portal: Portal, instants: bool) -> StampColumns:
         stamps, edge, step_s = _numbered(sheet, stamps, found.numbered, zone, portal, instants)
         labels = combined([labels, sheet.labels(found.numbered)], "{} {}".format)
         length_s = None if instants else np.full(len(sheet.lines), step_s)
-    rows = _rows_with_readings(sheet, labels, stamps, length_s, used)
+    rows = rows_with_readings(sheet, labels, stamps, length_s, used)
     length_s = None if length_s is None else length_s[rows]
     if ranges and length_s is not None and not (length_s > 0).all():
         length_s = None
@@ -230,56 +229,3 @@ def _lengths_s(starts: Stamps, ends: Stamps) -> Floats:
     if len(gaps_s):
         length_s[length_s == np.median(gaps_s) - 60] += 60
     return np.asarray(length_s)
-
-
-def _rows_with_readings(
-    sheet: Sheet, labels: Labels, stamps: Stamps, length_s: Floats | None, used: list[int]
-) -> Ints:
-    """Leave out empty rows, remarks, totals and repeated headers; report other unstamped rows."""
-    source, names = sheet.source, [name.casefold() for name in sheet.header.names]
-    stamped = ~np.isnan(stamps.wall_s)
-    wrong = []
-    for row, cells in sheet.filled_rows(np.flatnonzero(~stamped)):
-        line, label = int(sheet.lines[row]), next(cell for cell in cells if cell)
-        stamp = cells[used[0]]
-        if [cell.casefold() for cell in cells] == names or label.startswith("#"):
-            continue
-        if any(_names_total(cell) for cell in (label, *(cells[n] for n in used), cells[-1])):
-            source.say("left out this row of totals", line)
-        elif _is_footer(stamps, stamped, row, label):
-            source.say("left out what stands below the table", line)
-            stamped[row:] = False
-            break
-        elif stamp.casefold() == names[used[0]] != "":
-            raise source.error("another header starts here; split the file", line)
-        elif any(numbers.is_number(c) for n, c in enumerate(cells) if n not in used):
-            wrong.append(row)
-            if not source.options.skip_bad:
-                break
-    if wrong:
-        text = labels.at(wrong[0])[:60]
-        message = f"{text!r} {NOT_A_STAMP}{undecoded_hint(text)}"
-        source.bad(message, int(sheet.lines[wrong[0]]), len(wrong))
-    if not stamped.any():
-        raise source.error("has a header but no readings; export it again")
-    sums = stamped & (length_s is not None and length_s > _LONGEST_READING_S)
-    if 0 < sums.sum() < 0.2 * stamped.sum():
-        source.say(f"left out {sums.sum()} totals of days or longer", sheet.lines[sums.argmax()])
-        stamped &= ~sums
-    return np.flatnonzero(stamped)
-
-
-def _names_total(cell: str) -> bool:
-    terms = words.meaning(cell).terms
-    first = next((tags for term, tags in terms if not term.isdigit()), frozenset())
-    return bool(first & {"total", "mean", "extreme"})
-
-
-def _is_footer(stamps: Stamps, stamped: Flags, row: int, first_cell: str) -> bool:
-    """Whether words start here that no reading follows, but at most the sums of whole days."""
-    if not stamped[:row].any() or any(map(str.isdigit, first_cell)):
-        return False
-    below_s = stamps.wall_s[row:][stamped[row:]]
-    return not len(below_s) or (
-        not (below_s % DAY_S).any() and below_s[0] <= np.nanmax(stamps.wall_s[:row])
-    )

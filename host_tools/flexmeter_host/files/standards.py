@@ -8,7 +8,8 @@ from decimal import Decimal
 
 from flexmeter_host.files.options import Source
 
-MAX_BYTES = {"NEM12": 8 << 20, "Green Button": 64 << 20}
+MAX_NEM12_VALUES = 500_000
+MAX_XML_READINGS = 250_000
 
 _HEADER = ("home", "register", "start", "end", "value", "unit", "status")
 _NEM12_FLOWS = {"E": "import", "B": "export"}
@@ -30,8 +31,6 @@ def standard_csv(data: bytes, source: Source) -> bytes | None:
         name, rows = "Green Button", _green_button
     else:
         return None
-    if len(data) > MAX_BYTES[name]:
-        raise source.error(f"passes the limit of {MAX_BYTES[name] >> 20} MiB for {name}; split it")
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(_HEADER)
@@ -43,6 +42,8 @@ def standard_csv(data: bytes, source: Source) -> bytes | None:
 def _nem12(data: bytes, source: Source) -> _Rows:
     from nemreader.nem_reader import parse_nem12_rows
 
+    if data.count(b",") + data.count(b"\n") > 1.2 * MAX_NEM12_VALUES:
+        raise source.error(f"passes the limit of {MAX_NEM12_VALUES:,} values for NEM12; split it")
     try:
         meters = parse_nem12_rows(_nem12_records(data, source)).readings
     except (ValueError, ArithmeticError, AttributeError, csv.Error) as error:
@@ -80,6 +81,12 @@ def _green_button(data: bytes, source: Source) -> _Rows:
 
     if b"IntervalReading" not in data or b"<!ENTITY" in data:
         raise source.error("is XML or HTML, but not Green Button; save it as .xlsx or CSV")
+    # Each reading has two tags of that name, and seldom over twenty in all.
+    tags = data.count(b"IntervalReading")
+    if tags > 2 * MAX_XML_READINGS or data.count(b"<") > min(10 * tags + 200_000, 4_000_000):
+        raise source.error(
+            f"has more XML than the limit of {MAX_XML_READINGS:,} readings; split it"
+        )
     kinds: dict[str, dict[str, str]] = {}
     related: dict[str, list[str]] = {}
     blocks: list[tuple[str, str, list[dict[str, str]]]] = []

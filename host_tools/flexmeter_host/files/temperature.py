@@ -23,7 +23,9 @@ _TO_CELSIUS = {"°C": (0.0, 1.0), "°F": (32.0, 5 / 9), "K": (273.15, 1.0)}
 
 def read_temperature(path: Path, options: ReadOptions | None = None) -> Table:
     """One column of °C for all homes, or one for each."""
-    return outdoor_of(Readings(path, options, "temperature"))
+    readings = Readings(path, options, "temperature")
+    with readings.source.within_memory():
+        return outdoor_of(readings)
 
 
 def outdoor_of(readings: Readings) -> Table:

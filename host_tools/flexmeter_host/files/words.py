@@ -66,6 +66,11 @@ def _folded(text: str) -> str:
     return text.casefold()
 
 
+def name_key(name: str) -> str:
+    """The same for spellings of a name that differ in case, width or a last full stop."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+
+
 def unit_named(text: str) -> str | None:
     """The unit that the whole text spells, such as `[kwh]`."""
     bare = re.sub("[ -]", "", unicodedata.normalize("NFKC", text).strip("[](). "))

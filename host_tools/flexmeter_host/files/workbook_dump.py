@@ -39,6 +39,8 @@ def main() -> None:
         writer = csv.writer(out, lineterminator="\n")
         writer.writerows(map(_text, row) for row in (sheet.iter_rows() if sheet.height else ()))
         tables[chosen.name] = out.getvalue()
+        if sum(map(len, tables.values())) > max(32 << 20, 100 * len(data)):
+            raise MemoryError
     json.dump([wanted[0].name if wanted else None, tables], sys.stdout)
 
 

@@ -31,7 +31,9 @@ _CURE = "name it in the header, as in price_per_mwh, or give --unit MWh, kWh or 
 
 def read_prices(path: Path, options: ReadOptions | None = None) -> Prices:
     """A price holds for its own interval only. Gaps stay gaps, and matter where an event is."""
-    return prices_of(Readings(path, options, "prices"))
+    readings = Readings(path, options, "prices")
+    with readings.source.within_memory():
+        return prices_of(readings)
 
 
 def prices_of(readings: Readings) -> Prices:

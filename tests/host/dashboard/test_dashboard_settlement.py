@@ -2,6 +2,7 @@
 
 import base64
 import csv
+import gzip
 import io
 
 import openpyxl
@@ -58,3 +59,27 @@ def test_bad_terms_are_refused_and_name_no_path_of_the_server(api, body, words):
     answer = api.post("/settlement/preview", json=body)
     assert answer.status_code == 400 and words in answer.json()["error"]
     assert "tmp" not in answer.text
+
+
+def test_a_preview_names_the_prices_that_it_used(api):
+    rows = "".join(f"2022-03-07T{hour:02}:00Z,{hour},{100 + hour},EUR\n" for hour in range(24))
+    body = hourly("start,DE per MWh,CZ per MWh,currency\n" + rows)
+    body |= {"first_day": "2022-03-08", "last_day": "2022-03-08"}
+    assert "--column" in api.post("/settlement/preview", json=body).json()["error"]
+    body["prices"]["column"] = "CZ"
+    notes = " ".join(api.post("/settlement/preview", json=body).json()["notes"])
+    assert "per MWh (EUR)" in notes and "CZ per MWh', ranging from 100 to 123" in notes
+
+
+@pytest.mark.parametrize("currency", ["CZK", "$", "kr"])
+def test_prices_in_another_currency_are_refused(api, currency):
+    body = hourly(f"start,price_per_kwh,currency\n2022-03-07 18:00,2,{currency}\n")
+    error = api.post("/settlement/preview", json=body).json()["error"]
+    assert f"prices are in {currency} and the tariff is in EUR" in error
+
+
+def test_an_upload_that_unpacks_without_end_is_refused(api):
+    body = hourly("", "prices.csv.gz")
+    body["prices"]["base64"] = base64.b64encode(gzip.compress(b"\n" * 10**7) * 70).decode()
+    answer = api.post("/settlement/preview", json=body)
+    assert answer.status_code == 400 and "limit of 32 MiB" in answer.json()["error"]

@@ -451,5 +451,6 @@ def test_a_name_in_another_case_is_the_same_home(read):
     table = read.load(text.replace("Novak", "NOVAK", 1))
     assert table.names == ["Novak", "Eva"] and not np.isnan(table.values).any()
     assert "line 2: 'NOVAK' is taken to be 'Novak'" in read.said
+    assert read.load(text.replace("Novak", "Ｎｏｖａｋ.", 1)).names == ["Novak", "Eva"]
     assert read.load(text.replace("Eva", "NOVAK")).names == ["Novak", "NOVAK"]
-    assert "'Novak' and 'NOVAK' differ only in case" in read.said
+    assert "'Novak' and 'NOVAK' are nearly one name" in read.said

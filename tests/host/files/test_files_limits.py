@@ -42,6 +42,14 @@ FILES = {
         lambda: packed(b",\n" * 10**6, 15) + packed(b"", 0),
         "most of them empty",
     ),
+    "rows of words": (
+        lambda: packed(b"some words,more\n" * 10**5, 15) + packed(b"", 0),
+        "rows with no stamp",
+    ),
+    "XML without end": (
+        lambda: gzip.compress(b"<feed><IntervalReading/>" + b"<a>" * 10**7),
+        "250,000 readings",
+    ),
     "an endless row": (lambda: packed(b"1," * 10**6, 15), "50,000 columns"),
     "a workbook of empty rows": (lambda: xlsx(b"<row/>" * 10**6), RIGHT),
     "a workbook that unpacks": (lambda: xlsx(b"<row/>" * 7 * 10**6), "100 times its size"),

@@ -49,7 +49,8 @@ def inspect(
             temperature_tz=options.temperature_tz or options.stamps_tz,
         )
     opened = open_events(file, options) if kind == "events" else Readings(file, options, kind)
-    table, events = _write(opened, kind, output)
+    with opened.source.within_memory():
+        table, events = _write(opened, kind, output)
     _explain(opened)
     if plot:
         from flexmeter_host.output.series_plot import plot_series
