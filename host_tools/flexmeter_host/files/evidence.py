@@ -38,17 +38,23 @@ def load_channels(readings: Readings) -> list[Channel]:
     return readings.choose(reasons | dict.fromkeys(exports), "load", "--column")
 
 
-def full_meaning(readings: Readings, channel: Channel) -> Meaning:
-    """With the row's name too, where that is a sensor's and so says what it measures."""
+def meanings_of(readings: Readings) -> dict[Channel, Meaning]:
+    """Each channel's, with its row's name where that is a sensor's and says what it measures."""
+    found = {channel: channel.said for channel in readings.channels}
     column = readings.layout.home
-    if column is None or channel.home is None:
-        return channel.said
-    name = words.split_unit(channel.home.removeprefix("sensor."))[0]
+    if column is None:
+        return found
+    names = {c.home or "" for c in found}
+    own = {name: words.meaning(words.split_unit(name.removeprefix("sensor."))[0]) for name in names}
+    measures = (*GRID_FLOWS, "phase", "power", "energy", "never")
     is_series = identity_kind(readings.sheet.header.names[column]) in ("series", None)
-    own = words.meaning(name)
-    if channel.home.startswith("sensor.") or (is_series and own.known and own.terms):
-        return Meaning(own.terms + channel.said.terms, own.tags | channel.said.tags)
-    return channel.said
+    is_series = is_series and any(said.known and said.has(*measures) for said in own.values())
+    for channel in found:
+        name = channel.home or ""
+        said = own[name]
+        if name.startswith("sensor.") or (is_series and said.known and said.terms):
+            found[channel] = Meaning(said.terms + channel.said.terms, said.tags | channel.said.tags)
+    return found
 
 
 def is_described(said: Meaning) -> bool:
@@ -82,7 +88,7 @@ def _flow(values: Floats) -> Floats:
 class _Judge:
     def __init__(self, readings: Readings) -> None:
         self.readings = readings
-        self.said = {c: full_meaning(readings, c) for c in readings.channels}
+        self.said = meanings_of(readings)
         self.wide = readings.layout.home is None and not readings.layout.registers
         self.ours = readings.own_layout and self.wide and not any(c.unit for c in self.said)
         described = [
@@ -92,11 +98,11 @@ class _Judge:
             or not words.split_unit(channel.header)[0]
         ]
         # Feed-in alone is no reason to pass over a column that may be the import.
-        described = [channel for channel in described if not self.said[channel].has("export")]
-        self.described = bool(described)
+        described = [c for c in described if c.registers or not self.said[c].has("export")]
+        self.described = {channel.group for channel in described}
         self.with_unit = any(_is_load_unit(c.unit) for c in described)
         self.has_plain = any(not self.said[c].has("start", "end") for c in described)
-        self.has_sum = any(said.has("total") for said in self.said.values())
+        self.has_sum = any(said.has("total", "mean") for said in self.said.values())
         names = len({c.column for c, said in self.said.items() if not said.known})
         # Among the names of homes, a word of some language may be just one more name.
         if self.wide and readings.own_layout:
@@ -132,7 +138,8 @@ class _Judge:
         unrelated = ["other"]
         if not said.has(*words.FLOW, *words.PART):
             unrelated += ["price", "cents", "weather"]
-        if said.has(*unrelated):
+        is_power = channel.unit in words.WATTS or said.has("power")
+        if said.has(*unrelated) and (said.known or not is_power):  # `Water Lane 4 [kW]` is a home.
             return f"measures something else ({said.of(*unrelated)})"
         if said.has("extreme") and (self.described or said.has(*DESCRIBING)):
             return "is a highest or lowest value"
@@ -157,8 +164,8 @@ class _Judge:
 
     def _by_cells(self, channel: Channel, said: Meaning) -> str | None:
         readings = self.readings
-        a_home = self.among_homes or not self.described
-        if a_home and (channel.unit or (readings.own_layout and self.among_homes)):
+        a_home = self.among_homes or channel.group not in self.described
+        if a_home and self.wide and (channel.unit or (readings.own_layout and self.among_homes)):
             first = readings.sheet.columns[channel.column].iloc[readings.stamps.rows[0]]
             if not (isinstance(first, str) or abs(first) >= _NO_READING_FROM):
                 return None

@@ -255,6 +255,8 @@ def _joined(header: Header, below: Record, column: int) -> Header:
             names.append(f"{upper} [{lower.strip('[]()')}]" if words.plain(lower) else upper)
         elif re.search("(?i)/ ?[km]wh", lower):  # The unit of a price.
             names.append(f"{upper} {lower}")
+        elif upper and words.meaning(lower).has(*words.FLOW):
+            names.append(f"{upper} {lower}")
         elif words.plain(lower) and not all(header.names):
             names.append(lower)
             above.append(Record([upper], header.line))

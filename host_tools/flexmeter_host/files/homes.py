@@ -14,9 +14,9 @@ from flexmeter_host.files.channels import Channel, Readings
 from flexmeter_host.files.evidence import (
     DESCRIBING,
     GRID_FLOWS,
-    full_meaning,
     is_described,
     is_fed_in,
+    meanings_of,
 )
 from flexmeter_host.files.layout import identity_kind
 from flexmeter_host.files.table import listed
@@ -88,7 +88,8 @@ def unsettled(readings: Readings, registers: list[Register], why: str) -> InputE
 
 def _registers(readings: Readings, channels: list[Channel]) -> list[Register]:
     exports = readings.named(readings.source.options.export_columns, "--export-column")
-    meanings = {channel: full_meaning(readings, channel) for channel in channels}
+    every = meanings_of(readings)
+    meanings = {channel: every[channel] for channel in channels}
     all_known = all(said.only(*DESCRIBING) or not said.terms for said in meanings.values())
     names = sum(not said.known for said in meanings.values())
     all_described = all_known and all(map(is_described, meanings.values()))

@@ -66,7 +66,11 @@ def own_temperatures(readings: Readings, load: Table) -> list[Channel]:
     channels = [c for c in named_temperatures(readings) if not readings.is_empty(c)]
     homes = [channel.home for channel in channels]
     one_each = len({*homes}) == len(homes) and {*homes} <= {*load.names}
-    return channels if len(channels) == 1 or one_each else []
+    # A plain `temperature` for each home is as likely to be its room's.
+    outdoor = readings.source.options.temperature_columns or all(
+        c.said.has("outdoor") for c in channels
+    )
+    return channels if len(channels) == 1 or (one_each and outdoor) else []
 
 
 def matched(outdoor: Table, load: Table, source: Source) -> Table:

@@ -75,6 +75,9 @@ class _Sorter:
         unit = self.take([*filter(self._is_unit, self.free)][:1], "the unit of each value")
         registers = self.take([*filter(self._is_register, self.free)], "says what each value is")
         home = self.take(self._homes()[:1], "names the home or series of each row")
+        for column in [n for n in registers if home and self._describes_homes(n, home[0])]:
+            registers.remove(column)
+            self.take([column], "left out: describes the home, not its values")
         for column in self._telling([*home, *registers]):
             # Rows that share a stamp are different homes, unless something else names those.
             if home or registers or self.said[column].has("register", *words.PART):
@@ -156,6 +159,17 @@ class _Sorter:
 
         is_remark = header.has("never") or (header.has("tariff") and column not in self.text)
         return column in self.text and not is_remark and self.sheet.labels(column).mostly(describes)
+
+    def _describes_homes(self, column: int, home: int) -> bool:
+        """A home that heats with gas still has load, but a metering point for gas has none."""
+        labels, homes = self.sheet.labels(column), self.sheet.labels(home)
+        said = [words.meaning(self.portal.translated(text)) for text in labels.texts[:50]]
+        if self.kind == "prices" or any(s.has("import", "export", "consumption") for s in said):
+            return False
+        one_each = len(np.unique(homes.codes * len(labels.texts) + labels.codes)) == len(
+            homes.texts
+        )
+        return one_each and (self.said[home].has("home") or not self.said[column].has("register"))
 
     def _is_key(self, column: int, long: bool) -> bool:
         name, said = self.names[column], self.said[column]

@@ -11,7 +11,7 @@ from flexmeter_host.files.options import Source
 MAX_NEM12_VALUES = 500_000
 MAX_XML_READINGS = 250_000
 
-_HEADER = ("home", "register", "start", "end", "value", "unit", "status")
+_HEADER = ("metering point", "register", "start", "end", "value", "unit", "status")
 _NEM12_FLOWS = {"E": "import", "B": "export"}
 _ESPI_FLOWS = {"1": "import", "19": "export", "4": "net"}
 _ESPI_UNITS = {"72": "Wh", "38": "W"}
@@ -84,9 +84,7 @@ def _green_button(data: bytes, source: Source) -> _Rows:
     # Each reading has two tags of that name, and seldom over twenty in all.
     tags = data.count(b"IntervalReading")
     if tags > 2 * MAX_XML_READINGS or data.count(b"<") > min(10 * tags + 200_000, 4_000_000):
-        raise source.error(
-            f"has more XML than the limit of {MAX_XML_READINGS:,} readings; split it"
-        )
+        raise source.error(f"passes the limit of {MAX_XML_READINGS:,} readings of XML; split it")
     kinds: dict[str, dict[str, str]] = {}
     related: dict[str, list[str]] = {}
     blocks: list[tuple[str, str, list[dict[str, str]]]] = []

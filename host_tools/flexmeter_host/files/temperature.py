@@ -46,7 +46,8 @@ def _is_one_place(readings: Readings, channels: list[Channel]) -> bool:
         return quantities or len({c.column for c in channels}) > 1
     others = any(c not in channels and c.said.has(*_UNRELATED) for c in readings.channels)
     return not readings.own_layout and (
-        all(c.said.known for c in channels) or (others and not named)
+        all(c.said.known and not c.said.has(*words.IDENTITY) for c in channels)
+        or (others and not named)
     )
 
 

@@ -224,6 +224,16 @@ METERS = {
         "timestamp,a_total_act_energy,a_total_act_ret_energy,b_total_act_energy,a_fund_act_energy",
         "{unix},{a},0,{a},{other}",
     ),
+    "an empty column beside registers in rows": (
+        *(15, "net", {}),
+        "Van;EAN-code;Meter;Metertype;Register;Volume;Eenheid;Validatiestatus;Omschrijving",
+        S + ';="54144";1SAG;Digitale meter;Afname Dag;{taken};kWh;Uitgelezen;',
+        S + ';="54144";1SAG;Digitale meter;Injectie Dag;{fed};kWh;Uitgelezen;',
+    ),
+    "feed-in by a second row of the header": (
+        *(15, "-kwh", {}),
+        *("Datum;AT0051\n;Einspeisung\n;kWh", E + ";{kwh}"),
+    ),
     "a column of offsets": (60, "kwh", {}, "Start,utc_offset,kWh", "{u:%Y-%m-%d %H:%M},0,{kwh}"),
     "names over groups of columns": (
         *(60, "net", {}),
@@ -327,11 +337,28 @@ def test_what_the_evidence_leaves_open_is_asked_and_the_flag_works(read, name):
         ("start,Gas Street 4,Dr Novak", {}, ["Gas Street 4", "Dr Novak"]),
         ("start,Blind,Hora", {}, ["Blind", "Hora"]),
         ("start,solar,active", {}, ["solar", "active"]),
+        ("time,heat pump [kWh],water heater [kWh]", {}, ["heat pump", "water heater"]),
+        ("time,Water Lane 4 [kW],Mill [kW]", {}, ["Water Lane 4", "Mill"]),
         ("time,T1 kW,T2 kW", {"layout": "homes"}, ["T1", "T2"]),
     ],
 )
 def test_homes_stay_homes(read, header, flags, names):
     assert read.load(Days().text(header, ISO + ",{kw},{other}"), **flags).names == names
+
+
+@pytest.mark.parametrize(
+    ("header", "one", "two"),
+    [
+        ("home,type", "a,solar", "b,gas"),
+        ("customer,heating", "a,gas", "b,electric"),
+        ("name", "Solar house", "Grid"),
+        ("who", "high", "low"),
+        ("entity_id", "sensor.grid_power", "sensor.heat_pump_power"),
+    ],
+)
+def test_homes_in_rows_stay_homes(read, header, one, two):
+    text = Days().text(f"{header},start,kW", f"{one},{ISO},{{kw}}", f"{two},{ISO},{{other}}")
+    assert read.load(text).names == [one.split(",")[0], two.split(",")[0]]
 
 
 def test_each_home_of_a_table_has_its_own_registers(read):
