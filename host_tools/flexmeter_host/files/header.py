@@ -18,6 +18,7 @@ from flexmeter_host.files.table import listed
 SAMPLE_ROWS = 200
 MAX_COLUMNS = 50_000
 _SAMPLE_CELLS = 8_000
+_PER_ENERGY = re.compile("(?i)/ ?[km]wh")
 _LONGEST_LINE = 8 << 20
 
 
@@ -253,9 +254,7 @@ def _joined(header: Header, below: Record, column: int) -> Header:
             names.append(upper)
         elif words.unit_named(lower) or index == column:
             names.append(f"{upper} [{lower.strip('[]()')}]" if words.plain(lower) else upper)
-        elif re.search("(?i)/ ?[km]wh", lower):  # The unit of a price.
-            names.append(f"{upper} {lower}")
-        elif upper and words.meaning(lower).has(*words.FLOW):
+        elif upper and (_PER_ENERGY.search(lower) or words.meaning(lower).has(*words.FLOW)):
             names.append(f"{upper} {lower}")
         elif words.plain(lower) and not all(header.names):
             names.append(lower)

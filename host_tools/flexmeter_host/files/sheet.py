@@ -53,6 +53,7 @@ class Sheet:
     fates: dict[int, str] = field(default_factory=dict)
     """What became of each column that holds no values, and why."""
     _labels: dict[int, Labels] = field(default_factory=dict)
+    _every_row: Ints | None = None
     _rough: dict[int, Floats] = field(default_factory=dict)
 
     def labels(self, column: int) -> Labels:
@@ -129,7 +130,14 @@ class Sheet:
         small = unit in ("kW", "MW", *words.DEGREES)  # These stay below a thousand.
         cells = self.columns[column]
         if self.is_numeric(column):
-            return np.asarray(cells.to_numpy().take(rows), np.float64)
+            if (
+                rows is not self._every_row
+                and len(rows) == len(cells)
+                and (np.diff(rows) == 1).all()
+            ):
+                self._every_row = rows  # A wide table asks for the same rows of each column.
+            picked = cells.to_numpy() if rows is self._every_row else cells.to_numpy().take(rows)
+            return np.array(picked, np.float64)
         codes, distinct = pd.factorize(cells.to_numpy(object)[rows], use_na_sentinel=False)
         values, unread = np.full(len(distinct), np.nan), []
         for code, cell in enumerate(distinct):
