@@ -16,7 +16,7 @@ from flexmeter_host.output.writers import ENERGIES, ResultRow
 from flexmeter_host.parallel import Progress, run_locally
 
 # Fewer home-events than this are done before other processes have started.
-_WORTH_PROCESSES = 200
+_WORTH_PROCESSES, _WORTH_PROCESSES_ON_TWIN = 200, 1000
 
 
 def assess_homes(
@@ -39,7 +39,8 @@ def assess_homes(
     assessor = Assessor(load.start_s, load.slots, calendar, inputs.events, settings)
     homes = load.names if homes is None else homes
     events = inputs.events if events is None else events
-    if len(homes) == 1 or len(homes) * len(events) < _WORTH_PROCESSES:
+    worth = _WORTH_PROCESSES_ON_TWIN if assessor.uses_twin else _WORTH_PROCESSES
+    if len(homes) == 1 or len(homes) * len(events) < worth:
         jobs = jobs or 1
     work = partial(_assess_home, assessor, events)
     series = ((name, load.column(name), inputs.temperature_of(name)) for name in homes)

@@ -17,7 +17,7 @@ from flexmeter.settings import Settings
 from flexmeter.units import DAY_S, DAY_SLOTS, SLOT_S
 from flexmeter_host.arrays import Floats
 from flexmeter_host.engine.grid import Grid
-from flexmeter_host.engine.homes import history_of, remembering
+from flexmeter_host.engine.homes import ArrayHistory, remembering
 from flexmeter_host.engine.methods import traits_of
 from flexmeter_host.engine.thermal_twin import Fit, ThermalTwin
 from flexmeter_host.engine.twin import Twin
@@ -26,7 +26,7 @@ from flexmeter_host.engine.twin import Twin
 class Assessor:
     """For homes that share their events, and whose series have up to `slots` from `start_s`.
 
-    Only `thermal` is answered by its twin. The other methods are about as quick in lib, and there
+    Only `thermal` is answered by its twin. The others learn nothing day by day, and in lib
     they give a gateway's figure to the last digit.
     """
 
@@ -38,7 +38,7 @@ class Assessor:
         events: Sequence[Event],
         settings: Settings,
     ) -> None:
-        make_method(settings)  # refuses a wrong method before any process starts
+        self.uses_twin = traits_of(make_method(settings)).twin is ThermalTwin
         self._given = start_s, slots, calendar, events, settings
         self._start_s, self._settings = start_s, settings
         self._calendar, self._spans = remembering(calendar, events)
@@ -48,13 +48,12 @@ class Assessor:
 
     def prepare(self, load_w: Floats, outdoor_c: Floats | None) -> tuple[Home, Method]:
         """The first two arguments of `assess`, from series in W and °C."""
-        home = Home(history_of(self._start_s, load_w, outdoor_c), self._calendar, self._spans)
+        home = Home(ArrayHistory(self._start_s, load_w, outdoor_c), self._calendar, self._spans)
         keep_days(home)
-        method = make_method(self._settings)
-        if traits_of(method).twin is ThermalTwin:
-            twin = Twin(self.grid, self._padded(load_w), self._padded(outdoor_c))
-            method = _TwinnedThermal(self._settings, self.grid, twin.thermal(self._settings))
-        return home, method
+        if not self.uses_twin:
+            return home, make_method(self._settings)
+        twin = Twin(self.grid, self._padded(load_w), self._padded(outdoor_c))
+        return home, _TwinnedThermal(self._settings, self.grid, twin.thermal(self._settings))
 
     @cached_property
     def grid(self) -> Grid:

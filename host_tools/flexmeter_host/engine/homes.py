@@ -9,8 +9,38 @@ import numpy as np
 from flexmeter.calendar import Calendar
 from flexmeter.days import keep_days
 from flexmeter.events import Event, Spans
-from flexmeter.home import Home, ListHistory
-from flexmeter_host.arrays import Floats, whole
+from flexmeter.home import History, Home
+from flexmeter.units import SLOT_S
+from flexmeter_host.arrays import Floats, Ints, whole
+
+_MISSING = -(2**62)
+
+
+class ArrayHistory(History):
+    """Series in W and °C, rounded as a gateway stores them. Only what is read becomes a list."""
+
+    def __init__(self, start_s: int, load_w: Floats, outdoor_c: Floats | None) -> None:
+        outdoor_cc = np.empty(0) if outdoor_c is None else outdoor_c * 100
+        self._start_s = start_s
+        self._power_w, self._outdoor_cc = (
+            np.fmax(whole(each), _MISSING).astype(np.int64) for each in (load_w, outdoor_cc)
+        )
+
+    def power_w(self, start_s: int, count: int) -> list[int | None]:
+        return self._read(self._power_w, start_s, count)
+
+    def outdoor_cc(self, start_s: int, count: int) -> list[int | None]:
+        return self._read(self._outdoor_cc, start_s, count)
+
+    def _read(self, values: Ints, start_s: int, count: int) -> list[int | None]:
+        first = (start_s - self._start_s) // SLOT_S
+        if first < 0:
+            absent = min(count, -first)
+            return [None] * absent + self._read(values, self._start_s, count - absent)
+        found: list[int | None] = values[first : first + count].tolist()
+        if _MISSING in found:
+            found = [None if value == _MISSING else value for value in found]
+        return found if len(found) == count else found + [None] * (count - len(found))
 
 
 def make_home(
@@ -21,14 +51,9 @@ def make_home(
     events: Iterable[Event],
 ) -> Home:
     """Both series have one value for each slot from `start_s`, and NaN where it is missing."""
-    home = Home(history_of(start_s, load_w, outdoor_c), *remembering(calendar, events))
+    home = Home(ArrayHistory(start_s, load_w, outdoor_c), *remembering(calendar, events))
     keep_days(home)
     return home
-
-
-def history_of(start_s: int, load_w: Floats, outdoor_c: Floats | None) -> ListHistory:
-    outdoor_cc = [] if outdoor_c is None else _stored(outdoor_c * 100)
-    return ListHistory(start_s, _stored(load_w), outdoor_cc)
 
 
 def remembering(calendar: Calendar, events: Iterable[Event]) -> tuple[Calendar, Spans]:
@@ -40,11 +65,3 @@ def remembering(calendar: Calendar, events: Iterable[Event]) -> tuple[Calendar, 
         for name in names.split():
             setattr(owner, name, cache(getattr(owner, name)))
     return calendar, spans
-
-
-def _stored(values: Floats) -> list[int | None]:
-    missing = np.isnan(values)
-    stored: list[int | None] = whole(np.where(missing, 0, values)).astype(np.int64).tolist()
-    for index in np.flatnonzero(missing).tolist():
-        stored[index] = None
-    return stored

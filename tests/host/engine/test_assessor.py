@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from flexmeter.assess import assess
 from flexmeter.baselines import make_method, thermal
 from flexmeter.events import Event
+from flexmeter.home import ListHistory
 from flexmeter.settings import ADJUSTMENTS, Settings
 from flexmeter_host.calendars import make_calendar
 from flexmeter_host.engine.assessor import Assessor
-from flexmeter_host.engine.homes import make_home
+from flexmeter_host.engine.homes import ArrayHistory, make_home
 from flexmeter_host.output.writers import ENERGIES
 from support.cli import flexmeter
 from support.random_homes import random_home, write_homes
@@ -96,3 +97,12 @@ def test_the_commands_do_not_learn_day_by_day(command, tmp_path, monkeypatch):
     given = write_homes(tmp_path, {"a": load_w}, outdoor_cc / 100, event)
     done = flexmeter(*command.split(), *given, "--method", "thermal")
     assert ",ok," in done.stdout and ",," not in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("count", [0, 1, 3, 9])
+@pytest.mark.parametrize("first", [-12, -2, 0, 3, 7])
+def test_arrays_read_as_a_gateways_history_does(first, count):
+    ours = ArrayHistory(900, np.array([0.5, np.nan, -1.5, 7]), np.array([-2.504, np.nan]))
+    theirs, when = ListHistory(900, [1, None, -1, 7], [-250]), (900 * (1 + first), count)
+    assert ours.power_w(*when) == theirs.power_w(*when)
+    assert ours.outdoor_cc(*when) == theirs.outdoor_cc(*when)
