@@ -60,7 +60,7 @@ class Gateway:
         self.health = Health(
             config, port, disk, sampler, intervals, book, outbox, control, uplink, self.faults
         )
-        self._reporter = Reporter(
+        self.reporter = Reporter(
             config, port.clock, sampler, intervals, book, outbox, control, uplink
         )
         self._journal = Journal(sampler, control, self._log)
@@ -183,7 +183,7 @@ class Gateway:
 
     def _report(self) -> None:
         if self.sampler.is_up_to_date:
-            self._has_more |= self._reporter.step(self.stored_until_s())
+            self._has_more |= self.reporter.step(self.stored_until_s())
             self.uplink.share_intervals(self.stored_until_s())
 
     def _guard(self, name: str, task: "Callable[[], None]") -> None:

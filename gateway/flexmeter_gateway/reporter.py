@@ -63,6 +63,10 @@ class Reporter:
         self._home: Home | None = None
         self._assessments: dict[tuple[str, int], list[Assessment]] = {}  # by event and revision
 
+    @property
+    def is_calculating(self) -> bool:
+        return self._work is not None
+
     def step(self, until_s: int) -> bool:
         """Takes a turn, and says whether it wants another.
 

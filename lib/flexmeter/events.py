@@ -82,7 +82,9 @@ class Spans:
     def agrees_with(self, other: "Spans", until_s: int) -> bool:
         """Whether both have the same event time before `until_s`."""
         last = until_s // SLOT_S - 1
-        return self._edges[: self._edges_up_to(last)] == other._edges[: other._edges_up_to(last)]
+        count = self._edges_up_to(last)
+        is_same = (self._edges[index] == other._edges[index] for index in range(count))
+        return count == other._edges_up_to(last) and all(is_same)
 
     def _edges_up_to(self, slot: int) -> int:
         low, high = 0, len(self._edges)

@@ -9,7 +9,7 @@ from chip.emulator.pico import Figures
 from chip.home import HOME, coming_workday_s
 from faults import winter
 from flexmeter.events import Event
-from flexmeter_gateway.ports.board import TLS_BYTES
+from flexmeter_host.field.provisioning.memory import TLS_BYTES
 from support.boards import bundle_file
 
 POLL_S = 5
@@ -39,7 +39,7 @@ class Run:
 
     def event_after_a_night(self):
         """It has run since the day before. Only the night's sleeps are skipped."""
-        event = self._begin_event("warm", hour=6)
+        event = self._begin_event("warm", hours_on=3)
         self.pico.run_for(event.end - self.pico.time_s)
         self._note("report_s", self.home.await_outbox(event, 300) - event.end)
         self._note("poll_gap_s", self.home.longest_poll_gap_s())
@@ -47,7 +47,7 @@ class Run:
 
     def event_with_a_cold_start(self):
         """The power fails as the event ends, so nothing is left of the early work."""
-        event = self._begin_event("cold", hour=12)
+        event = self._begin_event("cold", hours_on=2)
         self.home.pass_time(event.end, 60)
         self.pico.power_on()
         self._starting()
@@ -56,12 +56,13 @@ class Run:
         return self._note_figures(self.home.await_report(event, "provisional"))
 
     def update_during_an_event(self):
-        """The pieces come while the event's early work is under way."""
-        event = self._begin_event("updated", hour=18)
+        """The pieces come while the event's early work is under way. After the restart that work
+        is done again, beside a TLS handshake."""
+        event = self._begin_event("updated", hours_on=2)
         self.pico.run_for(event.start - self.pico.time_s)
         bundle = bundle_file(self.home.folder, "0.1.1")
         flags = ("--pilot", self.home.folder, "--bundle", bundle, "--now")
-        return self._note_figures(self.home.flexmeter("update", HOME, *flags))
+        return self._note_figures(self.home.flexmeter("update", "bundle", HOME, *flags))
 
     def _write_winter(self, disk):
         until_s = self.day_s - 900
@@ -76,8 +77,8 @@ class Run:
         self._note("first_poll_s", polled_s[0] - powered_s)
         self.home.await_line("broker: connected", 120)
 
-    def _begin_event(self, name, hour):
-        start_s = self.day_s + hour * 3600
+    def _begin_event(self, name, hours_on):
+        start_s = (int(self.pico.time_s) // 3600 + hours_on) * 3600
         event = Event(name, start_s, start_s + 1800, "decrease")
         self.home.announce(event)
         self.home.pass_time(start_s - 60, 300)

@@ -41,6 +41,10 @@ def test_no_fault_of_the_network_holds_up_polling_or_trips_the_watchdog(home):
     pico, radio = home.pico, home.pico.radio
     done = home.provision(home.configure(), "--bundle", bundle_file(home.folder))
     assert "pump: ok" in done.stdout and "not connected" not in done.stdout
+    home.start_aggregator()
+    flags = ("--watch-s", 0, "--record", home.folder / "record.json")
+    done = home.flexmeter("doctor", "--port", pico.port, *flags)
+    assert done.returncode == 0 and "h1 passed" in done.stdout, done.stdout + done.stderr
 
     radio.time_server_answers = False
     restart(home)

@@ -23,7 +23,7 @@ def test_an_update_fits_beside_an_event_and_a_bad_one_is_rolled_back(home):
     files["flexmeter_gateway/loop.mpy"] = compile_module("raise ValueError('bad')", "bad.mpy")
     (home.folder / "bad.bundle").write_bytes(pack_bundle(files, "0.1.2").data)
     flags = ("--pilot", home.folder, "--bundle", home.folder / "bad.bundle", "--now")
-    done = home.flexmeter("update", HOME, *flags)
+    done = home.flexmeter("update", "bundle", HOME, *flags)
     assert f"{HOME},rolled_back" in done.stdout and "ValueError: bad" in done.stdout, done.stderr
 
     good = name_of("bundle", read_bundle(home.folder / "0.1.1.bundle").data)

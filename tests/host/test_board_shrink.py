@@ -168,6 +168,12 @@ REFUSED = {
         "b.g(), a.f()",
         "from outside",
     ),
+    "an import replaced through its module": (
+        "import os\ndef f(): return os",
+        "from flexmeter import a\ndef g():\n a.os = 4",
+        "b.g(), a.f()",
+        "from outside",
+    ),
     "a function replaced by its text": (
         "def f(): return 1\ndef g(): return f()",
         "",

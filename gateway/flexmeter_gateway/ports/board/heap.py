@@ -15,6 +15,7 @@ gc: "Any" = __import__("gc")  # MicroPython's, with a threshold
 _STARTING_BYTES = 24576
 _LEAST_BYTES, _MOST_BYTES = 4096, 49152
 _KEPT_FREE_BYTES = 32768  # for what a report's calculation holds, and then the largest message
+_BLOCK_BYTES = 16
 
 
 def read_config(path: str) -> "Json":
@@ -41,6 +42,18 @@ def pace_collections() -> None:
     """
     gc.collect()
     gc.threshold(min(max(_LEAST_BYTES, gc.mem_free() - _KEPT_FREE_BYTES), _MOST_BYTES))
+
+
+def cover_small_gaps() -> None:
+    """Fills them with garbage. Until the next collection, no allocation has to search past them."""
+    gc.collect()
+    last = in_a_row = 0
+    for _ in range(2048):
+        address = id(object())
+        in_a_row = in_a_row + 1 if address - last == _BLOCK_BYTES else 0
+        last = address
+        if in_a_row == 64:
+            break
 
 
 def forget(name: str) -> None:

@@ -7,7 +7,7 @@ gets a new client on a `MqttSocket`.
 from umqtt import simple
 
 from flexmeter.messages import down_topic, encode, up_topic
-from flexmeter_gateway.ports.board import TLS_BYTES
+from flexmeter_gateway.ports.board.heap import cover_small_gaps
 from flexmeter_gateway.ports.board.mqtt_socket import MqttSocket, time
 from flexmeter_gateway.ports.board.sockets import Sockets
 from flexmeter_gateway.wording import in_words
@@ -26,6 +26,8 @@ _MAX_RETRY_MS = 60000
 _MAX_UNSENT_BYTES = 2048
 _ETIMEDOUT = 110
 _PUBLISH = 3
+# For each, a size with room to spare, and then the one that has just been freed on a Pico W.
+_TLS_BUFFERS = ((17408, 16736), (4608, 4448))
 
 
 class UmqttLink:
@@ -52,7 +54,7 @@ class UmqttLink:
         self._retry_ms = 0
         self._since = time.ticks_ms()  # the last failure, attempt or ping
         self._reads_at_ping = -1
-        self._room: bytearray | None = None
+        self._room: list[bytearray] = []
         self._keep_room()
 
     def service(self) -> int:
@@ -88,10 +90,13 @@ class UmqttLink:
         return int(time.ticks_diff(time.ticks_ms(), self._since))
 
     def _go_on_connecting(self) -> None:
-        # TLS frees what it takes, so collections would only add a second to its handshake.
+        # A TLS handshake makes thousands of allocations in one call. Collecting and searching for
+        # gaps would treble its time, and it frees what it takes.
         threshold = gc.threshold()
         gc.threshold(-1)
         try:
+            if self._socket and self._mqtt["ca"]:
+                cover_small_gaps()
             is_connected = next(self._connecting)
         finally:
             gc.threshold(threshold)
@@ -115,7 +120,7 @@ class UmqttLink:
         while not poller.poll(0):
             yield False
         if self._room:
-            self._room = None
+            self._room = []
             gc.collect()
         line.secure()
         password = mqtt["password"] and mqtt["password"].encode()
@@ -189,9 +194,11 @@ class UmqttLink:
             self._keep_room()
 
     def _keep_room(self) -> None:
-        """TLS needs 17 KB in one piece. Left free between connections, that would be split up."""
-        try:
-            if self._mqtt["ca"]:
-                self._room = bytearray(TLS_BYTES - 2048)
-        except MemoryError:
-            pass
+        """TLS needs two wide gaps. Left free between connections, they would be split up."""
+        for sizes in _TLS_BUFFERS if self._mqtt["ca"] else ():
+            for size in sizes:
+                try:
+                    self._room.append(bytearray(size))
+                    break
+                except MemoryError:
+                    pass

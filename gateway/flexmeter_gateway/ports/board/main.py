@@ -16,10 +16,15 @@ if TYPE_CHECKING:
 
 DATA_DIR = "/data"
 _START_S = 120
+_WITHOUT_A_PIECE_BYTES = 1024
+_SELDOM_USED = "flexmeter_gateway.held"  # needed only until the time is known
 
 
 def start(config_path: str, data_dir: str = DATA_DIR) -> "Gateway":
     """A gateway that is ready to `run`, with the watchdog armed."""
+    # Each import of these would otherwise search the flash first, which takes time and stack.
+    for name in ("binascii", "json", "machine", "os", "re", "select", "socket", "struct", "time"):
+        sys.modules[name] = __import__(name)
     config = read_config(config_path)
 
     from flexmeter_gateway.loop import Gateway
@@ -30,6 +35,8 @@ def start(config_path: str, data_dir: str = DATA_DIR) -> "Gateway":
     disk = Disk(data_dir)
     claim(disk, config["home"])
     gateway = Gateway(config, BoardPort(config), disk)
+    for device in config["devices"]:
+        del device["profile"]["registers"]  # the devices have made their own of them
     pace_collections()
     return gateway
 
@@ -43,6 +50,8 @@ def run(bundle: str, config: str, record: str) -> None:
     console.register(sys.stdin, select.POLLIN)
 
     def on_update(payload: bytes) -> None:
+        if gateway.reporter.is_calculating and len(payload) > _WITHOUT_A_PIECE_BYTES:
+            return  # the heap has no room for both, and the sender repeats
         name = "flexmeter_gateway.updates"
         try:
             __import__(name + ".receiver").updates.receiver.receive(gateway, ".", running, payload)
@@ -54,6 +63,8 @@ def run(bundle: str, config: str, record: str) -> None:
     def attend() -> None:
         if running["record"] == "trying" and gateway.uptime_s() > TRIAL_S:
             gateway.stopping = True
+        if _SELDOM_USED in sys.modules:
+            forget(_SELDOM_USED)
         typed = b""
         while len(typed) < 64 and console.poll(0) and (key := sys.stdin.buffer.read(1)):
             typed += key

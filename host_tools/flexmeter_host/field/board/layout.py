@@ -19,9 +19,14 @@ HOSTS = {
 
 # Loaded for each call. One that leaves a lambda behind would stay, and is not worth listing.
 PAGED = {
+    "flexmeter.adjust": "adjustment_from_sums measuring_adjustment",
+    "flexmeter.assess": "Assessment._assessing",
     "flexmeter.baselines": "make_method",
+    "flexmeter.baselines.xofy": "XofY._choosing",
     "flexmeter.calendar": "Holidays.__init__ Holidays._add",
     "flexmeter.messages": "decode decode_down",
+    "flexmeter.ranges": "range_from _finding_starts",
+    "flexmeter.rebound": "find_rebound",
     "flexmeter.report": "settlement_fields total_fields",
     "flexmeter.settings": "Settings.__init__ Settings.beside",
     "flexmeter.zone": "RuleZone.__init__ RuleZone._parse",
@@ -35,6 +40,7 @@ PAGED = {
     "flexmeter_gateway.control.pump": "Pump.__init__ Pump.plan Pump._words",
     "flexmeter_gateway.control.record": "load_record",
     "flexmeter_gateway.devices": "open_devices open_bus",
+    "flexmeter_gateway.devices.counters": "CounterCheck.__init__",
     "flexmeter_gateway.devices.device": "ModbusDevice.__init__ merge",
     "flexmeter_gateway.health": "Health.__init__ Health.message Health._coverage_pct",
     "flexmeter_gateway.hello": "Hello.__init__ Hello.message Hello.on_time",
@@ -45,22 +51,25 @@ PAGED = {
     "flexmeter_gateway.ports.board.heap": "read_config pace_collections",
     "flexmeter_gateway.ports.board.link": "UmqttLink.__init__ UmqttLink._connect",
     "flexmeter_gateway.ports.board.main": "start _reset_cause _print_health",
-    "flexmeter_gateway.ports.board.mqtt_socket": "MqttSocket.__init__ MqttSocket.open",
+    "flexmeter_gateway.ports.board.mqtt_socket": "MqttSocket.__init__ MqttSocket.open MqttSocket.secure",
     "flexmeter_gateway.ports.board.port": "BoardPort.__init__",
     "flexmeter_gateway.recorder": "Recorder.__init__",
-    "flexmeter_gateway.reporter": "Reporter.__init__ Reporter._quality Reporter._may_be_skipped",
+    "flexmeter_gateway.reporter": "Reporter.__init__ Reporter._store Reporter._quality Reporter._may_be_skipped",
     "flexmeter_gateway.sampler": "Sampler.__init__",
     "flexmeter_gateway.store.changes": "ChangeLog.records ChangeLog._unpack",
     "flexmeter_gateway.store.events": (
-        "EventBook.__init__ EventBook.apply EventBook._save EventBook._past_rev EventBook.finish"
+        "EventBook.__init__ EventBook.apply EventBook._save EventBook._past_rev EventBook.finish "
+        "EventBook.reading_spans"
     ),
     "flexmeter_gateway.store.gaps": "add_gaps observed_pct",
     "flexmeter_gateway.store.intervals": (
-        "IntervalStore.__init__ IntervalStore.discard_after IntervalStore._start_of"
+        "IntervalStore.__init__ IntervalStore.put IntervalStore._prune "
+        "IntervalStore.extents IntervalStore.discard_after IntervalStore._start_of"
     ),
     "flexmeter_gateway.store.outbox": "Outbox.__init__ Outbox.acknowledge Outbox.rotate",
     "flexmeter_gateway.store.owner": "claim",
     "flexmeter_gateway.timekeeper": "Timekeeper.__init__ Timekeeper.hear",
+    "flexmeter_gateway.updates.receiver": "_Update._on_trial _Update._switch",
     "flexmeter_gateway.uplink": (
         "Uplink.__init__ Uplink._on_event Uplink._on_want Uplink._send_settings "
         "Uplink._send_intervals Uplink._on_ack Uplink.send_receipt"

@@ -14,6 +14,7 @@ from flexmeter_host.field.board.syntax import (
     bindings,
     bound,
     foreign_attributes,
+    is_ours,
     nodes,
     refuse,
 )
@@ -30,7 +31,7 @@ _PURE = {"bytearray", "bytes", "dict", "frozenset", "getattr", "len", "list", "m
 _PURE |= {"object", "range", "set", "sorted", "sum", "tuple", "day_number"}
 
 
-def check_program(trees: Trees, by_name: Collection[str]) -> None:
+def check_program(trees: Trees, by_name: Collection[str], paged: Collection[str]) -> None:
     """The functions in `by_name` are trusted to build only names that are never shortened."""
     classes = {node.name for node in nodes(ast.ClassDef, *trees.values())} | set(dir(builtins))
     defined = {
@@ -40,11 +41,12 @@ def check_program(trees: Trees, by_name: Collection[str]) -> None:
         if not isinstance(node, ast.Import | ast.ImportFrom)
         for name in bound(node)
     }
+    moved = {name.split(".")[-1] for name in trees if is_ours(name) or name in paged}
     for module, tree in trees.items():
         trusted = [f for f in nodes(ast.FunctionDef, tree) if f"{module}.{f.name}" in by_name]
         for node, why in (
             *_unseen_names(tree, set(nodes(ast.AST, *trusted))),
-            *_assignments_from_outside(tree, defined),
+            *_assignments_from_outside(tree, defined, moved),
             *_unknown_bases(tree, classes),
             *_work_on_import(tree.body),
             *_unknown_forms(tree),
@@ -78,14 +80,18 @@ def _unseen_names(tree: ast.Module, trusted: set[ast.AST]) -> Faults:
             yield place, f"{name}: start a private name with one underscore"
 
 
-def _assignments_from_outside(tree: ast.Module, defined: set[str]) -> Faults:
+def _assignments_from_outside(tree: ast.Module, defined: set[str], modules: set[str]) -> Faults:
     """The object may be a module, whose own code would not see the new value."""
     stored = [(a, a.attr) for a in foreign_attributes(tree) if not isinstance(a.ctx, ast.Load)]
     for call in nodes(ast.Call, tree):
         if ast.unparse(call.func) in ("setattr", "delattr") and len(call.args) > 1:
             stored.append((call, getattr(call.args[1], "value", "")))
+    imported = {
+        a.asname or a.name for a in nodes(ast.alias, tree) if a.name.split(".")[-1] in modules
+    }
     for node, name in stored:
-        if name in defined:
+        owner = node.args[0] if isinstance(node, ast.Call) else node.value
+        if name in defined or ast.unparse(owner) in imported:
             yield node, f"{name} is a module's own name, and cannot be assigned from outside"
 
 

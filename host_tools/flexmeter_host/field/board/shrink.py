@@ -42,7 +42,7 @@ def rewrite(
     trees = {_module(path): _parse(path, text) for path, text in sources.items()}
     while _drop_unused(trees):
         pass
-    check_program(trees, BY_NAME)
+    check_program(trees, BY_NAME, paged)
     inline_constants(trees, KEPT_NAMES)
     seldom = {module: find_functions(trees[module], names) for module, names in paged.items()}
     share_private_names(trees, KEPT_NAMES)

@@ -4,11 +4,11 @@ import json
 from typing import Any
 
 from flexmeter_gateway.config import check_config
-from flexmeter_gateway.ports.board import TLS_BYTES
 from flexmeter_host.errors import Failure
 from flexmeter_host.field.provisioning.session import Session
 
 PICO_W_BYTES = 205440
+TLS_BYTES = 23552  # what a connection takes of a Pico's heap
 
 # The most that is in use at once, as measured on an RP2040. The chip's tests hold these to it.
 _PROGRAM_BYTES = 122_000

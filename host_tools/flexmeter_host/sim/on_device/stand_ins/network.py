@@ -28,8 +28,10 @@ class WLAN:
         JOINS[:] = JOINS[-15:] + [(ssid, key)]
         _state["joined"] = IN_RANGE[0] and PASSWORD in ([], [key])
 
-    def status(self) -> int:
+    def status(self, what: str = "") -> int:
         """A Pico W's codes: joined, idle, wrong password, and not found."""
+        if what:
+            raise ValueError("unknown status param")
         if self.isconnected():
             return 3
         return 0 if not (JOINS and _state["active"]) else -3 if IN_RANGE[0] else -2

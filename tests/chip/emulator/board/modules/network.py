@@ -22,8 +22,8 @@ class WLAN:
     def connect(self, ssid, key):
         wifi(ssid + "\n" + key)
 
-    def status(self):
-        return wifi()
+    def status(self, what=None):
+        return -60 if what == "rssi" else wifi()
 
     def isconnected(self):
         return wifi() == STAT_GOT_IP
