@@ -51,10 +51,14 @@ PAGED = {
     "flexmeter_gateway.ports.board.heap": "read_config pace_collections",
     "flexmeter_gateway.ports.board.link": "UmqttLink.__init__ UmqttLink._connect",
     "flexmeter_gateway.ports.board.main": "start _reset_cause _print_health",
-    "flexmeter_gateway.ports.board.mqtt_socket": "MqttSocket.__init__ MqttSocket.open MqttSocket.secure",
+    "flexmeter_gateway.ports.board.mqtt_socket": (
+        "MqttSocket.__init__ MqttSocket.open MqttSocket.secure"
+    ),
     "flexmeter_gateway.ports.board.port": "BoardPort.__init__",
     "flexmeter_gateway.recorder": "Recorder.__init__",
-    "flexmeter_gateway.reporter": "Reporter.__init__ Reporter._store Reporter._quality Reporter._may_be_skipped",
+    "flexmeter_gateway.reporter": (
+        "Reporter.__init__ Reporter._store Reporter._quality Reporter._may_be_skipped"
+    ),
     "flexmeter_gateway.sampler": "Sampler.__init__",
     "flexmeter_gateway.store.changes": "ChangeLog.records ChangeLog._unpack",
     "flexmeter_gateway.store.events": (
