@@ -54,7 +54,7 @@ class Rig:
         stored = events.get(self.db, "running")
         start_s, before_s = time.perf_counter(), [*map(flood.cpu_s, self.processes)]
         self.api.patch("/events/running", json={"end": iso_stamp(stored.end_s - 900)})
-        self.homes.wait("event", HOMES)
+        self.first_s = self.homes.wait("event", HOMES) - start_s
         took_s = time.perf_counter() - start_s
         self.cpu_s = [flood.cpu_s(p) - s for p, s in zip(self.processes, before_s, strict=True)]
         assert is_busy(), "the other work ended too soon to count"
@@ -126,5 +126,6 @@ if __name__ == "__main__":
             rig.settle_down()
             times_s.append(measure())
             cpu = "CPU of the server {:.2f} s, of Mosquitto {:.2f} s".format(*rig.cpu_s)
-            print(f"{measure.__name__.replace('_', ' ')}: {times_s[-1]:.2f} s; {cpu}", flush=True)
+            took = f"first home {rig.first_s:.2f} s, last {times_s[-1]:.2f} s"
+            print(f"{measure.__name__.replace('_', ' ')}: {took}; {cpu}", flush=True)
     print(f"cancel {max(times_s):.2f}")

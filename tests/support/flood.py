@@ -98,12 +98,15 @@ class Flood:
             self._socket.sendall(b"".join(packets[first : first + 500]))
 
     def wait(self, kind, count):
-        mark, tail = f"/down/{kind}".encode(), b""
+        """Returns when the first came, by `time.perf_counter`."""
+        mark, tail, first_s = f"/down/{kind}".encode(), b"", None
         while count > 0:
             data = self._socket.recv(1 << 20)
             assert data, "the broker closed the connection"
-            count -= (tail + data).count(mark)
+            if found := (tail + data).count(mark):
+                count, first_s = count - found, first_s or time.perf_counter()
             tail = (tail + data)[1 - len(mark) :]
+        return first_s
 
     def exchange_s(self, packets):
         """The time from the first report to the last acknowledgement."""
