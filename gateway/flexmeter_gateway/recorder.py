@@ -54,7 +54,7 @@ class Recorder:
         self._flushed_s = now_s
         self._settled = CHANNELS.index(config["channel"])
         self._poll_s: int = config["poll_s"]
-        self._prompt_writes = self._logged_w = self._flushed_w = self._polled_s = 0
+        self._prompt_writes = self._logged_w = self._flushed_w = self._polled_s = self._logged_s = 0
         self._gaps: dict[int, int] = {}  # not yet written: from when, until when
         self._observed_s = now_s  # what comes before is observed, or in a gap
         self._is_in_gap = False  # one from `_observed_s` on has been noted
@@ -95,7 +95,9 @@ class Recorder:
         if values[self._settled] is not None:
             reach_s = _REACH_POLLS * self._poll_s
             if self._is_in_gap or time_s - reach_s > self._observed_s:
-                self._gaps[self._observed_s], self._is_in_gap = time_s - reach_s, False
+                # No later slot has held time, and a clock that is ahead must not mark the future.
+                until_s = min(time_s - reach_s, self._logged_s + HOLD_S + SLOT_S)
+                self._gaps[self._observed_s], self._is_in_gap = until_s, False
             self._polled_s = time_s + (polls - 1) * self._poll_s
             self._observed_s = self._polled_s + reach_s
         self._advance(time_s)
@@ -143,7 +145,7 @@ class Recorder:
         if channel == _OUTDOOR:
             self._outdoor_s = time_s
         elif channel == self._settled:
-            self._logged_w = value
+            self._logged_w, self._logged_s = value, time_s
 
     def _advance(self, time_s: int) -> None:
         self._time_s = time_s

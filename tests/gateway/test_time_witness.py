@@ -13,6 +13,7 @@ def follows_its_event(home):
     home.run_until(START + 2 * HOUR)
     report = home.report()
     assert (report["status"], report["control"]["confirmed_s"]) == ("ok", HOUR)
+    assert report["quality"]["observed_pct"] == 100
     assert home.gateway.intervals.extents()[-1][1] <= home.clock.time_s
     assert home.gateway.faults == {"last": None}
 
