@@ -45,4 +45,4 @@ class Hello:
         if message["nonce"] == self._nonce:  # any other is late or repeated, and its time is old
             self._nonce, self._wait_s = None, 0
             self._owes_events &= not self._sent_events
-            self._timekeeper.hear(message["time"], self._asked_s)
+            self._timekeeper.hear(message["time"], self._asked_s, message["sure"])

@@ -21,7 +21,7 @@ _BASE_S = 3600
 _SHORT_OUTAGE_S = 3600
 _MAX_OUTAGE_S = 30 * DAY_S
 # How well a time is borne out by what came before it.
-_UNLIKELY, _POSSIBLE, _LIKELY, _CONFIRMED = 0, 1, 2, 3
+_UNLIKELY, _POSSIBLE, _LIKELY, _BACKED, _CONFIRMED = 0, 1, 2, 3, 4
 
 
 class Timekeeper:
@@ -49,12 +49,14 @@ class Timekeeper:
         self._own_since_s = 0
         self._told_s: int | None = None  # the aggregator's offset is this, or less by the delay
         self._delay_s = self._now_s = 0
+        self._is_sure = False  # other homes' clocks agree with the aggregator's
 
-    def hear(self, time_s: int, asked_s: int) -> None:
+    def hear(self, time_s: int, asked_s: int, is_sure: bool) -> None:
         """Takes the aggregator's answer to a question that was sent at that uptime."""
         self.now_s()  # or a jump of the clock that is not yet seen would void the answer
-        self._told_s = time_s - asked_s
+        self._told_s, self._is_sure = time_s - asked_s, is_sure
         self._delay_s = self._clock.uptime_ms() // 1000 - asked_s
+        self.now_s()  # or the rest of this pass would finish events by a time that is disproved
 
     def now_s(self) -> int | None:
         wall_s = self._clock.wall_s()
@@ -89,7 +91,8 @@ class Timekeeper:
         if told_s is not None:
             if own_s is not None and -MAX_STEP_S <= told_s - own_s <= MAX_STEP_S + self._delay_s:
                 return own_s, True
-            lead = self._support(own_s) - self._support(told_s)
+            # Other homes outweigh the stored history, which a wrong clock may itself have filed.
+            lead = self._support(own_s) - (_BACKED if self._is_sure else self._support(told_s))
             if lead < 0 and self._delay_s <= MAX_STEP_S:
                 return told_s, True
             if lead <= 0:

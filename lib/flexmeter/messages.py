@@ -33,7 +33,7 @@ _DOWN: "dict[str, Fields]" = {
     },
     "ack": {"event": (NAME, REQUIRED), "rev": _REV, "stage": ((PROVISIONAL, FINAL), REQUIRED)},
     "want": {"start": _TIME, "count": (int, REQUIRED, 1, DAY_SLOTS)},
-    "time": {"nonce": (NAME, REQUIRED), "time": _TIME},
+    "time": {"nonce": (NAME, REQUIRED), "time": _TIME, "sure": (bool, False)},
 }
 
 

@@ -24,6 +24,7 @@ FAULTS = {
     "unknown_method": "The report names a method or an adjustment that does not exist.",
     "other_rule": "The report's method, adjustment or channel is not the programme's.",
     "heard_late": "The gateway did not have the event before it began.",
+    "wrong_clock": "The gateway's clock was wrong, so it may have measured another time.",
 }
 RATING_W = {"heat_pump": 30_000, "house": 60_000}
 UNSEEN_W = {"heat_pump": 4000, "house": 5000}
@@ -51,7 +52,13 @@ class Rule:
 
 
 def faults(
-    report: Report, rule: Rule, *, rating_w: int | None, seen_w: int, in_time: bool
+    report: Report,
+    rule: Rule,
+    *,
+    rating_w: int | None,
+    seen_w: int,
+    in_time: bool,
+    wrong_clock: bool = False,
 ) -> str | None:
     """The keys of FAULTS that a report has earned, separated by spaces.
 
@@ -70,6 +77,8 @@ def faults(
         found.append("other_rule")
     if not in_time:
         found.append("heard_late")
+    if wrong_clock:
+        found.append("wrong_clock")
     return " ".join(found) or None
 
 

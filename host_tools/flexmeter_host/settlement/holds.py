@@ -240,6 +240,7 @@ def _faults_now(row: Any, rule: Rule) -> str | None:
         rating_w=row.rating_w,
         seen_w=max(row.seen_w or 0, checks.seen_use_w(report, row.rating_w)),
         in_time="heard_late" not in (row.faults or ""),
+        wrong_clock="wrong_clock" in (row.faults or ""),
     )
 
 

@@ -5,6 +5,7 @@ import sqlalchemy as sa
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.aggregator.checks import RATING_W
 from flexmeter_host.aggregator.database import upsert
+from flexmeter_host.aggregator.ingest import clocks
 from flexmeter_host.aggregator.ingest.work import Arrival, Work
 from flexmeter_host.aggregator.programme import reconcile
 from flexmeter_host.aggregator.programme.homes import note_seen_use
@@ -18,8 +19,9 @@ def answer_hellos(work: Work, arrivals: list[Arrival[Hello]]) -> None:
     """Any home is told the time. Only a known one has its events put right."""
     known = known_homes(work.connection, [arrival.home for arrival in arrivals])
     held = {}
+    backing = {"sure": True} if clocks.is_ours_borne_out(work) else {}
     for home, hello, _, _ in arrivals:
-        work.answers.append(down(home, "time", nonce=hello.nonce, time=work.now_s))
+        work.answers.append(down(home, "time", nonce=hello.nonce, time=work.now_s, **backing))
         if hello.events is not None and home in known:
             held[home] = dict(hello.events)
     if held:

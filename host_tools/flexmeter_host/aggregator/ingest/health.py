@@ -89,18 +89,27 @@ def _has_restarted(earlier: Health, later: Health, between_s: int) -> bool:
 def _setpoints_left(
     old: dict[str, Any], earlier: Health, later: Health, restarted: bool
 ) -> str | None:
-    """Adds the setpoints that the last gateway had changed, and that this one knows nothing of."""
+    """Adds the setpoints that the last gateway had changed, and that this one knows nothing of.
+
+    An empty list keeps the alarm too: this one has control off, so ends no request of the last.
+    """
     left = parse_left(old["setpoints_left"])
+    is_abandoned = old["setpoints_left"] is not None
     can_be_another = restarted or (later.uptime_s is None and not old["online"])
     if can_be_another and old["checked_s"] is None:
         known = later.setpoints("saved") + later.setpoints("put_back")
         unknown = [each for each in earlier.setpoints("saved") if each not in known]
         left += changed_setpoints(earlier, unknown)
+        has_no_control = later.control.get("enabled") is False and not later.control.get("state")
+        if has_no_control and not later.setpoints("put_back"):
+            is_abandoned |= earlier.control.get("state") in (*_REQUESTS, "restoring")
     # Of two for one register the first holds what the household had set.
     first: dict[tuple[str | None, int], ChangedSetpoint] = {}
     for each in left:
         first.setdefault((each.profile, each.address), each)
-    return msgspec.json.encode([*first.values()][:_MAX_LEFT]).decode() if first else None
+    if not (first or is_abandoned):
+        return None
+    return msgspec.json.encode([*first.values()][:_MAX_LEFT]).decode()
 
 
 def _recast(work: Work, homes: list[str]) -> None:

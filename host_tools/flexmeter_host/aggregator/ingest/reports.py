@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from flexmeter.messages import FINAL, PROVISIONAL
 from flexmeter_host.aggregator import checks
 from flexmeter_host.aggregator.database import among, insert_tuples
+from flexmeter_host.aggregator.ingest import clocks
 from flexmeter_host.aggregator.ingest.receipts import note_opt_outs
 from flexmeter_host.aggregator.ingest.work import Arrival, Work
 from flexmeter_host.aggregator.programme import assign, lookup
@@ -60,6 +61,7 @@ class _EventReports:
         self._stored: dict[str, list[_Stored]] = defaultdict(list)
         for row in self._of(_STORED, reports, ids):
             self._stored[row[0]].append(_Stored._make(row[1:]))
+        self._on_wrong_time = clocks.on_wrong_time(work, ids)
         last = run(_LAST).first()
         self._last_seq: int = last.seq if last else 0
         self._arrived_s = max(work.now_s, last.arrived_s if last else 0)
@@ -151,10 +153,8 @@ class _EventReports:
         if (own_w := checks.seen_use_w(report, part.rating_w)) > seen_w:
             seen_w = self._seen_w[report.home] = own_w
         asked_again = report.rev > (part.stands_from or part.rev)
-        first = (
-            next((each for each in rivals if each.status == "ok"), None) if asked_again else None
-        )
-        if first:
+        first = next((each for each in rivals if each.status == "ok"), None) if rivals else None
+        if first and asked_again:
             in_time = "heard_late" not in (first.faults or "")
         else:
             clock_was_ahead = bool(part.timely_rev) and (report.received or 0) > self._arrived_s
@@ -164,8 +164,17 @@ class _EventReports:
                 timely_rev=part.timely_rev,
                 doubt_received=asked_again or clock_was_ahead,
             )
+        # What the clock does after the first report cannot change which time was measured.
+        wrong_clock = (
+            "wrong_clock" in (first.faults or "") if first else report.home in self._on_wrong_time
+        )
         return checks.faults(
-            report, self._rule, rating_w=part.rating_w, seen_w=seen_w, in_time=in_time
+            report,
+            self._rule,
+            rating_w=part.rating_w,
+            seen_w=seen_w,
+            in_time=in_time,
+            wrong_clock=wrong_clock,
         )
 
     def _write(self) -> None:
