@@ -226,12 +226,12 @@ class Readings:
         for group, picks in enumerate(self._groups):
             row = int(self.stamps.rows[picks[0]])
             home = self._homes.at(row) if self._homes else None
-            if home == "":
-                self.source.bad("this row names no home", int(sheet.lines[row]), len(picks))
-                continue
             unit = None if layout.unit is None else sheet.labels(layout.unit).at(row)
             registers = tuple(sheet.labels(column).at(row) for column in layout.registers)
             labels = [words.split_unit(translated(text)) for text in registers]
+            if home == "" and not any(words.meaning(text).has("other") for text, _ in labels):
+                self.source.bad("this row names no home", int(sheet.lines[row]), len(picks))
+                continue
             for column in layout.values:
                 header = sheet.header.names[column]
                 bare, own = words.split_unit(translated(header))

@@ -46,7 +46,9 @@ def meanings_of(readings: Readings) -> dict[Channel, Meaning]:
         return found
     names = {c.home or "" for c in found}
     own = {name: words.meaning(words.split_unit(name.removeprefix("sensor."))[0]) for name in names}
-    measures = (*GRID_FLOWS, "phase", "power", "energy", "never")
+    measures = [*GRID_FLOWS, "phase", "power", "energy"]
+    if not all(words.split_unit(c.header)[1] for c in found):
+        measures.append("never")  # Above a column of watts, `Price` is somebody's name.
     is_series = identity_kind(readings.sheet.header.names[column]) in ("series", None)
     is_series = is_series and any(said.known and said.has(*measures) for said in own.values())
     for channel in found:
@@ -74,13 +76,14 @@ def is_fed_in(readings: Readings, channel: Channel, said: Meaning) -> bool:
     meter = [c for c in readings.channels[:50] if c.home == channel.home]
     if any(c.said.has("export") for c in meter):
         return False
-    made = _flow(readings.glance(channel)) > 0
-    used = [_flow(readings.glance(c)) for c in meter if c.said.has("consumption", "import")]
+    made = as_flow(readings.glance(channel)) > 0
+    used = [as_flow(readings.glance(c)) for c in meter if c.said.has("consumption", "import")]
     taken = np.nansum([values for values in used if len(values) == len(made)], axis=0)
     return bool(np.any(taken) and made.any() and np.mean(taken[made] == 0) > 0.25)
 
 
-def _flow(values: Floats) -> Floats:
+def as_flow(values: Floats) -> Floats:
+    """The values, or their rises if they are a counter's."""
     rises = np.diff(values, prepend=values[0])
     return values if (rises < 0).any() else rises
 
@@ -102,6 +105,12 @@ class _Judge:
         self.described = {channel.group for channel in described}
         self.with_unit = any(_is_load_unit(c.unit) for c in described)
         self.has_plain = any(not self.said[c].has("start", "end") for c in described)
+        headers = {c.column: readings.portal.translated(c.header) for c in self.said}
+        self.headed = {
+            column
+            for column, header in headers.items()
+            if words.split_unit(header)[1] or words.meaning(header).has(*DESCRIBING)
+        }
         self.has_sum = any(said.has("total", "mean") for said in self.said.values())
         names = len({c.column for c, said in self.said.items() if not said.known})
         # Among the names of homes, a word of some language may be just one more name.
@@ -124,7 +133,7 @@ class _Judge:
     def _among_homes(self, channel: Channel, said: Meaning) -> str | None:
         if not said.known and not said.has("production"):
             return None
-        if said.has("fuel"):
+        if said.has("fuel") and not (self.ours and self._is_like_watts(channel)):
             return f"measures something else ({said.of('fuel')})"
         if said.has("production") and not said.has("vague", "export"):
             return _PRODUCTION
@@ -173,6 +182,8 @@ class _Judge:
             # A home of a long table may have no values.
             others = (c for c in self.said if c.home == channel.home and c is not channel)
             return "is empty" if channel.home is None or next(others, None) else None
+        if channel.registers and self.headed and channel.column not in self.headed:
+            return "nothing says that it is load"
         if is_described(said) or words.split_unit(channel.header)[1]:
             return None
         values = readings.glance(channel)
@@ -189,6 +200,11 @@ class _Judge:
         if not self.wide or (not self.ours and (self._whole(channel) or len(known) < 2)):
             return "nothing says that it is load"
         return None
+
+    def _is_like_watts(self, channel: Channel) -> bool:
+        """A quarter of an hour's gas is a small number, and its counter never falls."""
+        values = np.nan_to_num(self.readings.glance(channel))
+        return bool(values.max() > 100 and (np.diff(values[values > 0]) < 0).any())
 
     def _whole(self, channel: Channel) -> bool:
         values = self.readings.glance(channel)

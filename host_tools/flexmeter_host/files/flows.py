@@ -8,6 +8,7 @@ import numpy as np
 from flexmeter_host.arrays import Floats
 from flexmeter_host.files import words
 from flexmeter_host.files.channels import Readings
+from flexmeter_host.files.evidence import as_flow
 from flexmeter_host.files.grid import side_by_side
 from flexmeter_host.files.homes import Register, unsettled
 from flexmeter_host.files.table import Table, listed
@@ -24,8 +25,9 @@ def each_flow_once(
     """The registers to add up. `best_of` picks one of several that claim the same flow."""
     if len(registers) == 1:
         return registers
-    kept: list[Register] = []
-    for flow in _by_direction(readings, registers):
+    has_total = any(register.said.has("total") for register in registers)
+    kept = [register for register in registers if register.said.has("extra") and not has_total]
+    for flow in _by_direction(readings, [r for r in registers if r not in kept]):
         rivals: dict[tuple[str, str], list[Register]] = {}
         for register in _coarsest(readings, flow):
             rivals.setdefault((register.tariff, register.phase), []).append(register)
@@ -60,8 +62,10 @@ def _by_direction(readings: Readings, registers: list[Register]) -> list[list[Re
     if imports and (fed or not net):
         # Tariffs may be named in other words than their total, or than one another.
         has_parts = all(r.tariff for r in imports)
+        if used and not (fed or has_parts or options.columns):
+            _check_is_import(readings, imports[0], used)
         return [imports + [r for r in used if r.tariff and has_parts], fed]
-    signed = any((readings.glance(r.channel) < 0).any() for r in used or plain)
+    signed = any({-1, 1} <= {*np.sign(readings.glance(r.channel))} for r in used or plain)
     if net or (signed and not options.export_columns):
         return [net or used or plain]
     if used and fed and not options.export_columns and _is_behind_the_meter(readings, used, fed):
@@ -71,6 +75,19 @@ def _by_direction(readings: Readings, registers: list[Register]) -> list[list[Re
             f"--export-column {fed[0].channel.header!r} to subtract that"
         )
     return [used or plain, fed]
+
+
+def _check_is_import(readings: Readings, register: Register, used: list[Register]) -> None:
+    """Beside consumption, "delivered" may be what the home delivers."""
+    flows = [as_flow(readings.glance(r.channel)) > 0 for r in (register, *used)]
+    if len({*map(len, flows)}) > 1 or not np.any(flows[1:]):
+        return
+    if np.sum(flows[0] & ~np.any(flows[1:], axis=0)) > flows[0].sum() / 4:
+        label = register.channel.label
+        raise readings.source.error(
+            f"{label!r} flows while {used[0].channel.label!r} does not; give --export-column "
+            f"{label!r} if it is feed-in, or choose with --column"
+        )
 
 
 def _is_behind_the_meter(readings: Readings, used: list[Register], fed: list[Register]) -> bool:

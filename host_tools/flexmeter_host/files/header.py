@@ -105,6 +105,9 @@ def named_header(required: Sequence[str], key: Callable[[str], str]) -> FindHead
 
 def series_header(records: list[Record], source: Source) -> Header:
     """The header of a table with a column of stamps, with its row of units if it has one."""
+    top, *below = records[:3]
+    if sum(map(is_date, top.cells[:50])) > 3 and below and not any(map(_has_time, below)):
+        return Header(top.cells, top.line)  # A column for each stamp.
     column = _stamp_column(records, source)
     first = _first_reading(records, column)
     width = max((record.filled for record in records[first:]), default=MAX_COLUMNS)
@@ -124,7 +127,7 @@ def series_header(records: list[Record], source: Source) -> Header:
     index = records.index(best)
     header = _under_groups(Header(best.cells, best.line, records[:index]), column)
     for record in records[index + 1 : first]:
-        if not re.search(r"\d", record.cell(column)):
+        if not re.match(r"[^(]*\d", record.cell(column)):
             header = _joined(header, record, column)
     return header
 
@@ -175,6 +178,10 @@ def _names_stamps(name: str, source: Source) -> bool:
 def _has_stamp(record: Record, column: int) -> bool:
     cell = record.cell(column)
     return is_date(cell) or is_time_of_day(cell) or bool(re.fullmatch(r"H?\d[\d.,: –-]*", cell))
+
+
+def _has_time(record: Record) -> bool:
+    return any(is_date(cell) or is_time_of_day(cell) for cell in record.cells[:50])
 
 
 def _is_values(record: Record, column: int) -> bool:

@@ -121,9 +121,13 @@ def _flow_in_title(readings: Readings) -> str:
     """Some portals say only above the table that it holds feed-in."""
     flows = set()
     for record in readings.sheet.header.above:
-        for said in map(words.meaning, filter(None, record.cells)):
-            tags = [own for _, own in said.terms if "vague" not in own or said.has("register")]
+        cells = [words.meaning(readings.portal.translated(c)) for c in record.cells if c]
+        directed = any(said.has("direction") for said in cells)
+        for said in cells:
+            sure = directed or said.has("register")
+            tags = [own for _, own in said.terms if sure or "vague" not in own]
             flows |= {flow for flow in words.FLOW if any(flow in own for own in tags)}
+            flows |= {"export"} if directed and said.has("production") else set()
     return "export" if flows - {"production"} == {"export"} else ""
 
 
@@ -137,6 +141,9 @@ def _without_totals(readings: Readings, registers: list[Register]) -> list[Regis
     parts = [register for register in registers if not is_total(register)]
     if len({r.channel.home or r.owner for r in parts}) < 2 or readings.source.options.columns:
         return registers
+    kinds = {register.said.of("appliance") for register in parts}
+    if len(parts) < len(registers) and len(kinds - {""}) > 1 and not readings.source.options.layout:
+        raise unsettled(readings, registers, "a total stands beside appliances")
     for register in {*registers}.difference(parts):
         readings.fates[register.channel] = "left out: is the total of the others"
     return parts
@@ -160,6 +167,13 @@ def _meters(
         return [registers]  # Import and export, in different words or under two numbers.
     if _is_sensor(registers[0]):
         return meters
+    # Import and export are all that the grid sees, whatever else an inverter lists beside them.
+    grid, rest = by_owner.get("", []), [r for r in registers if r.owner]
+    is_whole = {"import", "export"} <= {r.flow for r in grid}
+    adds = any(r.flow in ("import", "export") or r.tariff for r in rest)
+    if is_whole and not adds and not readings.source.options.columns:
+        readings.fates |= {r.channel: "left out: import and export give the load" for r in rest}
+        return [grid]
     if registers[0].channel.home or registers[0].channel.registers:
         raise unsettled(readings, registers, "their rows do not say how they differ")
     described = sum(any(r.flow or not r.owner for r in meter) for meter in meters)
@@ -196,6 +210,8 @@ def _check_separate(readings: Readings, meters: list[list[Register]]) -> None:
         return
     if kind == "device" and not readings.stamps.repeat:
         raise unsettled(readings, firsts, "each takes over from another, as a new meter does")
+    if kind == "device" and any(words.meaning(r.channel.home or "").only("mains") for r in firsts):
+        raise unsettled(readings, firsts, "one is named as the whole supply")
     named = kind in ("point", "device") or any(map(_is_sensor, firsts))
     if named or (readings.own_layout and not any(r.channel.unit for r in firsts)):
         return

@@ -1,11 +1,12 @@
 """Reads load: any table of power or energy readings, as mean W on the 15-minute grid."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from flexmeter.units import SLOT_S
+from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.arrays import Floats, Ints
 from flexmeter_host.files import counters, words
 from flexmeter_host.files.channels import Channel, Readings
@@ -126,6 +127,9 @@ class _Converter:
     def power(self, register: Register, home: str) -> Table:
         channel = register.channel
         table, how = self._power(channel)
+        takes = register.flow in ("import", "consumption") and table.slots >= DAY_S // SLOT_S
+        if takes and (table.values < 0).any() and not (table.values > 0).any():
+            table, how = replace(table, values=np.abs(table.values)), f"{how}, less its minus sign"
         self.taken_as[how] += 1
         part = f"{'subtracted from' if register.exports else 'the load of'} {home!r}"
         self._readings.fates[channel] = f"{part}: {how}{self._homes.text(channel)}"
@@ -234,6 +238,8 @@ class _Converter:
         times_s = timeline.steady_s
         if timeline.stated_length_s is not None and self._readings.timing.edge == "start":
             times_s = times_s + timeline.stated_length_s  # It is read when the interval ends.
+        elif self._readings.portal.readings == "closing":
+            times_s = times_s + np.nan_to_num(timeline.step_s)
         spans, power_w, faults = counters.counter_power(times_s, counts_wh, max_w)
         if len(faults):
             message = f"the counter {channel.label!r} falls or jumps here ({len(faults)} in all)"

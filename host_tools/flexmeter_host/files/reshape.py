@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from flexmeter_host.files import dates, words
-from flexmeter_host.files.sheet import Sheet
+from flexmeter_host.files import dates, numbers, words
+from flexmeter_host.files.other_rows import MAX_OTHER_ROWS
+from flexmeter_host.files.sheet import Labels, Sheet
 
 _SLOT = re.compile(r"(?i)([^\W\d]*)[ _]?(\d{1,3})([ab]?)")
 _HOURS = re.compile(r"(\d\d?) ?[-–] ?(\d\d?)")
@@ -32,17 +34,68 @@ def by_stamp(sheet: Sheet) -> Sheet:
     days = {n: name for n, name in enumerate(names) if dates.is_date(name)}
     if len(days) > 1:
         return _melted(sheet, "date", days)
+    if sum(map(bool, names)) < 5 and not sheet.is_numeric(0):
+        _under_days(sheet)
+        sheet = _under_headings(sheet)
     if len(names) > 400:
         return sheet
     clocks = {n: clock for n, name in enumerate(names) if (clock := as_clock(name))}
     if len(clocks) >= 23:
         return _melted(sheet, "time", clocks)
     slots = {n: found for n, name in enumerate(names) if (found := _SLOT.fullmatch(name))}
-    numbers = sorted({int(found[2]) for found in slots.values()})
-    counted = len(numbers) in _SLOTS_IN_A_DAY and numbers[0] < 2 and numbers[-1] <= len(numbers)
+    ranks = sorted({int(found[2]) for found in slots.values()})
+    counted = len(ranks) in _SLOTS_IN_A_DAY and ranks[0] < 2 and ranks[-1] <= len(ranks)
     if not counted or _has_times(sheet, [n for n in range(len(names)) if n not in slots]):
         return sheet  # Homes may be numbered too.
     return _melted(sheet, "period", {n: found[2] for n, found in slots.items()})
+
+
+def _under_days(sheet: Sheet) -> None:
+    """A day may stand in a row of its own, above its times. Newest first, it opens with 00:00."""
+    if not sheet.sample or sheet.sample[0].filled > 1 or not dates.is_date(sheet.sample[0].cell(0)):
+        return
+    labels = sheet.labels(0)
+    if not labels.mostly(dates.is_time_of_day):
+        return
+    day, cells = "", [labels.texts[code] for code in labels.codes]
+    for row, (cell, below) in enumerate(pairwise([*cells, ""])):
+        if dates.is_date(cell):
+            day, cells[row] = cell, ""
+        elif dates.is_time_of_day(cell):
+            closes = cell.startswith("00:00") and below.startswith("23:")
+            cells[row] = f"{day} {'24:00' if closes else cell}"
+    sheet.replace_column(0, cells)
+
+
+def _under_headings(sheet: Sheet) -> Sheet:
+    """Tables of one meter's flows or phases may stand one below another, each with its heading."""
+    labels = sheet.labels(0)
+    if len(labels.texts) > 0.7 * len(labels.codes) or not holds_dates(sheet, 0):
+        return sheet
+    rows = np.flatnonzero(labels.where(lambda text: text[:1].isalpha()))
+    if not 0 < len(rows) < min(len(labels.codes) / 5, MAX_OTHER_ROWS):
+        return sheet
+    headings = [(-1, record.cells) for record in sheet.header.above[-1:]]
+    headings.append((-1, sheet.header.names))
+    flow, part, names = "", "", {}
+    for row, cells in (*headings, *sheet.filled_rows(rows)):
+        if not any(map(numbers.is_number, cells)):
+            said = words.meaning(" ".join(cells))
+            flow = next((found for found in words.FLOW if said.has(found)), flow)
+            part = said.of("phase", "total") or part
+            names[row] = f"{flow} {part}".strip()
+    kept = np.setdiff1d(np.arange(len(sheet.lines)), [*names])
+    sections = np.searchsorted([*names], kept) - 1
+    registers = Labels([*names.values()], sections)
+    stamps = len(np.unique(sections * len(labels.texts) + labels.codes[kept]))
+    used = {registers.texts[n] for n in np.unique(sections[labels.where(bool)[kept]])}
+    if stamps < 0.9 * len(kept) or len(used) < 2:
+        return sheet  # It is one long table with remarks.
+    columns = [column.iloc[kept].reset_index(drop=True) for column in sheet.columns]
+    lines = sheet.lines[kept]
+    sheet = Sheet(sheet.source, sheet.header, sheet.sample, columns, lines, sheet.points_are_decimal)
+    sheet.add_column("register", registers)
+    return sheet
 
 
 def _has_times(sheet: Sheet, columns: list[int]) -> bool:

@@ -59,7 +59,9 @@ def find_stamps(sheet: Sheet, portal: Portal, instants: bool) -> StampColumns:
     if ranges and length_s is not None and not (length_s > 0).all():
         length_s = None
     stamps = stamps.take(rows)
-    if edge != "start":
+    if edge != "start" and not instants and len(rows) > 3 and (stamps.wall_s % 900 >= 840).all():
+        stamps, edge = replace(stamps, wall_s=np.ceil(stamps.wall_s / 900) * 900), "end"  # 00:59.
+    elif edge != "start":
         stamps = _with_ends_of_days(stamps)
     return StampColumns(
         name, rows, stamps, length_s, edge, zone, len(labels.texts) < 0.7 * len(rows)

@@ -58,6 +58,7 @@ def find_time_columns(sheet: Sheet) -> TimeColumns:
     numbered.sort(key=lambda n: not words.meaning(sheet.header.names[n]).has("hour"))
     if numbered and not clocks:
         clocks = _with_minutes(sheet, numbered[0])
+        numbered = _finest(sheet, *numbered[:2]) if numbered[1:] and not clocks else numbered
     return TimeColumns(days, clocks, numbered[0] if numbered and not clocks else None)
 
 
@@ -134,6 +135,8 @@ def _part(sheet: Sheet, tag: str) -> int | None:
 def _from_parts(sheet: Sheet) -> list[int]:
     """A date from columns for the year, the month and the day."""
     columns = [n for tag in ("year", "month", "day") if (n := _part(sheet, tag)) is not None]
+    if len(columns) == 1 and sheet.header.names[columns[0] + 1 :][:2] == ["m", "d"]:
+        columns += [columns[0] + 1, columns[0] + 2]
     if len(columns) < 3:
         return []
     sheet.fates |= dict.fromkeys(columns, "a part of the date")
@@ -150,6 +153,20 @@ def _with_minutes(sheet: Sheet, hours: int) -> list[int]:
     sheet.fates |= dict.fromkeys((hours, minutes), "a part of the time")
     clocks = combined([sheet.labels(hours), sheet.labels(minutes)], "{}:{:0>2}".format)
     return [sheet.add_column(sheet.header.names[hours], clocks)]
+
+
+def _finest(sheet: Sheet, hours: int, periods: int) -> list[int]:
+    """Periods beside hours count through the day, or the quarters of each hour."""
+    hour, period = sheet.labels(hours), sheet.labels(periods)
+    if len(period.texts) > 1.5 * len(hour.texts):
+        sheet.fates[hours] = "a part of the time"
+        return [periods]
+    if {*period.texts} != {*"1234"} or not all(map(str.isdecimal, hour.texts)):
+        return [hours]
+    sheet.fates |= dict.fromkeys((hours, periods), "a part of the time")
+    first = "0" not in hour.texts
+    quarters = combined([hour, period], lambda h, q: str(4 * (int(h) - first) + int(q)))
+    return [sheet.add_column("period", quarters)]
 
 
 def _from_title(sheet: Sheet, has_times: bool) -> list[int]:

@@ -27,12 +27,13 @@ Edge = Literal["start", "end"]
 
 _UNITS = {unit.lower(): unit for unit in (*WATTS, *WATT_HOURS)}
 _UNITS |= {"watt": "W", "kilowatt": "kW", "watthour": "Wh", "kilowatthour": "kWh"}
+_UNITS |= {"kwatt": "kW", "kwhs": "kWh"}
 _UNITS |= dict.fromkeys(("c", "°c", "degc", "celsius"), "°C") | {"k": "K", "kelvin": "K"}
 _UNITS |= dict.fromkeys(("f", "°f", "degf", "fahrenheit"), "°F")
 _UNIT_IN_NAME = re.compile(
-    r"(?:\bin )?[\[(]?(?<![^\W_])(kwh?|mwh|wh|(?:kilo)?watt(?:[ -]?hour)?s?|°[cf]|deg ?[cf]|celsius"
-    r"|fahrenheit)(?![^\W_])[\])]?|[\[(] ?(?:in |en )?(m?w|[cfk]) ?[\])]"
-    r"|(?:(?:^|[ _]in |[ _/])(m?w))$|(?<=temp)[ _]([cfk])$|(?<=temperature)[ _]([cfk])$",
+    r"(?:\bin )?[\[(]?(?<![^\W_])(kwh?|kwhs|mwh|wh|(?:k|kilo)?watt(?:[ -]?hour)?s?|°[cf]|deg ?[cf]"
+    r"|celsius|fahrenheit)(?![^\W_])[\])]?|[\[(] ?(?:in |en )?(m?w|[cfk]) ?[\])]"
+    r"|(?:(?:^|[ _]in |[ _/])(m?w))$|(?<=temp)[ _]?([cfk])$|(?<=temperature)[ _]?([cfk])$",
     re.I,
 )
 _HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
@@ -81,7 +82,7 @@ def unit_named(text: str) -> str | None:
 def split_unit(name: str) -> tuple[str, str | None]:
     """A header without its unit, and that unit."""
     normal = unicodedata.normalize("NFKC", name.replace("º", "°")).replace("° ", "°")
-    normal = re.sub(r"\bk (?=wh?\b)", "k", normal, flags=re.I)
+    normal = re.sub(r"(?<=\bk) (?=wh?\b)|(?<=kwh) ?/ ?kvarh?", "", normal, flags=re.I)
     normal = re.sub(r"(?<=[a-z]{2})(?=(kW|K[Ww])[hH]?$)", " ", normal)
     found = list(_UNIT_IN_NAME.finditer(normal))
     if not found:

@@ -69,6 +69,9 @@ def prices_of(readings: Readings) -> Prices:
 def _channel(readings: Readings) -> Channel:
     source = readings.source
     asked = readings.named(source.options.columns, "--column")
+    # One flag may name the area and another the column.
+    each = [readings.named((name,), "--column") for name in source.options.columns]
+    asked = [c for c in asked if all(c in found for found in each)] or asked
     reasons = {channel: _reason(readings, channel) for channel in readings.channels}
     named = [c for c, reason in reasons.items() if reason is None and _is_named(c)]
     named = named or [c for c, why in reasons.items() if not why and c.said.only("value")]
@@ -118,7 +121,7 @@ def _spelled(text: str) -> str:
     for symbol, word in _SYMBOLS.items():
         text = text.replace(symbol, word)
     text = words.plain(re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{3}|MWh)(?!Wh)", " ", text))
-    text = text.replace("mwhe", "mwh")
+    text = re.sub("mwh[er]", "mwh", text)
     # A Dutch "p/kWh" means per kWh. Calling it pence has a tariff in euros refuse it.
     return re.sub(r"\bp kwh", "pence kwh", text)
 
