@@ -196,8 +196,8 @@ def _stamp_column(records: list[Record], source: Source) -> int:
     named = [n for n, cell in cells if not is_number(cell) and _names_stamps(cell, source)]
     if not named and not dated:
         raise source.error(
-            "has no column of dates and times beside a column of values; name it with "
-            "--time-column, and separate the columns with commas, semicolons or tabs"
+            "has no column of dates and times beside a column of values; name it in a header row "
+            "or with --time-column, and separate the columns with commas, semicolons or tabs"
         )
     columns = dict.fromkeys([*named, *dated])
     dated.update(n for r in records for n in columns if is_time_of_day(r.cell(n)))

@@ -132,7 +132,13 @@ def _flow_in_title(readings: Readings) -> str:
 
 
 def _without_totals(readings: Readings, registers: list[Register]) -> list[Register]:
-    """The total of several homes is no home."""
+    """The total of several homes is no home, and that of one meter is all of it."""
+    taking = [register for register in registers if not register.exports]
+    totals = [r for r in taking if r.said.has("total") and r.said.only(*DESCRIBING)]
+    if readings.source.options.layout == "meter" and len(totals) == 1:
+        parts = [r for r in taking if r.owner and r not in totals]
+        readings.fates |= {r.channel: "left out: the total already counts it" for r in parts}
+        return [register for register in registers if register not in parts]
 
     def is_total(register: Register) -> bool:
         name = register.channel.home or register.channel.header

@@ -93,7 +93,9 @@ def _under_headings(sheet: Sheet) -> Sheet:
         return sheet  # It is one long table with remarks.
     columns = [column.iloc[kept].reset_index(drop=True) for column in sheet.columns]
     lines = sheet.lines[kept]
-    sheet = Sheet(sheet.source, sheet.header, sheet.sample, columns, lines, sheet.points_are_decimal)
+    sheet = Sheet(
+        sheet.source, sheet.header, sheet.sample, columns, lines, sheet.points_are_decimal
+    )
     sheet.add_column("register", registers)
     return sheet
 

@@ -100,9 +100,10 @@ def _kind(sheet: Sheet, column: int, asked: bool) -> str | None:
         named = said.has("hour", "period") and not said.has("date") and len(said.terms) < 4
     if named and labels.mostly(re.compile(r"[0-2]?\d\.[0-5][05]( ?- ?[\d.]+)?").fullmatch):
         return rewritten("clock", lambda text: text.replace(".", ":"))
-    if named and labels.mostly(SLOT_NUMBER.fullmatch) and "2300" not in labels.texts:
+    run_together = not {"2300", "2300 UTC"}.isdisjoint(labels.texts)
+    if named and labels.mostly(SLOT_NUMBER.fullmatch) and not run_together:
         return "number"
-    if named and "2300" in labels.texts and labels.mostly(re.compile(r"\d{1,4}").fullmatch):
+    if named and run_together and labels.mostly(re.compile(r"\d{1,4}( UTC)?").fullmatch):
         return rewritten("clock", lambda t: f"{t.zfill(4)[:2]}:{t.zfill(4)[2:]}" if t else t)
     return None
 

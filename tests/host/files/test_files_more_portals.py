@@ -27,6 +27,14 @@ METERS = {
         "timestamp,Grid to battery,Grid to consumers\nEurope/Prague (+01:00),kWh,kWh",
         ISO + ",{a},{a}",
     ),
+    "an inverter's meters": (
+        *("net", "Time,Export Meter E (kWh),Import Meter E (kWh),Inv1 Eac (kWh)"),
+        ISO + ",{fed},{taken},{sun}",
+    ),
+    "measured beside registered": (
+        *("kwh", "Data;Hora;Consumo medido na IC (kW);Consumo registado (kW)"),
+        "{e:%Y/%m/%d;%H:%M};{kw};{kw}",
+    ),
     "a controlled load": ("kwh", "From,Import (kWh),Controlled load (kWh)", ISO + ",{high},{low}"),
     "mains beside circuits": (
         "kwh",
@@ -73,6 +81,10 @@ def test_a_meter(read, name):
         (
             *("beside appliances.*--column", {"columns": ("Total",)}, "kwh"),
             *("From,Total (kWh),Heat pump (kWh),Boiler (kWh)", ISO + ",{kwh},{a},{b}"),
+        ),
+        (
+            *("--layout meter", {"layout": "meter"}, "kwh"),
+            *("From,Energy A (kWh),Energy B (kWh),Energy Total (kWh)", ISO + ",{a},{a},{kwh}"),
         ),
         (
             *("whole supply.*--column", {"columns": ("mains",)}, "kwh"),
@@ -150,6 +162,7 @@ def test_winter_time_in_summer(read, name):
         ("valid_time,t2m,latitude", UTC + ",{kelvin},50"),
         ("numer_sta;date;t;td", "07005;{u:%Y%m%d%H%M%S};{kelvin};270"),
         ("STATION,DATE,REPORT_TYPE,TMP", f'115180,{UTC},FM-12,"{{tenths:+05d}},1"'),
+        ("Data;Hora UTC;Temperatura (°C)", "{u:%Y/%m/%d;%H%M} UTC;{t}"),
         ("Time,tempf,humidity", ISO + ",{f},30"),
         ("Year,m,d,Time,Time zone,Air temperature (degC)", "{u:%Y,%m,%d,%H:%M},UTC,{t}"),
         (
