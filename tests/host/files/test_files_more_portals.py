@@ -162,7 +162,10 @@ def test_winter_time_in_summer(read, name):
         ("valid_time,t2m,latitude", UTC + ",{kelvin},50"),
         ("numer_sta;date;t;td", "07005;{u:%Y%m%d%H%M%S};{kelvin};270"),
         ("STATION,DATE,REPORT_TYPE,TMP", f'115180,{UTC},FM-12,"{{tenths:+05d}},1"'),
-        ("Data;Hora UTC;Temperatura (°C)", "{u:%Y/%m/%d;%H%M} UTC;{t}"),
+        (
+            "Data;Hora UTC;Temperatura do ar (°C);Ponto de orvalho (°C)",
+            "{u:%Y/%m/%d;%H%M} UTC;{t};-9",
+        ),
         ("Time,tempf,humidity", ISO + ",{f},30"),
         ("Year,m,d,Time,Time zone,Air temperature (degC)", "{u:%Y,%m,%d,%H:%M},UTC,{t}"),
         (
