@@ -54,8 +54,9 @@ def test_sfh9_is_blocked_restored_and_reported(home, shared):
             store.put(first_s + slot * SLOT_S, power, (None, 0), outdoor_cc)
 
     home.site.blocked_share = 1  # the load stays as it was measured
-    home.site.load_w = lambda time_s: load_w[(time_s - first_s) // SLOT_S]
-    home.site.outdoor_cc = lambda time_s: 100 * outdoor_c[(time_s - first_s) // SLOT_S]
+    # The board's clock keeps whole seconds, so the poll that opens a slot may be a second early.
+    home.site.load_w = lambda time_s: load_w[(time_s + 2 - first_s) // SLOT_S]
+    home.site.outdoor_cc = lambda time_s: 100 * outdoor_c[(time_s + 2 - first_s) // SLOT_S]
     home.pico.power_on(day_s)
     home.provision(home.configure(poll_s=60, holidays=[]))
     home.start_with_history(write_history, day_s)
