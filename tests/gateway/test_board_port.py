@@ -1,7 +1,9 @@
 """The board's own port, over stand-ins for its hardware modules."""
 
+import gc
+
 from support.fakes import config_with
-from support.portable import MICROPYTHON, assign, utc
+from support.portable import MICROPYTHON, assign, raises, utc
 
 RUNTIMES = ("micropython",)
 NOW = utc("2027-01-15 12:00")
@@ -13,7 +15,7 @@ if MICROPYTHON:
     import ntptime
 
     from flexmeter_gateway.config import check_config
-    from flexmeter_gateway.ports.board import clock
+    from flexmeter_gateway.ports.board import clock, sockets, watchdog
     from flexmeter_gateway.ports.board.port import BoardPort
 
 
@@ -43,6 +45,7 @@ def board(epoch_year=1970, rtc=(2021, 1, 1, 4, 0, 0, 0, 0), **config):
     network.IN_RANGE[0] = True
     network.WLAN().active(False)
     network.JOINS.clear()
+    network.PASSWORD.clear()
     ntptime.ANSWERS[:] = [OSError(110)] * 200
     return BoardPort(check_config(config_with(**config)))
 
@@ -145,3 +148,84 @@ def test_a_time_server_that_always_gives_the_same_answer_is_not_believed():
     ntptime.ANSWERS[:] = [2085978496] * 40  # 2036-02-07 06:28:16, the zero of NTP's next era
     run(port, 600)
     assert port.clock.wall_s() is None and len(ntptime.ANSWERS) < 10
+
+
+def test_a_wrong_password_and_a_missing_network_are_told_apart():
+    for in_range, words in ((True, "password is wrong"), (False, "not in range")):
+        port = board(wifi={"ssid": "cellar", "password": "12345678"})
+        network.IN_RANGE[0], network.PASSWORD[:] = in_range, ["87654321"]
+        link = port.open_link(check_config(config_with()), port.feed)
+        run(port, 40)
+        assert not link.service() and words in link.error
+
+
+def test_an_esp32s_watchdog_outlasts_a_blocking_call_without_a_timer():
+    class Esp32:
+        platform = "esp32"
+
+    system = watchdog.sys
+    assign(watchdog, "sys", Esp32)
+    longest_ms, machine.WDT.LONGEST_MS = machine.WDT.LONGEST_MS, 1 << 29
+    try:
+        watchdog.Watchdog()
+    finally:
+        assign(watchdog, "sys", system)
+        machine.WDT.LONGEST_MS = longest_ms
+    assert machine.WATCHDOGS[0].timeout_ms > 2 * 14000
+
+
+def test_the_stand_ins_stop_a_timer_that_is_not_kept_and_refuse_a_range_of_times():
+    ticks = []
+    (lambda: machine.Timer(-1).init(period=1, callback=ticks.append))()
+    [[0] * 50 for _ in range(50)]  # so that nothing left on the stack keeps it
+    gc.collect()
+    machine.TIMERS[0].callback(None)
+    assert not ticks
+    with raises(OverflowError):
+        list(range(NOW, NOW + 1800, 900))
+
+
+class NameServer:
+    """The Wi-Fi, the socket module and the socket. It answers with `records`, `count` of them."""
+
+    AF_INET = SOCK_DGRAM = POLLIN = 0
+
+    def __init__(self, count, records):
+        self.count, self.records = count, records
+
+    def name_server(self):
+        return "192.0.2.1"
+
+    def send(self, query):
+        self.answer = query[:2] + b"\x81\x80\0\1\0" + bytes((self.count,)) + query[8:]
+
+    def recv(self, limit):
+        return self.answer + self.records
+
+    def getaddrinfo(self, *_):
+        return [[None]]
+
+    def socket(self, *_):
+        return self
+
+    poll = register = connect = close = socket
+
+
+def looked_up(count, records):
+    server, modules = NameServer(count, records), (sockets.socket, sockets.select)
+    for name in ("socket", "select"):
+        assign(sockets, name, server)
+    try:
+        return list(sockets.Sockets(None, server).finding("broker.example"))[-1]
+    finally:
+        for name, module in zip(("socket", "select"), modules):
+            assign(sockets, name, module)
+
+
+def test_a_name_servers_answer_gives_its_address_or_an_error_however_it_is_cut():
+    alias = b"\xc0\x0c\0\5\0\1\0\0\0\x3c\0\4\1a\xc0\x0c"
+    records = alias + b"\1a\3net\0\0\1\0\1\0\0\0\x3c\0\4\xc0\0\2\x50"
+    assert looked_up(2, records) == "192.0.2.80"
+    for count, given in [(0, b""), (1, alias)] + [(2, records[:n]) for n in range(len(records))]:
+        with raises(OSError, "-2"):
+            looked_up(count, given)

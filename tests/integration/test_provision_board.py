@@ -230,3 +230,10 @@ def test_a_users_profile_and_odd_passwords_reach_the_board(board, installed, tmp
     with Session(board.port) as session:
         stored = "json.load(open(json.load(open('/current'))['config']))['wifi']"
         assert session.value(stored) == wifi
+
+
+def test_a_board_with_too_little_memory_is_refused_and_left_as_it_was(tmp_path):
+    with virtual_board(tmp_path, heap_kib=150) as board:
+        done = provision(board, config_file(tmp_path), bundle_file(tmp_path))
+        assert done.returncode == 1 and "KiB of memory" in done.stderr and "Pico W" in done.stderr
+        assert files_of(board) == ([], {})

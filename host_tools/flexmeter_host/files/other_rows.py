@@ -27,7 +27,7 @@ def rows_with_readings(
         message = f"{text!r} {NOT_A_STAMP}{undecoded_hint(text)}"
         source.bad(message, int(sheet.lines[wrong[0]]), len(wrong))
     if not stamped.any():
-        raise source.error("has a header but no readings; export it again")
+        raise source.error("has a header but no readings; export it again, as CSV or a workbook")
     long = stamped & (length_s is not None and length_s > _LONGEST_READING_S)
     if long.sum() < 0.2 * stamped.sum():
         totals += np.flatnonzero(long).tolist()

@@ -21,10 +21,11 @@ _IDLE_S = 20
 _PIECE_BYTES = 3072
 
 # A watchdog cannot be disarmed. A timer feeds it for as long as the laptop has asked, so a board
-# that is left alone restarts, and its gateway with it.
+# that is left alone restarts, and its gateway with it. An ESP32's has to outlast a name look-up,
+# during which no timer runs.
 _PRELUDE = """
 import binascii, hashlib, json, machine, os, sys
-_dog, _lease = machine.WDT(timeout=8000), [20]
+_dog, _lease = machine.WDT(timeout=30000 if sys.platform == "esp32" else 8000), [20]
 def _feed(_):
     if _lease[0] > 0:
         _lease[0] -= 1

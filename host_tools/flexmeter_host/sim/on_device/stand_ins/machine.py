@@ -78,9 +78,11 @@ class UART:
 
 
 class WDT:
+    LONGEST_MS = 8388  # an RP2040's
+
     def __init__(self, id: int = 0, timeout: int = 5000) -> None:
-        if timeout > 8388:
-            raise ValueError("timeout exceeds 8388")
+        if timeout > self.LONGEST_MS:
+            raise ValueError("timeout exceeds %d" % self.LONGEST_MS)
         self.timeout_ms = timeout
         self.fed = time.ticks_ms()
         self.longest_ms = 0  # between two feeds
