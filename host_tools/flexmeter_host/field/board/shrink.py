@@ -124,13 +124,12 @@ def _drop_unused(trees: Trees) -> bool:
     """Drops from the libraries what nothing names. Of ours all stays, for scripts to call."""
     named = {node.attr for node in nodes(ast.Attribute, *trees.values())} | texts(*trees.values())
     named |= _CALLED_BY_FIRMWARE
+    imports = {module: _imported_names(tree) for module, tree in trees.items()}
     dropped = False
     for module, tree in trees.items():
         if is_ours(module):
             continue
-        others = [each for each in trees.values() if each is not tree]
-        imported = {node.name for node in nodes(ast.alias, *others)}
-        imported |= {node.module or "" for node in nodes(ast.ImportFrom, *others)}
+        imported = {name for other in trees if other != module for name in imports[other]}
         if module.split(".")[-1] not in {name.split(".")[-1] for name in imported}:
             dropped, tree.body = dropped or bool(tree.body), []
         used = loaded(tree) | named | imported
@@ -149,6 +148,12 @@ def _drop_unused(trees: Trees) -> bool:
                 tree.body.remove(node)
                 dropped = True
     return dropped
+
+
+def _imported_names(tree: ast.Module) -> set[str]:
+    """Of modules, and of what is taken from them."""
+    found = nodes(ast.alias | ast.ImportFrom, tree)
+    return {node.name if isinstance(node, ast.alias) else node.module or "" for node in found}
 
 
 def _is_called(node: ast.stmt, named: set[str]) -> bool:

@@ -13,7 +13,18 @@ def is_ours(module: str) -> bool:
 
 
 def nodes(kind: Any, *trees: ast.AST) -> Iterator[Any]:
-    return (node for tree in trees for node in ast.walk(tree) if isinstance(node, kind))
+    """In the order of `ast.walk`, which is slower."""
+    for tree in trees:
+        found = [tree]
+        for node in found:
+            for field in node._fields:
+                child = getattr(node, field, None)
+                if isinstance(child, list):
+                    found += [each for each in child if isinstance(each, ast.AST)]
+                elif isinstance(child, ast.AST):
+                    found.append(child)
+            if isinstance(node, kind):
+                yield node
 
 
 def body_of(function: Function) -> list[Any]:
