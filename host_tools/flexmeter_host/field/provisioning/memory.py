@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from flexmeter.checks import Invalid
 from flexmeter_gateway.config import check_config
 from flexmeter_host.errors import Failure
 from flexmeter_host.field.provisioning.session import Session
@@ -40,9 +41,12 @@ def needed_bytes(config: dict[str, Any], platform: str = "rp2") -> int:
 
 
 def check_memory(board: Session, config: bytes) -> None:
+    try:
+        checked = check_config(json.loads(config), board=True)
+    except Invalid:
+        return  # it is for some other program, whose needs are not known
     board.run(_MEASURE)
     heap_bytes, is_wide = board.value("[gc.mem_free() + gc.mem_alloc(), sys.maxsize > 1 << 32]")
-    checked = check_config(json.loads(config), board=True)
     needed = needed_bytes(checked, board.identity.platform) * (_WIDE_POINTERS if is_wide else 1)
     if heap_bytes < needed:
         others = "a Pico 2 W or an ESP32 with PSRAM"
