@@ -62,18 +62,20 @@ def running_trials(
     adjusted = method.settings.adjust != "none"
     lead_s = event.start - home.events.run_start(event.start) if adjusted else None
     rehearsal = method.rehearsal(home.calendar.day(event.start))
-    starts = yield _finding_starts(home, method, event, measured)
+    # Not as Unix times, each of which takes a board 32 bytes.
+    ages_s = array("i", (yield _finding_ages(home, method, event, measured)))
     # One array, made before the method runs: tuples of floats would be strewn over a board's heap.
-    rows, end = array("f", bytes(16 * len(starts))), 0
+    rows, end = array("f", bytes(16 * len(ages_s))), 0
     kept: dict[object, Trial | None] = home.cache.setdefault("trials", {}) if ROOMY else {}
-    for start_s in reversed(starts):
+    for age_s in reversed(ages_s):
+        start_s = event.start - age_s
         key = (rehearsal, start_s, bytes(measured), lead_s)
         if key not in kept:
             if len(kept) == _MOST_KEPT or not ROOMY:
                 kept.clear()
             kept[key] = yield _trying(home, rehearsal, start_s, measured, lead_s)
         if trial := kept[key]:
-            rows[end : end + 4] = array("f", trial + ((event.start - start_s) / DAY_S,))
+            rows[end : end + 4] = array("f", trial + (age_s / DAY_S,))
             end += 4
     return rows[:end]
 
@@ -92,10 +94,10 @@ def range_from(
     return low_w * len(measured), high_w * len(measured)
 
 
-def _finding_starts(
+def _finding_ages(
     home: "Home", method: "Method", event: "Event", measured: list[int]
 ) -> "Steps[list[int]]":
-    """The same hours on past days, latest first, measured and clear of events and rebounds.
+    """How long ago the same hours were measured and clear of events and rebounds, latest first.
 
     Days with an event at other hours count only where those without one are too few.
     """
@@ -114,10 +116,10 @@ def _finding_starts(
         actual_w = home.history.power_w(start_s, event.slots)
         if None in actual_w and any(actual_w[index] is None for index in measured):
             continue
-        clear.append(start_s)
+        clear.append(event.start - start_s)
         day = calendar.day(start_s)
         if not home.events.overlaps(calendar.day_start(day), calendar.day_start(day + 1)):
-            quiet.append(start_s)
+            quiet.append(clear[-1])
             if len(quiet) == MOST_DAYS:
                 break
     # Twice the need, since a method cannot be tried on the days that it has to learn from.

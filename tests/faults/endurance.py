@@ -14,7 +14,7 @@ from support.secure_broker import SecureBroker
 
 _ROUND = 200  # passes; each polls two devices and sends two messages, and two come back
 # A leak of one object a pass would be hundreds of times as much.
-_FLAT = {"micropython": (2048, "bytes"), "cpython": (300, "objects")}
+_FLAT = {"micropython": (2048, "bytes"), "bundle": (2048, "bytes"), "cpython": (300, "objects")}
 
 
 @contextlib.contextmanager

@@ -66,7 +66,8 @@ class Littlefs(Medium):
         disk = self.disk()
         for blocks in (32, 4, 1):
             try:
-                while disk.free_bytes() >= spare_bytes + blocks * 4096:
+                # Older littlefs counts too few free blocks, so only a refusal shows it to be full.
+                while not spare_bytes or disk.free_bytes() >= spare_bytes + blocks * 4096:
                     name = "ballast-%d" % len(disk.names("ballast"))
                     self.put(name, bytes(blocks * 4080))
                     if not disk.size(name):

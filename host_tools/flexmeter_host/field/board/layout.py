@@ -20,14 +20,15 @@ HOSTS = {
 # Loaded for each call. One that leaves a lambda behind would stay, and is not worth listing.
 PAGED = {
     "flexmeter.adjust": "adjustment_from_sums measuring_adjustment",
-    "flexmeter.assess": "Assessment._assessing",
+    "flexmeter.assess": "Assessment._assessing Figures.__init__",
     "flexmeter.baselines": "make_method",
-    "flexmeter.baselines.xofy": "XofY._choosing",
+    "flexmeter.baselines.xofy": "XofY._choosing XofY.extending",
     "flexmeter.calendar": "Holidays.__init__ Holidays._add",
+    "flexmeter.events": "Spans.agrees_with",
     "flexmeter.messages": "decode decode_down",
-    "flexmeter.ranges": "range_from _finding_starts",
+    "flexmeter.ranges": "range_from _finding_ages",
     "flexmeter.rebound": "find_rebound",
-    "flexmeter.report": "settlement_fields total_fields",
+    "flexmeter.report": "settlement_fields total_fields whole_watts",
     "flexmeter.settings": "Settings.__init__ Settings.beside",
     "flexmeter.zone": "RuleZone.__init__ RuleZone._parse",
     "flexmeter_gateway.control": "open_control",
@@ -42,6 +43,7 @@ PAGED = {
     "flexmeter_gateway.devices": "open_devices open_bus",
     "flexmeter_gateway.devices.counters": "CounterCheck.__init__",
     "flexmeter_gateway.devices.device": "ModbusDevice.__init__ merge",
+    "flexmeter_gateway.devices.values": "Field.__init__",
     "flexmeter_gateway.health": "Health.__init__ Health.message Health._coverage_pct",
     "flexmeter_gateway.hello": "Hello.__init__ Hello.message Hello.on_time",
     "flexmeter_gateway.loop": "Gateway.__init__",
@@ -50,11 +52,12 @@ PAGED = {
     ),
     "flexmeter_gateway.ports.board.heap": "read_config pace_collections",
     "flexmeter_gateway.ports.board.link": "UmqttLink.__init__ UmqttLink._connect",
-    "flexmeter_gateway.ports.board.main": "start _reset_cause _print_health",
+    "flexmeter_gateway.ports.board.main": "start _start_patiently _reset_cause _print_health",
     "flexmeter_gateway.ports.board.mqtt_socket": (
         "MqttSocket.__init__ MqttSocket.open MqttSocket.secure"
     ),
     "flexmeter_gateway.ports.board.port": "BoardPort.__init__",
+    "flexmeter_gateway.ports.board.wifi": "Wifi.__init__",
     "flexmeter_gateway.recorder": "Recorder.__init__",
     "flexmeter_gateway.reporter": (
         "Reporter.__init__ Reporter._store Reporter._quality Reporter._may_be_skipped"
@@ -70,7 +73,9 @@ PAGED = {
         "IntervalStore.__init__ IntervalStore.put IntervalStore._prune "
         "IntervalStore.extents IntervalStore.discard_after IntervalStore._start_of"
     ),
-    "flexmeter_gateway.store.outbox": "Outbox.__init__ Outbox.acknowledge Outbox.rotate",
+    "flexmeter_gateway.store.outbox": (
+        "Outbox.__init__ Outbox.size_bytes Outbox.put Outbox.acknowledge Outbox.rotate"
+    ),
     "flexmeter_gateway.store.owner": "claim",
     "flexmeter_gateway.timekeeper": "Timekeeper.__init__ Timekeeper.hear",
     "flexmeter_gateway.updates.receiver": "_Update._on_trial _Update._switch",
