@@ -276,3 +276,20 @@ def test_the_compiled_program_keeps_the_promises_of_its_source(tmp_path):
         command = [*peers.micropython(), "-m", "faults.run", scenario, "1", "quick"]
         kinds = dict(json.loads(subprocess.check_output(command, env=environment)))
         assert "tried" in kinds and "BROKEN" not in kinds, kinds
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        "",
+        " def swap(self): self._inner = lambda: 2\n",
+        "class B(A):\n def _inner(self): return 3\n",
+    ],
+)
+def test_paged_methods_call_each_other_as_before(more, tmp_path):
+    a = "class A:\n def _inner(self): return 1\n def swap(self): pass\n"
+    a += " def outer(self):\n  self.swap()\n  return self._inner()\n" + more
+    sources, hosts, _ = small_program(a, "", f"a.{'B' if 'B' in more else 'A'}().outer()")
+    shrunk = shrink(sources, hosts, {"flexmeter.a": "A._inner A.outer"})
+    assert printed_by(tmp_path / "after", shrunk) == printed_by(tmp_path / "before", sources)
+    assert ("c0._0(self)" in shrunk["_0.py"]) == (not more)

@@ -45,22 +45,43 @@ def find_functions(tree: ast.Module, names: str) -> Found:
 
 def page_out(trees: Trees, functions: Mapping[str, Found]) -> None:
     """Gives each module one page, and puts a stub in place of each of its functions."""
-    if any("_paged" in identifiers(tree) for tree in trees.values()):
-        raise ValueError("_paged is the rewriter's own name; use another")
+    for module, tree in trees.items():
+        own = {"_paged", *(f"c{index}" for index in range(len(functions.get(module, ()))))}
+        for taken in own.intersection(identifiers(tree)):
+            raise ValueError(f"{module}: {taken} is the rewriter's own name; use another")
+    bases = [base for node in nodes(ast.ClassDef, *trees.values()) for base in node.bases]
+    inherited = {ast.unparse(base).split(".")[-1] for base in bases}
     trees[_LOADER] = ast.parse(_LOADER_SOURCE)
     for number, (module, found) in enumerate(functions.items()):
         tree, name = trees[module], f"_{number}"  # names that the heap holds anyway
         page = trees[name] = ast.Module([], [])
         for index, (owner, function) in enumerate(found):
             # In a class of its own, so that a method's name hides no global.
-            page.body.append(ast.ClassDef(f"a{index}", [], [], [function], []))
-            call = f"_paged({name!r}).a{index}.{function.name}(*a0, **a1)"
+            page.body.append(ast.ClassDef(f"c{index}", [], [], [function], []))
+            call = f"_paged({name!r}).c{index}.{function.name}(*a0, **a1)"
             stub = ast.parse(f"def {function.name}(*a0, **a1): return {call}").body[0]
             owner.body[owner.body.index(function)] = in_place_of(function, stub)
+        _call_within_page(found, inherited)
         _move_private_helpers(tree, page)
         needed = loaded(page) - set(top_level_names(page))
         page.body[:0] = [*_imports(module, tree, needed), *ast.parse(f"__name__ = {module!r}").body]
         tree.body.insert(0, ast.ImportFrom(_LOADER, [ast.alias("_paged")], 0))
+
+
+def _call_within_page(found: Found, inherited: set[str]) -> None:
+    """Through its stub, one private method would load the page again for another."""
+    for index, (owner, callee) in enumerate(found):
+        # Only a short name is known to be used nowhere else, and so never replaced from outside.
+        if not (isinstance(owner, ast.ClassDef) and callee.name[1:].isdigit()):
+            continue
+        callers = [function for each, function in found if each is owner]
+        uses = [a for a in nodes(ast.Attribute, owner, *callers) if a.attr == callee.name]
+        if owner.name in inherited or any(isinstance(use.ctx, ast.Store) for use in uses):
+            continue
+        for call in list(nodes(ast.Call, *callers)):
+            if ast.unparse(call.func) == f"self.{callee.name}":
+                call.args.insert(0, ast.Name("self", ast.Load()))
+                call.func = ast.parse(f"c{index}.{callee.name}", mode="eval").body
 
 
 def _can_be_made_again(node: ast.FunctionDef | ast.Assign) -> bool:
