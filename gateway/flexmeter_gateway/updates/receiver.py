@@ -53,6 +53,7 @@ def receive(gateway: "Gateway", folder: str, running: "Json", payload: bytes) ->
         raise
     del message  # a second copy of the piece
     order = check(body, _ORDER, strict=False)
+    del body
     disk = Disk(folder)
     disk.shed, disk.feed = gateway.disk.shed, gateway.port.feed
     answer = _Update(gateway, disk, running, order, seal).answer()
@@ -125,7 +126,7 @@ class _Update:
             if not offset:
                 for prefix in ("part-", order["kind"] + "-"):
                     self._remove_others(prefix)
-            data = self._seal.cipher(order, offset, a2b_base64(order["data"]))
+            data = self._seal.cipher(order, offset, a2b_base64(order.pop("data")))
             disk.make_room(len(data))
             if disk.free_bytes() < len(data) + SPARE_BYTES:
                 raise OSError(28)  # what is left is for the intervals and reports

@@ -53,12 +53,17 @@ def run(bundle: str, config: str, record: str) -> None:
         if gateway.reporter.is_calculating and len(payload) > _WITHOUT_A_PIECE_BYTES:
             return  # the heap has no room for both, and the sender repeats
         name = "flexmeter_gateway.updates"
+        lines: list[str] = []  # they wait, or the log's code would be in the heap beside this
+        gateway.port.log = lines.append  # type: ignore[method-assign, assignment]
         try:
             __import__(name + ".receiver").updates.receiver.receive(gateway, ".", running, payload)
         finally:
             for each in list(sys.modules):
                 if each.startswith(name):
                     forget(each)
+            gateway.port.log = _log  # type: ignore[method-assign]
+            for line in lines:
+                _log(line)
 
     def attend() -> None:
         if running["record"] == "trying" and gateway.uptime_s() > TRIAL_S:

@@ -52,7 +52,7 @@ PAGED = {
     ),
     "flexmeter_gateway.ports.board.heap": "read_config pace_collections",
     "flexmeter_gateway.ports.board.link": "UmqttLink.__init__ UmqttLink._connect",
-    "flexmeter_gateway.ports.board.main": "start _start_patiently _reset_cause _print_health",
+    "flexmeter_gateway.ports.board.main": "start _reset_cause _print_health",
     "flexmeter_gateway.ports.board.mqtt_socket": (
         "MqttSocket.__init__ MqttSocket.open MqttSocket.secure"
     ),
