@@ -132,6 +132,7 @@ class _Update:
                 raise OSError(28)  # what is left is for the intervals and reports
             disk.append(self._part, data)
             offset += len(data)
+            del data  # the switch that may follow is the peak of a board's heap
         if offset < order["size"]:
             return {"state": "receiving", "offset": offset}
         now_s = self._gateway.sampler.now_s
