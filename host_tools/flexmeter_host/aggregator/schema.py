@@ -54,6 +54,18 @@ members = Table(
     sqlite_with_rowid=False,
 )
 
+# A household's private link. `page` and `calendar` are SHA-256 of its two keys, which are not kept.
+links = Table(
+    "links",
+    metadata,
+    _key("home"),
+    _required("page", String(64)),
+    _required("calendar", String(64)),
+    _required("made_s", BigInteger),
+    Index("links_by_page", "page", unique=True),
+    Index("links_by_calendar", "calendar", unique=True),
+)
+
 schedules = Table(
     "schedules",
     metadata,
