@@ -49,6 +49,10 @@ class Rule:
     method: str | None = None
     adjust: str | None = None
     channel: str | None = None
+    settings: dict[str, Any] | None = None
+    """More keys of `flexmeter.settings`. With the calendar, they serve homes with no gateway."""
+    timezone: str | None = None
+    holidays: str | None = None
 
 
 def faults(

@@ -42,6 +42,7 @@ homes = Table(
     Column("rating_w", Integer),  # NULL takes the usual one of the report's channel
     Column("seen_w", Integer),  # the highest slot of its load that we have been told of
     Column("unfollowed", Integer),  # set until the events to come have followed its last change
+    Column("metered", Boolean),  # true for a home with no gateway, whose readings come in files
     sqlite_with_rowid=False,
 )
 
@@ -97,6 +98,8 @@ events = Table(
     Column("total", Text),
     Column("entered_s", BigInteger),  # when it got its present start and direction
     Column("unfilled", Text),  # set until its homes are assigned. JSON: their ids, if it names them
+    Column("meter_rule", Text),  # JSON: the `checks.Rule` of its reports from meter files
+    Column("assessed_version", BigInteger),  # the `version` at which none of those was outdated
     Index("events_by_start", "start_s"),
 )
 
@@ -117,6 +120,7 @@ assignments = Table(
     Column("receipt_status", Text),
     Column("stands_from", Integer),  # once asked again: the lowest revision whose report can stand
     Column("timely_rev", Integer),  # the first revision that the home confirmed before the start
+    Column("metered", Boolean),  # true where no gateway is asked, and the server makes the report
     Index("assignments_by_home", "home", "due_s"),
     Index(
         "assignments_due",
@@ -152,7 +156,9 @@ reports = Table(
     _required("payload", LargeBinary),
     Column("faults", Text),  # keys of `checks.FAULTS`, separated by spaces
     Column("decision", Text),  # released or refused
-    Index("reports_once", "event", "home", "rev", "stage", unique=True),
+    # 0 for a gateway's. Those that the server makes from meter files count up from 1.
+    Column("computed", Integer, nullable=False, server_default="0"),
+    Index("reports_once", "event", "home", "rev", "stage", "computed", unique=True),
     Index(
         "reports_failed",
         "seq",
@@ -167,6 +173,9 @@ rules = Table(
     metadata,
     _key("from_s", BigInteger),
     *(Column(name, Text) for name in ("method", "adjust", "channel")),
+    Column("settings", Text),  # JSON
+    Column("timezone", Text),
+    Column("holidays", Text),
 )
 
 # The record of what operators have decided about held reports. Rows are only added.
@@ -230,6 +239,50 @@ intervals = Table(
     _required("known", Integer),
     _required("slots", LargeBinary),
     Index("intervals_by_day", "day"),
+)
+
+# A home that has had a meter file.
+meters = Table(
+    "meters",
+    metadata,
+    _key("home"),
+    _required("channel", Text),
+    _required("station", NAME),  # whose outdoor temperature it takes, where it has none of its own
+    Column("from_s", BigInteger),  # the span of its readings
+    Column("until_s", BigInteger),
+    sqlite_with_rowid=False,
+)
+
+# One row for each series and week; `meters.store` describes the bytes.
+readings = Table(
+    "readings",
+    metadata,
+    _key("kind"),
+    _key("name"),
+    _key("week", Integer),
+    _required("slots", LargeBinary),
+)
+
+# A report from meter files is outdated while `asked` is above `answered`.
+assessments = Table(
+    "assessments",
+    metadata,
+    _key("event"),
+    _key("home"),
+    _required("rev", Integer),  # the assignment's, as last seen
+    _required("asked", BigInteger),
+    _required("answered", BigInteger),
+    sqlite_with_rowid=False,
+)
+
+# The record of meter files that were loaded, and of readings that were removed.
+meter_loads = Table(
+    "meter_loads",
+    metadata,
+    _key("id", SERIAL),
+    *(_required(name, Text) for name in ("who", "file")),
+    *(_required(name, BigInteger) for name in ("at_s", "from_s", "until_s", "homes")),
+    *(_required(name, BigInteger) for name in ("new", "corrected", "removed")),
 )
 
 audits = Table(

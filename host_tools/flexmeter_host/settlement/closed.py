@@ -107,7 +107,9 @@ def _statements(
 ) -> Page[Statement]:
     own = tables.statements
     columns = (own.c[name] for name in ("home", *tables.STATEMENT_COUNTS, *tables.STATEMENT_MONEY))
-    query = sa.select(periods.c.id, *columns).join(own, own.c.period == periods.c.number)
+    query = sa.select(periods.c.id, own.c.source, *columns).join(
+        own, own.c.period == periods.c.number
+    )
     query = query.where(*where).order_by(periods.c.from_s, own.c.home)
     with db.read() as connection:
         return fetch_page(connection, query, _statement, limit, offset)
@@ -115,7 +117,10 @@ def _statements(
 
 def _statement(row: Any) -> Statement:
     return Statement(
-        period=row.id, home=row.home, **_cells(row, tables.STATEMENT_COUNTS, tables.STATEMENT_MONEY)
+        period=row.id,
+        home=row.home,
+        source=row.source or "gateway",
+        **_cells(row, tables.STATEMENT_COUNTS, tables.STATEMENT_MONEY),
     )
 
 

@@ -50,6 +50,7 @@ class Draft:
             rows = [
                 (self._number, each.home)
                 + _cells(each, tables.STATEMENT_COUNTS, tables.STATEMENT_MONEY)
+                + (each.source,)
                 for each in chunk
             ]
             self._insert(tables.statements, rows)

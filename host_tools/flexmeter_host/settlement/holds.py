@@ -155,7 +155,7 @@ def list_rules(db: Database) -> list[Rule]:
     """In order of time."""
     with db.read() as connection:
         rows = connection.execute(rules.select().order_by(rules.c.from_s))
-        return [Rule(**row._mapping) for row in rows]
+        return [lookup.rule_of(row) for row in rows]
 
 
 def set_rule(

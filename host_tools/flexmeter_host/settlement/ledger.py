@@ -13,17 +13,25 @@ from flexmeter_host.aggregator.checks import rule_used
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import Conflict
 from flexmeter_host.aggregator.programme import lookup
-from flexmeter_host.aggregator.programme.standing import HOLD, RECEIPT, ROLE, STANDING
+from flexmeter_host.aggregator.programme.standing import (
+    HOLD,
+    IS_METERED,
+    RECEIPT,
+    RECEIVED,
+    ROLE,
+    STANDING,
+)
 from flexmeter_host.aggregator.protocol import parse_report
 from flexmeter_host.aggregator.schema import assignments, audits, events, reports
 from flexmeter_host.settlement import closed, tables
 from flexmeter_host.settlement.lines import Claim, Settled, corrections, event_lines
 from flexmeter_host.settlement.prices import Prices
-from flexmeter_host.settlement.records import Line, Period
+from flexmeter_host.settlement.records import FROM_METER, Line, Period
 from flexmeter_host.settlement.tariffs import Span
 from flexmeter_host.settlement.terms import Terms
 
 _MARKS = {
+    FROM_METER: IS_METERED,
     "late": reports.c.late,
     "revised": reports.c.revised,
     "conflict": reports.c.conflicts > 0,
@@ -150,16 +158,16 @@ def _claims(
     )
     for row in connection.execute(query):
         home, withdrawn, role, receipt, seq, payload, hold, faults, *marks = row
+        flags = tuple(name for name, mark in zip(_MARKS, marks, strict=True) if mark)
         if withdrawn or event.cancelled:
             if not withdrawn or home in settled:
-                yield Claim(home, "cancelled")
+                yield Claim(home, "cancelled", flags=(FROM_METER,) if FROM_METER in flags else ())
             continue
-        flags = tuple(name for name, mark in zip(_MARKS, marks, strict=True) if mark)
         report = None if payload is None else parse_report(payload)
         excuse = None
         if role != "participant":
             excuse = role
-        elif receipt != "accepted":
+        elif receipt not in RECEIVED:
             excuse = "not_received"
         elif hold:
             flags += (hold, *faults.split())

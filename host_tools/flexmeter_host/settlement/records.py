@@ -30,6 +30,8 @@ REASONS = {
     "no_price": "The event was entered after its period had closed without prices for its hours.",
     "no_cost": "The home exported, or the homes together had no baseline, so no saving is shared.",
 } | FAULTS
+FROM_METER = "meter_file"
+"""The flag of a line for which the home had no gateway."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +64,10 @@ class Line:
     amount: Decimal
 
     @property
+    def source(self) -> str:
+        return "meter" if FROM_METER in self.flags else "gateway"
+
+    @property
     def due(self) -> Decimal:
         """For the event in all, whichever periods it is settled in."""
         return self.settled_before + self.amount
@@ -80,6 +86,8 @@ class Statement:
     events_amount: Decimal
     corrections_amount: Decimal
     total: Decimal
+    source: str = "gateway"
+    """Of its lines: `gateway`, `meter` or `both`."""
 
 
 @dataclass(frozen=True)

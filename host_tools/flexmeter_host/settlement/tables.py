@@ -46,6 +46,7 @@ statements = Table(
     Column("home", NAME, primary_key=True),
     *(Column(name, BigInteger, nullable=False) for name in STATEMENT_COUNTS),
     *(Column(name, Text, nullable=False) for name in STATEMENT_MONEY),
+    Column("source", Text),  # NULL is a gateway
     sqlite_with_rowid=False,
 )
 

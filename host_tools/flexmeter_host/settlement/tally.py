@@ -18,6 +18,7 @@ _DOUBTS = ("audit_differs", "conflict", "counter_mismatch", "events_damaged")
 class _Account:
     events_amount: Decimal
     corrections_amount: Decimal
+    source: str
     events: int = 0
     paid: int = 0
     delivered_wh: int = 0
@@ -59,7 +60,9 @@ class Tally:
 
     def _book(self, line: Line) -> None:
         if (account := self._accounts.get(line.home)) is None:
-            account = self._accounts[line.home] = _Account(self._zero, self._zero)
+            account = self._accounts[line.home] = _Account(self._zero, self._zero, line.source)
+        elif account.source != line.source:
+            account.source = "both"
         if line.corrects:
             account.corrections_amount += line.amount
             return
@@ -80,6 +83,7 @@ class Tally:
                 events_amount=own.events_amount,
                 corrections_amount=own.corrections_amount,
                 total=own.events_amount + own.corrections_amount,
+                source=own.source,
             )
             for home, own in sorted(self._accounts.items())
         ]

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from flexmeter_host.aggregator.database import upsert
 from flexmeter_host.aggregator.ingest.work import Arrival, Work
-from flexmeter_host.aggregator.programme import assign, dispatch, reconcile
+from flexmeter_host.aggregator.programme import assign, dispatch, reconcile, sources
 from flexmeter_host.aggregator.protocol import Health, parse_health
 from flexmeter_host.aggregator.results.problems import own_problems
 from flexmeter_host.aggregator.results.pumps import ChangedSetpoint, changed_setpoints, parse_left
@@ -47,6 +47,7 @@ def store_health(work: Work, arrivals: list[Arrival[Health]]) -> None:
                 open_events.setdefault(home, message.open_events)
     upsert(work.connection, health, list(rows.values()))
     online = [home for home, row in rows.items() if row["online"]]
+    sources.to_gateways(work.connection, online, work.now_s)
     reconcile.with_counts(work.connection, open_events, work.now_s)
     dispatch.hurry(work.connection, online, work.now_s)
     was_control = {home for home, row in before.items() if row["control_group"]}

@@ -11,7 +11,7 @@ from flexmeter_host.aggregator.database import among, insert_tuples
 from flexmeter_host.aggregator.ingest import clocks
 from flexmeter_host.aggregator.ingest.receipts import note_opt_outs
 from flexmeter_host.aggregator.ingest.work import Arrival, Work
-from flexmeter_host.aggregator.programme import assign, lookup
+from flexmeter_host.aggregator.programme import assign, lookup, sources
 from flexmeter_host.aggregator.programme.homes import note_seen_use
 from flexmeter_host.aggregator.protocol import Report, ack, parse_report
 from flexmeter_host.aggregator.schema import assignments, audits, home_settings, homes, reports
@@ -30,6 +30,7 @@ class _Part(NamedTuple):
     timely_rev: int | None
     rating_w: int | None
     seen_w: int | None
+    metered: bool | None
 
 
 class _Stored(NamedTuple):
@@ -125,7 +126,7 @@ class _EventReports:
             baseline_wh=report.baseline_wh,
             reduction_wh=report.reduction_wh,
             faults=faults,
-            decision=_inherited_decision(report, faults, rivals) if faults else None,
+            decision=inherited_decision(report, faults, rivals) if faults else None,
         )
         self._stored[home].append(new)
         latest = rev >= first_rev
@@ -141,7 +142,7 @@ class _EventReports:
         self._rows.append(
             (new.seq, self._arrived_s, report.event, home, rev, stage, latest, late, revised, 0)
             + (report.status, report.baseline_wh, report.actual_wh, report.reduction_wh)
-            + (report.low_wh, report.high_wh, report.rebound_wh, payload, faults, new.decision)
+            + (report.low_wh, report.high_wh, report.rebound_wh, payload, faults, new.decision, 0)
         )
         # The receipt that says so is sent only once, and may have been lost. After a report that
         # did not say so, it would be a way out of a charge.
@@ -179,6 +180,10 @@ class _EventReports:
 
     def _write(self) -> None:
         work, event = self._work, self._event.id
+        metered = [
+            home for home, part in self._parts.items() if part.metered and self._stored[home]
+        ]
+        sources.prefer_gateways(work.connection, event, metered, work.now_s)
         insert_tuples(work.connection, reports, self._rows)
         for latest in (False, True):
             if seqs := [seq for seq, now in self._latest.items() if now == latest]:
@@ -217,14 +222,14 @@ def _best(candidates: list[_Stored]) -> _Stored:
     return max(last_words, key=lambda each: (each.status == "ok", each.stage == FINAL, each.rev))
 
 
-def _inherited_decision(report: Report, faults: str, rivals: list[_Stored]) -> str | None:
+def inherited_decision(report: Report, faults: str, rivals: list[Any]) -> str | None:
     """A decision also covers a later report with the same figures and no new fault."""
     for other in rivals:
         figures = other.baseline_wh, other.reduction_wh
         if other.decision and figures == (report.baseline_wh, report.reduction_wh):
             has_no_new_fault = set(faults.split()) <= set((other.faults or "").split())
             if has_no_new_fault or other.decision == "refused":
-                return other.decision
+                return str(other.decision)
     return None
 
 
@@ -235,8 +240,11 @@ _PARTS = sa.select(
     assignments.c.timely_rev,
     homes.c.rating_w,
     homes.c.seen_w,
+    assignments.c.metered,
 ).join(homes, homes.c.id == assignments.c.home)
-_STORED = sa.select(reports.c.home, *(reports.c[name] for name in _Stored._fields))
+_STORED = sa.select(reports.c.home, *(reports.c[name] for name in _Stored._fields)).where(
+    reports.c.computed == 0
+)
 _LAST = sa.select(reports.c.seq, reports.c.arrived_s).order_by(reports.c.seq.desc()).limit(1)
 _QUEUE_AUDITS = audits.insert().from_select(
     ["seq", "outcome", "detail", "due_s"],

@@ -77,7 +77,8 @@ def add_homes(connection: sa.Connection, event: Any, which: sa.ColumnElement[boo
         "rev": sa.literal(event.rev),
         "observe": IS_CONTROL,
         "withdrawn": sa.false(),
-        "due_s": sa.literal(event.start_s - HORIZON_S, sa.BigInteger),
+        "metered": homes.c.metered,
+        "due_s": sa.case((homes.c.metered.is_(None), _first_due_s(event))),
         "attempts": sa.literal(0),
     }
     free = ~_is_busy(connection, event, homes.c.id)
@@ -121,7 +122,7 @@ def revise(
     """
     unsent = assignments.c.sent_s.is_(None)
     off = event.cancelled or values.get("withdrawn")
-    first_due_s = None if off else sa.literal(event.start_s - HORIZON_S, sa.BigInteger)
+    first_due_s = None if off else sa.case((assignments.c.metered.is_(None), _first_due_s(event)))
     due_s = sa.case((unsent, first_due_s), else_=sa.literal(resend_s, sa.BigInteger))
     update = assignments.update().where(assignments.c.event == event.id, *where)
     return connection.execute(update.values(_ANEW | {"due_s": due_s} | values)).rowcount
@@ -157,6 +158,10 @@ def recast(connection: sa.Connection, event_ids: list[str], ids: list[str]) -> i
     )
     due_s = sa.case((assignments.c.sent_s.is_(None), assignments.c.due_s), else_=SOON_S)
     return connection.execute(update.values(_ANEW | {"due_s": due_s, "observe": control})).rowcount
+
+
+def _first_due_s(event: Any) -> sa.ColumnElement[int]:
+    return sa.literal(event.start_s - HORIZON_S, sa.BigInteger)
 
 
 def _is_meant(event: Any) -> sa.ColumnElement[bool]:

@@ -14,9 +14,11 @@ from flexmeter_host.aggregator.database import Database, chunks, upsert
 from flexmeter_host.aggregator.errors import Conflict
 from flexmeter_host.aggregator.paging import Page, fetch_page
 from flexmeter_host.aggregator.programme import assign, backlog, lookup
+from flexmeter_host.aggregator.programme.standing import Source
 from flexmeter_host.aggregator.schema import homes, members
 
 RESERVED_ID = "aggregator"
+SOURCE = sa.case((homes.c.metered.is_not(None), "meter"), else_="gateway").label("source")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Home:
     groups: list[str] = field(default_factory=list)
     rating_w: int | None = None
     """None where it has the usual one of a heat pump or a house."""
+    source: Source = "gateway"
+    """`meter` for a home with no gateway, whose readings come in files."""
 
 
 @dataclass(frozen=True)
@@ -171,7 +175,7 @@ def _page(
     connection: sa.Connection, where: list[Any], limit: int | None, offset: int
 ) -> Page[Home]:
     columns = homes.c.id, assign.IS_CONTROL.label("control"), homes.c.retired, homes.c.registered_s
-    query = sa.select(*columns, homes.c.rating_w).where(*where).order_by(homes.c.id)
+    query = sa.select(*columns, homes.c.rating_w, SOURCE).where(*where).order_by(homes.c.id)
     page = fetch_page(connection, query, lambda row: Home(**row._mapping), limit, offset)
     joined = defaultdict(list)
     for chunk in chunks([home.id for home in page]):

@@ -1,5 +1,6 @@
 """Checks of names, and look-ups that fail with a message."""
 
+import json
 from collections.abc import Iterable
 from typing import Any
 
@@ -65,4 +66,8 @@ def require_event(connection: Connection, event: str) -> Any:
 def rule_at(connection: Connection, start_s: int) -> Rule:
     query = select(rules).where(rules.c.from_s <= start_s).order_by(rules.c.from_s.desc())
     row = connection.execute(query.limit(1)).first()
-    return Rule(**row._mapping) if row else Rule()
+    return rule_of(row) if row else Rule()
+
+
+def rule_of(row: Any) -> Rule:
+    return Rule(**dict(row._mapping) | {"settings": row.settings and json.loads(row.settings)})

@@ -8,6 +8,7 @@ from flexmeter.messages import FINAL
 from flexmeter_host.aggregator.schema import assignments, audits, reports
 
 Role = Literal["participant", "control", "opted_out"]
+Source = Literal["gateway", "meter"]
 Hold = Literal["held", "released", "refused"]
 
 FIRST_STANDING_REV = sa.func.coalesce(assignments.c.stands_from, assignments.c.rev)
@@ -24,7 +25,12 @@ ROLE = sa.case(
     (assignments.c.opt_out_s.is_not(None), "opted_out"),
     else_="participant",
 )
+IS_METERED = assignments.c.metered.is_not(None)
+SOURCE = sa.case((IS_METERED, "meter"), else_="gateway")
+RECEIVED = ("accepted", "not_needed")
+"""The receipts of homes from which no confirmation is awaited."""
 RECEIPT = sa.case(
+    (IS_METERED, "not_needed"),
     (reports.c.seq.is_not(None), "accepted"),
     (assignments.c.receipt_rev == assignments.c.rev, assignments.c.receipt_status),
     (assignments.c.attempts > 0, "sent"),
@@ -47,7 +53,8 @@ FILTERS: dict[str, Any] = {
     "revised": _PARTICIPANT & reports.c.revised,
     "conflict": reports.c.conflicts > 0,
     "audit_differs": audits.c.outcome == "differs",
-    "received": RECEIPT == "accepted",
-    "not_received": RECEIPT != "accepted",
+    "received": RECEIPT.in_(RECEIVED),
+    "not_received": RECEIPT.not_in(RECEIVED),
+    "metered": _PARTICIPANT & IS_METERED,
     "not_final": sa.func.coalesce(reports.c.stage, "") != FINAL,
 } | {role: role == ROLE for role in get_args(Role)}

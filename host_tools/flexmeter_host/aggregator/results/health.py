@@ -11,11 +11,12 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import Conflict
 from flexmeter_host.aggregator.paging import Page, fetch_page
 from flexmeter_host.aggregator.programme import lookup
-from flexmeter_host.aggregator.programme.homes import matching
+from flexmeter_host.aggregator.programme.homes import SOURCE, matching
+from flexmeter_host.aggregator.programme.standing import Source
 from flexmeter_host.aggregator.protocol import Health, parse_health
 from flexmeter_host.aggregator.results import pumps
 from flexmeter_host.aggregator.results.problems import NAMES, SILENT_AFTER_S, Problem
-from flexmeter_host.aggregator.schema import health, homes
+from flexmeter_host.aggregator.schema import health, homes, meters
 from flexmeter_host.errors import InputError
 
 _JOINED = homes.outerjoin(health, health.c.home == homes.c.id)
@@ -35,6 +36,10 @@ class HomeHealth:
     """Names from the gateway: escape them."""
     setpoints: list[pumps.ChangedSetpoint] = field(default_factory=list)
     """Those that a gateway has changed, and has not been heard to put back."""
+    source: Source = "gateway"
+    """A home whose source is `meter` has no gateway, and so none of a gateway's problems."""
+    read_until_s: int | None = None
+    """Where the readings from its meter files end."""
 
 
 @dataclass(frozen=True)
@@ -120,18 +125,21 @@ def _is_shown(now_s: int) -> Any:
 
 def _bits(now_s: int) -> Any:
     away = _is_away(now_s)
-    return (
+    of_gateway = (
         sa.func.coalesce(health.c.problems, int(Problem.NEVER_SEEN))
-        + sa.case((pumps.may_still_be_blocked(away), int(Problem.MAY_STILL_BE_BLOCKED)), else_=0)
         + sa.case((away, int(Problem.OFFLINE)), else_=0)
         + sa.case((health.c.version != __version__, int(Problem.VERSION)), else_=0)
     )
+    # A gateway that was taken out of a home may still have left its pump blocked.
+    alarm = sa.case((pumps.may_still_be_blocked(away), int(Problem.MAY_STILL_BE_BLOCKED)), else_=0)
+    return sa.case((homes.c.metered.is_(None), of_gateway), else_=0) + alarm
 
 
 def _query(bits: Any) -> Any:
     facts = health.c.seen_s, health.c.version, health.c.coverage_pct, health.c.payload
     pump = health.c.setpoints_left, health.c.checked_s
-    return sa.select(homes.c.id, bits.label("bits"), *facts, *pump).select_from(_JOINED)
+    query = sa.select(homes.c.id, bits.label("bits"), *facts, *pump, SOURCE, meters.c.until_s)
+    return query.select_from(_JOINED.outerjoin(meters, meters.c.home == homes.c.id))
 
 
 def _of(row: Any) -> HomeHealth:
@@ -150,4 +158,6 @@ def _of(row: Any) -> HomeHealth:
         coverage_pct=row.coverage_pct,
         stale_devices=stale,
         setpoints=setpoints,
+        source=row.source,
+        read_until_s=row.until_s,
     )

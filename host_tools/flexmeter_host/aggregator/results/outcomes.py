@@ -16,16 +16,18 @@ from flexmeter_host.aggregator.programme.standing import (
     HOLD,
     RECEIPT,
     ROLE,
+    SOURCE,
     STANDING,
     STATUS,
     Hold,
     Role,
+    Source,
 )
 from flexmeter_host.aggregator.protocol import Report, parse_report
 from flexmeter_host.aggregator.schema import assignments, audits, events, reports
 from flexmeter_host.errors import InputError
 
-Receipt = Literal["unsent", "sent", "accepted", "overlap", "too_many_events"]
+Receipt = Literal["unsent", "sent", "accepted", "overlap", "too_many_events", "not_needed"]
 Order = Literal["home", "time", "newest", "reduction", "reduction_desc"]
 
 _ORDERS: dict[str, tuple[Any, ...]] = {
@@ -69,6 +71,8 @@ class HomeResult:
     """None where the report has passed every check."""
     faults: tuple[str, ...] = ()
     """Keys of `checks.FAULTS`."""
+    source: Source = "gateway"
+    """`meter` where the server makes the report from meter files."""
 
     @property
     def is_withheld(self) -> bool:
@@ -151,12 +155,14 @@ _COLUMNS: dict[str, Any] = {
     "status": STATUS,
     "audit": audits.c.outcome,
     "hold": HOLD,
+    "source": SOURCE,
 }
+_FAULTS_AT = [field.name for field in fields(HomeResult)].index("faults")
 
 
 def _result(columns: Sequence[Any]) -> HomeResult:
-    *facts, faults = columns
-    facts.append(tuple(faults.split()) if faults else ())
+    facts, faults = list(columns), columns[_FAULTS_AT]
+    facts[_FAULTS_AT] = tuple(faults.split()) if faults else ()
     return HomeResult(*facts)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from flexmeter.messages import FINAL
 from flexmeter_host.aggregator.event import StoredEvent
+from flexmeter_host.aggregator.programme.standing import RECEIVED
 from flexmeter_host.aggregator.protocol import Report
 from flexmeter_host.aggregator.results import spread
 from flexmeter_host.aggregator.results.outcomes import HomeResult
@@ -37,6 +38,8 @@ class Counts:
     control: int = 0
     held: int = 0
     """Failed a check, and have not been released."""
+    metered: int = 0
+    """Of `homes`, those with no gateway. They count as `received`."""
 
 
 @dataclass(frozen=True)
@@ -152,7 +155,8 @@ def combine(parts: Sequence[Report | HomeResult | Energy], correlation: float) -
 def _count(counts: Counter[str], outcome: HomeResult) -> None:
     counts["homes"] += 1
     counts["held" if outcome.is_withheld else _STATES.get(outcome.status, "no_baseline")] += 1
-    counts["received"] += outcome.receipt == "accepted"
+    counts["received"] += outcome.receipt in RECEIVED
+    counts["metered"] += outcome.source == "meter"
     if outcome.stage:
         counts["provisional"] += outcome.stage != FINAL
         counts["late"] += bool(outcome.late)

@@ -50,6 +50,8 @@ class HomeTotal:
     net_wh: int | None
     decrease_wh: int | None
     increase_wh: int | None
+    metered: int = 0
+    """Of `events`, those in which it had no gateway."""
 
 
 def of_event(db: Database, event: str) -> EventTotal:
@@ -130,6 +132,7 @@ def by_home(
         "events": sa.func.count(),
         "counted": sa.func.count(sa.case((counted, 1))),
         "missing": sa.func.count(sa.case((FILTERS["missing"], 1))),
+        "metered": sa.func.count(assignments.c.metered),
         "reduction_wh": _sum_where(reduction_wh, counted),
         "rebound_wh": _sum_where(reports.c.rebound_wh, counted),
         "decrease_wh": _sum_where(reduction_wh, counted & (events.c.direction == DECREASE)),
@@ -149,7 +152,7 @@ def by_home(
             .group_by(assignments.c.home)
         )
         found = {row[0]: dict(zip(sums, row[1:], strict=True)) for row in connection.execute(query)}
-    nothing = dict.fromkeys(sums) | {"events": 0, "counted": 0, "missing": 0}
+    nothing = dict.fromkeys(sums) | {"events": 0, "counted": 0, "missing": 0, "metered": 0}
     return Page([_home_total(home, found.get(home, nothing)) for home in page], page.total, offset)
 
 
