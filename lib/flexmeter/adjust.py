@@ -41,7 +41,8 @@ class Adjustment:
 
 def window_start(home: "Home", start_s: int, settings: "Settings") -> int:
     """Where the window begins. Events that touch share the first one's."""
-    return home.events.run_start(start_s) - (settings.buffer_slots + settings.window_slots) * SLOT_S
+    gap = max(settings.buffer_slots, settings.preheat_slots)
+    return home.events.run_start(start_s) - (gap + settings.window_slots) * SLOT_S
 
 
 def measure_adjustment(home: "Home", method: "Method", start_s: int) -> Adjustment:
@@ -52,7 +53,7 @@ def measure_adjustment(home: "Home", method: "Method", start_s: int) -> Adjustme
 def measuring_adjustment(home: "Home", method: "Method", start_s: int) -> "Steps[Adjustment]":
     settings = method.settings
     from_s, count = window_start(home, start_s, settings), settings.window_slots
-    if home.events.overlaps(from_s, from_s + count * SLOT_S):
+    if home.events.disturbs(from_s, from_s + count * SLOT_S, settings.preheat_slots):
         return Adjustment("overlaps_event")
     actual_w = [value for value in home.history.power_w(from_s, count) if value is not None]
     if len(actual_w) < count:

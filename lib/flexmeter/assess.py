@@ -1,10 +1,10 @@
-"""An event's figures for one home: baseline, reduction, range and rebound."""
+"""An event's figures for one home: baseline, reduction, range, pre-heat and rebound."""
 
 from flexmeter.adjust import Adjustment, measuring_adjustment
 from flexmeter.baselines.base import NOT_ENOUGH_DAYS
 from flexmeter.events import Event
 from flexmeter.ranges import range_from, running_trials
-from flexmeter.rebound import find_rebound, rebound_room
+from flexmeter.rebound import find_rebound, rebound_room, start_window
 from flexmeter.steps import finish
 from flexmeter.units import SLOT_S, slots_to_wh
 
@@ -43,6 +43,15 @@ class Figures:
         self.rebound_first = 0
         self.after_baseline_w: list[float] = []
         self.after_actual_w: Series = []
+        # With `preheat_slots`: actual less baseline before the event, and those slots.
+        self.preheat_wh: int | None = None
+        self.before_baseline_w: list[float] = []
+        self.before_actual_w: Series = []
+
+    @property
+    def rebound_found(self) -> bool | None:
+        """`False` where none started, so that `rebound_wh` is 0 without having been measured."""
+        return None if self.rebound_wh is None else bool(self.after_actual_w)
 
 
 def assess(
@@ -59,7 +68,8 @@ def assess(
 class Assessment:
     """`assess` in steps, for an event that is looked at more than once.
 
-    The range's trials and the adjustment rest on the time before the event, so they are kept.
+    The range's trials, the adjustment and the pre-heating's baseline rest on the time before the
+    event, so they are kept.
     """
 
     def __init__(self, home: "Home", method: "Method", event: Event) -> None:
@@ -67,6 +77,7 @@ class Assessment:
         self._home, self._event = home, event
         self._trials: tuple[list[int], array[float]] | None = None  # and for which slots
         self._adjustment: Adjustment | None = None
+        self._before_w: list[float] = []
 
     def preparing(self) -> "Steps[None]":
         """Does all that can be done once the event has begun, if every slot gets measured."""
@@ -91,8 +102,12 @@ class Assessment:
 
     def _adjusting(self) -> "Steps[Adjustment | None]":
         if self._adjustment is None:
-            start_s = self._event.start
-            self._adjustment = yield measuring_adjustment(self._home, self.method, start_s)
+            home, method, start_s = self._home, self.method, self._event.start
+            adjustment = yield measuring_adjustment(home, method, start_s)
+            if count := method.settings.preheat_slots:
+                before = yield method.predicting(home, start_s - count * SLOT_S, count)
+                self._before_w = before.power_w
+            self._adjustment = adjustment
         return self._adjustment
 
     def _assessing(
@@ -111,17 +126,22 @@ class Assessment:
         # In order of time, so that a method that learns day by day goes through history once.
         trials = (yield self._trying(measured)) if with_range and measured else None
         adjustment = yield self._adjusting()
-        baseline = yield method.predicting(home, event.start, count + known)
+        baseline = yield method.predicting_event(home, event.start, count + known)
         if len(baseline.power_w) < count:
             figures.status = baseline.reason or NOT_ENOUGH_DAYS
             figures.actual_wh = actual_wh if len(measured) == count else None
             return figures
-        last_day = home.calendar.day(event.end - 1)
-        figures.days = {day: used for day, used in baseline.days.items() if day <= last_day}
+        own_days = range(home.calendar.day(event.start), home.calendar.day(event.end - 1) + 1)
+        figures.days = {day: used for day, used in baseline.days.items() if day in own_days}
         figures.adjustment = adjustment
         adjusted_w = adjustment.apply(baseline.power_w)
         figures.unadjusted_w, figures.baseline_w = baseline.power_w[:count], adjusted_w[:count]
-        _add_rebound(figures, adjusted_w[count:], actual_w[count:], event, method, room)
+        start_slots = start_window(method.settings, home.history.step_slots(event.end))
+        _add_rebound(figures, adjusted_w[count:], actual_w[count:], event, start_slots, room)
+        if method.settings.preheat_slots:
+            from flexmeter.preheat import add_preheat
+
+            add_preheat(figures, home, event, method.settings, self._before_w)
 
         if len(measured) < count:
             figures.status = INCOMPLETE
@@ -141,10 +161,9 @@ def _add_rebound(
     baseline_w: list[float],
     actual_w: "Series",
     event: "Event",
-    method: "Method",
+    start_slots: int,
     room: int,
 ) -> None:
-    start_slots = method.settings.rebound_start_slots
     span = find_rebound(baseline_w, actual_w, event.direction, room, start_slots)
     if span is None:
         if None in actual_w:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 OTHER_DAY_TYPE = "other_day_type"
 HAD_EVENT = "had_event"
+HAD_PREHEAT = "had_preheat"
 CLOCK_CHANGE = "clock_change"
 MISSING_DATA = "missing_data"
 
@@ -24,6 +25,8 @@ def exclusion(home: "Home", day: int, rest: bool, settings: "Settings") -> str |
     start_s, end_s = calendar.day_start(day), calendar.day_start(day + 1)
     if home.events.overlaps(start_s, end_s):
         return HAD_EVENT
+    if home.events.disturbs(start_s, end_s, settings.preheat_slots):
+        return HAD_PREHEAT
     if end_s - start_s != DAY_S:
         return CLOCK_CHANGE
     if _summary(home, day) % 128 < settings.min_day_slots:

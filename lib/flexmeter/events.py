@@ -59,6 +59,10 @@ class Spans:
         following = self.next_start(start_s)
         return following is not None and following < end_s
 
+    def disturbs(self, start_s: int, end_s: int, preheat_slots: int) -> bool:
+        """Whether a stretch of time overlaps a span, or that many slots before one."""
+        return self.overlaps(start_s, end_s + preheat_slots * SLOT_S)
+
     def next_start(self, time_s: int) -> int | None:
         """The first time from `time_s` on that is inside a span."""
         index = self._edges_up_to(time_s // SLOT_S)

@@ -26,6 +26,10 @@ class History:
         """Outdoor temperature in hundredths of a degree Celsius."""
         raise NotImplementedError
 
+    def step_slots(self, time_s: int) -> int:
+        """How many slots share one reading around that time: 4 in a meter's hourly data."""
+        return 1
+
 
 class ListHistory(History):
     """Intervals in memory, the first of them at `start_s`."""

@@ -97,12 +97,12 @@ def range_from(
 def _finding_ages(
     home: "Home", method: "Method", event: "Event", measured: list[int]
 ) -> "Steps[list[int]]":
-    """How long ago the same hours were measured and clear of events and rebounds, latest first.
+    """How long ago the same hours were measured and undisturbed, latest first.
 
     Days with an event at other hours count only where those without one are too few.
     """
     calendar, settings = home.calendar, method.settings
-    offset_s = calendar.zone.offset_s(event.start)
+    offset_s, preheat = calendar.zone.offset_s(event.start), settings.preheat_slots
     quiet: list[int] = []
     clear: list[int] = []
     for back in range(1, settings.lookback_days + 1):
@@ -111,14 +111,14 @@ def _finding_ages(
         start_s += offset_s - calendar.zone.offset_s(start_s)
         end_s = start_s + event.slots * SLOT_S
         from_s = start_s - settings.rebound_max_slots * SLOT_S
-        if end_s > event.start or home.events.overlaps(from_s, end_s):
+        if end_s > event.start or home.events.disturbs(from_s, end_s, preheat):
             continue
         actual_w = home.history.power_w(start_s, event.slots)
         if None in actual_w and any(actual_w[index] is None for index in measured):
             continue
         clear.append(event.start - start_s)
         day = calendar.day(start_s)
-        if not home.events.overlaps(calendar.day_start(day), calendar.day_start(day + 1)):
+        if not home.events.disturbs(calendar.day_start(day), calendar.day_start(day + 1), preheat):
             quiet.append(clear[-1])
             if len(quiet) == MOST_DAYS:
                 break
@@ -134,7 +134,7 @@ def _trying(
     if lead_s is not None:
         adjustment = yield measuring_adjustment(home, method, start_s - lead_s)
     count = measured[-1] + 1
-    baseline_w = (yield method.predicting(home, start_s, count)).power_w
+    baseline_w = (yield method.predicting_event(home, start_s, count)).power_w
     if len(baseline_w) < count:
         return None
     actual_w = home.history.power_w(start_s, count)

@@ -5,17 +5,28 @@ from flexmeter.units import SLOT_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flexmeter.events import Event
+    from flexmeter.events import Event, Spans
     from flexmeter.home import Home, Series
     from flexmeter.settings import Settings
 
 
 def rebound_room(home: "Home", event: "Event", settings: "Settings") -> int:
-    """How many slots a rebound can take before its time limit or the next event."""
-    following = home.events.next_start(event.end)
+    """How many slots a rebound can take before its time limit or the next event's pre-heating."""
+    return room_after(home.events, event, settings)
+
+
+def room_after(events: "Spans", event: "Event", settings: "Settings") -> int:
+    following = events.next_start(event.end)
     if following is None:
         return settings.rebound_max_slots
-    return min(settings.rebound_max_slots, (following - event.end) // SLOT_S)
+    free = (following - event.end) // SLOT_S - settings.preheat_slots
+    return max(0, min(settings.rebound_max_slots, free))
+
+
+def start_window(settings: "Settings", step_slots: int) -> int:
+    """The slots in which a rebound must start: as set, or else three readings of that step."""
+    is_set = "rebound_start_slots" in settings.given
+    return settings.rebound_start_slots * (1 if is_set else step_slots)
 
 
 def find_rebound(

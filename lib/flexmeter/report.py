@@ -16,6 +16,7 @@ def settlement_fields(figures: "Figures", settings: "Settings") -> "Json":
     fields = total_fields(figures)
     fields["method"] = settings.name
     fields["adjust"] = settings.adjust
+    fields["settings"] = {k: v for k, v in settings.given.items() if k not in ("method", "adjust")}
     fields["actual_wh"] = figures.actual_wh
     fields["actual_w"] = figures.actual_w
     fields["baseline_w"] = whole_watts(figures.baseline_w)
@@ -29,12 +30,17 @@ def settlement_fields(figures: "Figures", settings: "Settings") -> "Json":
         fields["rebound"]["first"] = figures.rebound_first
         fields["rebound"]["baseline_w"] = whole_watts(figures.after_baseline_w)
         fields["rebound"]["actual_w"] = figures.after_actual_w
+    if figures.before_actual_w:
+        fields["preheat"] = {
+            "baseline_w": whole_watts(figures.before_baseline_w),
+            "actual_w": figures.before_actual_w,
+        }
     return fields
 
 
 def total_fields(figures: "Figures") -> "Json":
     """One method's totals."""
-    return {
+    fields: Json = {
         "status": figures.status,
         "baseline_wh": figures.baseline_wh,
         "reduction_wh": figures.reduction_wh,
@@ -43,6 +49,9 @@ def total_fields(figures: "Figures") -> "Json":
         "rebound_wh": figures.rebound_wh,
         "window": _window_fields(figures.adjustment),
     }
+    if figures.preheat_wh is not None:
+        fields["preheat_wh"] = figures.preheat_wh
+    return fields
 
 
 def whole_watts(power_w: list[float]) -> list[int]:

@@ -22,8 +22,9 @@ FIELDS: "Fields" = {
     "buffer_slots": (int, None, 0, 48),
     "threshold_pct": (int, 5, 0, 100),
     "cap_pct": (int, None, 0, 1000),
-    "rebound_start_slots": (int, 3, 1, 16),
+    "rebound_start_slots": (int, None, 1, 16),
     "rebound_max_slots": (int, 16, 1, 48),
+    "preheat_slots": (int, 0, 0, 48),
 }
 
 # name: method, rest-day X and Y, adjustment
@@ -64,8 +65,9 @@ class Settings:
         self.threshold_pct: int = values["threshold_pct"]
         self.cap_pct: int | None = values["cap_pct"]
 
-        self.rebound_start_slots: int = values["rebound_start_slots"]
+        self.rebound_start_slots: int = values["rebound_start_slots"] or 3
         self.rebound_max_slots: int = values["rebound_max_slots"]
+        self.preheat_slots: int = values["preheat_slots"]
 
     def beside(self, method: str) -> "Settings":
         """Settings for a method that is reported for comparison: unadjusted, unless a preset."""

@@ -86,6 +86,18 @@ class Rebound(Part):
     baseline_w: Baseline = []
     actual_w: Measured = []
 
+    @property
+    def found(self) -> bool | None:
+        """False where none started in time. None where it is not known."""
+        return bool(self.actual_w) if self.status == "closed" else None
+
+
+class Preheat(Part):
+    """The slots up to the event's start."""
+
+    baseline_w: Baseline
+    actual_w: Measured
+
 
 class MethodTotals(Part):
     status: Status
@@ -95,6 +107,7 @@ class MethodTotals(Part):
     low_wh: Figure | None = None
     high_wh: Figure | None = None
     rebound_wh: Figure | None = None
+    preheat_wh: Figure | None = None
 
 
 class Quality(Part):
@@ -133,6 +146,10 @@ class Report(ReportKey):
     unadjusted_w: Unadjusted | None = None
     days: dict[Word, list[Annotated[int, Meta(ge=0, le=1000)]]] = {}
     others: dict[Word, MethodTotals] = {}
+    preheat_wh: Figure | None = None
+    preheat: Preheat | None = None
+    settings: Annotated[dict[Word, int | bool | Word], Meta(max_length=64)] | None = None
+    """Those that are not at their defaults. A gateway of 0.1.0 does not tell."""
 
 
 class Receipt(Message):

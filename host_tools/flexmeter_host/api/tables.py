@@ -12,7 +12,7 @@ from flexmeter_host.baseline.results import assess_homes, choose
 from flexmeter_host.engine.methods import REFERENCE, checked_settings
 from flexmeter_host.files import parse_time
 from flexmeter_host.output.reasons import remarks
-from flexmeter_host.output.writers import RESULT_COLUMNS, ResultRow, result_cells
+from flexmeter_host.output.writers import ResultRow, result_table
 from flexmeter_host.studies.baseline_report import baseline_report
 from flexmeter_host.studies.baselines import fleet_baseline, fleet_settings
 from flexmeter_host.studies.fleet import Fleet
@@ -65,7 +65,7 @@ def baseline_table(
         )
         rows = list(found)
         call.say(*remarks(rows, doubts))
-    return _frame(RESULT_COLUMNS, map(result_cells, rows))
+    return _frame(*result_table(rows, preheat=settings.preheat_slots > 0))
 
 
 def fleet_table(

@@ -49,7 +49,7 @@ def backtest(
     settings = _variants(rules, methods, adjustments)
     grid = Grid(load.start_s, load.slots, calendar, [*inputs.events, *(placebos or ())])
     spans = daily_spans(grid, hours) if placebos is None else [(e.start, e.end) for e in placebos]
-    windows = undisturbed(spans, grid, inputs.events, rules.rebound_max_slots)
+    windows = undisturbed(spans, grid, inputs.events, rules.rebound_max_slots, rules.preheat_slots)
     if not len(windows.starts_s):
         raise InputError(
             f"there is nothing to score: from {iso_stamp(load.start_s)} to {iso_stamp(load.end_s)} "

@@ -92,14 +92,14 @@ def _score_home(plan: Plan, twin: Twin, scored: Scored, home: int) -> None:
 def _predict(plan: Plan, twin: Twin) -> tuple[Floats, Floats, list[Floats]]:
     """Actual, unadjusted baseline, and each adjustment's `[actual or baseline, method, window]`."""
     starts_s, forms = plan.windows.starts_s, plan.settings[0]
-    keys = [(each.buffer_slots, each.window_slots) for each in forms]
+    keys = [(each.buffer_slots, each.window_slots, each.preheat_slots) for each in forms]
     before = {  # adjustments may share a window
         key: plan.grid.adjustment_windows(starts_s, *key)
         for key, each in zip(keys, forms, strict=True)
         if each.adjust != "none"
     }
     windows = [(starts_s, len(plan.windows.inside))]
-    windows += [(froms_s, count) for (_, count), (froms_s, _) in before.items()]
+    windows += [(froms_s, count) for (_, count, _), (froms_s, _) in before.items()]
     actuals_w = [twin.actual_w(*each).T for each in windows]
     by_method_w = [twin.each_unadjusted_w(each[0], windows) for each in plan.settings]
     baselines_w = [np.array([each.T for each in part]) for part in zip(*by_method_w, strict=True)]

@@ -62,14 +62,19 @@ def parse_hours(text: str) -> tuple[int, int]:
 
 
 def undisturbed(
-    spans: Iterable[tuple[int, int]], grid: Grid, events: Iterable[Event], rebound_slots: int
+    spans: Iterable[tuple[int, int]],
+    grid: Grid,
+    events: Iterable[Event],
+    rebound_slots: int,
+    preheat_slots: int = 0,
 ) -> Windows:
-    """The spans within the data that touch neither a day with one of `events` nor a rebound."""
+    """The spans within the data that touch no rebound, and no day with an event or pre-heating."""
     calendar, kept = grid.calendar, []
     real = Spans((event.start, event.end) for event in events)
     for start_s, end_s in sorted(spans):
         from_s = min(calendar.day_start(calendar.day(start_s)), start_s - rebound_slots * SLOT_S)
         within = grid.start_s <= start_s and end_s <= grid.start_s + grid.slots * SLOT_S
-        if within and not real.overlaps(from_s, calendar.day_start(calendar.day(end_s - 1) + 1)):
+        until_s = calendar.day_start(calendar.day(end_s - 1) + 1)
+        if within and not real.disturbs(from_s, until_s, preheat_slots):
             kept.append((start_s, (end_s - start_s) // SLOT_S))
     return Windows(*np.array(kept, np.int64).reshape(-1, 2).T)

@@ -9,6 +9,7 @@ from flexmeter.baselines import make_method
 from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.settings import Settings
+from flexmeter.steps import finish
 from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.calendars import wall_time
 from flexmeter_host.engine.assessor import Assessor
@@ -35,7 +36,7 @@ class Case:
         self.first_day = calendar.day(load.start_s)
         self.series = load.column(name), inputs.temperature_of(name)
         assessor = Assessor(load.start_s, load.slots, calendar, inputs.events, settings)
-        self.home, self._predictor = assessor.prepare(*self.series)
+        self.home, self._predictor = assessor.prepare(*self.series, load.step_slots(name))
         self.method = make_method(settings)
         self.figures: Figures = assess(self.home, self._predictor, event)
         self.window_s = window_start(self.home, event.start, settings)
@@ -64,7 +65,8 @@ class Case:
         figures, count = self.figures, self.event.slots
         after = len(figures.after_actual_w)
         total = count + max(after + 2, _MARGIN_SLOTS)
-        unadjusted_w = self._predictor.predict(self.home, self.event.start, total).power_w
+        predicting = self._predictor.predicting_event(self.home, self.event.start, total)
+        unadjusted_w = finish(predicting).power_w
         baseline_w = figures.adjustment.apply(unadjusted_w) if figures.baseline_w else []
         roles = [EVENT] * count + [""] * figures.rebound_first
         roles += [REBOUND] * (after - figures.rebound_first) + [""] * total

@@ -107,6 +107,7 @@ def _reason(case: Case, day: int, past: int) -> str:
         return "usable" if failed else "left out: no temperature"
     return {
         rules.OTHER_DAY_TYPE: "left out: a rest day" if rest else "left out: a workday",
+        rules.HAD_PREHEAT: "left out: it ended in the pre-heating for an event",
         rules.HAD_EVENT: "left out: it had an event",
         rules.CLOCK_CHANGE: "left out: the clocks changed",
         rules.MISSING_DATA: f"left out: only {measured} of 96 measured",

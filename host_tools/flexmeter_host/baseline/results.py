@@ -43,7 +43,10 @@ def assess_homes(
     if len(homes) == 1 or len(homes) * len(events) < worth:
         jobs = jobs or 1
     work = partial(_assess_home, assessor, events)
-    series = ((name, load.column(name), inputs.temperature_of(name)) for name in homes)
+    series = (
+        (name, load.column(name), inputs.temperature_of(name), load.step_slots(name))
+        for name in homes
+    )
     for rows in run_locally(work, series, jobs):
         if progress:
             progress(1)
@@ -67,14 +70,21 @@ def choose(inputs: Inputs, homes: list[str], ids: list[str]) -> tuple[list[str],
 
 def result_row(home: str, event: str, figures: Figures) -> ResultRow:
     energies_wh = {name: getattr(figures, name) for name in ENERGIES}
-    return ResultRow(home=home, event=event, status=figures.status, **energies_wh)
+    return ResultRow(
+        home=home,
+        event=event,
+        status=figures.status,
+        preheat_wh=figures.preheat_wh,
+        rebound_found=figures.rebound_found,
+        **energies_wh,
+    )
 
 
 def _assess_home(
-    assessor: Assessor, events: Sequence[Event], series: tuple[str, Floats, Floats | None]
+    assessor: Assessor, events: Sequence[Event], series: tuple[str, Floats, Floats | None, int]
 ) -> list[tuple[ResultRow, str | None]]:
-    name, load_w, outdoor_c = series
-    home, method = assessor.prepare(load_w, outdoor_c)
+    name, load_w, outdoor_c, step_slots = series
+    home, method = assessor.prepare(load_w, outdoor_c, step_slots)
     assessed = ((event.id, assess(home, method, event)) for event in events)
     return [(result_row(name, id, each), _doubt(each, method.settings)) for id, each in assessed]
 

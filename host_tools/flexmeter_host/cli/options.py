@@ -251,6 +251,11 @@ def _setting(key: str, text: str) -> Any:
     )
 
 
+PreheatSlots = Annotated[
+    int | None, _setting("preheat_slots", "Quarter-hours before an event in which homes pre-heat.")
+]
+
+
 @dataclass(frozen=True, kw_only=True)
 class RuleFlags:
     """A programme's rules, apart from its method and adjustment. Slots are 15 minutes."""
@@ -280,11 +285,13 @@ class RuleFlags:
     ] = None
     cap_pct: Annotated[int | None, _setting("cap_pct", "Largest adjustment.")] = None
     rebound_start_slots: Annotated[
-        int | None, _setting("rebound_start_slots", "How soon a rebound must start.")
+        int | None,
+        _setting("rebound_start_slots", "How soon a rebound must start; default three readings."),
     ] = None
     rebound_max_slots: Annotated[int | None, _setting("rebound_max_slots", "Longest rebound.")] = (
         None
     )
+    preheat_slots: PreheatSlots = None
 
     @property
     def given(self) -> dict[str, object]:

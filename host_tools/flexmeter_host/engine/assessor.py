@@ -46,9 +46,12 @@ class Assessor:
     def __reduce__(self) -> tuple[Any, ...]:
         return Assessor, self._given
 
-    def prepare(self, load_w: Floats, outdoor_c: Floats | None) -> tuple[Home, Method]:
-        """The first two arguments of `assess`, from series in W and °C."""
-        home = Home(ArrayHistory(self._start_s, load_w, outdoor_c), self._calendar, self._spans)
+    def prepare(
+        self, load_w: Floats, outdoor_c: Floats | None, step_slots: int = 1
+    ) -> tuple[Home, Method]:
+        """The first two arguments of `assess`, from series in W and °C, and `Table.step_slots`."""
+        history = ArrayHistory(self._start_s, load_w, outdoor_c, step_slots)
+        home = Home(history, self._calendar, self._spans)
         keep_days(home)
         if not self.uses_twin:
             return home, make_method(self._settings)

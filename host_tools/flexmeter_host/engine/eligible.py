@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from flexmeter.days import fill_gaps
+from flexmeter.settings import Settings
 from flexmeter.units import DAY_SLOTS
 from flexmeter_host.arrays import Flags, Floats, Ints
 from flexmeter_host.engine.grid import Grid, Keeper, Targets
@@ -39,12 +40,13 @@ class EligibleDays:
     """`power_w[day, column]`, gaps filled: the workdays in order of time, then the rest days."""
 
     def __init__(
-        self, grid: Grid, targets: Targets, load_w: Floats, outdoor_cc: Floats, min_day_slots: int
+        self, grid: Grid, targets: Targets, load_w: Floats, outdoor_cc: Floats, settings: Settings
     ) -> None:
         """Both series are `grid.by_time`."""
         by_day_w = grid.by_day(load_w)
         missing = np.isnan(by_day_w).sum(axis=1)
-        eligible = (missing <= DAY_SLOTS - min_day_slots) & ~grid.had_event & ~grid.clock_change
+        eligible = (missing <= DAY_SLOTS - settings.min_day_slots) & ~grid.clock_change
+        eligible &= ~grid.disturbed_days(settings.preheat_slots)
         types = np.array([eligible & ~grid.rest, eligible & grid.rest])
         rows = np.nonzero(types)[1]
         power_w = by_day_w[rows]

@@ -150,28 +150,43 @@ class Grid:
         at = [part.reshape(each.index.T.shape) for part, each in zip(flat, places, strict=True)]
         return Targets(row[firsts], before[firsts], columns, table, at)
 
-    def adjustment_windows(self, starts_s: Ints, buffer: int, count: int) -> tuple[Ints, Flags]:
-        """Where each one begins, and whether it is clear of events."""
+    def adjustment_windows(
+        self, starts_s: Ints, buffer: int, count: int, preheat: int = 0
+    ) -> tuple[Ints, Flags]:
+        """Where each one begins, and whether it is clear of events and their pre-heating."""
 
         def find() -> tuple[Ints, Flags]:
-            back_s = (buffer + count) * SLOT_S
+            back_s = (max(buffer, preheat) + count) * SLOT_S
             froms_s = [self.spans.run_start(start_s) - back_s for start_s in starts_s.tolist()]
-            clear = [not self.spans.overlaps(at_s, at_s + count * SLOT_S) for at_s in froms_s]
+            clear = [
+                not self.spans.disturbs(at_s, at_s + count * SLOT_S, preheat) for at_s in froms_s
+            ]
             return np.array(froms_s, np.int64), np.array(clear, bool)
 
-        return self._keep(("windows", starts_s.tobytes(), buffer, count), find)
+        return self._keep(("windows", starts_s.tobytes(), buffer, count, preheat), find)
 
-    def disturbed(self, rebound_slots: int) -> Flags:
-        """`[row, wall-clock slot]`: in an event, or in the longest rebound after one."""
+    def disturbed_days(self, preheat_slots: int) -> Flags:
+        """`[row]`: it has an event, or the pre-heating of one."""
+
+        def mark() -> Flags:
+            starts_s = self.day_starts_s.tolist()
+            days = zip(starts_s, [*starts_s[1:], starts_s[-1] + DAY_S], strict=True)
+            return np.array([self.spans.disturbs(*day, preheat_slots) for day in days])
+
+        return self._keep(("days", preheat_slots), mark) if preheat_slots else self.had_event
+
+    def disturbed(self, rebound_slots: int, preheat_slots: int = 0) -> Flags:
+        """`[row, wall-clock slot]`: in an event, its pre-heating or its longest rebound."""
 
         def mark() -> Flags:
             marks = np.zeros(len(self._cells) + 1)
             for event in self.events:
                 first = (event.start - self.origin_s) // SLOT_S
-                marks[max(first, 0) : max(first + event.slots + rebound_slots, 0)] = 1
+                end = first + event.slots + rebound_slots
+                marks[max(first - preheat_slots, 0) : max(end, 0)] = 1
             return self.by_day(marks) > 0
 
-        return self._keep(("disturbed", rebound_slots), mark)
+        return self._keep(("disturbed", rebound_slots, preheat_slots), mark)
 
     def _wall_slots(self, start_s: int, end_s: int) -> Ints:
         if end_s - start_s == DAY_S:

@@ -10,18 +10,23 @@ from flexmeter.calendar import Calendar
 from flexmeter.days import keep_days
 from flexmeter.events import Event, Spans
 from flexmeter.home import History, Home
-from flexmeter.units import SLOT_S
+from flexmeter.units import DAY_SLOTS, HOUR_SLOTS, SLOT_S
 from flexmeter_host.arrays import Floats, Ints, whole
 
 _MISSING = -(2**62)
+EVIDENCE_SLOTS = 2 * DAY_SLOTS
+_CHANGES_NEEDED = 16
 
 
 class ArrayHistory(History):
     """Series in W and °C, rounded as a gateway stores them. Only what is read becomes a list."""
 
-    def __init__(self, start_s: int, load_w: Floats, outdoor_c: Floats | None) -> None:
+    def __init__(
+        self, start_s: int, load_w: Floats, outdoor_c: Floats | None, step_slots: int = 1
+    ) -> None:
+        """`step_slots` is the step of the file that the load came from, if that is known."""
         outdoor_cc = np.empty(0) if outdoor_c is None else outdoor_c * 100
-        self._start_s = start_s
+        self._start_s, self._step_slots = start_s, step_slots
         self._power_w, self._outdoor_cc = (
             np.fmax(whole(each), _MISSING).astype(np.int64) for each in (load_w, outdoor_cc)
         )
@@ -32,6 +37,10 @@ class ArrayHistory(History):
     def outdoor_cc(self, start_s: int, count: int) -> list[int | None]:
         return self._read(self._outdoor_cc, start_s, count)
 
+    def step_slots(self, time_s: int) -> int:
+        slot = (time_s - self._start_s) // SLOT_S
+        return max(self._step_slots, evident_step(self._power_w, slot))
+
     def _read(self, values: Ints, start_s: int, count: int) -> list[int | None]:
         first = (start_s - self._start_s) // SLOT_S
         if first < 0:
@@ -41,6 +50,18 @@ class ArrayHistory(History):
         if _MISSING in found:
             found = [None if value == _MISSING else value for value in found]
         return found if len(found) == count else found + [None] * (count - len(found))
+
+
+def evident_step(load_w: Floats | Ints, slot: int) -> int:
+    """2 or 4 where the load up to `slot` changes often, but only every half-hour or hour; else 1.
+
+    Hourly readings that were saved or stored as quarter-hours are still hourly readings.
+    """
+    recent_w = load_w[max(slot - EVIDENCE_SLOTS, 0) : max(slot + 1, 0)]
+    changes = np.flatnonzero(np.abs(np.diff(recent_w)) > 0)
+    if len(changes) < _CHANGES_NEEDED:
+        return 1
+    return int(np.gcd.reduce(np.diff(changes), initial=HOUR_SLOTS))
 
 
 def make_home(

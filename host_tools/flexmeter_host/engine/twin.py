@@ -57,8 +57,18 @@ class Twin:
     def each_unadjusted_w(
         self, settings: Settings, windows: Sequence[tuple[Ints, int]]
     ) -> list[Floats]:
-        """`unadjusted_w` for several pairs of starts and count, which is quicker than in turn."""
-        method, places = make_method(settings), [self._grid.places(*each) for each in windows]
+        """`unadjusted_w` for the first pair of starts and count, then for adjustments' windows.
+
+        That is quicker than asking in turn.
+        """
+        method, (starts_s, count) = make_method(settings), windows[0]
+        lead = method.lead_slots()
+        led = starts_s - lead * SLOT_S, lead + count
+        first_w, *others_w = self._predicted_w(method, [led, *windows[1:]])
+        return [first_w[:, lead:], *others_w]
+
+    def _predicted_w(self, method: Method, windows: Sequence[tuple[Ints, int]]) -> list[Floats]:
+        settings, places = method.settings, [self._grid.places(*each) for each in windows]
         twin = traits_of(method).twin
         if twin is None:
             found_w = [self._by_lib_w(method, *each) for each in windows]
@@ -78,32 +88,37 @@ class Twin:
         """Actual and baseline over each adjustment window; both NaN where it cannot be used."""
         count = settings.window_slots
         froms_s, clear = self._grid.adjustment_windows(
-            _checked(starts_s), settings.buffer_slots, count
+            _checked(starts_s), settings.buffer_slots, count, settings.preheat_slots
         )
-        baseline_w = self.unadjusted_w(settings, froms_s, count)
+        baseline_w = self._predicted_w(make_method(settings), [(froms_s, count)])[0]
         return usable_sums_w(self.actual_w(froms_s, count).T, baseline_w.T, clear)
 
     def _days(self, settings: Settings, targets: Targets) -> EligibleDays:
-        given = self._grid, targets, self._load_w, self._outdoor_cc, settings.min_day_slots
-        return self._keep((targets, settings.min_day_slots), lambda: EligibleDays(*given))
+        given = self._grid, targets, self._load_w, self._outdoor_cc, settings
+        key = targets, settings.min_day_slots, settings.preheat_slots
+        return self._keep(key, lambda: EligibleDays(*given))
 
     def thermal_steps_w(
         self, settings: Settings, start_s: int, count: int
     ) -> tuple[Floats, Floats] | None:
         """Where `thermal` has a baseline: its profile and expected load. None outside the grid."""
-        places = self._grid.places(_checked([start_s]), count)
+        lead = settings.preheat_slots
+        places = self._grid.places(_checked([start_s - lead * SLOT_S]), lead + count)
         if not places.all_known:
             return None
-        return self.thermal(settings).history(places.row[0, 0]).steps_w(places.cell[0])
+        fit = self.thermal(settings).history(places.row[0, 0])
+        profile_w, expected_w = fit.steps_w(places.cell[0])
+        return profile_w[lead:], expected_w[lead:]
 
     def thermal(self, settings: Settings) -> ThermalTwin:
         def make() -> ThermalTwin:
             grid = self._grid
             series = grid.by_day(self._load_w), grid.by_day(self._outdoor_cc)
-            disturbed = grid.disturbed(settings.rebound_max_slots)
+            disturbed = grid.disturbed(settings.rebound_max_slots, settings.preheat_slots)
             return ThermalTwin(*series, disturbed, grid.rest, grid.first_day, settings)
 
-        return self._keep((settings.lookback_days, settings.rebound_max_slots), make)
+        key = settings.lookback_days, settings.rebound_max_slots, settings.preheat_slots
+        return self._keep(key, make)
 
     def _thermal_w(self, settings: Settings, starts_s: Ints, count: int) -> Floats:
         cells = self._grid.places(starts_s, count).cell

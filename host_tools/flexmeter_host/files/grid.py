@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from flexmeter.intervals import MIN_COVERED_S, Integrator
-from flexmeter.units import SLOT_S
+from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.arrays import Floats
 from flexmeter_host.files.options import Source
 from flexmeter_host.files.table import Table
@@ -48,7 +48,8 @@ class Spans:
         covered_s = np.bincount(slot, seconds, slots)
         total = np.bincount(slot, seconds * values[span[known]], slots)
         means = np.where(covered_s >= MIN_COVERED_S, total / np.maximum(covered_s, 1), np.nan)
-        return Table(start_s, [""], means[:, None])
+        step_slots = int(np.clip(self.lengths_s.min() / SLOT_S + 0.7, 1, HOUR_SLOTS))
+        return Table(start_s, [""], means[:, None], {"": step_slots})
 
 
 def interval_spans(

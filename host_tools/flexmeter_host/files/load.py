@@ -39,13 +39,14 @@ def load_of(readings: Readings) -> Table:
             for home, registers in homes.items()
         }
         converter.prepare([r.channel for registers in homes.values() for r in registers])
-        columns = {}
+        columns, steps = {}, {}
         for home, registers in homes.items():
             parts = [
                 (r, converter.power(r, home), r.channel in converter.counted) for r in registers
             ]
             columns[home] = net_load(parts, readings)
-        table = side_by_side(columns, source)
+            steps[home] = max(part.step_slots() for _, part, _ in parts)
+        table = replace(side_by_side(columns, source), steps=steps)
     readings.say_left_out("load")
     _say_sums(readings, homes)
     source.say(f"read as {'; '.join(converter.taken_as)}; {readings.zone_text}")

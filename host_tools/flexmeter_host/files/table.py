@@ -1,7 +1,7 @@
 """The one shape in which measured series reach the rest of the host tools."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,8 @@ class Table:
     start_s: int
     names: list[str]
     values: Floats
+    steps: Mapping[str, int] = field(default_factory=dict)
+    """By name, for series that were read at a longer step: how many slots share one reading."""
 
     @property
     def slots(self) -> int:
@@ -39,8 +41,13 @@ class Table:
     def column(self, name: str) -> Floats:
         return self.values[:, self.index(name)]
 
+    def step_slots(self, name: str | None = None) -> int:
+        """That of one series, or the longest of any."""
+        return max(self.steps.get(each, 1) for each in (self.names if name is None else [name]))
+
     def select(self, names: Sequence[str]) -> "Table":
-        return Table(self.start_s, list(names), self.values[:, [self.index(n) for n in names]])
+        values = self.values[:, [self.index(name) for name in names]]
+        return Table(self.start_s, list(names), values, self.steps)
 
     def window(self, start_s: int, slots: int) -> "Table":
         """The same series on another stretch of the grid, missing where this one has none."""
@@ -51,7 +58,7 @@ class Table:
         first, last = max(shift, 0), min(shift + self.slots, slots)
         if first < last:
             values[first:last] = self.values[first - shift : last - shift]
-        return Table(start_s, self.names, values)
+        return Table(start_s, self.names, values, self.steps)
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:

@@ -42,6 +42,10 @@ NOT_ADJUSTED = {
 IMPLAUSIBLE = Reason(
     "the adjustment's factor is outside 0.5 to 2", "do not pay on them, or set --cap-pct"
 )
+NO_REBOUND = Reason(
+    "load did not cross the baseline soon enough after the event",
+    "their 0.000 is no measurement, and --rebound-start-slots looks for longer",
+)
 
 
 def remarks(rows: list[ResultRow], doubts: Iterable[tuple[ResultRow, str]] = ()) -> Iterator[str]:
@@ -54,3 +58,8 @@ def remarks(rows: list[ResultRow], doubts: Iterable[tuple[ResultRow, str]] = ())
                 f"{len(found)} of {len(rows)} rows are {what}: {'; '.join(filter(None, reason))} "
                 f"(first: home {found[0].home!r}, event {found[0].event!r})"
             )
+    if found := [row for row in rows if row.rebound_found is False]:
+        yield (
+            f"rebound: none found in {len(found)} of {len(rows)} rows: {'; '.join(NO_REBOUND)} "
+            f"(first: home {found[0].home!r}, event {found[0].event!r})"
+        )

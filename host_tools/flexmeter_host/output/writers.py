@@ -8,7 +8,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 ENERGIES = ("baseline_wh", "actual_wh", "reduction_wh", "low_wh", "high_wh", "rebound_wh")
 RESULT_COLUMNS = ("home", "event", "status", *(name.replace("_wh", "_kwh") for name in ENERGIES))
+PREHEAT_COLUMN = "preheat_kwh"
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 _XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384
@@ -47,6 +48,9 @@ class ResultRow:
     low_wh: float | None = None
     high_wh: float | None = None
     rebound_wh: float | None = None
+    preheat_wh: float | None = None
+    rebound_found: bool | None = field(default=None, compare=False)
+    """False where none started in time, and `rebound_wh` is 0 for that reason."""
 
 
 def write_rows(target: Target, header: Sequence[str], rows: Records) -> None:
@@ -78,8 +82,20 @@ def write_xlsx(path: Path, sheets: dict[str, tuple[Sequence[str], Records]]) -> 
         book.save(out)
 
 
-def write_results(results: Iterable[ResultRow], target: Target = None) -> None:
-    write_rows(target, RESULT_COLUMNS, map(result_cells, results))
+def write_results(
+    results: Iterable[ResultRow], target: Target = None, *, preheat: bool = False
+) -> None:
+    write_rows(target, *result_table(results, preheat=preheat))
+
+
+def result_table(
+    results: Iterable[ResultRow], *, preheat: bool
+) -> tuple[tuple[str, ...], list[list[object]]]:
+    """The header and the rows. Where `preheat_slots` is set, the last column is the pre-heat."""
+    if not preheat:
+        return RESULT_COLUMNS, [result_cells(row) for row in results]
+    rows = [[*result_cells(row), kilo(row.preheat_wh)] for row in results]
+    return (*RESULT_COLUMNS, PREHEAT_COLUMN), rows
 
 
 def write_load(table: "Table", target: Target = None, decimals: int = 1) -> None:

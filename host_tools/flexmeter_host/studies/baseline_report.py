@@ -12,7 +12,7 @@ from flexmeter_host.files.table import listed
 from flexmeter_host.output import plots
 from flexmeter_host.output.formats import iso_stamp, kilo
 from flexmeter_host.output.reasons import remarks
-from flexmeter_host.output.writers import RESULT_COLUMNS, ResultRow, result_cells
+from flexmeter_host.output.writers import ResultRow, result_table
 from flexmeter_host.studies.baselines import FleetBaseline
 from flexmeter_host.studies.outcome import ABSENT, GAP, LEAST_HOMES, NO_HISTORY, FleetResult
 from flexmeter_host.studies.report import Report
@@ -36,15 +36,16 @@ _LEFT_OUT = {
 
 def baseline_report(result: FleetBaseline) -> Report:
     """The table is result CSV."""
-    rows = [result_cells(outcome.row) for outcome in result.outcomes]
+    rows = [outcome.row for outcome in result.outcomes]
+    table = result_table(rows, preheat=result.settings.preheat_slots > 0)
     title = f"Fleet baseline by {result.settings.name}"
-    return Report(title, RESULT_COLUMNS, rows, findings(result), partial(_draw, result), 6.4)
+    return Report(title, *table, findings(result), partial(_draw, result), 6.4)
 
 
-def rows_report(title: str, rows: list[ResultRow]) -> Report:
+def rows_report(title: str, rows: list[ResultRow], *, preheat: bool = False) -> Report:
     """Result CSV of several homes or groups."""
-    cells = [result_cells(row) for row in rows]
-    return Report(title, RESULT_COLUMNS, cells, [*remarks(rows)], partial(_draw_rows, rows), 5)
+    table = result_table(rows, preheat=preheat)
+    return Report(title, *table, [*remarks(rows)], partial(_draw_rows, rows), 5)
 
 
 def findings(result: FleetBaseline) -> list[str]:

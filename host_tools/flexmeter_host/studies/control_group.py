@@ -27,7 +27,9 @@ from flexmeter_host.studies.outcome import (
     Roll,
     figures,
     presence,
+    slots_to_preheat,
     slots_to_rebound,
+    step_slots,
 )
 
 NO_CONTROLS, NO_MATCH = "not_enough_controls", "nothing_to_match"
@@ -60,7 +62,7 @@ class ControlGroup:
     def __init__(
         self, fleet: Fleet, method: str = "mean", rules: Settings | None = None, seed: int = 0
     ) -> None:
-        """`method` is `mean` or `matching`. Of `rules`, the rebound's and the lookback count."""
+        """`method` is `mean` or `matching`. Of `rules`, pre-heat, rebound and lookback count."""
         if method not in CONTROLS_NEEDED:
             raise InputError(f"--method: must be mean or matching, not {method[:60]!r}")
         self.fleet, self._method, self._rules, self._seed = fleet, method, rules or Settings(), seed
@@ -70,7 +72,7 @@ class ControlGroup:
                 f"{CONTROLS_NEEDED[method]}; name them with --control or --controls"
             )
         fleet.require_participants()
-        self._clear = fleet.undisturbed(self._rules.rebound_max_slots)
+        self._clear = fleet.usable(self._rules)
         self._trial = lru_cache(maxsize=16 * _TRIALS)(self._trial_misses_w)
 
     def outcomes(self) -> Iterator[FleetResult]:
@@ -79,47 +81,55 @@ class ControlGroup:
             event = self.fleet.events[index]
             slots = Roll(self.fleet, index, present, present).slots
             window = _Window(event.start, event.slots, tuple(np.flatnonzero(slots).tolist()))
-            status, baseline_w, actual_w = self._series_w(index, window)
-            ready = np.isfinite(baseline_w[: event.slots][slots].sum(axis=0))
+            status, during, baseline_w, actual_w = self._series_w(index, window)
+            ready = np.isfinite(baseline_w[during][slots].sum(axis=0))
             roll = Roll(self.fleet, index, present, ready)
             if not (roll.homes & ready).any():
                 yield roll.refusal(status if roll.homes.any() else INCOMPLETE)
                 continue
             baseline_w, excess_w = baseline_w[:, roll.homes], (actual_w - baseline_w)[:, roll.homes]
             sum_w = baseline_w.sum(axis=1)
-            # After the event, the homes that were measured stand for the others.
+            # Outside the event, the homes that were measured stand for the others.
             actual_sum_w = sum_w + _mean(excess_w) * roll.homes.sum()
-            actual_sum_w[: event.slots] = roll.actual_w
+            actual_sum_w[during] = roll.actual_w
             trials_w = self._trials_w(window)[:, roll.homes]
             range_w = _range_w(_mean(trials_w) * roll.homes.sum())
-            row = figures(FLEET, event, sum_w, actual_sum_w, range_w, self._rules)
-            yield roll.outcome(row, sum_w[: event.slots])
+            around = {"before": during.start, "step": step_slots(self.fleet, event)}
+            row = figures(FLEET, event, sum_w, actual_sum_w, range_w, self._rules, **around)
+            yield roll.outcome(row, sum_w[during])
 
     def home_rows(self, index: int) -> list[ResultRow]:
         """One for each home that was asked to act in the event of that index."""
         event, rows = self.fleet.events[index], []
         window = _Window(event.start, event.slots, tuple(range(event.slots)))
-        status, baseline_w, actual_w = self._series_w(index, window)
+        status, during, baseline_w, actual_w = self._series_w(index, window)
+        around = {"before": during.start, "step": step_slots(self.fleet, event)}
         trials_w = self._trials_w(window)
         for home in np.flatnonzero(self.fleet.asked[index]):
             name, series = self.fleet.load.names[home], (baseline_w[:, home], actual_w[:, home])
-            is_whole = not np.isnan(actual_w[: event.slots, home]).any()
-            if np.isnan(baseline_w[: event.slots, home]).any():
+            is_whole = not np.isnan(actual_w[during, home]).any()
+            if np.isnan(baseline_w[during, home]).any():
                 rows.append(ResultRow(name, event.id, status if is_whole else INCOMPLETE))
             else:
                 range_w = _range_w(trials_w[:, home]) if is_whole else None
-                rows.append(figures(name, event, *series, range_w, self._rules))
+                rows.append(figures(name, event, *series, range_w, self._rules, **around))
         return rows
 
-    def _series_w(self, index: int, window: _Window) -> tuple[str, Floats, Floats]:
-        """Why a baseline may be missing; then baseline and load, `[slot, home]`, with rebounds."""
+    def _series_w(self, index: int, window: _Window) -> tuple[str, slice, Floats, Floats]:
+        """Why a baseline may be missing, and where the event lies in the two that follow.
+
+        They are baseline and load, `[slot, home]`, from the pre-heating to the longest rebound.
+        """
         fleet, event = self.fleet, self.fleet.events[index]
-        room = slots_to_rebound(event, fleet.events_of(fleet.asked[index]), self._rules)
-        actual_w = fleet.load.window(event.start, event.slots + room).values
+        others = fleet.events_of(fleet.asked[index])
+        before = slots_to_preheat(event, others, self._rules)
+        during = slice(before, before + event.slots)
+        total = during.stop + slots_to_rebound(event, others, self._rules)
+        actual_w = fleet.load.window(event.start - before * SLOT_S, total).values
         weights = self._weights(window, fleet.asked[index])
         if weights is None:
-            return NO_CONTROLS, np.full(actual_w.shape, np.nan), actual_w
-        return NO_MATCH, self._blended_w(actual_w, weights), actual_w
+            return NO_CONTROLS, during, np.full(actual_w.shape, np.nan), actual_w
+        return NO_MATCH, during, self._blended_w(actual_w, weights), actual_w
 
     def _blended_w(self, load_w: Floats, weights: Floats) -> Floats:
         controls_w = load_w[:, self.fleet.is_control]
@@ -156,7 +166,7 @@ class ControlGroup:
         return weights
 
     def _compared(self, window: _Window) -> Ints:
-        """The window's day outside events and rebounds, and earlier days if that is too little."""
+        """The window's undisturbed slots of that day, and earlier days if that is too little."""
         fleet, calendar = self.fleet, self.fleet.calendar
         first = fleet.index(window.start_s)
         resumed = first + window.count + self._rules.rebound_max_slots
@@ -166,7 +176,7 @@ class ControlGroup:
             slots = np.arange(
                 max(fleet.index(start_s), 0), min(fleet.index(end_s), fleet.load.slots)
             )
-            slots = slots[(slots < first) | (slots >= resumed)]
+            slots = slots[(slots < first - self._rules.preheat_slots) | (slots >= resumed)]
             counts = self._clear[slots][:, ~fleet.is_control].sum(axis=1)
             slots = slots[2 * counts > counts.max(initial=0)]
             if len(slots) >= MATCH_SLOTS:
@@ -197,10 +207,15 @@ class ControlGroup:
 
 
 def control_baselines(
-    fleet: Fleet, method: str = "matching", *, seed: int = 0, progress: Progress | None = None
+    fleet: Fleet,
+    method: str = "matching",
+    *,
+    rules: Settings | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
 ) -> list[ResultRow]:
     """A row for each home and event in which it was asked to act, home by home."""
-    group, rows = ControlGroup(fleet, method, seed=seed), []
+    group, rows = ControlGroup(fleet, method, rules, seed), []
     for index in range(len(fleet.events)):
         rows += group.home_rows(index)
         if progress:

@@ -9,6 +9,7 @@ import numpy as np
 
 from flexmeter.calendar import Calendar
 from flexmeter.events import Event
+from flexmeter.settings import Settings
 from flexmeter.units import SLOT_S
 from flexmeter_host.arrays import Flags, Floats, Ints
 from flexmeter_host.calendars import make_calendar
@@ -76,20 +77,29 @@ class Fleet:
         """Those in which any of the marked homes was asked to act."""
         return [self.events[index] for index in np.flatnonzero(self.asked[:, homes].any(axis=1))]
 
-    def undisturbed(self, rebound_slots: int, whole_days: bool = False) -> Flags:
-        """`[slot, home]`: measured, and outside the home's events and the rebounds after them.
+    def undisturbed(
+        self, rebound_slots: int, whole_days: bool = False, *, preheat_slots: int = 0
+    ) -> Flags:
+        """`[slot, home]`: measured, and outside the home's events, pre-heating and rebounds.
 
         With `whole_days`, also outside the days of those events.
         """
         clear = ~np.isnan(self.load.values)
         for event, asked in zip(self.events, self.asked, strict=True):
-            from_s, until_s = event.start, event.end + rebound_slots * SLOT_S
+            from_s = event.start - preheat_slots * SLOT_S
+            until_s = event.end + rebound_slots * SLOT_S
             if whole_days:
                 day_of, day_start = self.calendar.day, self.calendar.day_start
-                from_s = day_start(day_of(event.start))
+                from_s = min(from_s, day_start(day_of(event.start)))
                 until_s = max(until_s, day_start(day_of(event.end - 1) + 1))
             clear[max(self.index(from_s), 0) : max(self.index(until_s), 0), asked] = False
         return clear
+
+    def usable(self, rules: Settings, whole_days: bool = False) -> Flags:
+        """`undisturbed`, by a programme's rules."""
+        return self.undisturbed(
+            rules.rebound_max_slots, whole_days, preheat_slots=rules.preheat_slots
+        )
 
     def mean_outdoor_c(self, homes: Flags) -> Floats | None:
         """`[slot]`: over those of the marked homes that have a temperature."""

@@ -10,10 +10,12 @@ import numpy as np
 
 from flexmeter.assess import INCOMPLETE, OK
 from flexmeter.events import Event, Spans
-from flexmeter.rebound import find_rebound
+from flexmeter.preheat import preheat_room
+from flexmeter.rebound import find_rebound, room_after, start_window
 from flexmeter.settings import Settings
-from flexmeter.units import SLOT_S, slots_to_wh
+from flexmeter.units import slots_to_wh
 from flexmeter_host.arrays import Flags, Floats
+from flexmeter_host.engine.homes import EVIDENCE_SLOTS, evident_step
 from flexmeter_host.output.writers import ResultRow
 from flexmeter_host.studies.fleet import Fleet
 
@@ -95,9 +97,19 @@ def presence(fleet: Fleet) -> Flags:
 
 
 def slots_to_rebound(event: Event, others: list[Event], rules: Settings) -> int:
-    following = Spans((each.start, each.end) for each in others).next_start(event.end)
-    room = rules.rebound_max_slots
-    return room if following is None else min(room, (following - event.end) // SLOT_S)
+    return room_after(Spans((each.start, each.end) for each in others), event, rules)
+
+
+def slots_to_preheat(event: Event, others: list[Event], rules: Settings) -> int:
+    return preheat_room(Spans((each.start, each.end) for each in others), event, rules)
+
+
+def step_slots(fleet: Fleet, event: Event) -> int:
+    """The step of the fleet's readings at the event's end."""
+    slot = fleet.index(event.end)
+    first = max(slot - EVIDENCE_SLOTS, 0)
+    sum_w = np.nansum(fleet.load.values[first : max(slot + 1, 0)], axis=1)
+    return max(fleet.load.step_slots(), evident_step(sum_w, slot - first))
 
 
 def figures(
@@ -107,12 +119,18 @@ def figures(
     actual_w: Floats,
     misses_w: tuple[float, float] | None,
     rules: Settings,
+    *,
+    before: int = 0,
+    step: int = 1,
 ) -> ResultRow:
-    """Both series run on for `slots_to_rebound` after the event.
+    """Both series start `before` slots early, for `slots_to_preheat`, and run on for
+    `slots_to_rebound` after the event. `step` is `step_slots`.
 
     `misses_w` bounds true less estimated baseline, summed over the event's measured slots.
     """
-    count = event.slots
+    preheat_w = float((actual_w - baseline_w)[:before].sum())
+    has_preheat = rules.preheat_slots > 0 and not np.isnan(preheat_w)
+    count, baseline_w, actual_w = event.slots, baseline_w[before:], actual_w[before:]
     measured = ~np.isnan(actual_w[:count])
     if not measured.any():
         return ResultRow(name, event.id, INCOMPLETE)
@@ -124,7 +142,7 @@ def figures(
         high_wh = slots_to_wh(sum_w + max(misses_w[1], 0)) - actual_wh
     excess_w = (actual_w - baseline_w)[count:]
     after_w = [None if w != w else w for w in excess_w.tolist()]
-    room, start_slots = len(after_w), rules.rebound_start_slots
+    room, start_slots = len(after_w), start_window(rules, step)
     if span := find_rebound([0.0] * room, after_w, event.direction, room, start_slots):
         rebound_wh = slots_to_wh(float(excess_w[span[0] : span[1]].sum()))
     return ResultRow(
@@ -137,4 +155,6 @@ def figures(
         low_wh=low_wh,
         high_wh=high_wh,
         rebound_wh=rebound_wh,
+        preheat_wh=slots_to_wh(preheat_w) if has_preheat else None,
+        rebound_found=span[1] > 0 if span else None,
     )

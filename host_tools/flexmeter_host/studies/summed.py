@@ -29,7 +29,7 @@ def summed_outcomes(fleet: Fleet, settings: Settings) -> Iterator[FleetResult]:
         return Assessor(load.start_s, load.slots, fleet.calendar, events, settings)
 
     assessor_of(tuple(fleet.events))  # refuses a wrong method
-    usable = fleet.undisturbed(settings.rebound_max_slots)
+    usable = fleet.usable(settings)
     for index, present in enumerate(presence(fleet)):
         event = fleet.events[index]
         first = min(max(fleet.index(event.start), 0), load.slots)
@@ -46,9 +46,8 @@ def summed_outcomes(fleet: Fleet, settings: Settings) -> Iterator[FleetResult]:
         sum_w[dropped[(dropped >= 0) & (dropped < len(sum_w))]] = np.nan
         outdoor_c = fleet.mean_outdoor_c(roll.homes)
         assessor = assessor_of(tuple(fleet.events_of(roll.homes)))
-        found = assess(
-            *assessor.prepare(sum_w, None if outdoor_c is None else outdoor_c[:end]), event
-        )
+        outdoor_c = None if outdoor_c is None else outdoor_c[:end]
+        found = assess(*assessor.prepare(sum_w, outdoor_c, load.step_slots()), event)
         if found.baseline_w:
             yield roll.outcome(result_row(FLEET, event.id, found), np.array(found.baseline_w))
         else:

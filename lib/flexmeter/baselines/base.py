@@ -25,6 +25,8 @@ class Baseline:
 class Method:
     """A method defines `predict`, or `steps` if that could take a board more than a second."""
 
+    reads_latest_load = True  # whether a baseline may follow the hours just before its start
+
     def __init__(self, settings: "Settings") -> None:
         self.settings = settings
 
@@ -44,6 +46,17 @@ class Method:
         has_own_predict = type(self).predict is not Method.predict
         return (self.predict if has_own_predict else self.steps)(home, start_s, count)
 
+    def lead_slots(self) -> int:
+        """How long before an event its baseline is begun, so that pre-heating cannot move it."""
+        return self.settings.preheat_slots if self.reads_latest_load else 0
+
+    def predicting_event(self, home: "Home", start_s: int, count: int) -> "Steps[Baseline]":
+        """`predicting`, for slots that are an event or stand in for one."""
+        lead = self.lead_slots()
+        baseline: Baseline = yield self.predicting(home, start_s - lead * SLOT_S, lead + count)
+        baseline.power_w = baseline.power_w[lead:]
+        return baseline
+
     def rehearsal(self, day: int) -> "Method":
         """The method to try on the days before `day`, oldest first, to find that day's range."""
         return self
@@ -54,6 +67,8 @@ class DayMethod(Method):
 
     It defines `extend`, or the same in steps as `extending`.
     """
+
+    reads_latest_load = False
 
     def steps(self, home: "Home", start_s: int, count: int) -> "Steps[Baseline]":
         extend = self.extending if type(self).extend is DayMethod.extend else self.extend

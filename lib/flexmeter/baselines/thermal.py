@@ -110,8 +110,8 @@ class Thermal(Method):
             first_day = first_history_day(day, self.settings)
         if day <= first_day:
             return _Model(day)
-        key = (first_day, self.settings.rebound_max_slots)
-        kept: dict[tuple[int, int], list[_Model]] = home.cache.setdefault("thermal", {})
+        key = (first_day, self.settings.rebound_max_slots, self.settings.preheat_slots)
+        kept: dict[tuple[int, int, int], list[_Model]] = home.cache.setdefault("thermal", {})
         if key not in kept and len(kept) > ROOMY:
             del kept[min(kept)]
         models = kept.pop(key, [])  # so that a read that fails leaves no half-learnt day behind
@@ -136,15 +136,16 @@ def _weather(home: "Home", before: Weather, day: int, until_s: int) -> Weather:
 
 
 def _usable_load_w(home: "Home", day: int, until_s: int, settings: "Settings") -> "Series":
-    """The day's load before `until_s`, less its events and all that could be their rebounds."""
+    """The day's load before `until_s`, less its events, their pre-heating and their rebounds."""
     start_s = home.calendar.day_start(day)
     count = (until_s - start_s) // SLOT_S
     load_w = home.history.power_w(start_s, count) if count else []
     rebound_s = settings.rebound_max_slots * SLOT_S
-    for from_s, to_s in home.events.within(start_s - rebound_s, until_s):
+    preheat_s = settings.preheat_slots * SLOT_S
+    for from_s, to_s in home.events.within(start_s - rebound_s, until_s + preheat_s):
         load_w = load_w[:]  # the history may have handed out its own list
         end = min(count, (to_s + rebound_s - start_s) // SLOT_S)
-        for index in range(max(0, (from_s - start_s) // SLOT_S), end):
+        for index in range(max(0, (from_s - preheat_s - start_s) // SLOT_S), end):
             load_w[index] = None
     return _by_wall_clock(home, day, start_s, load_w)
 

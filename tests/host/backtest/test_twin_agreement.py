@@ -9,6 +9,7 @@ from flexmeter.adjust import measure_adjustment
 from flexmeter.baselines import make_method
 from flexmeter.events import Event
 from flexmeter.settings import ADJUSTMENTS, PRESETS, Settings
+from flexmeter.steps import finish
 from flexmeter_host.backtest import Grid, Twin, baselines_w
 from flexmeter_host.backtest.run import METHODS
 from flexmeter_host.baseline import make_home
@@ -23,6 +24,8 @@ RULES = [
     {"lookback_days": 20, "min_day_slots": 60, "cap_pct": 20},
     {"rest_x": 1, "rest_y": 3, "ema_days": 2, "ema_weight_pct": 100, "regression_days": 15},
     {"window_slots": 12, "buffer_slots": 4, "threshold_pct": 40},
+    {"preheat_slots": 8},
+    {"preheat_slots": 40, "buffer_slots": 0},
 ]
 
 
@@ -31,7 +34,7 @@ def check_agreement(chosen, first_s, load_w, outdoor_c, events, starts_s, count)
     home, method = make_home(first_s, load_w, outdoor_c, CALENDAR, events), make_method(chosen)
     compared = 0
     for start_s, found_w in zip(starts_s, twin.baseline_w(chosen, starts_s, count), strict=True):
-        wanted_w = method.predict(home, start_s, count).power_w
+        wanted_w = finish(method.predicting_event(home, start_s, count)).power_w
         wanted_w = measure_adjustment(home, method, start_s).apply(wanted_w)
         assert np.isnan(found_w).tolist() == [slot >= len(wanted_w) for slot in range(count)]
         assert np.abs(found_w[: len(wanted_w)] - wanted_w).sum() / 4 < 1

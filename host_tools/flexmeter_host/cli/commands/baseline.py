@@ -81,7 +81,7 @@ def baseline(
             remark=lambda *doubt: doubts.append(doubt),
         )
         rows = list(found)
-    write_results(rows, output)
+    write_results(rows, output, preheat=settings.preheat_slots > 0)
     for remark in remarks(rows, doubts):
         note(remark)
 

@@ -63,4 +63,4 @@ def clusters(
     if members:
         write_rows(members, report.MEMBER_COLUMNS, report.member_rows(found))
     if results:
-        write_results(study.cluster_results(found), results)
+        write_results(study.cluster_results(found), results, preheat=settings.preheat_slots > 0)

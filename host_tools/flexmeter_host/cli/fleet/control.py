@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 import typer
 
+from flexmeter.settings import Settings
 from flexmeter_host.cli.fleet import FleetFlags, ReportFlags, Seed
-from flexmeter_host.cli.options import option_groups
+from flexmeter_host.cli.options import PreheatSlots, option_groups
 
 app = typer.Typer()
 
@@ -20,6 +21,7 @@ def control(
         typer.Option(help="A blend of the controls that matches each home, or their plain mean."),
     ] = "matching",
     seed: Seed = 0,
+    preheat_slots: PreheatSlots = None,
 ) -> None:
     """Print each home's baseline, reduction, 90% range and rebound, from the control group.
 
@@ -29,7 +31,9 @@ def control(
     from flexmeter_host.studies.baseline_report import rows_report
     from flexmeter_host.studies.control_group import control_baselines
 
+    rules = Settings({"preheat_slots": preheat_slots})
     fleet = source.fleet(need_events=True)
     with progress_on_stderr("Control group", len(fleet.events), "events") as progress:
-        rows = control_baselines(fleet, method, seed=seed, progress=progress)
-    out.show(rows_report(f"Baselines from the control group, by {method}", rows), always_csv=True)
+        rows = control_baselines(fleet, method, rules=rules, seed=seed, progress=progress)
+    title = f"Baselines from the control group, by {method}"
+    out.show(rows_report(title, rows, preheat=rules.preheat_slots > 0), always_csv=True)

@@ -147,10 +147,10 @@ def _signals(fleet: Fleet, rows: Ints, settings: Settings) -> dict[str, Floats]:
 
 def _scorer(fleet: Fleet, settings: Settings, hours: Sequence[str], from_s: int) -> Scorer:
     spans = [span for span in daily_spans(fleet.grid, hours) if span[0] >= from_s]
-    windows = undisturbed(spans, fleet.grid, fleet.events, settings.rebound_max_slots)
-    earlier = (
-        fleet.undisturbed(settings.rebound_max_slots) & (fleet.load.starts_s < from_s)[:, None]
+    windows = undisturbed(
+        spans, fleet.grid, fleet.events, settings.rebound_max_slots, settings.preheat_slots
     )
+    earlier = fleet.usable(settings) & (fleet.load.starts_s < from_s)[:, None]
     shares = Shares(fleet.load.values, earlier, fleet.wall_slots)
     scorer = Scorer(fleet, settings, windows, shares) if len(windows.starts_s) else None
     if scorer is None or not scorer.scored.any():

@@ -94,8 +94,10 @@ def free_windows(
     fleet: Fleet, spans: Iterable[tuple[int, int]], methods: Iterable[Settings]
 ) -> Windows:
     """Those of the spans that no event or rebound has touched, so the load is the true baseline."""
+    methods = list(methods)
     rebound_slots = max(settings.rebound_max_slots for settings in methods)
-    return undisturbed(spans, fleet.grid, fleet.events, rebound_slots)
+    preheat_slots = max(settings.preheat_slots for settings in methods)
+    return undisturbed(spans, fleet.grid, fleet.events, rebound_slots, preheat_slots)
 
 
 def placebo_energies(

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from flexmeter.assess import INCOMPLETE
 from flexmeter.baselines.base import NO_TEMPERATURE, NOT_ENOUGH_DAYS
 from flexmeter.settings import Settings
-from flexmeter.units import DAY_SLOTS
+from flexmeter.units import DAY_SLOTS, SLOT_S
 from flexmeter_host.arrays import Flags, Floats, Ints
 from flexmeter_host.errors import InputError
 from flexmeter_host.studies.elastic_net import solver
@@ -21,7 +21,9 @@ from flexmeter_host.studies.outcome import (
     Roll,
     figures,
     presence,
+    slots_to_preheat,
     slots_to_rebound,
+    step_slots,
 )
 from flexmeter_host.studies.shares import LEAST_COVER, Shares
 
@@ -39,13 +41,13 @@ class ElasticNet:
     """Trained on all days without events, before and after each event."""
 
     def __init__(self, fleet: Fleet, rules: Settings | None = None, seed: int = 0) -> None:
-        """Of `rules`, only those of the rebound count. Too little data raises `InputError`."""
+        """Of `rules`, only pre-heating and rebound count. Too little data raises `InputError`."""
         self.fleet, self._rules, self._seed = fleet, rules or Settings(), seed
         if fleet.grid.days > MAX_DAYS:
             raise InputError(f"elastic-net takes at most {MAX_DAYS} days; give --from or --until")
         load_w, wall_slots = fleet.load.values, fleet.wall_slots
         self._members = ~fleet.is_control | fleet.asked.any(axis=0)
-        self._usable = fleet.undisturbed(self._rules.rebound_max_slots, True) & self._members
+        self._usable = fleet.usable(self._rules, whole_days=True) & self._members
         self._shares = Shares(load_w, self._usable, wall_slots)
         outdoor_c = fleet.mean_outdoor_c(self._members)
         self._weather_c = None if outdoor_c is None else lagged_c(outdoor_c)
@@ -134,24 +136,28 @@ class ElasticNet:
 
     def _outcome(self, roll: Roll, misses: Misses) -> FleetResult:
         fleet, event, count = self.fleet, roll.event, roll.event.slots
-        room = slots_to_rebound(event, fleet.events_of(roll.homes), self._rules)
-        slots = fleet.index(event.start) + np.arange(count + room)
+        others = fleet.events_of(roll.homes)
+        before = slots_to_preheat(event, others, self._rules)
+        total = before + count + slots_to_rebound(event, others, self._rules)
+        from_s, during = event.start - before * SLOT_S, slice(before, before + count)
+        slots = fleet.index(from_s) + np.arange(total)
         inside = (slots >= 0) & (slots < fleet.load.slots)
         slots = np.clip(slots, 0, fleet.load.slots - 1)
         wall_slots = fleet.wall_slots[slots]
         share = self._shares.of(roll.homes, wall_slots)
         baseline_w = np.where(inside, self.baseline_w[slots] * share, np.nan)
-        load_w = fleet.load.window(event.start, count + room).values
+        load_w = fleet.load.window(from_s, total).values
         actual_w = self._shares.sum_w(load_w, roll.homes, wall_slots)
-        actual_w[:count] = roll.actual_w
-        offsets = np.flatnonzero(roll.slots)
+        actual_w[during] = roll.actual_w
+        offsets = before + np.flatnonzero(roll.slots)
         sum_w = baseline_w[offsets].sum()
         range_w = misses.bounds_w(wall_slots[offsets[0]], offsets - offsets[0], _RANGE, sum_w)
         if range_w and not self._exports:
             range_w = max(range_w[0], -sum_w), range_w[1]
-        row = figures(FLEET, event, baseline_w, actual_w, range_w, self._rules)
-        baseline_w = baseline_w[:count]
-        band_w = baseline_w + _band_w(misses, wall_slots[:count], baseline_w)
+        series, step = (baseline_w, actual_w), step_slots(fleet, event)
+        row = figures(FLEET, event, *series, range_w, self._rules, before=before, step=step)
+        baseline_w = baseline_w[during]
+        band_w = baseline_w + _band_w(misses, wall_slots[during], baseline_w)
         return roll.outcome(row, baseline_w, band_w if self._exports else np.maximum(band_w, 0))
 
 

@@ -72,6 +72,8 @@ def physical_study(
     given = settings.given if settings else {}
     if "window_slots" in given or "buffer_slots" in given:
         raise InputError("the model sets the windows; leave out --window-slots and --buffer-slots")
+    if "preheat_slots" in given:
+        raise InputError("the model looks for pre-heating itself; leave out --preheat-slots")
     settings = Settings(DEFAULTS | given)
     indoor = indoor and indoor.window(fleet.load.start_s, fleet.load.slots)
     studies = []
