@@ -251,6 +251,35 @@ def test_a_small_program_that_it_could_change_is_refused(name, tmp_path):
         shrink(sources, hosts, paged)
 
 
+def test_a_listed_table_leaves_the_heap_with_its_page_and_can_still_be_imported(tmp_path):
+    a = (
+        "TABLE = {'public': 1}\n_OWN = {'private': 2}\n"
+        "def paged(): return inner(), _OWN\ndef inner(): return TABLE\ndef apart(): return paged()"
+    )
+    sources, hosts, _ = small_program(a, "", "a.apart(), a.TABLE")
+    shrunk = shrink(sources, hosts, {"flexmeter.a": "paged inner TABLE _OWN | apart"})
+    assert printed_by(tmp_path / "after", shrunk) == printed_by(tmp_path / "before", sources)
+    assert not re.search("public|private", shrunk["flexmeter_gateway/loop.py"])
+    assert "private" in shrunk["_0.py"] and "private" not in shrunk["_1.py"]
+
+
+def test_a_table_that_another_merged_module_reads_cannot_be_paged():
+    b = "from flexmeter.a import TABLE\ndef f(): return TABLE"
+    sources, hosts, _ = small_program("TABLE = {}\ndef paged(): return TABLE", b, "b.f()")
+    with pytest.raises(ValueError, match="TABLE cannot be paged"):
+        shrink(sources, hosts, {"flexmeter.a": "paged TABLE"})
+
+
+def test_a_function_borrows_a_name_that_none_of_its_callers_uses(tmp_path):
+    a = "def double(x): return 2 * x.real\ndef paged(imag): return double(imag.imag + 1)"
+    b = "from flexmeter.a import double\ndef f(real): return double(real.numerator)"
+    sources, hosts, paged = small_program(a, b, "a.paged(3), b.f(4)")
+    shrunk = shrink(sources, hosts, paged)
+    assert printed_by(tmp_path / "after", shrunk) == printed_by(tmp_path / "before", sources)
+    assert "double" not in shrunk["flexmeter_gateway/loop.py"] + shrunk["_0.py"]
+    assert "as double" in shrunk["flexmeter/a.py"]
+
+
 def test_a_traceback_of_the_compiled_program_is_put_in_our_names_and_lines(tmp_path):
     write(tmp_path / "program", program())
     script = (
@@ -292,4 +321,4 @@ def test_paged_methods_call_each_other_as_before(more, tmp_path):
     sources, hosts, _ = small_program(a, "", f"a.{'B' if 'B' in more else 'A'}().outer()")
     shrunk = shrink(sources, hosts, {"flexmeter.a": "A._inner A.outer"})
     assert printed_by(tmp_path / "after", shrunk) == printed_by(tmp_path / "before", sources)
-    assert ("c0._0(self)" in shrunk["_0.py"]) == (not more)
+    assert ("return c0(self)" in shrunk["_0.py"]) == (not more)

@@ -21,6 +21,9 @@ _BLOCK_BYTES = 16
 def read_config(path: str) -> "Json":
     """The checked configuration. All code that checked it is dropped from the heap."""
     gc.threshold(_STARTING_BYTES)
+    # A Pico's start leaves its assembler for PIO loaded, which the gateway does not use.
+    if sys.modules.pop("rp2", None) and hasattr(__import__("__main__"), "rp2"):
+        del __import__("__main__").rp2
     __import__("flexmeter_gateway.loop")  # what stays goes in first
     loaded = list(sys.modules)
     config = _checked(path)

@@ -8,7 +8,7 @@ from umqtt import simple
 
 from flexmeter.messages import down_topic, encode, up_topic
 from flexmeter_gateway.ports.board.heap import cover_small_gaps
-from flexmeter_gateway.ports.board.mqtt_socket import MqttSocket, time
+from flexmeter_gateway.ports.board.mqtt_socket import MqttSocket
 from flexmeter_gateway.ports.board.sockets import Sockets
 from flexmeter_gateway.wording import in_words
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from flexmeter.checks import Json
 
 gc: "Any" = __import__("gc")  # MicroPython's, with a threshold
+time: "Any" = __import__("time")  # and with ticks
 
 _KEEPALIVE_S = 300
 _MAX_RETRY_MS = 60000

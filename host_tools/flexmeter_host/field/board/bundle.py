@@ -7,7 +7,7 @@ import struct
 import subprocess
 import tempfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -48,7 +48,7 @@ class Bundle:
 
     @property
     def sha256(self) -> str:
-        return hashlib.sha256(self.data).hexdigest()
+        return _sha256(self.data)
 
     @property
     def version(self) -> str:
@@ -104,13 +104,14 @@ def compile_module(source: str, name: str) -> bytes:
 
 
 def pack_bundle(files: Mapping[str, bytes], release: str = flexmeter.__version__) -> Bundle:
+    hashes = {name: _sha256(data) for name, data in files.items()}
     manifest = {
-        "format": 1,
+        "format": 2,
         "version": release,
         "mpy": files[f"boot/{BOOT_FILES[0]}"][1],
         "compiler": f"mpy-cross {version('mpy-cross')}",
         "libraries": [{key: pin[key] for key in pin if key != "files"} for pin in pins()],
-        "files": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
+        "files_sha256": _sha256(_compact(hashes)),
     }
     entries = {**files, _MANIFEST: _compact(manifest)}
     folders = _listings(entries)
@@ -122,7 +123,9 @@ def pack_bundle(files: Mapping[str, bytes], release: str = flexmeter.__version__
         body += zlib.compress(entries[name], 9, -_WINDOW_BITS)
     if any(table.find(_key(name)) != 8 * index for index, name in enumerate(sorted(entries))):
         raise Failure("two of the bundle's file names have the same checksum; rename a module")
-    return Bundle(_MAGIC + struct.pack("<I", len(table)) + table + body, manifest)
+    return Bundle(
+        _MAGIC + struct.pack("<I", len(table)) + table + body, manifest | {"files": hashes}
+    )
 
 
 def read_bundle(path: Path) -> Bundle:
@@ -137,11 +140,22 @@ def parse_bundle(data: bytes, path: str) -> Bundle:
         raise InputError(f"{path}: is not a bundle of at most {MAX_BUNDLE_BYTES} bytes; {cure}")
     try:
         bundle = Bundle(data, json.loads(_extract(data, _MANIFEST)))
-        for name, digest in bundle.manifest["files"].items():
-            if hashlib.sha256(bundle.file(name)).hexdigest() != digest:
-                raise ValueError(name)
+        hashes = {name: _sha256(bundle.file(name)) for name in _names_in(data)}
+        # Format 1 lists every file's hash. That took 7 KB of a board's flash, so 2 has one of all.
+        stated = bundle.manifest.get("files_sha256") or _sha256(_compact(bundle.manifest["files"]))
+        if stated != _sha256(_compact(hashes)):
+            raise ValueError(path)
+        bundle.manifest["files"] = hashes
         bundle.boot_files()
-    except (ValueError, KeyError, TypeError, AttributeError, struct.error, zlib.error):
+    except (
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+        struct.error,
+        zlib.error,
+    ):
         raise InputError(f"{path}: is damaged; copy it again, or {cure}") from None
     return bundle
 
@@ -172,11 +186,24 @@ def _listings(files: Mapping[str, bytes]) -> dict[str, bytes]:
     return {name: "\n".join(sorted(names)).encode() for name, names in children.items()}
 
 
-def _extract(data: bytes, name: str) -> bytes:
+def _names_in(data: bytes, folder: str = "") -> Iterator[str]:
+    """Of the files, without the manifest."""
+    for child in _extract(data, folder).decode().split():
+        name = f"{folder}/{child}".lstrip("/")
+        if _offset(data, name) >= _FOLDER:
+            yield from _names_in(data, name)
+        elif name != _MANIFEST:
+            yield name
+
+
+def _offset(data: bytes, name: str) -> int:
     (table_bytes,) = struct.unpack_from("<I", data, 4)
-    (offset,) = struct.unpack_from("<I", data, data.index(_key(name), 8, 8 + table_bytes) + 4)
+    return int(struct.unpack_from("<I", data, data.index(_key(name), 8, 8 + table_bytes) + 4)[0])
+
+
+def _extract(data: bytes, name: str) -> bytes:
     stream = zlib.decompressobj(-_WINDOW_BITS)
-    content = stream.decompress(data[offset % _FOLDER :], MAX_BUNDLE_BYTES)
+    content = stream.decompress(data[_offset(data, name) % _FOLDER :], MAX_BUNDLE_BYTES)
     if not stream.eof:
         raise ValueError(name)
     return content
@@ -184,6 +211,10 @@ def _extract(data: bytes, name: str) -> bytes:
 
 def _key(name: str) -> bytes:
     return struct.pack("<I", zlib.crc32(f"/{name}".encode()))
+
+
+def _sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
 
 
 def _compact(value: object) -> bytes:

@@ -1,6 +1,7 @@
 """Which code a board keeps in its heap, and which it leaves on flash. See `make bench-chip`."""
 
-# Each module takes in those listed and what they import: the gateway, control, and `thermal`.
+# Each module takes in those listed and what they import: the gateway, control and `thermal`,
+# and the receiver of updates, which is loaded only while it works.
 HOSTS = {
     "flexmeter_gateway.loop": (
         "flexmeter.baselines.xofy",
@@ -15,9 +16,11 @@ HOSTS = {
     ),
     "flexmeter_gateway.control.controller": ("flexmeter_gateway.control.pump",),
     "flexmeter.baselines.thermal": (),
+    "flexmeter_gateway.updates.receiver": (),
 }
 
 # Loaded for each call. One that leaves a lambda behind would stay, and is not worth listing.
+# A bar starts another page, so that a call loads less. A table may be listed if nothing changes it.
 PAGED = {
     "flexmeter.adjust": "adjustment_from_sums measuring_adjustment",
     "flexmeter.assess": "Assessment._assessing Figures.__init__",
@@ -25,11 +28,11 @@ PAGED = {
     "flexmeter.baselines.xofy": "XofY._choosing XofY.extending",
     "flexmeter.calendar": "Holidays.__init__ Holidays._add",
     "flexmeter.events": "Spans.agrees_with",
-    "flexmeter.messages": "decode decode_down",
-    "flexmeter.ranges": "range_from _finding_ages",
+    "flexmeter.messages": "decode decode_down _DOWN",
+    "flexmeter.ranges": "range_from | _finding_ages",
     "flexmeter.rebound": "find_rebound",
     "flexmeter.report": "settlement_fields total_fields whole_watts",
-    "flexmeter.settings": "Settings.__init__ Settings.beside",
+    "flexmeter.settings": "Settings.__init__ Settings.beside FIELDS",
     "flexmeter.zone": "RuleZone.__init__ RuleZone._parse",
     "flexmeter_gateway.control": "open_control",
     # Nothing that ends a request or restores the pump: that must not depend on flash.
@@ -43,7 +46,7 @@ PAGED = {
     "flexmeter_gateway.devices": "open_devices open_bus",
     "flexmeter_gateway.devices.counters": "CounterCheck.__init__",
     "flexmeter_gateway.devices.device": "ModbusDevice.__init__ merge",
-    "flexmeter_gateway.devices.values": "Field.__init__",
+    "flexmeter_gateway.devices.values": "Field.__init__ scale UNITS",
     "flexmeter_gateway.health": "Health.__init__ Health.message Health._coverage_pct",
     "flexmeter_gateway.hello": "Hello.__init__ Hello.message Hello.on_time",
     "flexmeter_gateway.loop": "Gateway.__init__",
@@ -60,13 +63,13 @@ PAGED = {
     "flexmeter_gateway.ports.board.wifi": "Wifi.__init__",
     "flexmeter_gateway.recorder": "Recorder.__init__",
     "flexmeter_gateway.reporter": (
-        "Reporter.__init__ Reporter._store Reporter._quality Reporter._may_be_skipped"
+        "Reporter.__init__ | Reporter._store Reporter._quality | Reporter._may_be_skipped"
     ),
     "flexmeter_gateway.sampler": "Sampler.__init__",
     "flexmeter_gateway.store.changes": "ChangeLog.records ChangeLog._unpack",
     "flexmeter_gateway.store.events": (
         "EventBook.__init__ EventBook.apply EventBook._save EventBook._past_rev EventBook.finish "
-        "EventBook.reading_spans"
+        "| EventBook.reading_spans"
     ),
     "flexmeter_gateway.store.gaps": "add_gaps observed_pct",
     "flexmeter_gateway.store.intervals": (

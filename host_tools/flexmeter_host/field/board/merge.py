@@ -7,9 +7,10 @@ only scripts use stays in the stub. What a script assigns to a stub has no effec
 import ast
 import builtins
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain, count
 
+from flexmeter_host.field.board.names import borrow_names, use_borrowed_names
 from flexmeter_host.field.board.places import in_place_of
 from flexmeter_host.field.board.syntax import (
     Trees,
@@ -25,11 +26,14 @@ from flexmeter_host.field.board.syntax import (
 Symbol = tuple[str, str]  # where it is defined, and its name there; no module for `import name`
 
 
-def merge(trees: Trees, hosts: Mapping[str, Sequence[str]]) -> None:
+def merge(
+    trees: Trees, hosts: Mapping[str, Sequence[str]], pages: Sequence[str], kept: Collection[str]
+) -> None:
     """Each host takes in the modules listed for it, and all of ours that they or it import."""
     imported = {node.name for node in nodes(ast.alias, *trees.values())}
-    named = imported | texts(*trees.values())
-    named |= {node.attr for node in nodes(ast.Attribute, *trees.values())}
+    held_anyway = texts(*trees.values()) | {n.attr for n in nodes(ast.Attribute, *trees.values())}
+    named = imported | held_anyway
+    borrowed: dict[Symbol, str] = {}
     constants = {module: _take_out_constants(tree, imported) for module, tree in trees.items()}
     bindings = {module: dict(_bindings(module, tree)) for module, tree in trees.items()}
 
@@ -52,7 +56,9 @@ def merge(trees: Trees, hosts: Mapping[str, Sequence[str]]) -> None:
         for module, unused in stubs.items():
             for name in top_level_names(ast.Module(unused, [])):
                 del origins[module][name]
-        names = _names({module: (trees[module], origins[module]) for module in members})
+        guests = {module: trees[module] for module in members[:-1]}
+        borrowed |= borrow_names(guests, trees, {*held_anyway, *kept}, borrowed.values())
+        names = _names({module: (trees[module], origins[module]) for module in members}, borrowed)
         body: list[ast.stmt] = []
         for module in members:
             renames = {name: names[symbol] for name, symbol in origins[module].items()}
@@ -66,12 +72,19 @@ def merge(trees: Trees, hosts: Mapping[str, Sequence[str]]) -> None:
             ]
             trees[module].body = [_import((host, renames[name]), name) for name in shown] + unused
         imports = [_import(s, name) for s, name in names.items() if s[0] not in members]
+        for symbol in names:
+            if symbol[0] in stubs and symbol[1] in top_level_names(
+                ast.Module(stubs[symbol[0]], [])
+            ):
+                raise ValueError(f"{symbol[1]} cannot be paged, since other modules read it")
         trees[host].body = imports + body
         moved |= {symbol: (host, name) for symbol, name in names.items() if symbol[0] in members}
     redirector = _Redirector({(m, n): moved.get(s) for m in taken for n, s in origins[m].items()})
     for module, tree in trees.items():
         redirector.visit(tree)
         tree.body[:0] = constants[module]
+    for page in pages:
+        use_borrowed_names(trees[page], set(borrowed.values()))
 
 
 def _take_out_constants(tree: ast.Module, imported: set[str]) -> list[ast.stmt]:
@@ -89,11 +102,12 @@ def _take_out_constants(tree: ast.Module, imported: set[str]) -> list[ast.stmt]:
 
 
 def _take_out_unused(tree: ast.Module, named: set[str]) -> list[ast.stmt]:
-    """The functions and classes that the program does not use."""
+    """The functions and classes that the program does not use, and tables that a page has too."""
     for node in tree.body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef) and node.name not in named:
+        is_unnamed = isinstance(node, ast.FunctionDef | ast.ClassDef) and node.name not in named
+        if is_unnamed or hasattr(node, "is_paged"):
             others = [each for each in tree.body if each is not node]
-            if node.name not in identifiers(ast.Module(others, [])):
+            if next(bound(node)) not in identifiers(ast.Module(others, [])):
                 tree.body = others
                 return [*_take_out_unused(tree, named), node]
     return []
@@ -127,8 +141,10 @@ def _take(
         taken.append(module)
 
 
-def _names(members: Mapping[str, tuple[ast.Module, Mapping[str, Symbol]]]) -> dict[Symbol, str]:
-    """A name for each global of the merged module: its own, unless that would mean another."""
+def _names(
+    members: Mapping[str, tuple[ast.Module, Mapping[str, Symbol]]], borrowed: Mapping[Symbol, str]
+) -> dict[Symbol, str]:
+    """A name for each global of the merged module: its usual, unless that would mean another."""
     in_use = {module: set(identifiers(tree)) for module, (tree, _) in members.items()}
     users: dict[Symbol, list[tuple[str, str]]] = {}
     for module, (_, origins) in reversed(list(members.items())):  # the host's own come first
@@ -139,7 +155,7 @@ def _names(members: Mapping[str, tuple[ast.Module, Mapping[str, Symbol]]]) -> di
     for symbol, uses in users.items():
         names[symbol] = next(
             name
-            for name in chain([symbol[1]], (f"_{number}" for number in count()))
+            for name in chain([borrowed.get(symbol, symbol[1])], (f"_{n}" for n in count()))
             if name not in taken and all(name == old or name not in in_use[m] for m, old in uses)
         )
         taken.add(names[symbol])

@@ -1,17 +1,21 @@
 """Lets private names and arguments share a few short ones. A board keeps each name for good."""
 
 import ast
+import builtins
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from itertools import count
+from keyword import kwlist
 
 from flexmeter_host.field.board.syntax import (
     Function,
     Trees,
     bindings,
     body_of,
+    bound,
     foreign_attributes,
+    identifiers,
     nodes,
     texts,
 )
@@ -65,6 +69,41 @@ def share_argument_names(trees: Trees, kept: Collection[str]) -> None:
                     field = "id" if isinstance(node, ast.Name) else "arg"
                     if getattr(node, field) == old:
                         setattr(node, field, argument.arg)
+
+
+def borrow_names(
+    merged: Trees, program: Trees, held_anyway: Collection[str], lent: Collection[str]
+) -> dict[tuple[str, str], str]:
+    """For the public functions and tables of merged modules, names that cost the heap nothing.
+
+    They are those of the modules' attributes and words. A module's stub gives the true names back.
+    """
+    words = texts(*merged.values()) | {node.attr for node in nodes(ast.Attribute, *merged.values())}
+    words -= {name for tree in program.values() for node in tree.body for name in bound(node)}
+    words -= {*lent, *dir(builtins), *kwlist}
+    spare = sorted(word for word in words if re.fullmatch("[a-z][a-z_]+", word))
+    variables = [set(identifiers(tree)) for tree in program.values()]
+    borrowed = {}
+    for module, tree in merged.items():
+        defined = [node for node in tree.body if isinstance(node, ast.FunctionDef | ast.Assign)]
+        for name in (name for node in defined for name in bound(node)):
+            if name[0] != "_" and name not in held_anyway:
+                users = [each for each in variables if name in each]
+                if word := next((w for w in spare if not any(w in each for each in users)), None):
+                    borrowed[module, name] = word
+                    spare.remove(word)
+    return borrowed
+
+
+def use_borrowed_names(page: ast.Module, borrowed: Collection[str]) -> None:
+    """Imported under its true name, a function would bring that into the heap after all."""
+    times_bound: Counter[str | None] = Counter(name for _, name in bindings(page))
+    for alias in nodes(ast.alias, page):
+        is_free = alias.name not in times_bound and times_bound[alias.asname] == 1
+        if alias.name in borrowed and is_free:
+            for node in nodes(ast.Name, page):
+                node.id = alias.name if node.id == alias.asname else node.id
+            alias.asname = None
 
 
 def _name_fields(tree: ast.AST) -> Iterator[tuple[ast.AST, str, str]]:

@@ -5,11 +5,13 @@ stay in memory: it also runs at the heap's peak, and must not depend on the flas
 """
 
 import ast
+import copy
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 from flexmeter_host.field.board.merge import top_level_names
 from flexmeter_host.field.board.places import in_place_of
-from flexmeter_host.field.board.syntax import Trees, identifiers, loaded, nodes
+from flexmeter_host.field.board.syntax import Trees, bindings, identifiers, loaded, nodes
 
 _LOADER = "flexmeter_gateway.pages"
 _LOADER_SOURCE = """
@@ -21,11 +23,15 @@ def _paged(name):
 
 _MUTABLE = ast.Call | ast.List | ast.Dict | ast.Set | ast.comprehension
 
-Found = list[tuple[ast.Module | ast.ClassDef, ast.FunctionDef]]  # each with what holds it
+
+@dataclass
+class Page:
+    functions: list[tuple[ast.Module | ast.ClassDef, ast.FunctionDef]]  # each with what holds it
+    tables: list[ast.Assign]  # that nothing changes, and that only those functions read
 
 
-def find_functions(tree: ast.Module, names: str) -> Found:
-    """By names such as `claim Outbox.__init__`, which shrinking later changes."""
+def find_pages(tree: ast.Module, names: str) -> list[Page]:
+    """By names such as `claim Outbox.__init__ | FIELDS decode`, which shrinking later changes."""
     classes = [node for node in tree.body if isinstance(node, ast.ClassDef)]
     owners: dict[str, ast.Module | ast.ClassDef] = {f"{node.name}.": node for node in classes}
     owners[""] = tree
@@ -35,53 +41,83 @@ def find_functions(tree: ast.Module, names: str) -> Found:
         for node in owner.body
         if isinstance(node, ast.FunctionDef)
     }
-    found: Found = []
-    for name in names.split():
-        if name not in functions or not _can_be_made_again(functions[name][1]):
-            raise ValueError(f"{name} cannot be paged; take it off the list")
-        found.append(functions[name])
-    return found
+    tables = {ast.unparse(n.targets[0]): n for n in tree.body if isinstance(n, ast.Assign)}
+    pages = []
+    for part in names.split("|"):
+        pages.append(Page([], []))
+        for name in part.split():
+            if name in functions and _can_be_made_again(functions[name][1]):
+                pages[-1].functions.append(functions[name])
+            elif name in tables and name.isupper():
+                pages[-1].tables.append(tables[name])
+            else:
+                raise ValueError(f"{name} cannot be paged; take it off the list")
+    return pages
 
 
-def page_out(trees: Trees, functions: Mapping[str, Found]) -> None:
-    """Gives each module one page, and puts a stub in place of each of its functions."""
+def page_out(trees: Trees, pages: Mapping[str, list[Page]]) -> list[str]:
+    """Adds the pages as modules, and puts a stub in place of each of their functions."""
     for module, tree in trees.items():
-        own = {"_paged", *(f"c{index}" for index in range(len(functions.get(module, ()))))}
+        most = max((len(page.functions) for page in pages.get(module, ())), default=0)
+        own = {"_paged", *(f"c{index}" for index in range(most))}
         for taken in own.intersection(identifiers(tree)):
             raise ValueError(f"{module}: {taken} is the rewriter's own name; use another")
     bases = [base for node in nodes(ast.ClassDef, *trees.values()) for base in node.bases]
     inherited = {ast.unparse(base).split(".")[-1] for base in bases}
     trees[_LOADER] = ast.parse(_LOADER_SOURCE)
-    for number, (module, found) in enumerate(functions.items()):
-        tree, name = trees[module], f"_{number}"  # names that the heap holds anyway
-        page = trees[name] = ast.Module([], [])
-        for index, (owner, function) in enumerate(found):
-            # In a class of its own, so that a method's name hides no global.
-            page.body.append(ast.ClassDef(f"c{index}", [], [], [function], []))
-            call = f"_paged({name!r}).c{index}.{function.name}(*a0, **a1)"
-            stub = ast.parse(f"def {function.name}(*a0, **a1): return {call}").body[0]
-            owner.body[owner.body.index(function)] = in_place_of(function, stub)
-        _call_within_page(found, inherited)
-        _move_private_helpers(tree, page)
-        needed = loaded(page) - set(top_level_names(page))
-        page.body[:0] = [*_imports(module, tree, needed), *ast.parse(f"__name__ = {module!r}").body]
+    added: Trees = {}
+    for module, listed in pages.items():
+        tree, first = trees[module], len(added)
+        assigned = {a.attr for a in nodes(ast.Attribute, tree) if isinstance(a.ctx, ast.Store)}
+        for page in listed:
+            name = f"_{len(added)}"  # names that the heap holds anyway
+            added[name] = _take_page(page, name, inherited | assigned)
+        made = list(added.values())[first:]
+        for page, code in zip(listed, made, strict=True):
+            _move_private_helpers(tree, code, page.tables, [each for each in made if each != code])
+            _copy_public_tables(tree, code, page.tables)
+        for code in made:
+            needed = loaded(code) - set(top_level_names(code))
+            named = ast.parse(f"__name__ = {module!r}").body if "__name__" in needed else []
+            code.body[:0] = [*_imports(module, tree, needed), *named]
         tree.body.insert(0, ast.ImportFrom(_LOADER, [ast.alias("_paged")], 0))
+    trees |= added
+    return list(added)
 
 
-def _call_within_page(found: Found, inherited: set[str]) -> None:
-    """Through its stub, one private method would load the page again for another."""
-    for index, (owner, callee) in enumerate(found):
-        # Only a short name is known to be used nowhere else, and so never replaced from outside.
-        if not (isinstance(owner, ast.ClassDef) and callee.name[1:].isdigit()):
+def _take_page(page: Page, name: str, replaceable: set[str]) -> ast.Module:
+    for index, (owner, function) in enumerate(page.functions):
+        call = f"_paged({name!r}).c{index}(*a0, **a1)"
+        stub = ast.parse(f"def {function.name}(*a0, **a1): return {call}").body[0]
+        owner.body[owner.body.index(function)] = in_place_of(function, stub)
+    _call_within_page(page, replaceable)
+    for index, (_, function) in enumerate(page.functions):
+        function.name = f"c{index}"
+    return ast.Module([function for _, function in page.functions], [])
+
+
+def _call_within_page(page: Page, replaceable: set[str]) -> None:
+    """Through its stub, one function would load the page again for another.
+
+    `replaceable` names the classes that others inherit from, and the attributes that are assigned.
+    """
+    functions = [function for _, function in page.functions]
+    for index, (owner, callee) in enumerate(page.functions):
+        direct = ast.Name(f"c{index}", ast.Load())
+        if isinstance(owner, ast.Module):
+            inside = [part for each in functions for part in (each.args, *each.body)]
+            if callee.name not in {name for _, name in bindings(*inside)}:
+                for call in nodes(ast.Call, *functions):
+                    call.func = direct if ast.unparse(call.func) == callee.name else call.func
             continue
-        callers = [function for each, function in found if each is owner]
-        uses = [a for a in nodes(ast.Attribute, owner, *callers) if a.attr == callee.name]
-        if owner.name in inherited or any(isinstance(use.ctx, ast.Store) for use in uses):
+        callers = [function for each, function in page.functions if each is owner]
+        # Only a short name is known to be used nowhere else, and so never replaced from outside.
+        if not callee.name[1:].isdigit() or {owner.name, callee.name} & replaceable:
             continue
         for call in list(nodes(ast.Call, *callers)):
             if ast.unparse(call.func) == f"self.{callee.name}":
                 call.args.insert(0, ast.Name("self", ast.Load()))
-                call.func = ast.parse(f"c{index}.{callee.name}", mode="eval").body
+                call.func = direct
 
 
 def _can_be_made_again(node: ast.FunctionDef | ast.Assign) -> bool:
@@ -95,18 +131,30 @@ def _can_be_made_again(node: ast.FunctionDef | ast.Assign) -> bool:
     return not any(nodes(_MUTABLE, *values))
 
 
-def _move_private_helpers(tree: ast.Module, page: ast.Module) -> None:
+def _move_private_helpers(
+    tree: ast.Module, page: ast.Module, tables: list[ast.Assign], other_pages: list[ast.Module]
+) -> None:
     """The functions and tables that only the page uses."""
     for node in reversed(tree.body[:]):
-        if isinstance(node, ast.FunctionDef | ast.Assign) and _can_be_made_again(node):
+        if isinstance(node, ast.FunctionDef | ast.Assign):
             names = set(top_level_names(ast.Module([node], [])))
             is_private = all(name[0] == "_" and name[1:].isdigit() for name in names)
+            if not (is_private and (node in tables or _can_be_made_again(node))):
+                continue
             others = ast.Module([each for each in tree.body if each is not node], [])
-            if is_private and names.isdisjoint(identifiers(others)):
+            if names.isdisjoint({*identifiers(others), *loaded(*other_pages)}):
                 tree.body.remove(node)
                 page.body.insert(0, node)
-                return _move_private_helpers(tree, page)
+                return _move_private_helpers(tree, page, tables, other_pages)
     return None
+
+
+def _copy_public_tables(tree: ast.Module, page: ast.Module, tables: list[ast.Assign]) -> None:
+    """The module keeps its own for those who import it, and merging leaves that out of the heap."""
+    for table in reversed(tables):
+        if table in tree.body:
+            page.body.insert(0, copy.deepcopy(table))
+            table.is_paged = True  # type: ignore[attr-defined]
 
 
 def _imports(module: str, tree: ast.Module, needed: set[str]) -> Iterator[ast.stmt]:

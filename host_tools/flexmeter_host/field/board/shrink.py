@@ -2,8 +2,8 @@
 
 MicroPython keeps all code in RAM, and every distinct name in it for good. So this drops what only
 a type checker reads, writes constants out where they are used, lets private names and arguments
-share a few short ones, and merges modules. Public classes, functions and attributes keep their
-names. It keeps a program's behaviour, or raises `ValueError` with the line and the cure.
+share a few short ones, and merges modules. Public names can still be imported, and attributes keep
+theirs. It keeps a program's behaviour, or raises `ValueError` with the line and the cure.
 """
 
 import ast
@@ -14,11 +14,11 @@ from flexmeter_host.field.board.constants import inline_constants
 from flexmeter_host.field.board.layout import BY_NAME, HOSTS, KEPT_NAMES, PAGED
 from flexmeter_host.field.board.merge import merge
 from flexmeter_host.field.board.names import share_argument_names, share_private_names
-from flexmeter_host.field.board.pages import find_functions, page_out
+from flexmeter_host.field.board.pages import find_pages, page_out
 from flexmeter_host.field.board.places import Places, in_place_of, mark_places, places_of
 from flexmeter_host.field.board.refusals import check_program
 from flexmeter_host.field.board.syntax import Trees, is_ours, loaded, nodes, refuse, texts
-from flexmeter_host.field.board.text import declare_names, pool_text
+from flexmeter_host.field.board.text import declare_names, drop_class_origins, pool_text
 
 _ON_A_BOARD = {"TYPE_CHECKING": False, "sys.implementation.name == 'micropython'": True}
 _CALLED_BY_FIRMWARE = {"read", "readinto", "write", "ioctl"}
@@ -44,13 +44,13 @@ def rewrite(
         pass
     check_program(trees, BY_NAME, paged)
     inline_constants(trees, KEPT_NAMES)
-    seldom = {module: find_functions(trees[module], names) for module, names in paged.items()}
+    seldom = {module: find_pages(trees[module], names) for module, names in paged.items()}
     share_private_names(trees, KEPT_NAMES)
     share_argument_names(trees, KEPT_NAMES)
-    page_out(trees, seldom)
-    merge(trees, hosts)
+    merge(trees, hosts, page_out(trees, seldom), KEPT_NAMES)
     for host in hosts:
         pool_text(trees[host])
+        drop_class_origins(trees[host])
     paths = {name: name.replace(".", "/") + ".py" for name in trees}
     paths |= {_module(path): path for path in sources}
     written, places = {}, {}

@@ -1,10 +1,11 @@
 """Lays out a module's text and names so that MicroPython keeps them in the least heap."""
 
 import ast
+import builtins
 from collections import Counter
 from keyword import iskeyword
 
-from flexmeter_host.field.board.syntax import identifiers
+from flexmeter_host.field.board.syntax import bound, identifiers, nodes
 
 _POOL = "_text"
 _INTERNED_LENGTH = 10  # the compiler keeps text up to this long as it keeps a name
@@ -30,9 +31,14 @@ def declare_names(tree: ast.Module) -> None:
     """
     uses: Counter[str] = Counter()
     words: set[str] = set()
+    outer = {name for node in tree.body for name in bound(node)} | set(dir(builtins))
     for node in ast.walk(tree):
         if isinstance(node, ast.Attribute):
             uses[node.attr] += 1
+        elif isinstance(node, ast.arg):  # a function's head names its arguments
+            uses[node.arg] += 1
+        elif isinstance(node, ast.Name) and node.id in outer:
+            uses[node.id] += 1
         elif isinstance(node, ast.Constant) and _is_word(node.value):
             uses[str(node.value)] += 1
             words.add(str(node.value))
@@ -41,6 +47,12 @@ def declare_names(tree: ast.Module) -> None:
     names += sorted(word for word in words if len(word) > _INTERNED_LENGTH)
     if names:
         tree.body[:0] = ast.parse(f"if not __name__: {', '.join(names)}").body
+
+
+def drop_class_origins(tree: ast.Module) -> None:
+    """The compiler gives a class two entries that say where it is from. Methods get their room."""
+    for node in nodes(ast.ClassDef, tree):
+        node.body[:0] = ast.parse("del __module__, __qualname__").body
 
 
 def _is_word(value: object) -> bool:
