@@ -7,6 +7,7 @@
 | `protocol`, `event`, `checks` | The wire, an event, and what makes a report fit to pay |
 | `programme` | Homes, groups, events and schedules |
 | `ingest` | Checks and stores what homes send |
+| `meters`, `readings` | Homes with no gateway: their files, and the reports made from them |
 | `results` | Totals, reports, delivery and health |
 | `sharing` | Shared intervals, and audits from them |
 """

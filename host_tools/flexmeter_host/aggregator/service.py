@@ -16,6 +16,7 @@ from flexmeter_host.aggregator.config import BrokerConfig, ServerConfig
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.ingest.batch import Ingest
 from flexmeter_host.aggregator.link import Link
+from flexmeter_host.aggregator.meters.assessing import keeping_assessed
 from flexmeter_host.aggregator.programme import dispatch, homes
 from flexmeter_host.aggregator.protocol import Incoming, Outgoing
 from flexmeter_host.aggregator.results.warm import keeping_totals
@@ -142,4 +143,5 @@ def running(config: ServerConfig, db: Database | None = None) -> Iterator[Aggreg
         sys.setswitchinterval(_SWITCH_S)
         aggregator = stack.enter_context(Aggregator(db, broker))
         stack.enter_context(keeping_totals(db))
+        stack.enter_context(keeping_assessed(db))
         yield aggregator

@@ -1,5 +1,6 @@
 """The options and the printing that the aggregator's commands share."""
 
+import getpass
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,11 +12,12 @@ import typer
 
 from flexmeter_host.cli.options import Tz
 from flexmeter_host.errors import InputError
-from flexmeter_host.output.formats import cell_text, iso_stamp
+from flexmeter_host.output.formats import cell_text, iso_stamp, note
 
 if TYPE_CHECKING:
     from flexmeter_host.aggregator.config import ServerConfig
     from flexmeter_host.aggregator.database import Database
+    from flexmeter_host.aggregator.meters.assessing import Assessed
 
 EventId = Annotated[str, typer.Argument(metavar="EVENT", help="The event's id.")]
 HomeIds = Annotated[list[str], typer.Argument(metavar="HOME...", help="Ids of homes.")]
@@ -47,12 +49,16 @@ class DatabaseFlags:
 
         return load_config(self.config, self.database)
 
+    def exists(self) -> bool:
+        location = self.settings.database
+        return "://" in location or Path(location).expanduser().exists()
+
     def open(self, create: bool = False) -> "Database":
         """Without `create`, a mistyped path is an error and not an empty programme."""
         from flexmeter_host.aggregator.database import Database
 
         location = self.settings.database
-        if not create and "://" not in location and not Path(location).expanduser().exists():
+        if not create and not self.exists():
             raise InputError(
                 f"{location}: there is no such database; name it with --database or --config, "
                 "or start one with `flexmeter homes add`"
@@ -121,6 +127,28 @@ def show(
         write_rows(output, header, cells)
     else:
         print(Document("", [Rows(header, cells)]).text().strip("\n"))
+
+
+def operator_name() -> str:
+    """Who runs this command, for the record."""
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "command line"
+
+
+def assess_meters(db: "Database", jobs: int | None = None, quiet: bool = False) -> "Assessed":
+    """Makes the reports from meter files that wait, since no server may be running."""
+    from flexmeter_host.aggregator.meters import assessing
+
+    def tell(done: int, total: int) -> None:
+        if done < total:
+            note(f"Reports from meter files: {done} of {total}")
+
+    made = assessing.catch_up(db, jobs=jobs, progress=tell)
+    if (made.new or made.corrected) and not quiet:
+        note(f"reports from meter files: {made.new} new, {made.corrected} corrected")
+    return made
 
 
 def stamp(time_s: int | None) -> str | None:

@@ -12,6 +12,7 @@ from typing import Self
 
 import uvicorn
 
+from flexmeter_host.aggregator.meters.assessing import keeping_assessed
 from flexmeter_host.dashboard.access.logins import Logins
 from flexmeter_host.dashboard.app import create_app
 from flexmeter_host.dashboard.settings import WebSettings
@@ -64,6 +65,8 @@ class WebServer:
                 for number in (signal.SIGINT, signal.SIGTERM):
                     previous = signal.signal(number, lambda *_: self.stop())
                     stack.callback(signal.signal, number, previous)
+            if site.aggregator is None:  # which otherwise does it
+                stack.enter_context(keeping_assessed(site.db))
             thread.start()
             stack.callback(thread.join)
             stack.callback(setattr, server, "should_exit", True)

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 
@@ -35,6 +36,16 @@ def cell_text(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "" if value is None else str(value)
+
+
+def with_source(
+    header: Sequence[str], rows: Iterable[Sequence[object]]
+) -> tuple[Sequence[str], list[Sequence[object]]]:
+    """Leaves out the last column, a source or a count of metered homes, if all have gateways."""
+    rows = list(rows)
+    if any(row[-1] not in ("gateway", 0) for row in rows):
+        return header, rows
+    return header[:-1], [row[:-1] for row in rows]
 
 
 def note(text: str) -> None:

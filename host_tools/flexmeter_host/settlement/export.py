@@ -9,7 +9,7 @@ from flexmeter_host.errors import InputError
 from flexmeter_host.files import iso_stamp, write_rows, write_xlsx
 from flexmeter_host.output.formats import kilo
 from flexmeter_host.output.writers import Target
-from flexmeter_host.settlement.records import REASONS, Period, Settlement, Statement
+from flexmeter_host.settlement.records import FROM_METER, REASONS, Period, Settlement, Statement
 
 MAX_XLSX_ROWS = 250_000
 Rows = Iterator[tuple[Any, ...]]
@@ -78,23 +78,33 @@ def _statements(settlement: Settlement) -> Rows:
 
 def statement_rows(statements: Iterable[Statement], periods: list[Period]) -> Rows:
     currencies = {period.id: period.currency for period in periods}
+    has_meters = any(map(_has_meters, periods))
     yield (
         *("period", "home", "events", "paid", "delivered_kwh"),
         *("events_amount", "corrections_amount", "total", "currency"),
+        *["source"] * has_meters,
     )
     for each in statements:
         yield (
             *(each.period, each.home, each.events, each.paid, kilo(each.delivered_wh)),
             *(each.events_amount, each.corrections_amount, each.total, currencies[each.period]),
+            *[each.source] * has_meters,
         )
 
 
+def _has_meters(period: Period) -> bool:
+    """Only then do its tables have the column `source`."""
+    return any(FROM_METER in event.flags for event in period.events)
+
+
 def _lines(settlement: Settlement) -> Rows:
+    has_meters = _has_meters(settlement.period)
     yield (
         *("period", "home", "event", "start", "end", "direction", "corrects", "reason"),
         *("baseline_kwh", "actual_kwh", "delivered_kwh", "rebound_kwh"),
         *("credit", "penalty", "waived", "settled_before", "amount", "currency"),
         *("flags", "report", "explanation"),
+        *["source"] * has_meters,
     )
     period, stamp = settlement.period, cache(iso_stamp)
     for line in settlement.lines:
@@ -104,6 +114,7 @@ def _lines(settlement: Settlement) -> Rows:
             *(line.direction, line.corrects, line.reason, *map(kilo, energies_wh)),
             *(line.credit, line.penalty, line.waived, line.settled_before, line.amount),
             *(period.currency, " ".join(line.flags), line.report, REASONS[line.reason]),
+            *[line.source] * has_meters,
         )
 
 

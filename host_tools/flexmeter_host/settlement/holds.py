@@ -3,7 +3,8 @@
 A decision or a new rule changes no closed period. A release after a close is paid as a correction.
 """
 
-from collections.abc import Iterable
+import json
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, get_args
@@ -18,11 +19,13 @@ from flexmeter_host.aggregator import checks
 from flexmeter_host.aggregator.checks import Rule
 from flexmeter_host.aggregator.database import Database, among, chunks
 from flexmeter_host.aggregator.errors import NotFound
+from flexmeter_host.aggregator.meters import assessing, outdated
 from flexmeter_host.aggregator.paging import Page, fetch_page
 from flexmeter_host.aggregator.programme import assign, lookup
 from flexmeter_host.aggregator.programme.standing import FILTERS, HOLD, STANDS, Hold
 from flexmeter_host.aggregator.protocol import MAX_POWER_W, parse_report
 from flexmeter_host.aggregator.schema import assignments, decisions, events, homes, reports, rules
+from flexmeter_host.calendars import make_calendar, zone_info
 from flexmeter_host.errors import InputError
 from flexmeter_host.settlement import tables
 
@@ -35,6 +38,12 @@ _FAILED = (
     ~assignments.c.withdrawn,
     ~events.c.cancelled,
 )
+_IS_SETTLED = sa.exists().where(
+    tables.IS_CLOSED,
+    tables.periods.c.from_s <= events.c.start_s,
+    events.c.start_s < tables.periods.c.until_s,
+)
+_NAMED = ("method", "adjust")
 
 
 @dataclass(frozen=True)
@@ -165,32 +174,57 @@ def set_rule(
     adjust: str | None = None,
     channel: str | None = None,
     from_s: int | None = None,
+    settings: Mapping[str, object] | None = None,
+    timezone: str | None = None,
+    holidays: str | None = None,
+    assess: Callable[[Database], object] = assessing.catch_up,
 ) -> Rule:
     """For events from `from_s` on, by default all after the last closed period.
 
-    A method without an adjustment has its own usual one. Unsettled reports are checked again.
+    A method without an adjustment has its own usual one. Unsettled reports are checked again,
+    and those from meter files are made again by `assess`. `settings`, `timezone` and `holidays`
+    stay as they were at `from_s` unless they are given; the holidays `none` take them away.
     """
-    try:
-        settings = Settings({"method": method or "mid4of6", "adjust": adjust})
-        make_method(settings)
-    except Invalid as error:
-        raise InputError(str(error)) from None
+    timezone = timezone and zone_info(timezone).key
+    if holidays and holidays.lower() != "none":
+        make_calendar("UTC", holidays)
     if channel not in (None, *checks.RATING_W):
         raise InputError(f"channel: must be {' or '.join(checks.RATING_W)}")
     with db.write() as connection:
         if from_s is None:
             ends = sa.select(sa.func.max(tables.periods.c.until_s)).where(tables.IS_CLOSED)
             from_s = connection.scalar(ends) or 0
+        from_s = max(0, min(from_s, MAX_TIME_S))
+        before = lookup.rule_at(connection, from_s)
+        checked = _checked(method, adjust, before.settings if settings is None else settings)
+        holidays = holidays or before.holidays
         rule = Rule(
-            from_s=max(0, min(from_s, MAX_TIME_S)),
-            method=settings.name if method else None,
-            adjust=settings.adjust if method or adjust else None,
+            from_s=from_s,
+            method=checked.name if method else None,
+            adjust=checked.adjust if method or adjust else None,
             channel=channel,
+            settings={k: v for k, v in checked.given.items() if k not in _NAMED} or None,
+            timezone=timezone or before.timezone,
+            holidays=None if (holidays or "none").lower() == "none" else holidays,
         )
         connection.execute(rules.delete().where(rules.c.from_s >= rule.from_s))
-        connection.execute(rules.insert(), vars(rule))
+        text = rule.settings and json.dumps(rule.settings)
+        connection.execute(rules.insert(), vars(rule) | {"settings": text})
+        assessed = events.c.start_s >= from_s, events.c.meter_rule.is_not(None), ~_IS_SETTLED
+        outdating = connection.scalars(sa.select(events.c.id).where(*assessed)).all()
+    db.write_in_turns(partial(outdated.by_new_rule, event) for event in outdating)
     _check_again(db, from_s=rule.from_s)
+    assess(db)
     return rule
+
+
+def _checked(method: str | None, adjust: str | None, more: Mapping[str, object] | None) -> Settings:
+    if named := sorted(set(more or ()) & set(_NAMED)):
+        raise InputError(f"settings: {named[0]} has its own place beside them; give it there")
+    try:
+        return make_method(Settings({**(more or {}), "method": method, "adjust": adjust})).settings
+    except Invalid as error:
+        raise InputError(str(error)) from None
 
 
 def set_rating(db: Database, ids: Iterable[str], rating_kw: float | None) -> None:
@@ -206,14 +240,8 @@ def set_rating(db: Database, ids: Iterable[str], rating_kw: float | None) -> Non
 
 
 def _check_again(db: Database, from_s: int = 0, ids: list[str] | None = None) -> None:
-    periods = tables.periods
-    settled = sa.exists().where(
-        tables.IS_CLOSED,
-        periods.c.from_s <= events.c.start_s,
-        events.c.start_s < periods.c.until_s,
-    )
     reported = sa.exists().where(reports.c.event == events.c.id)
-    unsettled = sa.select(events.c.id, events.c.start_s).where(~settled, reported)
+    unsettled = sa.select(events.c.id, events.c.start_s).where(~_IS_SETTLED, reported)
     with db.read() as connection:
         found = connection.execute(unsettled.where(events.c.start_s >= from_s)).all()
     facts = reports.c.seq, reports.c.payload, reports.c.faults, homes.c.rating_w, homes.c.seen_w

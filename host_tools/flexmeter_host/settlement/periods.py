@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import Conflict
+from flexmeter_host.aggregator.meters import assessing
 from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.errors import InputError
 from flexmeter_host.settlement import ledger
@@ -25,7 +26,9 @@ def preview(
     *,
     progress: Progress | None = None,
 ) -> Settlement:
-    """What closing would store now. It writes nothing, and the period may still be running.
+    """What closing would store now. The period may still be running.
+
+    It writes nothing but the reports from meter files that were waiting to be made.
 
     `home` keeps that home's statement and lines alone. Otherwise lines are kept only `with_lines`,
     since they take memory.
@@ -33,6 +36,7 @@ def preview(
     if home is not None:
         with db.read() as connection:
             lookup.require_homes(connection, [home])
+    assessing.catch_up(db)
     plan, tally = ledger.make_plan(db, terms), Tally(terms)
     kept: list[Line] = []
     for _, settled in _settle_all(db, plan, tally, progress):
@@ -55,6 +59,7 @@ def close(
     `expect_total` is that of the preview which was approved.
     """
     _plan_to_close(db, terms)  # Bad terms must not disturb a close that is running.
+    assessing.catch_up(db)
     draft, tally = Draft(db, terms), Tally(terms)
     try:
         plan = _plan_to_close(db, terms)  # Only from here on can no other period close.

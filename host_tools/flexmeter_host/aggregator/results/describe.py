@@ -25,6 +25,11 @@ def home(db: Database, name: str) -> Document:
         "added": iso_stamp(found.registered_s),
         "last heard": "never" if state.seen_s is None else iso_stamp(state.seen_s),
     }
+    if found.source == "meter":
+        del facts["last heard"]
+        facts["source"] = "meter files; it has no gateway"
+        facts["readings until"] = state.read_until_s and iso_stamp(state.read_until_s)
+        gateway = None
     blocks: list[Block] = []
     if health.ALARM in state.problems:
         blocks.append(
@@ -74,7 +79,10 @@ def result(db: Database, event: str, home: str) -> Document:
             reasons = " ".join(FAULTS[fault] for fault in outcome.faults)
             blocks.append(f"{outcome.hold.capitalize()}: {reasons}")
         blocks += [*told.warnings, _figures(outcome, told), *_why(told), *_load(outcome, told)]
-        blocks += [Heading("What the gateway did"), _control(told)]
+        if outcome.source == "meter":
+            blocks.append("The home has no gateway. The server made this report from meter files.")
+        else:
+            blocks += [Heading("What the gateway did"), _control(told)]
     if audit := found.audit:
         blocks += [f"Audit from shared intervals: {audit.outcome}.", *audit.details]
     if found.reports:

@@ -15,6 +15,7 @@ from flexmeter_host.cli.server_options import (
     Limit,
     PeriodFlags,
     ServerFlags,
+    assess_meters,
     show,
     stamp,
 )
@@ -68,6 +69,8 @@ def create(
     new = Event(event, server.time_s(start), server.time_s(end), direction)
     with server.open() as db:
         _show_events([events.create(db, new, **audience.arguments())], db.now_s())
+        if audience.allow_past:
+            assess_meters(db)
 
 
 @events_app.command("import")
@@ -88,6 +91,8 @@ def import_events(
     new = read_events(file, options)
     with server.open() as db:
         _show_events(events.create_many(db, new, **audience.arguments()), db.now_s())
+        if audience.allow_past:
+            assess_meters(db)
 
 
 @events_app.command()
@@ -148,7 +153,10 @@ def receipts(event: EventId, server: DatabaseFlags, output: Output = None) -> No
     with server.open() as db:
         found = outcomes.find(db, event=event)
     show(("home", "role", "receipt"), ((o.home, o.role, o.receipt) for o in found), output)
-    note(f"{sum(o.receipt == 'accepted' for o in found)} of {found.total} homes have it")
+    metered = sum(each.source == "meter" for each in found)
+    others = f", and {metered} more have no gateway" if metered else ""
+    received = sum(each.receipt == "accepted" for each in found)
+    note(f"{received} of {found.total - metered} homes have it{others}")
 
 
 @events_app.command("delivery")

@@ -7,7 +7,7 @@ import typer
 from flexmeter_host.cli.options import Output, option_groups
 from flexmeter_host.cli.server_options import DatabaseFlags, Group, Limit, show, stamp
 from flexmeter_host.errors import InputError
-from flexmeter_host.output.formats import note
+from flexmeter_host.output.formats import note, with_source
 
 app = typer.Typer()
 
@@ -32,12 +32,11 @@ def show_health(
         summary = health.summary(db)
     rows = (
         (each.home, " ".join(each.problems) or "ok", stamp(each.seen_s), each.version)
-        + (each.coverage_pct, " ".join(each.stale_devices))
+        + (each.coverage_pct, " ".join(each.stale_devices), each.source)
         for each in found
     )
-    show(
-        ("home", "problems", "last_seen", "version", "coverage_pct", "stale_devices"), rows, output
-    )
+    header = "home", "problems", "last_seen", "version", "coverage_pct", "stale_devices", "source"
+    show(*with_source(header, rows), output)
     counts = [f"{count} {name}" for name, count in summary.problems.items() if count]
     note(", ".join([f"{summary.healthy} of {summary.homes} homes are well", *counts]))
 

@@ -1,17 +1,18 @@
 """`flexmeter held` and `flexmeter rules`: reports that failed a check, and what is checked."""
 
-import getpass
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import typer
 
-from flexmeter_host.cli.options import Output, option_groups
+from flexmeter_host.cli.options import Output, RuleFlags, option_groups
 from flexmeter_host.cli.server_options import (
     DatabaseFlags,
     EventId,
     Limit,
     ServerFlags,
+    assess_meters,
+    operator_name,
     show,
     stamp,
 )
@@ -42,14 +43,10 @@ class DecisionFlags(DatabaseFlags):
 
         if bool(self.homes) == self.every:
             raise InputError("name the homes, or give --all")
-        try:
-            who = getpass.getuser()
-        except (KeyError, OSError):  # a container's user may have no name
-            who = "command line"
         with self.open() as db:
             ids = self.homes or None
             count = holds.decide(
-                db, decision, self.event, ids, fault=self.fault, who=who, note=self.why
+                db, decision, self.event, ids, fault=self.fault, who=operator_name(), note=self.why
             )
         print(f"{count} {decision}")
 
@@ -125,6 +122,7 @@ def record(
 @option_groups
 def set_rule(
     server: ServerFlags,
+    more: RuleFlags,
     method: Annotated[str | None, typer.Option(metavar="NAME", help="Such as thermal.")] = None,
     adjust: Annotated[
         str | None, typer.Option(metavar="NAME", help="By default the method's usual one.")
@@ -137,12 +135,25 @@ def set_rule(
         typer.Option("--from", metavar="TIME", help="By default after the last closed period."),
     ] = None,
 ) -> None:
-    """Hold reports that are made in another way. What you leave out is each home's choice."""
+    """Hold reports that are made in another way. What you leave out is each home's choice.
+
+    Homes with no gateway are computed by it. --tz and --holidays (or none) stay until changed.
+    """
     from flexmeter_host.settlement import holds
 
     from_s = None if since is None else server.time_s(since)
     with server.open() as db:
-        holds.set_rule(db, method=method, adjust=adjust, channel=channel, from_s=from_s)
+        holds.set_rule(
+            db,
+            method=method,
+            adjust=adjust,
+            channel=channel,
+            from_s=from_s,
+            settings={key: value for key, value in more.given.items() if value is not None},
+            timezone=server.tz,
+            holidays=more.holidays,
+            assess=assess_meters,
+        )
         note(f"lines held under a rule: {holds.find(db, fault='other_rule', limit=0).total}")
     _show_rules(server)
 
@@ -159,5 +170,13 @@ def _show_rules(server: DatabaseFlags) -> None:
 
     with server.open() as db:
         found = holds.list_rules(db)
-    rows = ((stamp(r.from_s or None), r.method, r.adjust, r.channel) for r in found)
-    show(("from", "method", "adjust", "channel"), rows)
+    header = ["from", "method", "adjust", "channel"]
+    if any(rule.settings or rule.timezone or rule.holidays for rule in found):
+        header += ["settings", "timezone", "holidays"]
+    rows = (
+        (stamp(r.from_s or None), r.method, r.adjust, r.channel)
+        + (" ".join(f"{key}={value}" for key, value in (r.settings or {}).items()),)
+        + (r.timezone, r.holidays)
+        for r in found
+    )
+    show(header, (row[: len(header)] for row in rows))

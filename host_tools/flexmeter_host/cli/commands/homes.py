@@ -16,6 +16,7 @@ from flexmeter_host.cli.server_options import (
     show,
     stamp,
 )
+from flexmeter_host.output.formats import with_source
 
 homes_app = typer.Typer(no_args_is_help=True, help="Add and list the programme's homes.")
 groups_app = typer.Typer(no_args_is_help=True, help="Keep groups of homes to send events to.")
@@ -71,8 +72,11 @@ def list_homes(
 
     with server.open() as db:
         found = homes.find(db, group=group, limit=limit)
-    rows = ((h.id, " ".join(h.groups), h.control, h.retired, stamp(h.registered_s)) for h in found)
-    show(("home", "groups", "control", "retired", "added"), rows, output)
+    rows = (
+        (h.id, " ".join(h.groups), h.control, h.retired, stamp(h.registered_s), h.source)
+        for h in found
+    )
+    show(*with_source(("home", "groups", "control", "retired", "added", "source"), rows), output)
 
 
 @homes_app.command("show")

@@ -16,7 +16,7 @@ from flexmeter_host.cli.server_options import (
     stamp,
 )
 from flexmeter_host.errors import Failure, InputError
-from flexmeter_host.output.formats import kilo, note
+from flexmeter_host.output.formats import kilo, note, with_source
 
 if TYPE_CHECKING:
     from flexmeter_host.aggregator.database import Database
@@ -62,7 +62,11 @@ def totals(
             table = of_events(_ended(db, period))
         else:
             table = _by_period(db, by, server.zone_name(), period)
-        show(next(table), table, output)
+        header = next(table)
+        if header[-1] == "metered":
+            show(*with_source(header, table), output)
+        else:
+            show(header, table, output)
 
 
 @app.command()
@@ -88,10 +92,10 @@ def reports(
     marks = ("counts", "role", "stage", "late", "revised", "conflicts", "audit")
     rows = (
         (each.home, each.event, each.status, *_energies(each, _ENERGY[:-1]), *_values(each, marks))
-        + (stamp(each.arrived_s), each.hold)
+        + (stamp(each.arrived_s), each.hold, each.source)
         for each in found
     )
-    show((*RESULT_COLUMNS, *marks, "arrived", "hold"), rows, output)
+    show(*with_source((*RESULT_COLUMNS, *marks, "arrived", "hold", "source"), rows), output)
 
 
 @app.command("audit")
@@ -125,7 +129,7 @@ def _by_event(found: list["EventTotal"]) -> Table:
     counts = _COUNTS + _MORE_COUNTS
     yield (
         *("event", "start", "direction", *_columns(_ENERGY), "delivered_kw", "target_kw"),
-        *(*counts, "control_reduction_kwh", "missing_homes", "held"),
+        *(*counts, "control_reduction_kwh", "missing_homes", "held", "metered"),
     )
     for total in found:
         event, unnamed = total.event, total.counts.missing - len(total.missing_homes)
@@ -135,6 +139,7 @@ def _by_event(found: list["EventTotal"]) -> Table:
             *(event.id, stamp(event.start_s), event.direction, *_energies(total.energy, _ENERGY)),
             *(kilo(total.delivered_w), kilo(event.target_w), *_values(total.counts, counts)),
             *(kilo(total.control.reduction_wh), " ".join(total.missing_homes), total.counts.held),
+            total.counts.metered,
         )
 
 
@@ -169,7 +174,7 @@ def _by_slot(found: list["EventTotal"]) -> Table:
 def _by_period(db: "Database", by: Any, tz: str, period: dict[str, Any]) -> Table:
     from flexmeter_host.aggregator.results import totals
 
-    counts = (*_COUNTS, *_MORE_COUNTS, "held")
+    counts = (*_COUNTS, *_MORE_COUNTS, "held", "metered")
     yield by, "events", *_columns(_ENERGY + _DELIVERED), *counts
     for total in totals.by_period(db, by, tz, **period):
         yield (
@@ -182,9 +187,9 @@ def _by_home(db: "Database", period: dict[str, Any], group: str | None) -> Table
     from flexmeter_host.aggregator.results import totals
 
     facts, energy = ("home", "events", "counted", "missing"), ("reduction", "rebound", "net")
-    yield *facts, *_columns(energy + _DELIVERED)
+    yield *facts, *_columns(energy + _DELIVERED), "metered"
     for total in totals.by_home(db, group=group, **period):
-        yield *_values(total, facts), *_energies(total, energy + _DELIVERED)
+        yield *_values(total, facts), *_energies(total, energy + _DELIVERED), total.metered
 
 
 def _columns(names: tuple[str, ...]) -> list[str]:

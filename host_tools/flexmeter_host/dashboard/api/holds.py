@@ -1,7 +1,7 @@
 """Held lines, and the rules by which reports are checked."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request
 from pydantic import Field
@@ -9,7 +9,7 @@ from pydantic import Field
 from flexmeter_host.aggregator.checks import FAULTS, Rule
 from flexmeter_host.aggregator.paging import Page
 from flexmeter_host.aggregator.protocol import Channel
-from flexmeter_host.dashboard.api.common import Db, HomeIds, Input, Paging
+from flexmeter_host.dashboard.api.common import Db, HomeIds, Input, Paging, Zone
 from flexmeter_host.settlement import holds
 
 router = APIRouter(tags=["settlement"])
@@ -43,6 +43,11 @@ class NewRule(Input):
     adjust: str | None = Field(None, description="By default the method's usual one.")
     channel: Channel | None = None
     from_s: int | None = Field(None, description="By default the end of the last closed period.")
+    settings: dict[str, Any] | None = Field(
+        None, description="More keys of a baseline's settings. Null keeps those of the last rule."
+    )
+    timezone: Zone = None
+    holidays: str | None = Field(None, max_length=64, description="Such as `CZ`, or `none`.")
 
 
 class Rating(Input):
@@ -86,7 +91,8 @@ def list_rules(db: Db) -> list[Rule]:
 @router.post("/rules", status_code=201)
 def set_rule(db: Db, given: NewRule) -> Rule:
     """Reports that no closed period has settled are checked again."""
-    return holds.set_rule(db, **dict(given))
+    # The server makes the reports from meter files again by itself, however long that takes.
+    return holds.set_rule(db, **dict(given), assess=lambda _: None)
 
 
 @router.post("/ratings", status_code=204)
