@@ -1,12 +1,13 @@
 """An event's figures for one home: baseline, reduction, range, pre-heat and rebound."""
 
 from flexmeter.adjust import Adjustment, measuring_adjustment
-from flexmeter.baselines.base import NOT_ENOUGH_DAYS
+from flexmeter.baselines.base import NOT_ENOUGH_DAYS, DayMethod
 from flexmeter.events import Event
 from flexmeter.ranges import range_from, running_trials
 from flexmeter.rebound import find_rebound, rebound_room, start_window
 from flexmeter.steps import finish
 from flexmeter.units import SLOT_S, slots_to_wh
+from flexmeter.unseen import HOURS_NOT_SEEN, are_days_unseen, finding_hours_unseen
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -127,8 +128,16 @@ class Assessment:
         trials = (yield self._trying(measured)) if with_range and measured else None
         adjustment = yield self._adjusting()
         baseline = yield method.predicting_event(home, event.start, count + known)
+        reason = None
         if len(baseline.power_w) < count:
-            figures.status = baseline.reason or NOT_ENOUGH_DAYS
+            reason = baseline.reason or NOT_ENOUGH_DAYS
+        elif method.settings.unseen_days and (
+            (yield finding_hours_unseen(home, self._event, method.settings))
+            or (isinstance(method, DayMethod) and are_days_unseen(home, event, method.settings))
+        ):
+            reason = HOURS_NOT_SEEN
+        if reason:
+            figures.status = reason
             figures.actual_wh = actual_wh if len(measured) == count else None
             return figures
         own_days = range(home.calendar.day(event.start), home.calendar.day(event.end - 1) + 1)

@@ -25,7 +25,10 @@ FIELDS: "Fields" = {
     "rebound_start_slots": (int, None, 1, 16),
     "rebound_max_slots": (int, 16, 1, 48),
     "preheat_slots": (int, 0, 0, 48),
+    "unseen_days": (int, None, 0, 170),
 }
+
+UNSEEN_DAYS = 14
 
 # name: method, rest-day X and Y, adjustment
 PRESETS = {
@@ -68,6 +71,9 @@ class Settings:
         self.rebound_start_slots: int = values["rebound_start_slots"] or 3
         self.rebound_max_slots: int = values["rebound_max_slots"]
         self.preheat_slots: int = values["preheat_slots"]
+        # An operator's complete rule says itself how old its days may be.
+        usual_days, days = 0 if method == "p376" else UNSEEN_DAYS, values["unseen_days"]
+        self.unseen_days: int = usual_days if days is None else days
 
     def beside(self, method: str) -> "Settings":
         """Settings for a method that is reported for comparison: unadjusted, unless a preset."""

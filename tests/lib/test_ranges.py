@@ -82,7 +82,7 @@ def test_with_events_on_all_days_it_needs_the_same_hours_left_alone():
 
     assert min(margins(daily(6))) > 0
     unseen = daily(17)
-    assert (unseen.status, unseen.low_wh) == ("ok", None)
+    assert (unseen.status, unseen.low_wh) == ("hours_not_seen", None)
 
 
 def test_never_allows_a_negative_load_unless_the_home_exports():

@@ -42,7 +42,7 @@ Outdoor = Annotated[list[Annotated[int, Meta(ge=-10_000, le=10_000)] | None], _S
 Stage = Literal["provisional", "final"]
 Direction = Literal["decrease", "increase"]
 Channel = Literal["heat_pump", "house"]
-Status = Literal["ok", "incomplete", "not_enough_days", "no_temperature"]
+Status = Literal["ok", "incomplete", "not_enough_days", "no_temperature", "hours_not_seen"]
 WindowOutcome = Literal[
     "multiplicative",
     "additive",

@@ -26,6 +26,7 @@ from flexmeter.units import SLOT_S
 from flexmeter_host import files
 from flexmeter_host.calendars import local_zone, make_calendar
 from flexmeter_host.errors import Failure, InputError
+from flexmeter_host.files.audience import for_load
 from flexmeter_host.files.inputs import matched
 from flexmeter_host.files.options import Source
 from flexmeter_host.output.formats import note
@@ -111,6 +112,7 @@ class Call:
             found = files.read_inputs(load_path, events_path, outdoor_path, self._options)
         else:
             schedule = files.read_events(events_path, self._options) if events_path else []
+            schedule = for_load(schedule, table.names, Source(str(events_path), self._options))
             found = files.Inputs(table, schedule)
             if outdoor_path:
                 outdoor = files.read_temperature(outdoor_path, self._options)

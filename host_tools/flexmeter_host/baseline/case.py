@@ -13,7 +13,9 @@ from flexmeter.steps import finish
 from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.calendars import wall_time
 from flexmeter_host.engine.assessor import Assessor
+from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs
+from flexmeter_host.files.audience import is_for
 
 WINDOW, EVENT, REBOUND, OTHER_EVENT = "adjustment window", "event", "rebound", "other event"
 _MARGIN_SLOTS = 2 * HOUR_SLOTS
@@ -35,7 +37,9 @@ class Case:
         self.inputs, load = inputs, inputs.load
         self.first_day = calendar.day(load.start_s)
         self.series = load.column(name), inputs.temperature_of(name)
-        assessor = Assessor(load.start_s, load.slots, calendar, inputs.events, settings)
+        if not is_for(event, name):
+            raise InputError(f"--event: home {name!r} did not get {event.id!r}; choose another")
+        assessor = Assessor(load.start_s, load.slots, calendar, inputs.events_of(name), settings)
         self.home, self._predictor = assessor.prepare(*self.series, load.step_slots(name))
         self.method = make_method(settings)
         self.figures: Figures = assess(self.home, self._predictor, event)

@@ -65,7 +65,7 @@ def _day_steps(case: Case) -> list[Step]:
 
 def _thermal_steps(case: Case) -> list[Step]:
     inputs, event, load = case.inputs, case.event, case.inputs.load
-    grid = Grid(load.start_s, load.slots, case.home.calendar, inputs.events)
+    grid = Grid(load.start_s, load.slots, case.home.calendar, inputs.events_of(case.name))
     found = Twin(grid, *case.series).thermal_steps_w(case.settings, event.start, event.slots)
     if found is None:
         return []

@@ -11,6 +11,7 @@ from flexmeter_host.arrays import Floats
 from flexmeter_host.engine.assessor import Assessor
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs
+from flexmeter_host.files.audience import is_for
 from flexmeter_host.files.table import listed
 from flexmeter_host.output.writers import ENERGIES, ResultRow
 from flexmeter_host.parallel import Progress, run_locally
@@ -30,9 +31,9 @@ def assess_homes(
     progress: Progress | None = None,
     remark: Callable[[ResultRow, str], None] | None = None,
 ) -> Iterator[ResultRow]:
-    """One row for each home and event, home by home; by default for all of them.
+    """One row for each home and each event that it got, home by home; by default for all of them.
 
-    Days with any of `inputs.events` are left out of baselines, whichever `events` are assessed.
+    Days with any of a home's `inputs.events` are left out, whichever `events` are assessed.
     `remark` is told of rows whose adjustment was `implausible`, or had no usable window and why.
     """
     load = inputs.load
@@ -42,7 +43,7 @@ def assess_homes(
     worth = _WORTH_PROCESSES_ON_TWIN if assessor.uses_twin else _WORTH_PROCESSES
     if len(homes) == 1 or len(homes) * len(events) < worth:
         jobs = jobs or 1
-    work = partial(_assess_home, assessor, events)
+    work = partial(_assess_home, assessor, inputs.events, events)
     series = (
         (name, load.column(name), inputs.temperature_of(name), load.step_slots(name))
         for name in homes
@@ -81,11 +82,17 @@ def result_row(home: str, event: str, figures: Figures) -> ResultRow:
 
 
 def _assess_home(
-    assessor: Assessor, events: Sequence[Event], series: tuple[str, Floats, Floats | None, int]
+    assessor: Assessor,
+    sent: Sequence[Event],
+    events: Sequence[Event],
+    series: tuple[str, Floats, Floats | None, int],
 ) -> list[tuple[ResultRow, str | None]]:
     name, load_w, outdoor_c, step_slots = series
+    own = [event for event in sent if is_for(event, name)]
+    if len(own) < len(sent):
+        assessor = assessor.with_events(own)
     home, method = assessor.prepare(load_w, outdoor_c, step_slots)
-    assessed = ((event.id, assess(home, method, event)) for event in events)
+    assessed = ((event.id, assess(home, method, event)) for event in events if is_for(event, name))
     return [(result_row(name, id, each), _doubt(each, method.settings)) for id, each in assessed]
 
 

@@ -292,6 +292,10 @@ class RuleFlags:
         None
     )
     preheat_slots: PreheatSlots = None
+    unseen_days: Annotated[
+        int | None,
+        _setting("unseen_days", "Days for which events may hide the hours; default 14, 0 is off."),
+    ] = None
 
     @property
     def given(self) -> dict[str, object]:

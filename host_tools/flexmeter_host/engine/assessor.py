@@ -22,6 +22,8 @@ from flexmeter_host.engine.methods import traits_of
 from flexmeter_host.engine.thermal_twin import Fit, ThermalTwin
 from flexmeter_host.engine.twin import Twin
 
+_MOST_OTHERS = 32
+
 
 class Assessor:
     """For homes that share their events, and whose series have up to `slots` from `start_s`.
@@ -42,9 +44,20 @@ class Assessor:
         self._given = start_s, slots, calendar, events, settings
         self._start_s, self._settings = start_s, settings
         self._calendar, self._spans = remembering(calendar, events)
+        self._others: dict[tuple[tuple[int, int], ...], Assessor] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Assessor, self._given
+
+    def with_events(self, events: Sequence[Event]) -> "Assessor":
+        """For homes that got other events. Homes that rest on the same days share one."""
+        start_s, slots, calendar, _, settings = self._given
+        spans = tuple((event.start, event.end) for event in events)
+        if spans not in self._others:
+            if len(self._others) == _MOST_OTHERS:
+                self._others.clear()
+            self._others[spans] = Assessor(start_s, slots, calendar, events, settings)
+        return self._others[spans]
 
     def prepare(
         self, load_w: Floats, outdoor_c: Floats | None, step_slots: int = 1

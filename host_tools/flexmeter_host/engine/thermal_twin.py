@@ -15,6 +15,7 @@ from flexmeter.baselines.thermal_usual import HOURS, PROFILE_KEEP, PROFILE_PRIOR
 from flexmeter.settings import Settings
 from flexmeter.units import DAY_SLOTS, HOUR_SLOTS
 from flexmeter_host.arrays import Flags, Floats, Ints
+from flexmeter_host.engine import seldom_seen
 from flexmeter_host.engine.daily import before, faded, in_blocks, ridge
 from flexmeter_host.engine.grid import Keeper
 
@@ -50,6 +51,7 @@ class ThermalTwin:
         self._rest = np.append(rest, [False] * _DAYS_AHEAD)
         self._first_day = first_day
         self._first_rows = _first_rows(first_day, len(load_w), settings)
+        self._adds_misses = settings.unseen_days > 0
         self._keep = Keeper()
 
     def predict(self, starts: Ints, count: int) -> Floats:
@@ -80,6 +82,7 @@ class ThermalTwin:
                 seen=self._seen[first:end].astype(np.float64),
                 outdoor_cc=self._outdoor_cc[ahead],
                 rest=self._rest[ahead],
+                adds_misses=self._adds_misses,
             )
             return Fit(days, self._first_day, first, served=0 if whole else served - first)
 
@@ -100,6 +103,7 @@ class _Days(NamedTuple):
     seen: Floats
     outdoor_cc: Floats
     rest: Flags
+    adds_misses: bool
 
 
 class Fit:
@@ -206,7 +210,8 @@ class _UsualDays:
     def __init__(self, days: _Days, started: Flags) -> None:
         count = self._days = len(days.seen)
         hour_seen = _hourly(days.seen)
-        self._mean_w, self.slot_w = _profile(days.load_w, faded(days.seen, PROFILE_KEEP))
+        days_seen = faded(days.seen, PROFILE_KEEP)
+        self._mean_w, self.slot_w = _profile(days.load_w, days_seen)
         self._hour_w = _hourly(self.slot_w)
         self.size_w = np.abs(self._hour_w) @ np.full((HOURS, 1), 1 / HOURS)
         self.floor_w = np.zeros((count, 1))
@@ -237,10 +242,19 @@ class _UsualDays:
         moved = ridge(rows, signals, shares, thermal_usual.WEIGHTS_KEEP, thermal_usual.PENALTY)
         self._weights = moved[:, 0].T + _USUAL_START
 
+        self._added_w = None
+        if days.adds_misses and (rarity := seldom_seen.rarity(_hourly(days_seen))).any():
+            missed_w = departure_w - np.einsum("ds,sdh->dh", self._weights, rows[:-1])
+            rest = self._rest[:count]
+            self._added_w = rarity * seldom_seen.mean_misses_w(missed_w, hour_seen, rest)
+
     def expected_w(self, ahead: int) -> Floats:
         """For the day `ahead` days after each one, from what is known at that one's start."""
         signals = self._signals(ahead) if ahead else self._today
         change_w = (np.ascontiguousarray(self._weights)[:, None] @ signals.swapaxes(0, 1))[:, 0]
+        if self._added_w is not None:
+            workday_w, rest_day_w = self._added_w
+            change_w += np.where(self._rest[ahead : ahead + self._days], rest_day_w, workday_w)
         hour_w = np.maximum(self._hour_w + change_w, self.floor_w)
         even_w = thermal_usual.EVEN_SHARE * self.size_w + 1
         stretch = (np.abs(hour_w) + even_w) / (np.abs(self._hour_w) + even_w)

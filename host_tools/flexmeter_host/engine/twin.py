@@ -118,7 +118,7 @@ class Twin:
             return ThermalTwin(*series, disturbed, grid.rest, grid.first_day, settings)
 
         key = settings.lookback_days, settings.rebound_max_slots, settings.preheat_slots
-        return self._keep(key, make)
+        return self._keep((*key, settings.unseen_days), make)
 
     def _thermal_w(self, settings: Settings, starts_s: Ints, count: int) -> Floats:
         cells = self._grid.places(starts_s, count).cell

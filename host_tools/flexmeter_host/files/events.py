@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,7 @@ from flexmeter.checks import Invalid
 from flexmeter.events import DECREASE, INCREASE, MAX_EVENT_S, Event
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import dates, numbers, words
+from flexmeter_host.files.audience import EventForHomes, homes_of
 from flexmeter_host.files.channels import Readings
 from flexmeter_host.files.grid import interval_spans
 from flexmeter_host.files.header import Header, Record, named_header
@@ -21,7 +21,7 @@ from flexmeter_host.files.sheet import Labels, Sheet
 from flexmeter_host.files.table import listed
 from flexmeter_host.output.formats import iso_stamp
 
-_KEYS = ("id", "start", "end", "direction", "date", "start_date", "end_date")
+_KEYS = ("id", "start", "end", "direction", "date", "start_date", "end_date", "home")
 _ZONE = re.compile(r"(?i)(?:\b(?:utc|gmt|[cew]es?t|mes?z|bst|[ecp][sd]t)\b[-+:/ \d]*)+|[\d ]+$")
 
 
@@ -30,7 +30,7 @@ class _IsTableOfReadings(Exception):
 
 
 def read_events(path: Path, options: ReadOptions | None = None) -> list[Event]:
-    """The events in order of time. They lie on the 15-minute grid and do not overlap."""
+    """The events in order of time. They lie on the 15-minute grid, and no home's overlap."""
     opened = open_events(path, options)
     with opened.source.within_memory():
         return events_of(opened)
@@ -53,20 +53,38 @@ def events_of(sheet: Sheet | Readings) -> list[Event]:
         part = _key(name).replace("_", " ")
         sheet.fates[column] = f"each event's {part}" if _key(name) in _KEYS else "left out"
     found: dict[str, tuple[Event, int]] = {}
+    homes: dict[str, set[str]] = {}  # "" stands for all
     for row in rows_of(sheet, _key):
         event = _event(row, source)
         other, line = found.setdefault(event.id, (event, row.line))
         if vars(other) != vars(event):
             message = f"the id {event.id!r} is also on line {line}; give each event its own"
             raise source.error(message, row.line)
-    ordered = sorted(found.values(), key=lambda item: item[0].start)
-    for (earlier, line), (later, later_line) in pairwise(ordered):
-        if later.start < earlier.end:
-            message = f"{later.id!r} overlaps {earlier.id!r} on line {line}; shorten or remove one"
-            raise source.error(message, later_line)
+        homes.setdefault(event.id, set()).add(row.text("home"))
+    ordered = [
+        (event if "" in homes[event.id] else EventForHomes(event, homes[event.id]), line)
+        for event, line in sorted(found.values(), key=lambda item: item[0].start)
+    ]
+    _refuse_overlaps(ordered, source)
     events = [event for event, _ in ordered]
     _say(events, source)
     return events
+
+
+def _refuse_overlaps(ordered: list[tuple[Event, int]], source: Source) -> None:
+    """Each event is compared with the latest one of each of its homes; None stands for all."""
+    latest: dict[str | None, tuple[Event, int]] = {}
+    for later, later_line in ordered:
+        homes = homes_of(later)
+        for home in latest if homes is None else (None, *sorted(homes)):
+            earlier, line = latest.get(home, (None, 0))
+            if earlier and later.start < earlier.end:
+                message = f"{later.id!r} overlaps {earlier.id!r} on line {line}"
+                raise source.error(f"{message}; shorten or remove one", later_line)
+        if homes is None:
+            latest = {None: (later, later_line)}
+        else:
+            latest.update(dict.fromkeys(homes, (later, later_line)))
 
 
 def marked_events(readings: Readings, required: bool = True) -> list[Event]:
@@ -163,6 +181,8 @@ def _key(name: str) -> str:
     part = "_date" if said.has("date") and not re.search("time|zeit|tijd", text) else ""
     if re.fullmatch(r"(event ?)?id|event( name)?", text):
         return "id"
+    if re.fullmatch(r"home( ?id)?", text):
+        return "home"
     if said.has("direction") and said.only("direction", "event"):
         return "direction"
     rest = said.without(*words.TIME, "event", "local")

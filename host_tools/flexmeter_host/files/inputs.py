@@ -7,6 +7,7 @@ from pathlib import Path
 from flexmeter.events import Event
 from flexmeter_host.arrays import Floats
 from flexmeter_host.files import words
+from flexmeter_host.files.audience import for_load, is_for
 from flexmeter_host.files.channels import Channel, Readings
 from flexmeter_host.files.events import marked_events, read_events
 from flexmeter_host.files.load import load_of
@@ -24,6 +25,10 @@ class Inputs:
     """On the grid of `load`: one column for all homes, or columns named after homes."""
     controls: list[str] = field(default_factory=list)
     """The homes of `load` that received no events."""
+
+    def events_of(self, home: str) -> list[Event]:
+        """Those that the home got. On the days of the others it lived as usual."""
+        return [event for event in self.events if is_for(event, home)]
 
     def temperature_of(self, home: str) -> Floats | None:
         """That home's outdoor °C on the load's grid, or None where it has none."""
@@ -55,7 +60,8 @@ def read_inputs(
     if events is None or (events == load and readings.layout.marks):
         schedule = marked_events(readings, required=events is not None)
     else:
-        schedule = read_events(events, options)
+        source = Source(str(events), readings.source.options)
+        schedule = for_load(read_events(events, options), table.names, source)
     pattern = readings.portal.controls
     controls = [home for home in table.names if pattern and re.fullmatch(pattern, home)]
     return Inputs(table, schedule, outdoor, controls)

@@ -28,6 +28,12 @@ STATUSES = {
         "the outdoor temperature is missing for the event or for too many past days",
         "this method needs --temperature",
     ),
+    "hours_not_seen": Reason(
+        "for two weeks or more, events have left no comparable day to show what the home usually "
+        "uses at these hours",
+        "give each home rest days, or vary the hours; a method of whole days needs free days of "
+        "the event's own type, and thermal only free hours",
+    ),
     "unseen_weather": Reason(
         "no day without events came within 5 °C of it", "add such days, or use thermal"
     ),

@@ -22,6 +22,7 @@ REASONS = {
     "not_received": "The gateway has not confirmed that it got the event.",
     "missing": "No report has arrived. It will be settled when one does.",
     **{key: STATUSES[key].sentence for key in ("incomplete", "not_enough_days", "no_temperature")},
+    "hours_not_seen": STATUSES["hours_not_seen"].sentence,
     "implausible_factor": "The baseline was adjusted by a factor outside 0.5 to 2.",
     "implausible_baseline": "The baseline is beyond what a home can use.",
     "provisional": "The rebound is not yet known. It will be settled with the final report.",

@@ -13,6 +13,7 @@ from flexmeter.zone import RuleZone
 from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.arrays import Floats, whole
 from flexmeter_host.calendars import IanaZone, holiday_rules, zone_rule
+from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs
 from flexmeter_host.output.formats import iso_stamp
 from flexmeter_host.output.writers import ENERGIES, ResultRow
@@ -55,13 +56,15 @@ class Replay:
         self, inputs: Inputs, home: str, tz: str, settings: Settings, country: str | None = None
     ) -> None:
         self._load = inputs.load
-        self._events = inputs.events
+        self._events = inputs.events_of(home)
+        if not self._events:
+            raise InputError(f"--home: {home!r} got no event; choose another")
         self._home = home
         self._tz = tz
         self._site = RecordedSite(
             inputs.load.start_s, inputs.load.column(home), inputs.temperature_of(home)
         )
-        self._until_s = min(inputs.load.end_s, inputs.events[-1].end)
+        self._until_s = min(inputs.load.end_s, self._events[-1].end)
         self._config = {
             "timezone": zone_rule(tz),
             "holidays": holiday_rules(country, self._years()) if country else [],

@@ -16,6 +16,7 @@ from flexmeter_host.calendars import make_calendar
 from flexmeter_host.engine.grid import Grid
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs, ReadOptions, Table, read_inputs
+from flexmeter_host.files.audience import homes_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,8 @@ class Fleet:
         for index, event in enumerate(self.events):
             if (audience := self.audiences.get(event.id)) is not None:
                 asked[index] = [name in audience for name in self.load.names]
+            elif (homes := homes_of(event)) is not None:
+                asked[index] &= [name in homes for name in self.load.names]
         return asked
 
     @cached_property

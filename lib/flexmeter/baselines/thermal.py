@@ -35,9 +35,10 @@ def first_history_day(day: int, settings: "Settings") -> int:
 class _Model:
     """All that is known at the start of `day`."""
 
-    def __init__(self, first_day: int) -> None:
+    def __init__(self, first_day: int, settings: "Settings") -> None:
         self.first_day = self.day = first_day
-        self.weather, self.usual, self.recent = Weather(), UsualDay(), Recent()
+        self.usual = UsualDay(adds_misses=settings.unseen_days > 0)
+        self.weather, self.recent = Weather(), Recent()
         self.usable = bytearray()  # the count of slots learnt from each day so far
 
     def expect(self, home: "Home", day: int, weather: Weather) -> None:
@@ -105,25 +106,25 @@ class Thermal(Method):
 
     def _learning(self, home: "Home", day: int) -> "Steps[_Model]":
         """Goes on from the latest model that was kept: a board keeps one, others a period's."""
-        first_day = self.first_day
+        first_day, settings = self.first_day, self.settings
         if first_day is None:
-            first_day = first_history_day(day, self.settings)
+            first_day = first_history_day(day, settings)
         if day <= first_day:
-            return _Model(day)
-        key = (first_day, self.settings.rebound_max_slots, self.settings.preheat_slots)
-        kept: dict[tuple[int, int, int], list[_Model]] = home.cache.setdefault("thermal", {})
+            return _Model(day, settings)
+        key = (first_day, settings.rebound_max_slots, settings.preheat_slots, settings.unseen_days)
+        kept: dict[tuple[int, ...], list[_Model]] = home.cache.setdefault("thermal", {})
         if key not in kept and len(kept) > ROOMY:
             del kept[min(kept)]
         models = kept.pop(key, [])  # so that a read that fails leaves no half-learnt day behind
         if not models or models[0].day > day:
             models.clear()
-            models.append(_Model(first_day))
+            models.append(_Model(first_day, settings))
         while models[-1].day < day:
             if ROOMY:
                 from copy import deepcopy
 
                 models.append(deepcopy(models[-1]))
-            models[-1].learn_day(home, self.settings)
+            models[-1].learn_day(home, settings)
             yield
         kept[key] = models
         return models[day - models[0].day]

@@ -26,8 +26,14 @@ PENALTY = 0.3
 # In the order of `UsualDay._find_signals`.
 START_WEIGHTS = (0.25, 0.2, 0.2, -0.15, 0.3, 0.0, 0.5, 0.25)
 EVEN_SHARE = 0.2  # of the mean load: a change to an hour with less is spread evenly over it
-# Groups of days whose departures from the profile are kept. A day is in four of them.
-LATELY, ALL, FIRST_TYPE, FIRST_WEEKDAY, GROUPS = 0, 1, 2, 4, 11
+# Groups of days whose departures from the profile are kept. A day is in three of them.
+LATELY, FIRST_TYPE, FIRST_WEEKDAY, GROUPS = 0, 1, 3, 10
+# An hour that is seldom seen lags behind the season, and the weights are not learnt from it. So it
+# gets its own mean miss added: in full up to the first share of days, and not from the second on.
+SELDOM_SHARE, OFTEN_SHARE = 0.49, 0.64
+SHARE_PRIOR = 2  # days on which every hour counts as seen
+# How far a day's miss moves the mean miss of its own type of day, and that of the other type.
+MISS_PULL, OTHER_MISS_PULL = 0.2, 0.05
 
 
 def _hourly(values: "Iterable[float]") -> "Floats":
@@ -52,11 +58,12 @@ def departures_w(load_w: "Series", expected_w: "Floats") -> "Iterator[float]":
 class UsualDay:
     """What the days so far say about a later one."""
 
-    def __init__(self) -> None:
+    def __init__(self, adds_misses: bool = True) -> None:
         self._load_sums, self._load_seen = zeros(DAY_SLOTS), zeros(DAY_SLOTS)
         self._slot_w, self._hour_w = zeros(DAY_SLOTS), zeros(HOURS)  # the profile
         self._demand_sums, self._demand_seen = (zeros(HOURS), zeros(HOURS)), zeros(HOURS)
         self._group_sums, self._group_seen = zeros(GROUPS * HOURS), zeros(GROUPS * HOURS)
+        self._misses_w, self._adds_misses = zeros(2 * HOURS), adds_misses  # by type of day
         self._ridge = Ridge((START_WEIGHTS,), WEIGHTS_KEEP, PENALTY)
         self._weights: Floats = START_WEIGHTS
         self._mean_w = 0.0
@@ -73,9 +80,16 @@ class UsualDay:
         self._day_groups = (FIRST_TYPE + rest, FIRST_WEEKDAY + weekday)
         self._find_signals(weather)
         even_w = EVEN_SHARE * self.size_w + 1
+        days_seen = _hourly(self._load_seen)
+        most = max(days_seen) + SHARE_PRIOR
         for hour, row in zip(range(len(weather.ages)), zip(*self._signals)):
             usual_w = self._hour_w[hour]
-            hour_w = max(self.floor_w, usual_w + dot(row, self._weights))
+            hour_w = usual_w + dot(row, self._weights)
+            share = (days_seen[hour] + SHARE_PRIOR) / most
+            rarity = (OFTEN_SHARE - share) / (OFTEN_SHARE - SELDOM_SHARE)
+            if rarity > 0 and self._adds_misses:
+                hour_w += min(rarity, 1) * self._misses_w[rest * HOURS + hour]
+            hour_w = max(self.floor_w, hour_w)
             # An hour keeps the profile's shape, so that a blocked half hour stays empty.
             stretch = (abs(hour_w) + even_w) / (abs(usual_w) + even_w)
             for slot in range(hour * HOUR_SLOTS, (hour + 1) * HOUR_SLOTS):
@@ -102,7 +116,7 @@ class UsualDay:
             fade(sums, PROFILE_KEEP, (part * value for part, value in zip(counted, demand_c)))
 
     def _learn_departures(self, departure_w: "Floats", seen: "Floats") -> None:
-        for group in (LATELY, ALL) + self._day_groups:
+        for group in (LATELY,) + self._day_groups:
             keep = LATELY_KEEP if group == LATELY else 1
             fade(self._group_sums, keep, departure_w, group * HOURS)
             fade(self._group_seen, keep, seen, group * HOURS)
@@ -110,21 +124,34 @@ class UsualDay:
             if part < 1:
                 for signal in self._signals:
                     signal[hour] *= part
+        self._learn_misses(departure_w, seen)
         rows = zip(departure_w, zip(*self._signals))
         missed_w = pack([came_w - dot(row, START_WEIGHTS) for came_w, row in rows])
         self._ridge.learn(self._signals, [missed_w], sum(seen) / HOURS)
         self._weights = self._ridge.weights()[0]
 
+    def _learn_misses(self, departure_w: "Floats", seen: "Floats") -> None:
+        """The departures and signals are those of each hour's seen part."""
+        misses_w, own = self._misses_w, (self._day_groups[0] - FIRST_TYPE) * HOURS
+        for hour, row in enumerate(zip(*self._signals)):
+            if part := seen[hour]:
+                missed_w = departure_w[hour] - dot(row, self._weights)
+                for at, pull in ((own + hour, MISS_PULL), (HOURS - own + hour, OTHER_MISS_PULL)):
+                    misses_w[at] += pull * (missed_w - part * misses_w[at])
+
     def _find_signals(self, weather: "Weather") -> None:
         """Reasons for each hour to differ from the profile, in W."""
         air, even_air, walls, flat, lately, overall, day_type, weekday = self._signals
+        sums, seen = self._group_sums, self._group_seen
         for hour, share in enumerate(self._colder(weather, 0)):
             air[hour], even_air[hour] = share * self._hour_w[hour], share * self._mean_w
         fill(walls, (share * usual for share, usual in zip(self._colder(weather, 1), self._hour_w)))
         for hour in range(len(weather.ages)):
             flat[hour] = self._mean_w - self._hour_w[hour]
             lately[hour] = self._departure_w(LATELY, hour, GROUP_PRIOR)
-            overall[hour] = all_w = self._departure_w(ALL, hour, GROUP_PRIOR)
+            at = FIRST_TYPE * HOURS + hour  # all days are those of both types
+            all_w = (sums[at] + sums[at + HOURS]) / (seen[at] + seen[at + HOURS] + GROUP_PRIOR)
+            overall[hour] = all_w
             day_type[hour] = self._departure_w(self._day_groups[0], hour, GROUP_PRIOR) - all_w
             weekday[hour] = self._departure_w(self._day_groups[1], hour, WEEKDAY_PRIOR) - all_w
 

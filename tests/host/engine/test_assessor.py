@@ -106,3 +106,15 @@ def test_arrays_read_as_a_gateways_history_does(first, count):
     theirs, when = ListHistory(900, [1, None, -1, 7], [-250]), (900 * (1 + first), count)
     assert ours.power_w(*when) == theirs.power_w(*when)
     assert ours.outdoor_cc(*when) == theirs.outdoor_cc(*when)
+
+
+@pytest.mark.parametrize("rules", [{}, {"preheat_slots": 6, "adjust": "additive"}])
+def test_hours_that_are_seldom_or_never_seen_agree(rules):
+    load_w, outdoor_cc = random_home(7, 75, 3000, gaps=3)
+    first_s = 19730 * 86400
+    days = [day for day in range(12, 74) if day % 5 or day > 55]
+    # The late one runs past midnight, and so into a day of the other type.
+    events = events_at([first_s + day * 86400 + at for day in days for at in (22500, 84600)], 7)
+    given = make_calendar("UTC"), first_s, load_w, outdoor_cc / 100, events
+    found = check(Settings({"method": "thermal", **rules}), *given)
+    assert (found[60].status, found[-1].status) == ("ok", "hours_not_seen")

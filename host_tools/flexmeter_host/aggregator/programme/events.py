@@ -19,6 +19,7 @@ from flexmeter_host.aggregator.programme import assign, backlog, lookup, standin
 from flexmeter_host.aggregator.programme.new_events import NewEvents, check
 from flexmeter_host.aggregator.schema import assignments, events, progress, reports
 from flexmeter_host.errors import InputError
+from flexmeter_host.files.audience import homes_of
 
 MAX_TARGET_KW = 100_000_000
 
@@ -50,6 +51,12 @@ def create_many(
     """As `create`, for all of the events or none."""
     if group is not None and homes is not None:
         raise InputError("an event is for a group or for named homes; give only one")
+    new = list(new)
+    if named := next(filter(homes_of, new), None):
+        raise InputError(
+            f"event {named.id}: the file names its homes; remove the column `home`, and choose "
+            "them with --group or --home, or rest homes by a schedule's --rest-one-in"
+        )
     audience = "group" if group is not None else "all" if homes is None else "homes"
     shared: dict[str, Any] = {"target_w": target_watts(target_kw), "group_name": group}
     stored = [

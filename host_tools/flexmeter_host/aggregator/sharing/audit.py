@@ -101,7 +101,8 @@ def _audit(db: Database, seq: int) -> Audit:
         series = intervals.load(connection, report.home, start_s, slots)
         spans = event_spans(connection, report.home)
     spans.add(report.start, report.end)
-    outcome, details = _judge(report, Rules(parse_settings(settings)), series, spans)
+    rules = Rules(parse_settings(settings), of_first_release=report.quality.observed_pct is None)
+    outcome, details = _judge(report, rules, series, spans)
     now_s = db.now_s()
     retry = outcome == "missing_intervals" and now_s < arrived_s + _RETRY_FOR_S
     row: dict[str, Any] = {"seq": seq, "outcome": outcome, "detail": "\n".join(details)}

@@ -25,10 +25,12 @@ _TOLERANCES = {"_wh": 1, "_w": 4, "_ppm": 100}
 class Rules:
     """A home's calendar and methods. Raises `Invalid` where its settings make none."""
 
-    def __init__(self, settings: HomeSettings) -> None:
+    def __init__(self, settings: HomeSettings, of_first_release: bool = False) -> None:
+        """A gateway of 0.1.0 computes as today's does with `unseen_days` 0."""
         self.channel = settings.channel
         self.calendar = Calendar(RuleZone(settings.timezone), Holidays(settings.holidays))
-        own = Settings({key: value for key, value in settings.baseline.items() if key != "also"})
+        given = {key: value for key, value in settings.baseline.items() if key != "also"}
+        own = Settings(given | {"unseen_days": 0} if of_first_release else given)
         also = settings.baseline.get("also") or []
         if not isinstance(also, list) or len(also) > _MAX_OTHER_METHODS:
             raise Invalid(f"baseline.also: must be a list of at most {_MAX_OTHER_METHODS} methods")

@@ -67,12 +67,18 @@ def _write(
     from flexmeter.units import SLOT_S
     from flexmeter_host import files
     from flexmeter_host.files import events, inputs, load, temperature
+    from flexmeter_host.files.audience import homes_of
     from flexmeter_host.files.channels import Readings
 
     if kind == "events" or not isinstance(opened, Readings):
         found = events.events_of(opened)
-        rows = ((e.id, *map(files.iso_stamp, (e.start, e.end)), e.direction) for e in found)
-        files.write_rows(output, ("id", "start", "end", "direction"), rows)
+        header = ("id", "start", "end", "direction", "home")[: 4 + any(map(homes_of, found))]
+        rows = (
+            (e.id, *map(files.iso_stamp, (e.start, e.end)), e.direction, home)[: len(header)]
+            for e in found
+            for home in sorted(homes_of(e) or [""])
+        )
+        files.write_rows(output, header, rows)
         return None, found
     if kind == "prices":
         from flexmeter_host.settlement.price_file import prices_of

@@ -33,6 +33,7 @@ PAGED = {
     "flexmeter.rebound": "find_rebound",
     "flexmeter.report": "settlement_fields total_fields whole_watts",
     "flexmeter.settings": "Settings.__init__ Settings.beside FIELDS",
+    "flexmeter.unseen": "finding_hours_unseen | are_days_unseen",
     "flexmeter.zone": "RuleZone.__init__ RuleZone._parse",
     "flexmeter_gateway.control": "open_control",
     # Nothing that ends a request or restores the pump: that must not depend on flash.
