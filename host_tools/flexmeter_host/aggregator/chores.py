@@ -8,7 +8,7 @@ from collections import Counter
 from flexmeter.units import DAY_S
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.ingest.receipts import forget_old_progress
-from flexmeter_host.aggregator.programme import backlog, schedules
+from flexmeter_host.aggregator.programme import backlog, clashes, schedules
 from flexmeter_host.aggregator.sharing import audit
 from flexmeter_host.aggregator.sole_broker import SoleBroker
 from flexmeter_host.errors import Failure
@@ -44,7 +44,9 @@ class Chores:
         if time.monotonic() >= self._backlog_at:
             backlog.finish(db, self._stop.is_set)
             self._backlog_at = time.monotonic() + _BACKLOG_S
-        schedules.extend(db)
+        if schedules.extend(db):
+            for clash in clashes.find(db):
+                log.warning("%s", clash)
         if (day := db.now_s() // DAY_S) != self._tidied_day:
             forget_old_progress(db)
             self._tidied_day = day

@@ -220,6 +220,7 @@ health = Table(
     Column("requesting", Boolean),  # whether it showed a request to the pump
     Column("setpoints_left", Text),  # JSON: those that a gateway changed, and took no more care of
     Column("checked_s", BigInteger),  # when an operator gave the all-clear for a silent home
+    Column("first_s", BigInteger),  # when the home's first gateway began to measure
 )
 
 home_settings = Table(

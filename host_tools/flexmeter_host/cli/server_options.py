@@ -153,3 +153,17 @@ def assess_meters(db: "Database", jobs: int | None = None, quiet: bool = False) 
 
 def stamp(time_s: int | None) -> str | None:
     return None if time_s is None else iso_stamp(time_s)
+
+
+def warn(db: "Database", event: str | None = None) -> None:
+    """Notes the unconfirmed changes and the overlaps of one event, or of all."""
+    from flexmeter_host.aggregator.programme import clashes
+    from flexmeter_host.aggregator.results import receipts
+    from flexmeter_host.output.formats import note
+
+    for unheard in receipts.unheard(db):
+        if event in (None, unheard.event):
+            note(str(unheard))
+    for clash in clashes.find(db):
+        if event in (None, clash.event, *clash.others):
+            note(str(clash))

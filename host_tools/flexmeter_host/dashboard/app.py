@@ -17,12 +17,14 @@ from flexmeter_host.dashboard.access.logins import Logins
 from flexmeter_host.dashboard.access.sessions import COOKIE, Sessions
 from flexmeter_host.dashboard.api import (
     events,
+    glossary,
     holds,
     homes,
     schedules,
     session,
     settlement,
     totals,
+    warnings,
 )
 from flexmeter_host.dashboard.errors import Error, handle_errors
 from flexmeter_host.dashboard.previews import Previews
@@ -30,6 +32,7 @@ from flexmeter_host.dashboard.settings import PREFIX, WebSettings
 from flexmeter_host.dashboard.site import Site
 
 _STATIC = Path(__file__).with_name("static")
+_ROUTES = (session, glossary, homes, events, warnings, schedules, totals, holds, settlement)
 _ABOUT = (
     "Names carry their units: `_s` is UTC seconds, `_w` mean watts and `_wh` watt-hours. "
     "Null is unknown, never zero. Money is a decimal in a string. "
@@ -58,7 +61,7 @@ def create_app(site: Site, settings: WebSettings) -> FastAPI:
         "dependencies": [Security(scheme) for scheme in schemes],
         "responses": {"4XX": {"model": Error, "description": "Refused, with the reason"}},
     }
-    for module in (session, homes, events, schedules, totals, holds, settlement):
+    for module in _ROUTES:
         app.include_router(module.router, prefix=PREFIX, **shared)
     app.include_router(metrics.router)
     # Windows takes this from its registry, where it is often text/plain.

@@ -19,6 +19,7 @@ _UNWATCHED_S = 60
 
 @dataclass
 class Job:
+    terms: Terms
     notes: list[str]
     id: str = field(default_factory=lambda: secrets.token_hex(8))
     done: int = 0
@@ -26,9 +27,9 @@ class Job:
     asked_at: float = field(default_factory=time.monotonic)
     result: Future[Settlement] = field(default_factory=Future)
 
-    def run(self, db: Database, terms: Terms) -> None:
+    def run(self, db: Database) -> None:
         try:
-            self.result.set_result(periods.preview(db, terms, progress=self._advance))
+            self.result.set_result(periods.preview(db, self.terms, progress=self._advance))
         except Exception as error:
             self.result.set_exception(error)
 
@@ -48,9 +49,9 @@ class Previews:
             running = [job for job in self._jobs if not job.result.done()]
             if len(running) >= MAX_RUNNING:
                 raise Conflict(f"{MAX_RUNNING} previews are running; try again when one has ended")
-            job = Job(notes)
+            job = Job(terms, notes)
             self._jobs = [*(j for j in self._jobs if j in running or j in self._jobs[-_KEPT:]), job]
-        threading.Thread(target=job.run, args=(db, terms), name="preview", daemon=True).start()
+        threading.Thread(target=job.run, args=(db,), name="preview", daemon=True).start()
         return job
 
     def get(self, name: str) -> Job:
@@ -58,4 +59,4 @@ class Previews:
             if job.id == name:
                 job.asked_at = time.monotonic()
                 return job
-        raise NotFound("there is no such preview any more; start it again")
+        raise NotFound("there is no such preview any more; preview the period again")

@@ -70,7 +70,7 @@ def load(db: Database, period: str, home: str | None = None) -> Settlement:
             lookup.require_homes(connection, [home])
         where.append(tables.statements.c.home == home)
     own = _statements(db, where).items
-    return Settlement(found, own, _Lazy(lambda: _lines(db, number, found, own)))
+    return Settlement(found, own, _Lazy(lambda: _lines(db, number, found, own)), home)
 
 
 def numbered(connection: sa.Connection) -> dict[int, Period]:

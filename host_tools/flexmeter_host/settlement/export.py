@@ -10,6 +10,7 @@ from flexmeter_host.files import iso_stamp, write_rows, write_xlsx
 from flexmeter_host.output.formats import kilo
 from flexmeter_host.output.writers import Target
 from flexmeter_host.settlement.records import FROM_METER, REASONS, Period, Settlement, Statement
+from flexmeter_host.settlement.tally import own_period
 
 MAX_XLSX_ROWS = 250_000
 Rows = Iterator[tuple[Any, ...]]
@@ -63,7 +64,7 @@ def _events(settlement: Settlement) -> Rows:
         *("period", "event", "start", "end", "direction", "corrects", "homes", "paid"),
         *("delivered_kwh", "amount", "currency", "reasons", "flags"),
     )
-    period = settlement.period
+    period = own_period(settlement)
     for each in period.events:
         yield (
             *(period.id, each.event, iso_stamp(each.start_s), iso_stamp(each.end_s)),
@@ -119,7 +120,7 @@ def _lines(settlement: Settlement) -> Rows:
 
 
 TABLES: dict[str, Callable[[Settlement], Rows]] = {
-    "summary": lambda settlement: summary_rows([settlement.period]),
+    "summary": lambda settlement: summary_rows([own_period(settlement)]),
     "events": _events,
     "statements": _statements,
     "lines": _lines,

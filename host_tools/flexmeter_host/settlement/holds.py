@@ -59,6 +59,7 @@ class HeldLine:
     """Its `seq`."""
     baseline_wh: int
     reduction_wh: int
+    direction: str
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,8 @@ def find(
     if state not in (None, *get_args(Hold)):
         raise InputError(f"state: must be one of {', '.join(get_args(Hold))}")
     own = (reports.c[name] for name in ("event", "home", "faults", "baseline_wh", "reduction_wh"))
-    facts = events.c.start_s, events.c.end_s, HOLD.label("state"), reports.c.seq.label("report")
+    span = events.c.start_s, events.c.end_s, events.c.direction
+    facts = *span, HOLD.label("state"), reports.c.seq.label("report")
     query = sa.select(*own, *facts).select_from(_CHECKED).where(*_FAILED, *_with_fault(fault))
     query = query.order_by(events.c.start_s.desc(), reports.c.event, reports.c.home)
     with db.read() as connection:

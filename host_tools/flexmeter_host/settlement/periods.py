@@ -8,7 +8,7 @@ from flexmeter_host.aggregator.errors import Conflict
 from flexmeter_host.aggregator.meters import assessing
 from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.errors import InputError
-from flexmeter_host.settlement import ledger
+from flexmeter_host.settlement import closed, ledger
 from flexmeter_host.settlement.draft import Draft
 from flexmeter_host.settlement.records import Line, Period, Settlement
 from flexmeter_host.settlement.tally import Tally
@@ -44,7 +44,18 @@ def preview(
             kept += [line for line in settled.lines if home in (None, line.home)]
     kept.sort(key=lambda line: line.home)
     statements = [each for each in tally.statements() if home in (None, each.home)]
-    return Settlement(tally.period(plan.warnings()), statements, kept)
+    return Settlement(tally.period(plan.warnings()), statements, kept, home)
+
+
+def fixed_by(db: Database, terms: Terms) -> str | None:
+    """What closing a period on these terms would fix for good, if it is the first."""
+    if closed.find(db):
+        return None
+    return (
+        f"This is the first period. Closing it fixes the currency ({terms.tariff.currency}), the "
+        f"decimals of an amount ({terms.tariff.decimals}) and the time zone "
+        f"({terms.timezone}) of all later periods, for good."
+    )
 
 
 def close(

@@ -137,6 +137,8 @@ class Settlement:
     period: Period
     statements: Iterable[Statement]
     lines: Iterable[Line]
+    home: str | None = None
+    """Where statements and lines are one home's. `period` is still the whole fleet's."""
 
 
 def plain(record: object) -> Any:

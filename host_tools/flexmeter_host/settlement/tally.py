@@ -1,12 +1,12 @@
 """Adds lines up by event, by home and in all. Nothing is rounded here, so the sums agree."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from flexmeter_host.aggregator.programme.lookup import some
 from flexmeter_host.settlement import money
-from flexmeter_host.settlement.records import EventSum, Line, Period, Statement
+from flexmeter_host.settlement.records import EventSum, Line, Period, Settlement, Statement
 from flexmeter_host.settlement.tariff_file import tariff_fields
 from flexmeter_host.settlement.terms import Terms
 
@@ -22,6 +22,41 @@ class _Account:
     events: int = 0
     paid: int = 0
     delivered_wh: int = 0
+
+
+def event_sum(lines: list[Line]) -> EventSum:
+    """Of one event's lines, of which there is at least one."""
+    first, paid = lines[0], [line for line in lines if line.reason == "paid"]
+    return EventSum(
+        event=first.event,
+        start_s=first.start_s,
+        end_s=first.end_s,
+        direction=first.direction,
+        corrects=first.corrects,
+        homes=len(lines),
+        paid=len(paid),
+        delivered_wh=sum(line.delivered_wh or 0 for line in paid),
+        amount=sum((line.amount for line in lines[1:]), first.amount),
+        reasons=dict(Counter(line.reason for line in lines).most_common()),
+        flags=dict(Counter(flag for line in lines for flag in line.flags).most_common()),
+    )
+
+
+def own_period(settlement: Settlement) -> Period:
+    """The period as far as the settlement shows it: for one home, with nothing of the others."""
+    period = settlement.period
+    if settlement.home is None:
+        return period
+    own, zero = list(settlement.statements), money.zero(period.tariff["decimals"])
+    return replace(
+        period,
+        homes=len(own),
+        events_amount=own[0].events_amount if own else zero,
+        corrections_amount=own[0].corrections_amount if own else zero,
+        total=own[0].total if own else zero,
+        events=[event_sum([line]) for line in settlement.lines],
+        warnings=[],
+    )
 
 
 class Tally:
@@ -40,23 +75,9 @@ class Tally:
             return
         for line in lines:
             self._book(line)
-        first, paid = lines[0], [line for line in lines if line.reason == "paid"]
+        paid = [line for line in lines if line.reason == "paid"]
         self._doubted += sum(any(flag in _DOUBTS for flag in line.flags) for line in paid)
-        self._events.append(
-            EventSum(
-                event=first.event,
-                start_s=first.start_s,
-                end_s=first.end_s,
-                direction=first.direction,
-                corrects=first.corrects,
-                homes=len(lines),
-                paid=len(paid),
-                delivered_wh=sum(line.delivered_wh or 0 for line in paid),
-                amount=sum((line.amount for line in lines), self._zero),
-                reasons=dict(Counter(line.reason for line in lines).most_common()),
-                flags=dict(Counter(flag for line in lines for flag in line.flags).most_common()),
-            )
-        )
+        self._events.append(event_sum(lines))
 
     def _book(self, line: Line) -> None:
         if (account := self._accounts.get(line.home)) is None:

@@ -54,6 +54,20 @@ def test_no_report_is_no_figure_and_not_zero(db, clock):
     assert totals.by_home(db).items[0].reduction_wh is None
 
 
+def test_net_adds_up_alike_in_every_grouping_though_rebounds_are_unknown(db, clock):
+    later = event("later", 24 + 17)
+    events.create_many(db, [E, later])
+    clock.now_s = later.end
+    deliver(db, "report", report("a", E), report("b", E, stage="provisional"))
+    deliver(db, "report", report("a", later, stage="provisional"))
+    for period in ("day", "week", "all"):
+        assert sum(each.energy.net_wh for each in totals.by_period(db, period, "UTC")) == 4650
+    by_home = totals.by_home(db).items
+    assert [each.net_wh for each in by_home] == [3050, 1600, None]
+    whole = totals.sum_of_homes(by_home)
+    assert (whole.reduction_wh, whole.net_wh, whole.no_rebound) == (4800, 4650, 2)
+
+
 def test_late_provisional_and_revised_reports_are_marked(db, clock):
     events.create(db, E)
     clock.now_s = E.end

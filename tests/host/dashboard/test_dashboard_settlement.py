@@ -65,7 +65,7 @@ def test_a_preview_names_the_prices_that_it_used(api):
     rows = "".join(f"2022-03-07T{hour:02}:00Z,{hour},{100 + hour},EUR\n" for hour in range(24))
     body = hourly("start,DE per MWh,CZ per MWh,currency\n" + rows)
     body |= {"first_day": "2022-03-08", "last_day": "2022-03-08"}
-    assert "--column" in api.post("/settlement/preview", json=body).json()["error"]
+    assert "with `column`" in api.post("/settlement/preview", json=body).json()["error"]
     body["prices"]["column"] = "CZ"
     notes = " ".join(api.post("/settlement/preview", json=body).json()["notes"])
     assert "per MWh (EUR)" in notes and "CZ per MWh', ranging from 100 to 123" in notes

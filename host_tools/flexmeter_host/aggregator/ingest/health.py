@@ -35,7 +35,7 @@ def store_health(work: Work, arrivals: list[Arrival[Health]]) -> None:
         old = old or _NEVER_HEARD
         rows[home] = old | {"home": home, "online": message.online, "seen_s": work.now_s}
         if message.online:
-            rows[home] |= _described(work, arrival)
+            rows[home] |= _described(work, arrival, old)
             earlier = parse_health(old["payload"]) if old["payload"] else None
             restarted = False
             if earlier:
@@ -61,15 +61,20 @@ def _is_known(arrival: Arrival[Health], old: dict[str, Any]) -> bool:
     return bool(arrival.payload == old["payload"] if arrival.message.online else not old["online"])
 
 
-def _described(work: Work, arrival: Arrival[Health]) -> dict[str, Any]:
+def _described(work: Work, arrival: Arrival[Health], old: dict[str, Any]) -> dict[str, Any]:
     message, heard_s = arrival.message, work.now_s
     if arrival.retained and message.time is not None:
         heard_s = min(work.now_s, message.time)
     true_time_s = work.now_s if work.real_clock and not arrival.retained else None
+    first_s = old["first_s"]
+    if old["payload"] is None and message.uptime_s is not None:
+        first_s = max(0, heard_s - message.uptime_s)
+    age_s = None if first_s is None else heard_s - first_s
     return {
+        "first_s": first_s,
         "seen_s": heard_s,
         "heard_s": heard_s,
-        "problems": int(own_problems(message, true_time_s)),
+        "problems": int(own_problems(message, true_time_s, age_s)),
         "version": message.version,
         "coverage_pct": message.coverage_pct,
         "control_group": message.control_group,

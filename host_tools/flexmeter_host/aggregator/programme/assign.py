@@ -128,9 +128,10 @@ def revise(
     return connection.execute(update.values(_ANEW | {"due_s": due_s} | values)).rowcount
 
 
-def leave(connection: sa.Connection, event: Any, ids: list[str]) -> int:
-    """Takes out those of the homes that the event is no longer meant for."""
-    own = among(connection, assignments.c.home, ids), ~assignments.c.withdrawn
+def leave(connection: sa.Connection, event: Any, ids: list[str] | None) -> int:
+    """Takes out those of the homes, or of all, that the event is no longer meant for."""
+    chosen = sa.true() if ids is None else among(connection, assignments.c.home, ids)
+    own = chosen, ~assignments.c.withdrawn
     return revise(connection, event, *own, ~_is_meant(event), withdrawn=True)
 
 
@@ -144,6 +145,15 @@ def join(connection: sa.Connection, event: Any, ids: list[str]) -> int:
         + recast(connection, [event.id], ids)
         + add_homes(connection, event, among(connection, homes.c.id, ids) & audience(event))
     )
+
+
+def refill(connection: sa.Connection, span: Any, now_s: int) -> None:
+    """Gives the events in a span that have not started the homes that are now free for them."""
+    for event in during(connection, span.start_s, span.end_s):
+        if event.start_s > now_s and event.unfilled is None:
+            lacking = sa.select(homes.c.id).where(audience(event), ~taking_part(connection, event))
+            if (ids := list(connection.scalars(lacking))) and join(connection, event, ids):
+                touch(connection, [event.id])
 
 
 def recast(connection: sa.Connection, event_ids: list[str], ids: list[str]) -> int:

@@ -18,7 +18,7 @@ _BATCH = 500
 _URGENT_BATCH = 20_000
 _RETRY_S = (60, 120, 240, 480, 900)
 # A home that is away gets its events when it says that it is back, so repeats are only a net.
-_AWAY_RETRY_S = 6 * 3600
+AWAY_RETRY_S = 6 * 3600
 _GIVE_UP_S = 30 * DAY_S
 _FACTS = [events.c[n] for n in ("id", "start_s", "end_s", "direction", "cancelled", "changed_s")]
 
@@ -87,7 +87,7 @@ def _next_due_s(event: Any, state: _State, now_s: int) -> int | None:
         if now_s > max(event.end_s, event.changed_s) + _GIVE_UP_S:
             return None
         if not state.online:
-            return now_s + _AWAY_RETRY_S
+            return now_s + AWAY_RETRY_S
     return now_s + _RETRY_S[min(state.attempts, len(_RETRY_S) - 1)]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, fields, replace
+from datetime import datetime
 from types import EllipsisType
 from typing import Any
 
@@ -18,10 +19,12 @@ from flexmeter_host.aggregator.paging import Page, fetch_page
 from flexmeter_host.aggregator.programme import assign, backlog, lookup, standing
 from flexmeter_host.aggregator.programme.new_events import NewEvents, check
 from flexmeter_host.aggregator.schema import assignments, events, progress, reports
+from flexmeter_host.calendars import zone_info
 from flexmeter_host.errors import InputError
 from flexmeter_host.files.audience import homes_of
 
 MAX_TARGET_KW = 100_000_000
+_MAX_STEM = 43  # leaves room in an id for a count
 
 
 def create(
@@ -116,30 +119,41 @@ def change(
             return old
         check(new)
         _check_timing(old, new, now_s)
-        for other in assign.during(connection, new.start_s, new.end_s):
-            if other.id != event:
-                assign.refuse_overlap(connection, new, assign.taking_part(connection, row), other)
-        return _revise(connection, old, new, now_s)
+        refuse_overlaps(connection, new, assign.taking_part(connection, row))
+        new = revise(connection, old, new, now_s)
+        for span in (old, new):
+            assign.refill(connection, span, now_s)
+        return new
+
+
+def refuse_overlaps(
+    connection: sa.Connection, event: StoredEvent, homes: sa.ColumnElement[bool]
+) -> None:
+    for other in assign.during(connection, event.start_s, event.end_s):
+        if other.id != event.id:
+            assign.refuse_overlap(connection, event, homes, other)
 
 
 def cancel(db: Database, event: str) -> StoredEvent:
     """A running event ends with its present slot instead, and is measured up to there."""
     with db.write() as connection:
         stored = StoredEvent.of(lookup.require_event(connection, event))
-        return call_off(connection, stored, db.now_s())
+        after = call_off(connection, stored, db.now_s())
+        assign.refill(connection, stored, db.now_s())
+        return after
 
 
 def call_off(
     connection: sa.Connection, event: StoredEvent, now_s: int, resend_s: int = assign.AT_ONCE_S
 ) -> StoredEvent:
-    """`cancel`, inside a write."""
+    """`cancel`, inside a write. The caller gives the freed homes to other events."""
     if event.state(now_s) == "ended":
         raise Conflict(f"event {event.id}: has ended, so it cannot be cancelled")
     if event.cancelled or now_s <= event.start_s:
         new = replace(event, cancelled=True)
     else:
         new = replace(event, end_s=now_s + -now_s % SLOT_S)
-    return event if new == event else _revise(connection, event, new, now_s, resend_s)
+    return event if new == event else revise(connection, event, new, now_s, resend_s)
 
 
 def opt_out(db: Database, event: str, home: str) -> None:
@@ -158,8 +172,9 @@ def opt_out(db: Database, event: str, home: str) -> None:
         if row is None:
             raise NotFound(f"home {home} is not in event {event}; see `flexmeter events receipts`")
         if row.opt_out_s is None:
-            due_s = row.due_s if row.sent_s is None else assign.AT_ONCE_S
-            values = {"opt_out_s": now_s, "due_s": due_s, "attempts": 0}
+            may_hold_it = row.sent_s is not None or row.receipt_status is not None
+            due_s = assign.AT_ONCE_S if may_hold_it and not row.metered else row.due_s
+            values = {"opt_out_s": now_s, "due_s": due_s, "attempts": 0, "receipt_rev": None}
             connection.execute(assignments.update().where(*own).values(values))
             assign.touch(connection, [event])
 
@@ -185,6 +200,16 @@ def ask_again(db: Database, event: str) -> int:
             stands_from=standing.FIRST_STANDING_REV,
             timely_rev=assignments.c.timely_rev,
         )
+
+
+def free_name(db: Database, start_s: int, tz: str, group: str | None = None) -> str:
+    """An id made of an event's local start and its group, which no other event has."""
+    start = datetime.fromtimestamp(min(max(start_s, 0), MAX_TIME_S), zone_info(tz))
+    wanted = "-".join(filter(None, (f"{start:%Y-%m-%d-%H%M}", group)))[:_MAX_STEM]
+    with db.read() as connection:
+        if group is not None:
+            lookup.require_group(connection, group)
+        return lookup.free_event_id(connection, wanted)
 
 
 def get(db: Database, event: str) -> StoredEvent:
@@ -238,13 +263,14 @@ def _check_timing(old: StoredEvent, new: StoredEvent, now_s: int) -> None:
         raise Conflict(f"event {old.id}: that time has passed; choose a later one")
 
 
-def _revise(
+def revise(
     connection: sa.Connection,
     old: StoredEvent,
     event: StoredEvent,
     now_s: int,
     resend_s: int = assign.AT_ONCE_S,
 ) -> StoredEvent:
+    """Stores the event under a new revision, which its homes must confirm. It checks nothing."""
     event = replace(event, rev=event.rev + 1)
     values, kept = asdict(event) | {"changed_s": now_s}, {}
     if (event.start_s, event.direction) == (old.start_s, old.direction):

@@ -6,14 +6,16 @@ A change applies to the events that have not started.
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
 
-from flexmeter_host.aggregator.database import Database, chunks, upsert
+from flexmeter_host.aggregator.database import Database, Step, among, chunks, upsert
 from flexmeter_host.aggregator.errors import Conflict
 from flexmeter_host.aggregator.paging import Page, fetch_page
-from flexmeter_host.aggregator.programme import assign, backlog, lookup
+from flexmeter_host.aggregator.programme import assign, backlog, home_changes, lookup
+from flexmeter_host.aggregator.programme.home_changes import Changes
 from flexmeter_host.aggregator.programme.standing import Source
 from flexmeter_host.aggregator.schema import homes, members
 
@@ -45,19 +47,34 @@ def register(
     db: Database, ids: Iterable[str], *, groups: Iterable[str] = (), control: bool = False
 ) -> int:
     """Returns how many were new. Known homes keep what they have, and gain what is given."""
-    ids = lookup.checked_names(ids, "home")
-    joined = dict.fromkeys(lookup.checked_names(groups, "group"), ids)
-    return register_many(db, ids, joined, ids if control else [])
+    return len(add(db, ids, groups=groups, control=control).new)
 
 
 def register_many(
     db: Database, ids: Iterable[str], groups: Mapping[str, list[str]], controls: list[str]
 ) -> int:
     """As `register`, in one step, with the members of each group and of the control group."""
+    return len(add_many(db, ids, groups, controls).new)
+
+
+def add(
+    db: Database, ids: Iterable[str], *, groups: Iterable[str] = (), control: bool = False
+) -> Changes:
+    """As `register`, but it tells what became of each home."""
+    ids = lookup.checked_names(ids, "home")
+    joined = dict.fromkeys(lookup.checked_names(groups, "group"), ids)
+    return add_many(db, ids, joined, ids if control else [])
+
+
+def add_many(
+    db: Database, ids: Iterable[str], groups: Mapping[str, list[str]], controls: list[str]
+) -> Changes:
+    """As `register_many`, but it tells what became of each home."""
     ids, now_s = lookup.checked_names(ids, "home"), db.now_s()
     if RESERVED_ID in ids:
         raise Conflict(f"home {RESERVED_ID}: is the server's name at the broker; choose another")
-    with db.write() as connection:
+
+    def enter(connection: sa.Connection) -> None:
         new = sorted(set(ids) - lookup.known_homes(connection, ids))
         fresh = {"control": False, "retired": False, "registered_s": now_s}
         upsert(connection, homes, [{"id": home, **fresh} for home in new])
@@ -65,39 +82,51 @@ def register_many(
         _update(connection, controls, control=True)
         for group, joining in groups.items():
             _join(connection, group, joining)
-        backlog.mark(connection, ids)
-    backlog.finish(db)
-    return len(new)
+
+    return _change(db, ids, enter, must_exist=False)
 
 
-def set_control(db: Database, ids: Iterable[str], control: bool = True) -> None:
-    """Homes of the control group measure events without acting, and are never paid."""
-    _change(db, ids, control=control)
+def set_control(db: Database, ids: Iterable[str], control: bool = True) -> Changes:
+    """Homes of the control group measure events without acting, and are never paid.
+
+    Nothing changes if a home is to leave it whose gateway is configured as a control.
+    """
+    ids = lookup.checked_names(ids, "home")
+
+    def cast(connection: sa.Connection) -> None:
+        _update(connection, ids, control=control)
+        query = sa.select(homes.c.id).where(among(connection, homes.c.id, ids), assign.IS_CONTROL)
+        if not control and (kept := list(connection.scalars(query.order_by(homes.c.id)))):
+            raise Conflict(
+                f"nothing was changed, since its own gateway keeps {lookup.some(kept)} in the "
+                "control group; have a technician turn that off in the gateway's configuration"
+            )
+
+    return _change(db, ids, cast)
 
 
-def retire(db: Database, ids: Iterable[str]) -> None:
+def retire(db: Database, ids: Iterable[str]) -> Changes:
     """Takes homes out of events to come. Their reports stay, and `register` brings them back."""
-    _change(db, ids, retired=True)
+    ids = lookup.checked_names(ids, "home")
+    return _change(db, ids, partial(_update, ids=ids, retired=True))
 
 
-def join_group(db: Database, group: str, ids: Iterable[str]) -> None:
+def join_group(db: Database, group: str, ids: Iterable[str]) -> Changes:
     """A group exists while it has homes."""
-    with db.write() as connection:
-        ids = lookup.require_homes(connection, ids)
-        _join(connection, group, ids)
-        backlog.mark(connection, ids)
-    backlog.finish(db)
+    ids = lookup.checked_names(ids, "home")
+    return _change(db, ids, partial(_join, group=group, ids=ids))
 
 
-def leave_group(db: Database, group: str, ids: Iterable[str]) -> None:
-    with db.write() as connection:
+def leave_group(db: Database, group: str, ids: Iterable[str]) -> Changes:
+    ids = lookup.checked_names(ids, "home")
+
+    def leave(connection: sa.Connection) -> None:
         lookup.require_group(connection, group)
-        ids = lookup.require_homes(connection, ids)
         for chunk in chunks(ids):
             leaving = members.c.group_name == group, members.c.home.in_(chunk)
             connection.execute(members.delete().where(*leaving))
-        backlog.mark(connection, ids)
-    backlog.finish(db)
+
+    return _change(db, ids, leave)
 
 
 def note_seen_use(connection: sa.Connection, seen_w: Mapping[str, int]) -> None:
@@ -184,12 +213,16 @@ def _page(
     return replace(page, items=[replace(home, groups=sorted(joined[home.id])) for home in page])
 
 
-def _change(db: Database, ids: Iterable[str], **values: bool) -> None:
+def _change(db: Database, ids: list[str], step: Step, must_exist: bool = True) -> Changes:
     with db.write() as connection:
-        ids = lookup.require_homes(connection, ids)
-        _update(connection, ids, **values)
+        if must_exist:
+            lookup.require_homes(connection, ids)
+        before = home_changes.states(connection, ids)
+        step(connection)
+        changes = home_changes.between(before, home_changes.states(connection, ids))
         backlog.mark(connection, ids)
     backlog.finish(db)
+    return changes
 
 
 def _update(connection: sa.Connection, ids: list[str], **values: bool) -> None:

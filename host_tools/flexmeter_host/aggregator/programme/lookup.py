@@ -63,6 +63,14 @@ def require_event(connection: Connection, event: str) -> Any:
     return row
 
 
+def free_event_id(connection: Connection, wanted: str) -> str:
+    """`wanted`, or that with a count after it: a cancelled event keeps its id."""
+    ids = events.c.id
+    taken = set(connection.scalars(select(ids).where(ids.between(wanted, wanted + ".z"))))
+    choices = [wanted, *(f"{wanted}.{count}" for count in range(2, len(taken) + 2))]
+    return next(choice for choice in choices if choice not in taken)
+
+
 def rule_at(connection: Connection, start_s: int) -> Rule:
     query = select(rules).where(rules.c.from_s <= start_s).order_by(rules.c.from_s.desc())
     row = connection.execute(query.limit(1)).first()

@@ -67,7 +67,7 @@ class NewEvents:
         for name in ids:
             if name in taken:
                 raise Conflict(
-                    f"event {name}: exists already; choose another id, or change that one"
+                    f"event {name}: exists already; choose another name, or change that one"
                 )
             taken.add(name)
 

@@ -29,8 +29,9 @@ DAY_MINUTES = 1440
 MAX_ENTRIES = 56
 """Two weeks of them still fit in a gateway."""
 _MAX_NAME_LENGTH = 32  # leaves room for the date and time in an event's id
-_NEVER = date.max.toordinal()
-_HORIZON = timedelta(seconds=assign.HORIZON_S)
+NEVER = date.max.toordinal()
+"""The `next_day` of a schedule that is being removed."""
+HORIZON = timedelta(seconds=assign.HORIZON_S)
 
 
 @dataclass(frozen=True)
@@ -86,24 +87,17 @@ def add(
 ) -> list[StoredEvent]:
     """Returns the events of its first two weeks, where an overlap refuses the whole schedule.
 
-    Later, a home that has another event at the same time is left out of the schedule's.
+    Later, a home that has another event at the same time is left out of the schedule's, and
+    `clashes.find` tells of it.
     """
     lookup.checked_name(name, "schedule", _MAX_NAME_LENGTH)
     zone, now_s = zone_info(tz), db.now_s()
     today = datetime.fromtimestamp(now_s, zone).date()
     first_day = max(first_day or today, today)
-    if first_day.year >= 2099 or (last_day and last_day < first_day):
-        raise InputError(f"schedule {name}: has no day from today to 2098; check its two dates")
-    row: dict[str, Any] = {
-        "name": name,
-        "timezone": zone.key,
-        "group_name": group,
-        "first_day": first_day.toordinal(),
-        "next_day": first_day.toordinal(),
-        "last_day": last_day.toordinal() if last_day else None,
-        "entries": msgspec.json.encode(_checked_week(entries)).decode(),
-    }
-    until = first_day + _HORIZON
+    check_days(name, first_day, last_day)
+    schedule = Schedule(name, zone.key, checked_week(entries), first_day, last_day, group)
+    row = row_of(schedule) | {"next_day": first_day.toordinal()}
+    until = first_day + HORIZON
     with db.read() as connection:
         if group is not None:
             lookup.require_group(connection, group)
@@ -131,10 +125,11 @@ def remove(db: Database, name: str) -> int:
         stored = StoredEvent.of(lookup.require_event(connection, event))
         if stored.state(db.now_s()) != "ended":
             events.call_off(connection, stored, db.now_s(), assign.SOON_S)
+            assign.refill(connection, stored, db.now_s())
 
     with db.write() as connection:
-        _require(connection, name)
-        connection.execute(schedules.update().where(own), {"next_day": _NEVER})
+        require(connection, name)
+        connection.execute(schedules.update().where(own), {"next_day": NEVER})
         query = sa.select(table.c.id).where(*coming, table.c.start_s > db.now_s())
         ids = connection.scalars(query.order_by(table.c.start_s)).all()
     db.write_in_turns(partial(cancel, event) for event in ids)
@@ -145,18 +140,18 @@ def remove(db: Database, name: str) -> int:
 
 def get(db: Database, name: str) -> Schedule:
     with db.read() as connection:
-        return _of(_require(connection, name))
+        return of_row(require(connection, name))
 
 
 def find(db: Database) -> list[Schedule]:
     with db.read() as connection:
-        return [_of(row) for row in connection.execute(schedules.select().order_by("name"))]
+        return [of_row(row) for row in connection.execute(schedules.select().order_by("name"))]
 
 
 def extend(db: Database) -> int:
     """Creates the events that have come within the horizon. The running service calls it."""
     now_s = db.now_s()
-    until = date(1970, 1, 1) + timedelta(seconds=now_s) + _HORIZON
+    until = date(1970, 1, 1) + timedelta(seconds=now_s) + HORIZON
     last_day = sa.func.coalesce(schedules.c.last_day, until.toordinal())
     behind = schedules.select().where(schedules.c.next_day <= until.toordinal())
     behind = behind.where(schedules.c.next_day <= last_day).order_by("name")
@@ -177,18 +172,20 @@ def extend(db: Database) -> int:
 
 def _expand(connection: sa.Connection, row: Any, until: date, now_s: int) -> tuple[NewEvents, int]:
     """The schedule's next events, and the first day that they leave out."""
-    schedule = _of(row)
+    schedule = of_row(row)
     last = min(until, schedule.last_day or until).toordinal()
     made = [
-        replace(event, id=_free_id(connection, event.id))
+        replace(event, id=lookup.free_event_id(connection, event.id))
         for day in range(row.next_day, last + 1)
-        for event in _events_on(schedule, date.fromordinal(day))
+        for event in events_on(schedule, date.fromordinal(day))
         if event.start_s >= now_s  # what fell due while no service ran is not made up for
     ]
     return NewEvents(made), last + 1
 
 
-def _events_on(schedule: Schedule, day: date) -> Iterator[StoredEvent]:
+def events_on(schedule: Schedule, day: date) -> Iterator[StoredEvent]:
+    if not schedule.first_day <= day <= (schedule.last_day or day):
+        return
     zone = zone_info(schedule.timezone)
     for entry in schedule.entries:
         if entry.weekday != day.weekday():
@@ -217,15 +214,12 @@ def _instant_s(day: date, minute: int, zone: ZoneInfo) -> int:
         wall += timedelta(seconds=SLOT_S)
 
 
-def _free_id(connection: sa.Connection, wanted: str) -> str:
-    """A schedule that was removed and added again has left cancelled events with its ids."""
-    ids = schema.events.c.id
-    taken = set(connection.scalars(sa.select(ids).where(ids.between(wanted, wanted + ".z"))))
-    choices = [wanted, *(f"{wanted}.{count}" for count in range(2, len(taken) + 2))]
-    return next(choice for choice in choices if choice not in taken)
+def check_days(name: str, first_day: date, last_day: date | None) -> None:
+    if first_day.year >= 2099 or (last_day and last_day < first_day):
+        raise InputError(f"schedule {name}: has no day from today to 2098; check its two dates")
 
 
-def _checked_week(entries: Sequence[Entry]) -> list[Entry]:
+def checked_week(entries: Sequence[Entry]) -> list[Entry]:
     if not 0 < len(entries) <= MAX_ENTRIES:
         raise InputError(f"a schedule must have 1 to {MAX_ENTRIES} events a week")
     ordered = sorted(entries, key=lambda entry: (entry.weekday, entry.start_minute))
@@ -242,16 +236,28 @@ def _row(connection: sa.Connection, name: str) -> Any:
 
 def _refuse_taken(connection: sa.Connection, name: str) -> None:
     if _row(connection, name):
-        raise Conflict(f"schedule {name}: exists already; remove it first, or choose a name")
+        raise Conflict(f"schedule {name}: exists already; change that one, or choose another name")
 
 
-def _require(connection: sa.Connection, name: str) -> Any:
+def require(connection: sa.Connection, name: str) -> Any:
     if row := _row(connection, lookup.checked_name(name, "schedule")):
         return row
     raise NotFound(f"no schedule is named {name}; see `flexmeter schedules list`")
 
 
-def _of(row: Any) -> Schedule:
+def row_of(schedule: Schedule) -> dict[str, Any]:
+    """Without `next_day`."""
+    return {
+        "name": schedule.name,
+        "timezone": schedule.timezone,
+        "group_name": schedule.group,
+        "first_day": schedule.first_day.toordinal(),
+        "last_day": schedule.last_day.toordinal() if schedule.last_day else None,
+        "entries": msgspec.json.encode(schedule.entries).decode(),
+    }
+
+
+def of_row(row: Any) -> Schedule:
     entries = msgspec.json.decode(row.entries, type=list[Entry])
     last_day = date.fromordinal(row.last_day) if row.last_day else None
     first_day = date.fromordinal(row.first_day)

@@ -29,10 +29,19 @@ IS_METERED = assignments.c.metered.is_not(None)
 SOURCE = sa.case((IS_METERED, "meter"), else_="gateway")
 RECEIVED = ("accepted", "not_needed")
 """The receipts of homes from which no confirmation is awaited."""
+# An opt-out has no revision of its own. It is sent until a receipt has repeated it.
+_AWAITS_OPT_OUT = assignments.c.opt_out_s.is_not(None) & assignments.c.due_s.is_not(None)
+_IS_ANSWERED = (assignments.c.receipt_rev == assignments.c.rev) & ~(
+    _AWAITS_OPT_OUT & (assignments.c.receipt_status == "accepted")
+)
+_WAS_OFF_BEFORE_SENDING = sa.and_(
+    *(assignments.c[name].is_(None) for name in ("sent_s", "due_s", "receipt_status"))
+)
 RECEIPT = sa.case(
     (IS_METERED, "not_needed"),
     (reports.c.seq.is_not(None), "accepted"),
-    (assignments.c.receipt_rev == assignments.c.rev, assignments.c.receipt_status),
+    (_IS_ANSWERED, assignments.c.receipt_status),
+    (_WAS_OFF_BEFORE_SENDING, "not_needed"),
     (assignments.c.attempts > 0, "sent"),
     else_="unsent",
 )

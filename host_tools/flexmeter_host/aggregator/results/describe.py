@@ -8,10 +8,12 @@ from flexmeter_host.aggregator.checks import FAULTS
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import homes
 from flexmeter_host.aggregator.results import explain, health
+from flexmeter_host.aggregator.results.advice import ADVICE
 from flexmeter_host.aggregator.results.outcomes import HomeResult
 from flexmeter_host.files import iso_stamp
 from flexmeter_host.output.document import Block, Document, Heading, Rows
 from flexmeter_host.output.formats import kilo
+from flexmeter_host.output.glossary import PUMP_REASONS
 from flexmeter_host.output.writers import ENERGIES
 
 
@@ -36,6 +38,10 @@ def home(db: Database, name: str) -> Document:
             "The pump may still be blocked, or boosted: its gateway went away during a request. "
             f"Call the household. Once all is well, run `flexmeter homes all-clear {name}`."
         )
+    for problem in state.problems:
+        if problem != health.ALARM and not found.retired:
+            told = ADVICE[problem]
+            blocks += [f"{problem}: {told.meaning} {told.cure}", *state.causes.get(problem, ())]
     if found.rating_w is not None:
         facts["rating, kW"] = kilo(found.rating_w)
     devices: list[Block] = []
@@ -130,4 +136,6 @@ def _control(told: explain.Explanation) -> str:
         text += f", which confirmed that for {control.confirmed_s // 60} min"
     if control.reason:
         text += f". Why not{' throughout' if control.asked else ''}: {control.reason}"
+        if words := PUMP_REASONS.get(control.reason):
+            text += f" ({words[0].lower()}{words[1:]})"
     return f"{text}."

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import sqlalchemy as sa
 
@@ -14,8 +14,8 @@ from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.aggregator.programme.homes import SOURCE, matching
 from flexmeter_host.aggregator.programme.standing import Source
 from flexmeter_host.aggregator.protocol import Health, parse_health
-from flexmeter_host.aggregator.results import pumps
-from flexmeter_host.aggregator.results.problems import NAMES, SILENT_AFTER_S, Problem
+from flexmeter_host.aggregator.results import advice, pumps
+from flexmeter_host.aggregator.results.problems import NAMES, SILENT_AFTER_S, Problem, is_new
 from flexmeter_host.aggregator.schema import health, homes, meters
 from flexmeter_host.errors import InputError
 
@@ -40,6 +40,11 @@ class HomeHealth:
     """A home whose source is `meter` has no gateway, and so none of a gateway's problems."""
     read_until_s: int | None = None
     """Where the readings from its meter files end."""
+    retired: bool = False
+    is_new: bool = False
+    """In its first day, when `coverage_pct` cannot be whole yet."""
+    causes: dict[str, list[str]] = field(default_factory=dict)
+    """By problem, what its gateway last said about it: escape them."""
 
 
 @dataclass(frozen=True)
@@ -59,18 +64,20 @@ def find(
     problem: str | None = None,
     group: str | None = None,
     search: str = "",
+    retired: Literal["without", "with", "only"] = "without",
     limit: int | None = None,
     offset: int = 0,
 ) -> Page[HomeHealth]:
     """`problem` keeps the homes with that one, or with `any`.
 
-    Retired homes are left out, unless their pump may still be blocked.
+    `without` retired homes still has those whose pump may still be blocked.
     """
     if problem not in (None, "any", *NAMES):
         raise InputError(f"problem: must be any, or one of {', '.join(NAMES)}")
     bits = _bits(db.now_s())
     with db.read() as connection:
-        query = _query(bits).where(_is_shown(db.now_s()), *matching(connection, group, search))
+        shown = {"without": _is_shown(db.now_s()), "with": sa.true(), "only": homes.c.retired}
+        query = _query(bits).where(shown[retired], *matching(connection, group, search))
         if problem:
             query = query.where(bits.bitwise_and(int(NAMES.get(problem, ~Problem(0)))) != 0)
         worst_first = bits.desc(), health.c.coverage_pct.nulls_first(), homes.c.id
@@ -85,11 +92,11 @@ def of_home(db: Database, home: str) -> tuple[HomeHealth, Health | None]:
     return _of(row), parse_health(row.payload) if row.payload else None
 
 
-def summary(db: Database) -> Summary:
+def summary(db: Database, *, group: str | None = None, search: str = "") -> Summary:
     now_s = db.now_s()
     each = sa.select(_bits(now_s).label("bits")).select_from(_JOINED).where(_is_shown(now_s))
-    bits = each.subquery().c.bits
     with db.read() as connection:
+        bits = each.where(*matching(connection, group, search)).subquery().c.bits
         counts = Counter(
             dict(connection.execute(sa.select(bits, sa.func.count()).group_by(bits)).all())
         )
@@ -138,16 +145,18 @@ def _bits(now_s: int) -> Any:
 def _query(bits: Any) -> Any:
     facts = health.c.seen_s, health.c.version, health.c.coverage_pct, health.c.payload
     pump = health.c.setpoints_left, health.c.checked_s
-    query = sa.select(homes.c.id, bits.label("bits"), *facts, *pump, SOURCE, meters.c.until_s)
+    more = homes.c.retired, health.c.heard_s, health.c.first_s, SOURCE, meters.c.until_s
+    query = sa.select(homes.c.id, bits.label("bits"), *facts, *pump, *more)
     return query.select_from(_JOINED.outerjoin(meters, meters.c.home == homes.c.id))
 
 
 def _of(row: Any) -> HomeHealth:
     problems = [name for name, problem in NAMES.items() if row.bits & problem.value]
-    stale, setpoints = [], pumps.parse_left(row.setpoints_left)
+    stale, causes, setpoints = [], {}, pumps.parse_left(row.setpoints_left)
     if row.payload:
         message = parse_health(row.payload)
         stale = sorted(name for name, device in message.devices.items() if not device.ok)
+        causes = advice.causes(message, problems, row.heard_s)
         if row.checked_s is None:
             setpoints += pumps.changed_setpoints(message, message.setpoints("saved"))
     return HomeHealth(
@@ -160,4 +169,7 @@ def _of(row: Any) -> HomeHealth:
         setpoints=setpoints,
         source=row.source,
         read_until_s=row.until_s,
+        retired=row.retired,
+        is_new=row.first_s is not None and is_new(row.heard_s - row.first_s),
+        causes=causes,
     )

@@ -11,6 +11,7 @@ from flexmeter_host.aggregator.errors import NotFound
 from flexmeter_host.aggregator.paging import Page, fetch_page
 from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.aggregator.programme.events import starting
+from flexmeter_host.aggregator.programme.homes import matching
 from flexmeter_host.aggregator.programme.standing import (
     FILTERS,
     HOLD,
@@ -24,7 +25,7 @@ from flexmeter_host.aggregator.programme.standing import (
     Source,
 )
 from flexmeter_host.aggregator.protocol import Report, parse_report
-from flexmeter_host.aggregator.schema import assignments, audits, events, reports
+from flexmeter_host.aggregator.schema import assignments, audits, events, homes, reports
 from flexmeter_host.errors import InputError
 
 Receipt = Literal["unsent", "sent", "accepted", "overlap", "too_many_events", "not_needed"]
@@ -73,6 +74,8 @@ class HomeResult:
     """Keys of `checks.FAULTS`."""
     source: Source = "gateway"
     """`meter` where the server makes the report from meter files."""
+    off: Literal["cancelled", "withdrawn"] | None = None
+    """Where the event is cancelled, or the home was taken out of it. `receipt` is then of that."""
 
     @property
     def is_withheld(self) -> bool:
@@ -81,7 +84,8 @@ class HomeResult:
     @property
     def counts(self) -> bool:
         """Whether it is delivery: only these are totalled, and only these may be paid."""
-        return self.role == "participant" and self.status == "ok" and not self.is_withheld
+        is_whole = self.status == "ok" and not self.is_withheld
+        return self.role == "participant" and is_whole and not self.off
 
 
 @dataclass(frozen=True)
@@ -100,20 +104,31 @@ def find(
     until_s: int | None = None,
     only: str | None = None,
     order: Order = "time",
+    search: str = "",
+    with_cancelled: bool = False,
     limit: int | None = None,
     offset: int = 0,
 ) -> Page[HomeResult]:
-    """`only` is a key of `FILTERS`. Cancelled events, and homes taken out of one, are left out."""
+    """`only` is a key of `FILTERS`. `search` is any part of a home's id.
+
+    Cancelled events, and homes taken out of one, are left out unless `with_cancelled`.
+    """
     if (only is not None and only not in FILTERS) or order not in _ORDERS:
         raise InputError(f"filter by {', '.join(FILTERS)}; order by {', '.join(_ORDERS)}")
     with db.read() as connection:
         where = starting(from_s, until_s) + ([FILTERS[only]] if only else [])
+        if only not in (None, "received", "not_received"):
+            with_cancelled = False  # the other filters are about reports and roles
+        if search:
+            found = sa.select(homes.c.id).where(*matching(connection, None, search))
+            where.append(assignments.c.home.in_(found))
         if event is not None:
             where.append(assignments.c.event == lookup.require_event(connection, event).id)
         if home is not None:
             where.append(assignments.c.home == lookup.require_homes(connection, [home])[0])
         keys = *_ORDERS[order], assignments.c.event, assignments.c.home
-        query = _query().where(*where).order_by(*(keys[1:] if event and order == "time" else keys))
+        query = _query(with_cancelled).where(*where)
+        query = query.order_by(*(keys[1:] if event and order == "time" else keys))
         return fetch_page(connection, query, _result, limit, offset)
 
 
@@ -156,6 +171,7 @@ _COLUMNS: dict[str, Any] = {
     "audit": audits.c.outcome,
     "hold": HOLD,
     "source": SOURCE,
+    "off": sa.case((events.c.cancelled, "cancelled"), (assignments.c.withdrawn, "withdrawn")),
 }
 _FAULTS_AT = [field.name for field in fields(HomeResult)].index("faults")
 
@@ -166,10 +182,10 @@ def _result(columns: Sequence[Any]) -> HomeResult:
     return HomeResult(*facts)
 
 
-def _query() -> Any:
-    return (
+def _query(with_cancelled: bool = False) -> Any:
+    query = (
         sa.select(*(_COLUMNS[field.name] for field in fields(HomeResult)))
         .select_from(STANDING.outerjoin(audits, audits.c.seq == reports.c.seq))
         .join(events, events.c.id == assignments.c.event)
-        .where(~assignments.c.withdrawn, ~events.c.cancelled)
     )
+    return query if with_cancelled else query.where(~assignments.c.withdrawn, ~events.c.cancelled)

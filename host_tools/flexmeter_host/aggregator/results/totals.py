@@ -1,6 +1,7 @@
 """The fleet's totals by event, day and week, and each home's over a period. From reports alone."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date, datetime, timedelta
 from typing import Any, Literal
@@ -23,6 +24,7 @@ from flexmeter_host.calendars import zone_info
 
 # The release that last changed a total's arithmetic. Totals that others kept are computed again.
 _KEPT_BY = "0.1.0 "
+_HOME_COUNTS = ("events", "counted", "missing", "no_rebound", "metered")
 _parse_total = msgspec.json.Decoder(EventTotal).decode
 
 
@@ -48,8 +50,10 @@ class HomeTotal:
     reduction_wh: int | None
     rebound_wh: int | None
     net_wh: int | None
+    """Less the rebounds that are known; `no_rebound` counts the others."""
     decrease_wh: int | None
     increase_wh: int | None
+    no_rebound: int = 0
     metered: int = 0
     """Of `events`, those in which it had no gateway."""
 
@@ -83,11 +87,14 @@ def by_event(
     from_s: int | None = None,
     until_s: int | None = None,
     newest_first: bool = False,
+    with_cancelled: bool = False,
     limit: int | None = None,
     offset: int = 0,
 ) -> Page[EventTotal]:
-    """Of the events that start from `from_s` to before `until_s`, and are not cancelled."""
-    query = events.select().where(*starting(from_s, until_s), ~events.c.cancelled)
+    """Of the events that start from `from_s` to before `until_s`. A cancelled one has no homes."""
+    query = events.select().where(*starting(from_s, until_s))
+    if not with_cancelled:
+        query = query.where(~events.c.cancelled)
     query = query.order_by(
         events.c.start_s.desc() if newest_first else events.c.start_s, events.c.id
     )
@@ -98,13 +105,16 @@ def by_event(
 
 def by_period(
     db: Database,
-    period: Literal["day", "week"],
+    period: Literal["day", "week", "all"],
     tz: str,
     *,
     from_s: int | None = None,
     until_s: int | None = None,
 ) -> list[PeriodTotal]:
-    """Events that have ended, by the local day of their start. Weeks start on Monday."""
+    """Events that have ended, by the local day of their start. Weeks start on Monday.
+
+    `all` gives one total, under the day of the first event.
+    """
     zone, now_s = zone_info(tz), db.now_s()
     periods: dict[date, dict[date, list[EventTotal]]] = defaultdict(lambda: defaultdict(list))
     for total in by_event(
@@ -112,7 +122,9 @@ def by_period(
     ):
         if total.event.end_s <= now_s:
             day = datetime.fromtimestamp(total.event.start_s, zone).date()
-            periods[day - timedelta(day.weekday() if period == "week" else 0)][day].append(total)
+            monday = day - timedelta(day.weekday())
+            first_day = {"day": day, "week": monday, "all": next(iter(periods), day)}[period]
+            periods[first_day][day].append(total)
     return [_period_total(first, list(days.values())) for first, days in periods.items()]
 
 
@@ -135,6 +147,7 @@ def by_home(
         "metered": sa.func.count(assignments.c.metered),
         "reduction_wh": _sum_where(reduction_wh, counted),
         "rebound_wh": _sum_where(reports.c.rebound_wh, counted),
+        "no_rebound": sa.func.count(sa.case((counted & reports.c.rebound_wh.is_(None), 1))),
         "decrease_wh": _sum_where(reduction_wh, counted & (events.c.direction == DECREASE)),
         "increase_wh": _sum_where(-reduction_wh, counted & (events.c.direction == INCREASE)),
     }
@@ -152,8 +165,18 @@ def by_home(
             .group_by(assignments.c.home)
         )
         found = {row[0]: dict(zip(sums, row[1:], strict=True)) for row in connection.execute(query)}
-    nothing = dict.fromkeys(sums) | {"events": 0, "counted": 0, "missing": 0, "metered": 0}
-    return Page([_home_total(home, found.get(home, nothing)) for home in page], page.total, offset)
+    nothing = dict.fromkeys(sums) | dict.fromkeys(_HOME_COUNTS, 0)
+    items = [_home_total(home, found.get(home, nothing)) for home in page]
+    return Page(items, page.total, offset)
+
+
+def sum_of_homes(totals: Sequence[HomeTotal]) -> HomeTotal:
+    """Its `home` is empty."""
+    sums: dict[str, Any] = {}
+    for key in (field.name for field in fields(HomeTotal) if field.name != "home"):
+        known = [value for total in totals if (value := getattr(total, key)) is not None]
+        sums[key] = sum(known) if known or key in _HOME_COUNTS else None
+    return HomeTotal(home="", **sums)
 
 
 def _kept(row: Any) -> EventTotal | None:
@@ -170,11 +193,12 @@ def _period_total(first_day: date, days: list[list[EventTotal]]) -> PeriodTotal:
     # One day's events share its weather and their baseline's days, so their ranges just add up.
     daily = [combine([total.energy for total in day], 1.0) for day in days]
     counts = {key.name: sum(getattr(t.counts, key.name) for t in totals) for key in fields(Counts)}
+    energy = combine(daily, spread.BETWEEN_DAYS)
     return PeriodTotal(
         first_day=first_day,
         events=len(totals),
         counts=Counts(**counts),
-        energy=combine(daily, spread.BETWEEN_DAYS),
+        energy=replace(energy, net_wh=_net_wh(energy.reduction_wh, energy.rebound_wh)),
         decrease_wh=_delivered_wh(totals, DECREASE),
         increase_wh=_delivered_wh(totals, INCREASE),
     )
@@ -194,5 +218,9 @@ def _sum_where(value: Any, condition: Any) -> Any:
 
 
 def _home_total(home: str, sums: dict[str, Any]) -> HomeTotal:
-    net_wh = None if sums["rebound_wh"] is None else sums["reduction_wh"] - sums["rebound_wh"]
-    return HomeTotal(home=home, net_wh=net_wh, **sums)
+    return HomeTotal(home=home, net_wh=_net_wh(sums["reduction_wh"], sums["rebound_wh"]), **sums)
+
+
+def _net_wh(reduction_wh: int | None, rebound_wh: int | None) -> int | None:
+    """Also where no rebound is known, or homes, days and weeks would not add up to one sum."""
+    return None if reduction_wh is None else reduction_wh - (rebound_wh or 0)

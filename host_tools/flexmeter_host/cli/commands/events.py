@@ -18,6 +18,7 @@ from flexmeter_host.cli.server_options import (
     assess_meters,
     show,
     stamp,
+    warn,
 )
 from flexmeter_host.errors import InputError
 from flexmeter_host.output.formats import kilo, note
@@ -71,6 +72,7 @@ def create(
         _show_events([events.create(db, new, **audience.arguments())], db.now_s())
         if audience.allow_past:
             assess_meters(db)
+        warn(db, event)
 
 
 @events_app.command("import")
@@ -93,6 +95,7 @@ def import_events(
         _show_events(events.create_many(db, new, **audience.arguments()), db.now_s())
         if audience.allow_past:
             assess_meters(db)
+        warn(db)
 
 
 @events_app.command()
@@ -119,6 +122,7 @@ def change(
         raise InputError("nothing to change; give --start, --end, --direction or --target-kw")
     with server.open() as db:
         _show_events([events.change(db, event, direction=direction, **changes)], db.now_s())
+        warn(db, event)
 
 
 @events_app.command()
@@ -132,6 +136,7 @@ def cancel(event: EventId, server: DatabaseFlags) -> None:
         if not result.cancelled:
             note(f"{event} is running: it now ends at {stamp(result.end_s)}")
         _show_events([result], db.now_s())
+        warn(db, event)
 
 
 @events_app.command("list")
@@ -142,21 +147,24 @@ def list_events(server: PeriodFlags, limit: Limit = None, output: Output = None)
 
     with server.open() as db:
         _show_events(events.find(db, **server.period(), limit=limit), db.now_s(), output)
+        warn(db)
 
 
 @events_app.command()
 @option_groups
 def receipts(event: EventId, server: DatabaseFlags, output: Output = None) -> None:
-    """Show which homes have received an event as it now stands."""
+    """Show which homes have confirmed an event as it now stands, or that it is off for them."""
     from flexmeter_host.aggregator.results import outcomes
 
     with server.open() as db:
-        found = outcomes.find(db, event=event)
-    show(("home", "role", "receipt"), ((o.home, o.role, o.receipt) for o in found), output)
-    metered = sum(each.source == "meter" for each in found)
-    others = f", and {metered} more have no gateway" if metered else ""
-    received = sum(each.receipt == "accepted" for each in found)
-    note(f"{received} of {found.total - metered} homes have it{others}")
+        found = outcomes.find(db, event=event, with_cancelled=True)
+        rows = ((each.home, each.off or each.role, each.receipt) for each in found)
+        show(("home", "role", "receipt"), rows, output)
+        metered = sum(each.source == "meter" for each in found)
+        others = f", and {metered} more have no gateway" if metered else ""
+        asked = [each.receipt for each in found if each.receipt != "not_needed"]
+        note(f"{asked.count('accepted')} of {len(asked)} homes have it{others}")
+        warn(db, event)
 
 
 @events_app.command("delivery")
@@ -186,7 +194,8 @@ def opt_out(
 
     with server.open() as db:
         events.opt_out(db, event, home)
-    print(f"{home} sits out {event}")
+        print(f"{home} sits out {event}")
+        warn(db, event)
 
 
 @events_app.command()

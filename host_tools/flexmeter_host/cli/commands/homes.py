@@ -1,7 +1,7 @@
 """`flexmeter homes` and `flexmeter groups`: who is in the programme."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,7 +16,10 @@ from flexmeter_host.cli.server_options import (
     show,
     stamp,
 )
-from flexmeter_host.output.formats import with_source
+from flexmeter_host.output.formats import note, with_source
+
+if TYPE_CHECKING:
+    from flexmeter_host.aggregator.programme.home_changes import Changes
 
 homes_app = typer.Typer(no_args_is_help=True, help="Add and list the programme's homes.")
 groups_app = typer.Typer(no_args_is_help=True, help="Keep groups of homes to send events to.")
@@ -42,8 +45,13 @@ def add_homes(
     from flexmeter_host.aggregator.programme import homes
 
     with server.open(create=True) as db:
-        new = homes.register(db, ids, groups=group or (), control=control)
-    print(f"{new} added, {len(set(ids)) - new} known already")
+        _say_added(homes.add(db, ids, groups=group or (), control=control), ids)
+
+
+def _say_added(changes: "Changes", ids: list[str]) -> None:
+    print(f"{len(changes.new)} added, {len(set(ids)) - len(changes.new)} known already")
+    if changes.concerns_known_homes:
+        note(str(changes))
 
 
 @homes_app.command("import")
@@ -58,8 +66,7 @@ def import_homes(
 
     found = imports.read_homes(file, flags.read_options())
     with server.open(create=True) as db:
-        new = homes.register_many(db, found.ids, found.groups, found.controls)
-    print(f"{new} added, {len(set(found.ids)) - new} known already")
+        _say_added(homes.add_many(db, found.ids, found.groups, found.controls), found.ids)
 
 
 @homes_app.command("list")
@@ -110,7 +117,7 @@ def set_control(
     from flexmeter_host.aggregator.programme import homes
 
     with server.open() as db:
-        homes.set_control(db, ids, not off)
+        note(str(homes.set_control(db, ids, not off)))
         print(f"homes in the control group: {homes.find(db, control=True, limit=0).total}")
 
 
@@ -121,8 +128,10 @@ def retire(ids: HomeIds, server: DatabaseFlags) -> None:
     from flexmeter_host.aggregator.programme import homes
 
     with server.open() as db:
-        homes.retire(db, ids)
-    print(f"{len(set(ids))} retired")
+        changes = homes.retire(db, ids)
+    print(f"{len(changes.retired)} retired")
+    if changes.unchanged:
+        note(str(changes))
 
 
 @homes_app.command()
@@ -199,7 +208,7 @@ def join(group: GroupName, ids: HomeIds, server: DatabaseFlags) -> None:
     from flexmeter_host.aggregator.programme import homes
 
     with server.open() as db:
-        homes.join_group(db, group, ids)
+        note(str(homes.join_group(db, group, ids)))
         print(f"homes in {group}: {homes.find(db, group=group, limit=0).total}")
 
 
@@ -210,6 +219,6 @@ def leave(group: GroupName, ids: HomeIds, server: DatabaseFlags) -> None:
     from flexmeter_host.aggregator.programme import homes
 
     with server.open() as db:
-        homes.leave_group(db, group, ids)
+        note(str(homes.leave_group(db, group, ids)))
         left = sum(each.homes for each in homes.groups(db) if each.name == group)
     print(f"homes in {group}: {left}")

@@ -2,12 +2,13 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from flexmeter_host.cli.options import FormatFlags, Output, option_groups
-from flexmeter_host.cli.server_options import DatabaseFlags, Group, ServerFlags, show
+from flexmeter_host.cli.server_options import DatabaseFlags, Group, ServerFlags, show, warn
+from flexmeter_host.errors import InputError
 
 schedules_app = typer.Typer(no_args_is_help=True, help="Repeat events every week, in local time.")
 app = typer.Typer()
@@ -38,7 +39,47 @@ def add(
     first, last = (day.date() if day else None for day in (first_day, last_day))
     with server.open() as db:
         made = schedules.add(db, name, entries, tz, first_day=first, last_day=last, group=group)
+        warn(db)
     print(f"{name}: {len(entries)} events a week in {tz}; {len(made)} are created so far")
+
+
+@schedules_app.command()
+@option_groups
+def change(
+    name: Name,
+    server: DatabaseFlags,
+    flags: FormatFlags,
+    file: Annotated[Path | None, typer.Argument(help="Its new week, as for `add`.")] = None,
+    group: Group = None,
+    all_homes: Annotated[bool, typer.Option("--all-homes", help="In place of its group.")] = False,
+    first_day: Day = None,
+    last_day: Day = None,
+    no_last_day: Annotated[bool, typer.Option("--no-last-day", help="Let it go on.")] = False,
+) -> None:
+    """Change a schedule. Its events follow, and keep their opt-outs and cancellations."""
+    from flexmeter_host.aggregator.programme import imports, schedule_changes
+
+    if (group and all_homes) or (last_day and no_last_day):
+        raise InputError(
+            "give only one of --group and --all-homes, or --last-day and --no-last-day"
+        )
+    given = {
+        "entries": file and imports.read_schedule(file, flags.read_options()),
+        "timezone": flags.tz,
+        "group": group,
+        "first_day": first_day and first_day.date(),
+        "last_day": last_day and last_day.date(),
+    }
+    changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    changes |= {key: None for key, off in (("group", all_homes), ("last_day", no_last_day)) if off}
+    if not changes:
+        raise InputError("nothing to change; give a file, --group, --first-day or --last-day")
+    with server.open() as db:
+        done = schedule_changes.change(db, name, **changes)
+        warn(db)
+    print(
+        f"{name}: events changed {done.changed}, created {done.created}, cancelled {done.cancelled}"
+    )
 
 
 @schedules_app.command("list")
@@ -49,6 +90,7 @@ def list_schedules(server: DatabaseFlags, output: Output = None) -> None:
 
     with server.open() as db:
         found = schedules.find(db)
+        warn(db)
     header = ("schedule", "day", "start", "end", "direction", "target_kw")
     rows = (
         (each.name, schedules.WEEKDAYS[entry.weekday], *entry.hours, entry.direction)
@@ -67,3 +109,4 @@ def remove(name: Name, server: DatabaseFlags) -> None:
 
     with server.open() as db:
         print(f"{name} removed; events cancelled: {schedules.remove(db, name)}")
+        warn(db)

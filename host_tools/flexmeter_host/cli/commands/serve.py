@@ -21,7 +21,14 @@ app = typer.Typer()
 app.add_typer(logins_app, name="logins")
 
 Name = Annotated[str, typer.Argument(help="The login's name, which the log shows at each change.")]
-ReadOnly = Annotated[bool, typer.Option("--read-only", help="It may look, and change nothing.")]
+ReadOnly = Annotated[
+    bool | None,
+    typer.Option(
+        "--read-only/--full-rights",
+        show_default=False,
+        help="Whether it may only look. Without either, a known login keeps its rights.",
+    ),
+]
 LoginsFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The file of users and tokens.")
 ]
@@ -95,7 +102,7 @@ class LoginFlags:
 
 @logins_app.command()
 @option_groups
-def add_user(name: Name, file: LoginFlags, read_only: ReadOnly = False) -> None:
+def add_user(name: Name, file: LoginFlags, read_only: ReadOnly = None) -> None:
     """Add a user, or give one a new password. It is asked for, or read from standard input."""
     logins = file.open()
     if sys.stdin.isatty():
@@ -103,12 +110,12 @@ def add_user(name: Name, file: LoginFlags, read_only: ReadOnly = False) -> None:
     else:
         password = sys.stdin.readline().rstrip("\r\n")
     logins.set_user(name, password, read_only)
-    print(f"{name} can sign in")
+    print(f"{name} can sign in{', and may only read' * logins.all()[name].read_only}")
 
 
 @logins_app.command()
 @option_groups
-def add_token(name: Name, file: LoginFlags, read_only: ReadOnly = False) -> None:
+def add_token(name: Name, file: LoginFlags, read_only: ReadOnly = None) -> None:
     """Print a new token for a script. It replaces one of that name, and is shown only now."""
     print(file.open().new_token(name, read_only))
 

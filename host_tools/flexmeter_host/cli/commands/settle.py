@@ -122,6 +122,8 @@ def preview(flags: TermsFlags, server: DatabaseFlags, out: TableFlags) -> None:
     with server.open() as db:
         with_lines = out.tables() in ([], ["lines"])
         out.write(periods.preview(db, terms, out.home, with_lines, progress=_progress()))
+        if fixed := periods.fixed_by(db, terms):
+            note(fixed)
 
 
 @settle_app.command()
@@ -144,6 +146,10 @@ def close(
     expected = None if expect_total is None else Decimal(expect_total.replace(",", "."))
     terms = flags.terms(server)
     with server.open() as db:
+        if fixed := periods.fixed_by(db, terms):
+            note(fixed)
+            if expected is None and sys.stdin.isatty():
+                typer.confirm("Close it?", abort=True, err=True)
         period = periods.close(db, terms, expected, progress=_progress())
     _say(period)  # First, so that it is known to be closed even if standard output fails.
     rows = export.summary_rows([period])

@@ -46,15 +46,17 @@ class Logins:
             cure = "restore it, or remove it and add the logins again"
             raise InputError(f"{self.path}: is no file of logins ({error}); {cure}") from None
 
-    def set_user(self, name: str, password: str, read_only: bool = False) -> None:
+    def set_user(self, name: str, password: str, read_only: bool | None = None) -> None:
+        """With `read_only` None, a known login keeps its rights, and a new one has all."""
         if not MIN_PASSWORD <= len(password) <= MAX_PASSWORD:
             raise InputError(f"the password must have {MIN_PASSWORD} to {MAX_PASSWORD} characters")
         salt = secrets.token_hex(16)
-        self._put(name, Login("user", _scrypt(password, salt), salt, read_only))
+        self._put(name, Login("user", _scrypt(password, salt), salt), read_only)
 
-    def new_token(self, name: str, read_only: bool = False) -> str:
+    def new_token(self, name: str, read_only: bool | None = None) -> str:
+        """`read_only` is as for `set_user`."""
         token = "flexmeter_" + secrets.token_urlsafe(32)
-        self._put(name, Login("token", _sha256(token), None, read_only))
+        self._put(name, Login("token", _sha256(token)), read_only)
         return token
 
     def remove(self, name: str) -> None:
@@ -77,11 +79,13 @@ class Logins:
                 return name, login
         return None
 
-    def _put(self, name: str, login: Login) -> None:
+    def _put(self, name: str, login: Login, read_only: bool | None) -> None:
         logins = self.all()
         if (old := logins.get(checked_name(name, "login"))) and old.kind != login.kind:
             raise InputError(f"{name} is a {old.kind} already; choose another name, or remove it")
-        self._save(logins | {name: login})
+        if read_only is None:
+            read_only = old is not None and old.read_only
+        self._save(logins | {name: msgspec.structs.replace(login, read_only=read_only)})
 
     def _save(self, logins: dict[str, Login]) -> None:
         text = msgspec.json.format(msgspec.json.encode(_File(1, logins))) + b"\n"

@@ -5,6 +5,7 @@ import math
 import secrets
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -18,6 +19,8 @@ SESSION_S = 12 * 3600
 WINDOW_S = 15 * 60
 FAILURES_PER_ADDRESS = 5
 FAILURES_PER_NAME = 25
+SLOWED_S = 60
+_WRONG = "the name or the password is wrong"
 _MAX_SESSIONS = 1000
 _MAX_WAITING = 8
 
@@ -42,6 +45,7 @@ class Sessions:
         self._clock = clock
         self._open: dict[str, _Session] = {}
         self._failures: list[tuple[float, str, str]] = []
+        self._familiar: deque[tuple[str, str]] = deque(maxlen=_MAX_SESSIONS)
         # One hash at a time takes 32 MiB and one core, however many attempts there are.
         self._lock = threading.Lock()
         self._waiting = threading.Semaphore(_MAX_WAITING)
@@ -84,19 +88,34 @@ class Sessions:
     def _attempt(self, logins: Logins, name: str, password: str, network: str) -> Login:
         now_s = self._clock()
         self._failures = [each for each in self._failures if each[0] > now_s - WINDOW_S]
-        from_there = [at_s for at_s, source, _ in self._failures if source == network]
-        for_name = [at_s for at_s, _, tried in self._failures if tried == name]
-        for times_s, most in ((from_there, FAILURES_PER_ADDRESS), (for_name, FAILURES_PER_NAME)):
-            if len(times_s) >= most:
-                raise _too_many(math.ceil(times_s[-most] + WINDOW_S - now_s))
+        if (wait_s := self._wait_s(name, network, now_s)) > 0:
+            raise _too_many(wait_s)
         if login := logins.by_password(name, password):
+            self._familiar.append((name, network))
             return login
+        is_slowed = self._is_slowed(name, network)
         self._failures.append((now_s, network, name))
-        raise HTTPException(401, "the name or the password is wrong")
+        if is_slowed:
+            raise _too_many(self._wait_s(name, network, now_s), f"{_WRONG}, and there were ")
+        raise HTTPException(401, _WRONG)
+
+    def _wait_s(self, name: str, network: str, now_s: float) -> int:
+        """Only its own failures ever make a network wait, so nobody can lock another out."""
+        own_s = [at_s for at_s, source, _ in self._failures if source == network]
+        if len(own_s) >= FAILURES_PER_ADDRESS:
+            return math.ceil(own_s[-FAILURES_PER_ADDRESS] + WINDOW_S - now_s)
+        if own_s and self._is_slowed(name, network):
+            return math.ceil(own_s[-1] + SLOWED_S - now_s)
+        return 0
+
+    def _is_slowed(self, name: str, network: str) -> bool:
+        """While a name is being guessed at, where it has not signed in from before."""
+        failures = sum(tried == name for _, _, tried in self._failures)
+        return failures >= FAILURES_PER_NAME and (name, network) not in self._familiar
 
 
-def _too_many(wait_s: int) -> HTTPException:
-    text = f"too many attempts to sign in; try again in {math.ceil(wait_s / 60)} min"
+def _too_many(wait_s: int, lead: str = "") -> HTTPException:
+    text = f"{lead}too many attempts to sign in; try again in {math.ceil(wait_s / 60)} min"
     return HTTPException(429, text, {"Retry-After": str(wait_s)})
 
 

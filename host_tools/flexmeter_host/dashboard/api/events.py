@@ -12,7 +12,7 @@ from flexmeter_host.aggregator.paging import Page
 from flexmeter_host.aggregator.programme import events
 from flexmeter_host.aggregator.programme.standing import FILTERS
 from flexmeter_host.aggregator.protocol import Direction
-from flexmeter_host.aggregator.results import delivery, explain, outcomes, totals
+from flexmeter_host.aggregator.results import delivery, explain, outcomes, receipts, totals
 from flexmeter_host.aggregator.results.sums import EventTotal
 from flexmeter_host.dashboard.api.common import (
     AtSite,
@@ -20,6 +20,7 @@ from flexmeter_host.dashboard.api.common import (
     HomeIds,
     Input,
     Paging,
+    Search,
     Span,
     Time,
     Zone,
@@ -36,13 +37,14 @@ class EventsQuery(Paging, Span):
     newest_first: bool = False
 
 
-class OutcomesQuery(Paging):
+class OutcomesQuery(Search):
     only: str | None = Field(None, description=f"One of {', '.join(FILTERS)}.")
     order: outcomes.Order = "home"
+    with_cancelled: bool = Field(False, description="Also the homes for which the event is off.")
 
 
 class NewEvent(Input):
-    id: str
+    id: str | None = Field(None, description="Without it, it is named after its start.")
     start: Time
     end: Time
     direction: Direction
@@ -77,7 +79,10 @@ def list_events(db: Db, query: Annotated[EventsQuery, Query()]) -> Page[StoredEv
 def create_event(site: AtSite, given: NewEvent) -> StoredEvent:
     start_s, end_s = (time_s(text, site, given.timezone) for text in (given.start, given.end))
     options = given.model_dump(include={"group", "homes", "target_kw", "allow_past"})
-    return events.create(site.db, Event(given.id, start_s, end_s, given.direction), **options)
+    name = given.id
+    if name is None:
+        name = events.free_name(site.db, start_s, site.zone(given.timezone), given.group)
+    return events.create(site.db, Event(name, start_s, end_s, given.direction), **options)
 
 
 @router.get("/{event}")
@@ -115,6 +120,12 @@ def get_event_total(db: Db, event: str) -> EventTotal:
     return totals.of_event(db, event)
 
 
+@router.get("/{event}/receipts")
+def count_receipts(db: Db, event: str) -> receipts.Receipts:
+    """A change, an opt-out or a cancellation holds in a home once its gateway has confirmed it."""
+    return receipts.of_event(db, event)
+
+
 @router.get("/{event}/delivery")
 def get_delivery(db: Db, event: str) -> delivery.Delivery:
     """Slot by slot, also while the event runs. It is for display, and never paid on."""
@@ -136,5 +147,8 @@ def explain_result(db: Db, event: str, home: str) -> explain.Result:
 
 @router.post("/{event}/homes/{home}/opt-out", status_code=204)
 def opt_out(db: Db, event: str, home: str) -> None:
-    """The household sits the event out. It cannot be undone."""
+    """The household sits the event out. It cannot be undone.
+
+    The home's `receipt` is `accepted` again once its gateway has confirmed the opt-out.
+    """
     events.opt_out(db, event, home)

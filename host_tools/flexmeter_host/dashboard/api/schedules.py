@@ -7,7 +7,7 @@ from fastapi import APIRouter
 from pydantic import Field
 
 from flexmeter_host.aggregator.event import StoredEvent
-from flexmeter_host.aggregator.programme import schedules
+from flexmeter_host.aggregator.programme import schedule_changes, schedules
 from flexmeter_host.aggregator.programme.imports import parse_entries
 from flexmeter_host.aggregator.protocol import Direction
 from flexmeter_host.dashboard.api.common import AtSite, Db, Input, Zone
@@ -33,6 +33,16 @@ class NewSchedule(Input):
     last_day: date | None = Field(None, description="Inclusive.")
 
 
+class ScheduleChange(Input):
+    """Only what is given changes. Null is all homes, from today, or with no end."""
+
+    events: list[WeeklyEvent] = Field([], max_length=schedules.MAX_ENTRIES)
+    timezone: Zone = None
+    group: str | None = None
+    first_day: date | None = None
+    last_day: date | None = Field(None, description="Inclusive.")
+
+
 @dataclass(frozen=True)
 class Removed:
     cancelled_events: int
@@ -46,12 +56,27 @@ def list_schedules(db: Db) -> list[schedules.Schedule]:
 @router.post("", status_code=201)
 def add_schedule(site: AtSite, given: NewSchedule) -> list[StoredEvent]:
     """Returns the events of its first two weeks. The server keeps creating them that far ahead."""
-    entries = [entry for each in given.events for entry in parse_entries(**dict(each))]
+    entries = _entries(given.events)
     options = given.model_dump(include={"group", "first_day", "last_day"})
     return schedules.add(site.db, given.name, entries, site.zone(given.timezone), **options)
+
+
+@router.patch("/{name}")
+def change_schedule(db: Db, name: str, given: ScheduleChange) -> schedule_changes.Changed:
+    """Its events that have not started follow, and keep their opt-outs and cancellations."""
+    changes = given.model_dump(exclude={"events", "timezone"}, exclude_unset=True)
+    if given.timezone:
+        changes["timezone"] = given.timezone
+    if "events" in given.model_fields_set:
+        changes["entries"] = _entries(given.events)
+    return schedule_changes.change(db, name, **changes)
 
 
 @router.delete("/{name}")
 def remove_schedule(db: Db, name: str) -> Removed:
     """Cancels its events that have not started."""
     return Removed(schedules.remove(db, name))
+
+
+def _entries(week: list[WeeklyEvent]) -> list[schedules.Entry]:
+    return [entry for each in week for entry in parse_entries(**dict(each))]

@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import Base64Bytes, Field
+from pydantic import Field
 
-from flexmeter_host.aggregator.errors import NotFound
+from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.errors import Conflict, NotFound
 from flexmeter_host.aggregator.paging import Page
 from flexmeter_host.dashboard.api.common import AtSite, Db, Input, Search, Zone
+from flexmeter_host.dashboard.api.uploads import Upload
 from flexmeter_host.dashboard.previews import Job
 from flexmeter_host.dashboard.site import Site
 from flexmeter_host.errors import InputError
-from flexmeter_host.files import ReadOptions
 from flexmeter_host.settlement import closed, export, periods
 from flexmeter_host.settlement.price_file import read_prices
 from flexmeter_host.settlement.prices import Prices
@@ -33,12 +34,8 @@ _TYPES = {
 }
 
 
-class PriceFile(Input):
-    name: str = Field(max_length=255, examples=["prices.csv"])
-    base64: Base64Bytes
+class PriceFile(Upload):
     unit: Literal["MWh", "kWh", "ct/kWh"] | None = Field(None, description="If the file has none.")
-    column: str | None = Field(None, max_length=255, description="If the file has several.")
-    stamps: Literal["start", "end"] | None = Field(None, description="If the file leaves it open.")
 
 
 class NewPeriod(Input):
@@ -62,6 +59,7 @@ class ExportQuery(Input):
         None, description="Without it, CSV holds the statements and a workbook every table."
     )
     home: str | None = None
+    preview: str | None = Field(None, description="The id of a preview of a period that is open.")
 
 
 @dataclass(frozen=True)
@@ -69,6 +67,8 @@ class Preview:
     period: Period
     statements: Page[Statement]
     notes: list[str]
+    fixes: str | None
+    """What closing it would fix for all later periods, where it is the first."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,8 @@ class HomeStatement:
 def preview_period(site: AtSite, given: NewPeriod, query: Annotated[Search, Query()]) -> Preview:
     """What closing would store now. `notes` say how the file of prices was read."""
     notes: list[str] = []
-    return _page_of(periods.preview(site.db, _terms(site, given, notes)), notes, query)
+    terms = _terms(site, given, notes)
+    return _page_of(site.db, terms, periods.preview(site.db, terms), notes, query)
 
 
 @router.post("/previews", status_code=202)
@@ -98,15 +99,16 @@ def start_preview(site: AtSite, given: NewPeriod, request: Request) -> PreviewSt
     """As `/preview`, but it answers at once. Ask for its `id` until `preview` is there."""
     notes: list[str] = []
     terms = _terms(site, given, notes)
-    return _state_of(
-        request.app.state.previews.start(site.db, terms, notes), Search.model_construct()
-    )
+    job = request.app.state.previews.start(site.db, terms, notes)
+    return _state_of(site.db, job, Search.model_construct())
 
 
 @router.get("/previews/{preview}")
-def get_preview(preview: str, request: Request, query: Annotated[Search, Query()]) -> PreviewState:
+def get_preview(
+    db: Db, preview: str, request: Request, query: Annotated[Search, Query()]
+) -> PreviewState:
     """One that nobody has asked for in a minute is given up. The last few are kept."""
-    return _state_of(request.app.state.previews.get(preview), query)
+    return _state_of(db, request.app.state.previews.get(preview), query)
 
 
 @router.get("/periods")
@@ -140,19 +142,14 @@ def get_statement(db: Db, period: str, home: str) -> HomeStatement:
 
 
 @router.get("/periods/{period}/export", response_class=Response)
-def export_period(db: Db, period: str, query: Annotated[ExportQuery, Query()]) -> Response:
-    found = closed.load(db, period, query.home)
-    stem = "-".join(filter(None, ("settlement", found.period.id, query.home, query.table)))
-    name = f"{stem}.{query.format}"
-    # Written whole first, so that a failure is an error and not half a file.
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, name)
-        try:
-            export.write(found, path, query.table)
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), name)) from None
-        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-        return Response(path.read_bytes(), headers=headers, media_type=_TYPES[query.format])
+def export_period(
+    db: Db, period: str, request: Request, query: Annotated[ExportQuery, Query()]
+) -> Response:
+    """With `home`, every table holds that home's amounts alone."""
+    if query.preview is None:
+        return _file_of(closed.load(db, period, query.home), "settlement", query)
+    job = request.app.state.previews.get(query.preview)
+    return _file_of(_previewed(db, job, period, query), "preview", query)
 
 
 @router.get("/homes/{home}")
@@ -167,14 +164,50 @@ def list_reasons() -> dict[str, str]:
     return REASONS
 
 
-def _page_of(found: Settlement, notes: list[str], query: Search) -> Preview:
+def _previewed(db: Database, job: Job, period: str, query: ExportQuery) -> Settlement:
+    """A preview does not keep its lines, so they are made again, and must come to the same."""
+    if job.terms.id != period:
+        raise NotFound(f"that preview is of the period from {job.terms.id}; ask for that one")
+    if not job.result.done():
+        raise Conflict("the preview is still running; wait for it")
+    shown = job.result.result()
+    needs_lines = query.table == "lines" or (query.table is None and query.format == "xlsx")
+    if not (needs_lines or query.home):
+        return shown
+    found = periods.preview(db, job.terms, query.home, with_lines=True)
+    if found.period.events != shown.period.events:
+        raise Conflict("reports have come or changed since this preview; preview the period again")
+    return found
+
+
+def _file_of(found: Settlement, kind: str, query: ExportQuery) -> Response:
+    stem = "-".join(filter(None, (kind, found.period.id, query.home, query.table)))
+    name = f"{stem}.{query.format}"
+    # Written whole first, so that a failure is an error and not half a file.
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, name)
+        try:
+            export.write(found, path, query.table)
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), name)) from None
+        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        return Response(path.read_bytes(), headers=headers, media_type=_TYPES[query.format])
+
+
+def _page_of(
+    db: Database, terms: Terms, found: Settlement, notes: list[str], query: Search
+) -> Preview:
     matches = [each for each in found.statements if query.search.lower() in each.home.lower()]
     page = Page(matches[query.offset :][: query.limit], len(matches), query.offset)
-    return Preview(found.period, page, notes)
+    return Preview(found.period, page, notes, periods.fixed_by(db, terms))
 
 
-def _state_of(job: Job, query: Search) -> PreviewState:
-    preview = _page_of(job.result.result(), job.notes, query) if job.result.done() else None
+def _state_of(db: Database, job: Job, query: Search) -> PreviewState:
+    preview = (
+        _page_of(db, job.terms, job.result.result(), job.notes, query)
+        if job.result.done()
+        else None
+    )
     return PreviewState(id=job.id, events_done=job.done, events=job.events, preview=preview)
 
 
@@ -185,23 +218,5 @@ def _terms(site: Site, given: NewPeriod, notes: list[str]) -> Terms:
 
 
 def _prices(file: PriceFile, zone: str, notes: list[str]) -> Prices:
-    """The sender's name for the file only shows in messages; it never becomes a path."""
-    suffix = next((s for s in (".xlsx", ".gz") if file.name.lower().endswith(s)), ".csv")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, f"prices{suffix}")
-        path.write_bytes(file.base64)
-
-        def renamed(text: str) -> str:
-            return text.replace(str(path), file.name)
-
-        options = ReadOptions(
-            tz=zone,
-            unit=file.unit,
-            stamps=file.stamps,
-            columns=(file.column,) if file.column else (),
-            note=lambda text: notes.append(renamed(text)),
-        )
-        try:
-            return replace(read_prices(path, options), source=file.name)
-        except InputError as error:
-            raise InputError(renamed(str(error))) from None
+    with file.opened(zone, notes) as (path, options):
+        return replace(read_prices(path, options), source=file.name)

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query
+from pydantic import Field
 
 from flexmeter_host.aggregator.paging import Page
 from flexmeter_host.aggregator.results import totals
@@ -14,6 +15,7 @@ router = APIRouter(prefix="/totals", tags=["totals"])
 
 class ByEvent(Paging, Span):
     newest_first: bool = False
+    with_cancelled: bool = False
 
 
 class ByPeriod(Span):
@@ -22,6 +24,11 @@ class ByPeriod(Span):
 
 class ByHome(HomeSearch, Span):
     pass
+
+
+class OfHomes(Span):
+    search: str = Field("", max_length=100, description="Any part of a home's id.")
+    group: str | None = None
 
 
 @router.get("/events")
@@ -41,6 +48,19 @@ def total_weeks(site: AtSite, query: Annotated[ByPeriod, Query()]) -> list[total
     """Weeks start on Monday."""
     span = query.model_dump(exclude={"timezone"})
     return totals.by_period(site.db, "week", site.zone(query.timezone), **span)
+
+
+@router.get("/sum")
+def total_span(site: AtSite, query: Annotated[ByPeriod, Query()]) -> list[totals.PeriodTotal]:
+    """One total of all the days, or none where no event has ended."""
+    span = query.model_dump(exclude={"timezone"})
+    return totals.by_period(site.db, "all", site.zone(query.timezone), **span)
+
+
+@router.get("/homes/sum")
+def sum_homes(db: Db, query: Annotated[OfHomes, Query()]) -> totals.HomeTotal:
+    """Of every page of `/totals/homes`."""
+    return totals.sum_of_homes(totals.by_home(db, **dict(query)).items)
 
 
 @router.get("/homes")

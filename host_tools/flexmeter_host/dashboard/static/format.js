@@ -64,12 +64,39 @@ export function dayStart(isoDay) {
 }
 
 export const moment = (time_s) => `${dayName(localDay(time_s))}, ${clock(time_s)}`;
-export const hours = (event) => `${moment(event.start_s)}–${clock(event.end_s)}`;
 
+/** The clock at `time_s`, marked where that is not on the day of `since_s`. */
+export function clockAfter(since_s, time_s) {
+  const days = (noonOf(localDay(time_s)) - noonOf(localDay(since_s))) / DAY_S;
+  return days === 0 ? clock(time_s) : days === 1 ? `${clock(time_s)} next day` : moment(time_s);
+}
+
+export const hours = (event) => `${moment(event.start_s)}–${clockAfter(event.start_s, event.end_s)}`;
+
+/** The days of a span that ends today, as its first and its last. */
+export const lastDays = (days) => [addDays(localDay(now()), 1 - days), localDay(now())];
+
+/** The API's `from_s` and `until_s` for whole local days. Either may be left open. */
+export const spanOf = ([first, last]) => ({ from_s: first ? Math.max(0, dayStart(first)) : null, until_s: last ? dayStart(addDays(last, 1)) : null });
+
+/** The instants that a local stamp can mean: none in the hour that the clock skips, two in the one that it repeats. */
+export function instantsOf(stamp) {
+  const wall_s = Date.parse(`${stamp}Z`) / 1000;
+  const offsetAt = (time_s) => Date.parse(`${localStamp(time_s)}Z`) / 1000 - time_s;
+  if (!(wall_s > 0)) return [];
+  const offsets = new Set([offsetAt(wall_s - DAY_S), offsetAt(wall_s + DAY_S)]);
+  return [...offsets].map((offset) => wall_s - offset).filter((time_s) => localStamp(time_s) === stamp);
+}
+
+/** In its two largest units, as in "2 h 30 min". */
 export function duration(seconds) {
   if (seconds == null) return UNKNOWN;
-  if (seconds < 2 * 3600) return `${Math.round(seconds / 60)} min`;
-  return seconds < 2 * DAY_S ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / DAY_S)} days`;
+  const minutes = Math.round(seconds / 60);
+  const twoUnits = (large, small, unit) => (small ? `${large} ${small} ${unit}` : large);
+  if (minutes < 60) return `${minutes} min`;
+  if (minutes < 48 * 60) return twoUnits(`${Math.floor(minutes / 60)} h`, minutes % 60, "min");
+  const whole = Math.round(minutes / 60);
+  return twoUnits(`${Math.floor(whole / 24)} days`, whole % 24, "h");
 }
 
 export function ago(time_s) {

@@ -1,9 +1,11 @@
-// Dialogs and their fields.
+// The fields of forms.
 
 import { get } from "./api.js";
-import { h, put } from "./dom.js";
+import { h } from "./dom.js";
 import { count } from "./format.js";
-import { live, refresh } from "./live.js";
+import { live } from "./live.js";
+
+export { confirm, dialog, form } from "./dialogs.js";
 
 export const NAME = {
   required: true,
@@ -18,7 +20,7 @@ export const TARGET = { type: "number", min: 0.001, step: "any", inputmode: "dec
 export const field = (label, control, hint) => h("div.field", null, h("label", null, h("span", null, label), control), hint && h("small.muted", null, hint));
 export const input = (label, name, properties, hint) => field(label, h("input", { name, autocomplete: "off", ...properties }), hint);
 export const row = (...fields) => h("div.row", null, fields);
-export const checkbox = (label, name, checked) => h("label.check", null, h("input", { type: "checkbox", name, checked }), label);
+export const checkbox = (label, name, checked) => h("label.check", null, h("input", { type: "checkbox", name, checked }), h("span", null, label));
 export const numberOrNull = (text) => (text ? Number(text) : null);
 export const names = (text) => text.split(/[\s,;]+/).filter(Boolean);
 
@@ -33,12 +35,13 @@ export function homesField() {
 }
 
 /** The field `group`: a group's name, or "*" for all homes. Until it has loaded, nothing is sent. */
-export function audienceField() {
+export function audienceField(chosen = null) {
   const load = () => Promise.all([get("/groups"), get("/fleet/summary")]);
   const draw = ([groups, summary]) => select("For", "group", [
     ["*", `All homes (${count(summary.homes, "home")})`],
     ...groups.map((group) => [group.name, `Group ${group.name} (${count(group.homes, "home")})`]),
-  ]);
+    ...(chosen && !groups.some(({ name }) => name === chosen) ? [[chosen, `Group ${chosen} (no homes)`]] : []),
+  ], { value: chosen });
   return live(load, draw, { still: true });
 }
 
@@ -46,52 +49,3 @@ export function audience({ group }) {
   if (!group) throw new Error("The groups have not loaded, so it is not clear who this is for. Try again.");
   return group === "*" ? null : group;
 }
-
-let toastTimer;
-
-export function toast(text) {
-  const element = put(document.querySelector("#toast"), text);
-  clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => put(element), 6000);
-}
-
-/** `submit` gets the fields' values. What it throws is shown in the form, which keeps them. */
-export function form(content, buttons, submit) {
-  const problem = h("div", { role: "alert" });
-  let busy = false;
-  const onsubmit = async (event) => {
-    event.preventDefault();
-    if (busy) return;
-    busy = true;
-    element.setAttribute("aria-busy", "true");
-    put(problem);
-    try {
-      await submit(Object.fromEntries(new FormData(element)), element);
-    } catch (error) {
-      put(problem, h("p.notice.bad", null, error.message)).scrollIntoView({ block: "nearest" });
-    }
-    busy = false;
-    element.removeAttribute("aria-busy");
-  };
-  const element = h("form", { onsubmit }, content, problem, h("div.actions", null, buttons));
-  return element;
-}
-
-/** `submit` resolves to the sentence that confirms what was done. */
-export function dialog(title, content, verb, submit, kind = "primary") {
-  const buttons = [
-    h("button", { type: "button", onclick: () => element.close() }, "Go back"),
-    h(`button.${kind}`, { type: "submit" }, verb),
-  ];
-  const done = async (...values) => {
-    const sentence = await submit(...values);
-    element.close();
-    toast(sentence);
-    refresh("main .live");
-  };
-  const element = h("dialog", { "aria-label": title, onclose: () => element.remove() }, h("h2", null, title), form(content, buttons, done));
-  document.body.append(element);
-  element.showModal();
-}
-
-export const confirm = (title, text, verb, submit) => dialog(title, h("p", null, text), verb, submit, "danger");

@@ -1,24 +1,12 @@
 // What the API's names mean, in words and colours.
 
-import { now } from "./api.js";
-import { number, words } from "./format.js";
+import { now, server } from "./api.js";
+import { kilo, number, range, words } from "./format.js";
 import { badge, badges } from "./parts.js";
 
-// name: [text, tone, meaning]
-export const PROBLEMS = {
-  may_still_be_blocked: ["May still be blocked", "bad", "Its gateway went away during a request, so the heat pump may still be blocked or boosted. Call the household."],
-  restoring: ["Pump not restored", "bad", "The heat pump has not confirmed that it is back to normal after a request. Call the household."],
-  offline: ["Offline", "bad", "Its connection broke, or it has been silent for 45 minutes. It keeps measuring, and reports when it is back."],
-  never_seen: ["Never seen", "bad", "It has not connected yet. Check its network and its login at the broker."],
-  stale_device: ["Stale device", "bad", "A meter or heat pump does not answer. Check its cable and its power."],
-  clock: ["Clock", "warn", "Its clock is not trusted, or is over 5 minutes off. Check that it reaches a time server."],
-  version: ["Version", "warn", "It runs another version than the server."],
-  low_coverage: ["Low coverage", "warn", "Less than 95% of the last 24 hours was measured."],
-  counter_mismatch: ["Counter mismatch", "warn", "A device's power and its energy counter disagree. Check the profile and the wiring."],
-  stale_temperature: ["Stale temperature", "warn", "It has had no outdoor temperature for 6 hours."],
-  faults: ["Faults", "warn", "The gateway has survived errors, or found damaged records."],
-};
+const GRAVE = ["may_still_be_blocked", "restoring", "offline", "never_seen", "stale_device"];
 
+// name: [text, tone, meaning]
 export const MARKS = {
   counted: ["Counted", "good", "A whole report of a home that was asked to act"],
   missing: ["Missing", "bad", "No report has come. It is left out, not taken as zero"],
@@ -35,33 +23,68 @@ export const MARKS = {
 
 const RECEIPTS = {
   accepted: ["Received", "good"],
-  unsent: ["Not sent yet", "plain", "An event goes out two weeks before its start, while the server runs"],
-  sent: ["Sent, no answer", "warn"],
-  overlap: ["Refused: overlap", "bad"],
-  too_many_events: ["Refused: too many events", "bad"],
+  unsent: ["Unconfirmed: not sent yet", "plain", "An event goes out two weeks before its start, while the server runs"],
+  sent: ["Unconfirmed", "warn", "Its gateway has not answered. It is sent again until it does"],
+  not_needed: ["Never sent", "plain", "It was off before it went out, so there is nothing to confirm"],
+  overlap: ["Refused: overlap", "bad", "Its gateway holds another event at that time. It is sent again"],
+  too_many_events: ["Refused: too many events", "bad", "Its gateway holds 128 events. It is sent again as they end"],
 };
 const STATES = { planned: ["Planned", "info"], running: ["Running", "good"], ended: ["Ended"], cancelled: ["Cancelled", "warn"] };
 
 export const label = (known, name) => known[name] ?? [words(name), "warn"];
 export const mark = (name) => badge(...MARKS[name]);
-export const receipt = (name) => badge(...label(RECEIPTS, name));
+/** A code of one of the server's glossaries, in words. */
+export const explained = (glossary, name) => server.glossary[glossary][name] ?? words(name);
+export const problemTitle = (name) => server.glossary.problems[name]?.title ?? words(name);
+export const problemTone = (name) => (GRAVE.includes(name) ? "bad" : "warn");
 export const request = ({ direction }) => (direction === "decrease" ? "Use less" : "Use more");
 export const sign = ({ direction }) => (direction === "decrease" ? 1 : -1);
 export const audienceOf = (event) => ({ all: "All homes", homes: "Chosen homes" })[event.audience] ?? `Group ${event.group_name}`;
 export const stateBadge = (event) => badge(...STATES[state(event)]);
 
+/** A report's or a total's energy in the direction that was asked for: positive where homes did as asked. */
+export function delivery(event, { reduction_wh, low_wh, high_wh, net_wh }) {
+  const turned = (energy_wh) => (energy_wh == null ? null : sign(event) * energy_wh);
+  const [low, high] = sign(event) > 0 ? [low_wh, high_wh] : [high_wh, low_wh];
+  return { title: sign(event) > 0 ? "Reduction" : "Increase", wh: turned(reduction_wh), low_wh: turned(low), high_wh: turned(high), net_wh: turned(net_wh) };
+}
+
+/** Columns for a table's rows, which `of` turns into an event and its energy. */
+export function deliveryColumns(title = "Delivered", of = (row) => [row, row]) {
+  return [
+    [`${title}, kWh`, (row) => kilo(delivery(...of(row)).wh), "number"],
+    ["90% range", (row) => range(delivery(...of(row))), "number"],
+    ["Rebound, kWh", (row) => kilo(of(row)[1].rebound_wh), "number"],
+  ];
+}
+
+/** Whether a home's gateway has confirmed the last thing that it was told about an event. */
+export function receipt(outcome) {
+  const { receipt: name = outcome, role, off, source } = outcome;
+  if (source === "meter") return badge("No gateway", "plain", "It is measured from meter files, so nothing is sent to it");
+  const news = { cancelled: "Cancellation", withdrawn: "Removal" }[off] ?? (role === "opted_out" && "Opt-out");
+  // An answer that comes after the end does not show that the news was heard in time.
+  if (news && name === "accepted" && outcome.end_s <= now()) return badge("Answered", "plain", "Its gateway has answered since. A report tells what the heat pump did");
+  if (news && name === "accepted") return badge(`${news} confirmed`, "good");
+  if (news && name !== "not_needed") return badge(`${news} unconfirmed`, "warn", "Until its gateway answers, the heat pump may still follow the event");
+  return badge(...label(RECEIPTS, name));
+}
+
 export function state(event) {
-  if (event.cancelled) return "cancelled";
+  if (event.cancelled || event.off === "cancelled") return "cancelled";
   return now() < event.start_s ? "planned" : now() < event.end_s ? "running" : "ended";
 }
 
 export function problems(health) {
-  return badges(health.problems.length ? health.problems.map((name) => badge(...label(PROBLEMS, name))) : badge("Well", "good"));
+  const shown = health.problems.filter((name) => !health.retired || name === "may_still_be_blocked");
+  const found = [health.retired && badge("Retired"), ...shown.map((name) => badge(problemTitle(name), problemTone(name)))].filter(Boolean);
+  return badges(found.length ? found : badge("Well", "good"));
 }
 
 /** One home's report for one event. */
 export function outcomeBadges(outcome) {
-  const { role, status } = outcome;
+  const { role, status, off } = outcome;
+  if (off) return badges(off === "cancelled" ? stateBadge(outcome) : badge("Taken out", "plain", "It was retired, or left the event's group"));
   const due = status !== "missing" || state(outcome) === "ended";
   return badges(
     role !== "participant" && mark(role),
@@ -83,5 +106,5 @@ export function countBadges(counts) {
     const [text, ...rest] = MARKS[name];
     return badge(`${number(counts[name])} ${text.toLowerCase()}`, ...rest);
   });
-  return badges(found.length ? found : counts.homes ? badge("Complete", "good") : badge("No homes"));
+  return badges(found.length ? found : counts.homes ? badge("Complete", "good") : badge("No homes", "warn"));
 }

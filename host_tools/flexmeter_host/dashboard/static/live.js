@@ -2,7 +2,7 @@
 
 import { now, withQuery } from "./api.js";
 import { h, redraw } from "./dom.js";
-import { number } from "./format.js";
+import { number, words } from "./format.js";
 
 export const PAGE = 25;
 
@@ -16,11 +16,12 @@ export function live(load, draw, { still = false } = {}) {
     try {
       const data = await load();
       if (mine !== turn) return;
-      const state = JSON.stringify([data, Math.floor(now() / 60)]);
+      const state = JSON.stringify([data, still || Math.floor(now() / 60)]);
       if (state !== shown) redraw(part, draw(data));
       shown = state;
     } catch (error) {
       if (mine !== turn) return;
+      if (error.status === 401 && shown) return; // it comes back as it is once the user has signed in again
       if (error.status === undefined) console.error(error);
       shown = null;
       const retry = h("button", { type: "button", onclick: () => refresh() }, "Try again");
@@ -36,9 +37,9 @@ export function refresh(selector = ".live") {
   return Promise.all([...document.querySelectorAll(selector)].map((part) => part.reload()));
 }
 
-/** A view's filters. They live in the address, so that Back and a bookmark keep them. */
+/** A view's filters. They live in the address, so that Back and a bookmark keep them, unless `route` is null. */
 export class Filters {
-  constructor(route, query) {
+  constructor(route = null, query = []) {
     this.route = route;
     this.values = Object.fromEntries(query);
     this.parts = [];
@@ -54,10 +55,23 @@ export class Filters {
   }
 
   set(changes) {
-    if (location.hash.slice(1).split("?")[0] !== this.route) return; // typed just before leaving
+    if (this.route && location.hash.slice(1).split("?")[0] !== this.route) return; // typed just before leaving
     this.values = { ...this.values, offset: null, ...changes };
-    history.replaceState(null, "", `#${withQuery(this.route, this.values)}`);
+    if (this.route) history.replaceState(null, "", `#${withQuery(this.route, this.values)}`);
     this.parts.forEach((part) => part.reload());
+  }
+
+  /** The choices, and the value that is on where it is none of them: no filter may be on unseen. */
+  offered(name, choices) {
+    const value = this.values[name] ?? "";
+    return choices.some(([each]) => each === value) ? choices : [...choices, [value, words(value)]];
+  }
+
+  /** Shows the filters that only a link sets, each as a button that takes it off. `labels` is by name. */
+  removable(labels) {
+    const chip = ([name, label]) => this.values[name] &&
+      h("button.chip", { type: "button", "aria-pressed": "true", title: "Remove this filter", onclick: () => this.set({ [name]: null }) }, `${label} ${this.values[name]} ×`);
+    return Object.keys(labels).some((name) => this.values[name]) && h("div.chips", null, Object.entries(labels).map((each) => chip(each) || null));
   }
 
   search() {
@@ -71,7 +85,7 @@ export class Filters {
   }
 
   select(name, label, choices) {
-    const options = choices.map(([value, text]) => h("option", { value, selected: value === (this.values[name] ?? "") }, text));
+    const options = this.offered(name, choices).map(([value, text]) => h("option", { value, selected: value === (this.values[name] ?? "") }, text));
     return h("select", { "aria-label": label, onchange: ({ target }) => this.set({ [name]: target.value }) }, options);
   }
 
@@ -82,7 +96,7 @@ export class Filters {
       const onclick = () => this.set({ [name]: value });
       return h(`button.chip.${tone}`, { type: "button", "aria-pressed": on, onclick }, text, n != null && [" ", h("b", null, number(n))]);
     };
-    return h("div.chips", { role: "group", "aria-label": "Filter" }, choices.map(chip));
+    return h("div.chips", { role: "group", "aria-label": "Filter" }, this.offered(name, choices).map(chip));
   }
 
   pager({ items, total, offset }) {

@@ -1,11 +1,13 @@
 // Signs in, picks the view that the address names, and keeps it fresh.
 
 import { address, get, post, send, server, zone } from "./api.js";
+import { closeDialogs, resumeDialogs, suspendDialogs } from "./dialogs.js";
 import { h, put } from "./dom.js";
 import { moment } from "./format.js";
-import { form, input, toast } from "./forms.js";
+import { form, input } from "./forms.js";
 import { Filters, refresh } from "./live.js";
-import { card, empty, heading, link, muted } from "./parts.js";
+import { toast } from "./messages.js";
+import { card, empty, heading, link, muted, notice } from "./parts.js";
 import { event } from "./views/event.js";
 import { pastEvents, upcomingEvents } from "./views/events.js";
 import { fleet, groups, setAside } from "./views/fleet.js";
@@ -41,8 +43,11 @@ const ROUTES = [
 
 const [main, nav, banner, account, footer] = ["main", ".top nav", "#banner", "#account", "footer"].map((each) => document.querySelector(each));
 
+// The view that was open when a session ended, with all that was typed into it.
+let interrupted = null;
+
 function show() {
-  if (!server.caller || !server.status) return;
+  if (!server.caller || !server.glossary) return;
   const [route, query] = (location.hash.slice(1) || "/").split("?");
   const matchOf = (pattern) => route.match(`^${pattern.replaceAll("*", "([A-Za-z0-9][A-Za-z0-9._-]*)")}$`);
   const [pattern, section, view] = ROUTES.find(([each]) => matchOf(each)) ?? [];
@@ -76,45 +81,64 @@ async function tick() {
   setTimeout(tick, REFRESH_MS);
 }
 
+function endSession() {
+  interrupted = { name: server.caller.name, hash: location.hash, title: document.title, content: [...main.childNodes] };
+  suspendDialogs();
+  showSignIn();
+}
+
+/** Only whoever typed it gets it back. */
+function resume() {
+  const { name, hash, title, content } = interrupted ?? {};
+  const same = name === server.caller.name && hash === location.hash;
+  interrupted = null;
+  if (same) {
+    document.title = title;
+    put(main, content);
+  } else show();
+  resumeDialogs({ discard: !same });
+  if (same) refresh();
+}
+
 function showSignIn() {
   server.caller = null;
   nav.hidden = true;
-  document.querySelector("dialog")?.close();
   [account, footer].forEach((part) => put(part));
   announce("");
   const fields = [
-    input("Name", "name", { required: true, autocomplete: "username", autocapitalize: "none" }),
+    input("Name", "name", { required: true, value: interrupted?.name, autocomplete: "username", autocapitalize: "none" }),
     input("Password", "password", { type: "password", required: true, autocomplete: "current-password" }),
   ];
+  const ended = interrupted && notice("warn", "Your session has ended. Sign in again to go on: what you have typed is kept.");
   const signIn = (values) => post("/session", values).then(start);
-  put(main, h("div.sign-in", null, heading("Sign in"), card(null, form(fields, h("button.primary", null, "Sign in"), signIn))));
-  main.querySelector("input").focus();
+  put(main, h("div.sign-in", null, heading("Sign in"), ended, card(null, form(fields, h("button.primary", null, "Sign in"), signIn))));
+  main.querySelector(interrupted ? "[name=password]" : "input").focus();
 }
 
 async function start() {
   try {
     server.caller = (await get("/session")).caller;
     if (!server.caller) return showSignIn();
-    await readStatus();
+    [server.glossary] = await Promise.all([get("/glossary"), readStatus()]);
   } catch (error) {
     return put(main, card(null, empty(error.message, null, h("button", { onclick: start }, "Try again"))));
   }
   const { name, read_only } = server.caller;
-  const signOut = () => send("DELETE", "/session").then(showSignIn, (error) => toast(error.message));
+  const signOut = () => send("DELETE", "/session").then(showSignIn, (error) => toast(error.message, "bad"));
   put(account, name && [muted(name, read_only && " (read only)"), h("button.small", { onclick: signOut }, "Sign out")]);
   const whose = server.status.timezone ? "" : ", this browser's zone";
   put(footer, `flexmeter ${server.status.version} · Times are in ${zone()}${whose} · `, h("a", { href: address("/openapi.json") }, "API"));
   nav.hidden = false;
-  show();
+  resume();
 }
 
 addEventListener("hashchange", () => {
-  document.querySelector("dialog")?.close();
+  closeDialogs();
   show();
   main.focus({ preventScroll: true });
   scrollTo(0, 0);
 });
-addEventListener("signedout", () => server.caller && showSignIn());
+addEventListener("signedout", () => server.caller && endSession());
 document.querySelector("#skip").addEventListener("click", () => main.focus());
 start();
 setTimeout(tick, REFRESH_MS);

@@ -1,21 +1,49 @@
-// Creating, changing and cancelling an event.
+// Creating, changing and cancelling an event, and opting a home out of one.
 
-import { now, path, post, send, zone } from "../api.js";
-import { h } from "../dom.js";
-import { SLOT_S, clock, hours, localStamp } from "../format.js";
-import { DIRECTIONS, NAME, TARGET, audience, audienceField, confirm, dialog, input, numberOrNull, row, select } from "../forms.js";
+import { get, now, path, post, send, zone } from "../api.js";
+import { h, put } from "../dom.js";
+import { SLOT_S, clockAfter, hours, instantsOf, localStamp } from "../format.js";
+import { DIRECTIONS, NAME, TARGET, audience, audienceField, checkbox, confirm, dialog, input, numberOrNull, row, select } from "../forms.js";
 import { state } from "../labels.js";
 
+/** In the hour that the clock shows twice, it also asks which of the two is meant. */
+function timeField(label, name, time_s, disabled) {
+  const which = h("div");
+  const offer = (stamp) => {
+    const instants = instantsOf(stamp);
+    const choices = [["0", "Before the clocks go back"], ["1", "After the clocks go back"]];
+    put(which, instants.length === 2 && select(`${label}: this time occurs twice`, `${name}_pass`, choices, { value: String(instants.indexOf(time_s)), disabled }));
+  };
+  const value = localStamp(time_s);
+  offer(value);
+  const limits = { step: SLOT_S, min: "2000-01-01T00:00", max: "2099-12-31T00:00" };
+  return h("div", null, input(label, name, { type: "datetime-local", ...limits, required: true, disabled, value, oninput: ({ target }) => offer(target.value) }), which);
+}
+
+/** Undefined for a field that cannot be changed. */
+function timeOf(values, name) {
+  if (!values[name]) return undefined;
+  const time_s = instantsOf(values[name])[values[`${name}_pass`] ?? 0];
+  if (time_s == null) throw new Error(`${name}: the clocks skip ${values[name].slice(11)} that night. Choose an earlier or a later time.`);
+  return time_s;
+}
+
+const stampOf = (time_s) => new Date(time_s * 1000).toISOString();
+
 function fields(event, stage) {
-  const time = (label, name, disabled) =>
-    input(label, name, { type: "datetime-local", step: SLOT_S, min: "2000-01-01T00:00", required: true, disabled, value: localStamp(event[`${name}_s`]) });
   return [
-    row(time("Start", "start", stage !== "planned"), time("End", "end", stage === "ended")),
+    row(timeField("Start", "start", event.start_s, stage !== "planned"), timeField("End", "end", event.end_s, stage === "ended")),
     h("p.hint", null, `On quarters of an hour, in ${zone()}.`),
     row(
       select("Request", "direction", DIRECTIONS, { value: event.direction, disabled: stage !== "planned" }),
       input("Target, kW (optional)", "target_kw", { ...TARGET, value: event.target_w && event.target_w / 1000 })),
   ];
+}
+
+/** A change is only stored here. It holds in a home once that home's gateway has confirmed it. */
+async function stored(event, text) {
+  const receipts = await get(path`/events/${event.id}/receipts`).catch(() => null);
+  return receipts?.unheard === 0 ? text : `${text}. That is unconfirmed until the gateways answer`;
 }
 
 export function newEvent() {
@@ -24,24 +52,33 @@ export function newEvent() {
     fields({ start_s, end_s: start_s + 3600, direction: "decrease" }, "planned"),
     audienceField(),
     input("Name (optional)", "id", { ...NAME, required: false }, "Without one, it is named after its start."),
+    checkbox("Allow a start that has passed", "allow_past"),
+    h("p.hint", null, "Homes then measure the time that has passed. Their reports are held for your decision."),
   ];
   dialog("New event", content, "Create event", async (values) => {
-    const group = audience(values);
-    const id = values.id || [values.start.replace("T", "-").replace(":", ""), group].filter(Boolean).join("-").slice(0, 48);
-    const event = await post("/events", { ...values, id, group, target_kw: numberOrNull(values.target_kw), timezone: zone() });
-    location.hash = path`/events/${event.id}`;
-    return `${event.id} is planned for ${hours(event)}`;
+    const event = await post("/events", {
+      id: values.id || null,
+      start: stampOf(timeOf(values, "start")),
+      end: stampOf(timeOf(values, "end")),
+      direction: values.direction,
+      group: audience(values),
+      target_kw: numberOrNull(values.target_kw),
+      allow_past: Boolean(values.allow_past),
+      timezone: zone(),
+    });
+    return { text: `${event.id} is ${state(event) === "planned" ? "planned" : "entered"} for ${hours(event)}`, go: path`/events/${event.id}` };
   });
 }
 
 export function changeEvent(event) {
   dialog(`Change ${event.id}`, fields(event, state(event)), "Save", async (values) => {
-    // Only what was changed: a colleague may be changing the rest, and an hour can occur twice.
-    const before = { start: localStamp(event.start_s), end: localStamp(event.end_s), direction: event.direction, target_kw: event.target_w && event.target_w / 1000 };
-    const after = Object.entries({ ...values, target_kw: numberOrNull(values.target_kw) });
-    const changes = Object.fromEntries(after.filter(([name, value]) => value !== before[name]));
-    await send("PATCH", path`/events/${event.id}`, { ...changes, timezone: zone() });
-    return `${event.id} is saved`;
+    // Only what was changed: a colleague may be changing the rest.
+    const before = { start: event.start_s, end: event.end_s, direction: event.direction, target_kw: event.target_w && event.target_w / 1000 };
+    const after = { start: timeOf(values, "start"), end: timeOf(values, "end"), direction: values.direction, target_kw: numberOrNull(values.target_kw) };
+    const changed = Object.entries(after).filter(([name, value]) => value !== undefined && value !== before[name]);
+    if (!changed.length) return `Nothing was changed in ${event.id}`;
+    const changes = changed.map(([name, value]) => [name, name === "start" || name === "end" ? stampOf(value) : value]);
+    return stored(await send("PATCH", path`/events/${event.id}`, Object.fromEntries(changes)), `${event.id} is saved`);
   });
 }
 
@@ -49,8 +86,16 @@ export function cancelEvent(event) {
   const [verb, text] = state(event) === "running"
     ? ["End event", "It ends with the present quarter of an hour, and is measured up to there."]
     : ["Cancel event", `Homes are told that the event of ${hours(event)} is off. This cannot be undone.`];
-  confirm(`${verb} ${event.id}?`, text, verb, async () => {
+  confirm(`${verb} ${event.id}?`, [text, "A home whose gateway is silent follows the event until it hears of this."], verb, async () => {
     const after = await post(path`/events/${event.id}/cancel`);
-    return after.cancelled ? `${event.id} is cancelled` : `${event.id} ends at ${clock(after.end_s)}`;
+    return stored(after, after.cancelled ? `${event.id} is cancelled` : `${event.id} ends at ${clockAfter(now(), after.end_s)}`);
+  });
+}
+
+export function optOut({ home, event, source }) {
+  const text = "It is not paid for this event, and its heat pump is left alone once its gateway has confirmed. This cannot be undone.";
+  confirm(`Opt ${home} out?`, text, "Opt out", async () => {
+    await post(path`/events/${event}/homes/${home}/opt-out`);
+    return `${home} sits out ${event}${source === "meter" ? "" : ". That is unconfirmed until its gateway answers"}`;
   });
 }

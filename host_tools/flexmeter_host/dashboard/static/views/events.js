@@ -3,10 +3,10 @@
 import { get, now } from "../api.js";
 import { h } from "../dom.js";
 import { hours, kilo } from "../format.js";
-import { audienceOf, countBadges, request, state, stateBadge } from "../labels.js";
+import { audienceOf, countBadges, deliveryColumns, request, state, stateBadge } from "../labels.js";
 import { action, card, empty, eventLink, heading, link, table, tabs } from "../parts.js";
 import { cancelEvent, changeEvent, newEvent } from "./event-forms.js";
-import { FIGURES } from "./home.js";
+import { warnings } from "./warnings.js";
 
 const NAMED = ["Event", (event) => [eventLink(event.id), h("small.muted", null, hours(event))]];
 const TARGET = ["Target, kW", (event) => kilo(event.target_w), "number"];
@@ -15,21 +15,26 @@ function top(filters) {
   return [
     heading("Events", { about: "Requests to use less or more, and what came of them.", actions: action("New event", newEvent, "primary") }),
     tabs(filters.route, ["/events", "So far"], ["/planned", "Planned"]),
+    warnings(),
   ];
 }
 
 export function pastEvents(filters) {
-  const load = () => get("/totals/events", { until_s: now() + 1, newest_first: true, ...filters.paging });
+  const query = () => ({ until_s: now() + 1, newest_first: true, with_cancelled: !filters.values.cancelled, ...filters.paging });
+  const load = () => Promise.all([get("/totals/events", query()), filters.values]);
   const ofEvent = ([title, cell, kind]) => [title, (total) => cell(total.event), kind];
-  const ofEnergy = ([title, cell, kind]) => [title, (total) => cell(total.energy), kind];
-  const draw = (page) => (page.total ? [table("Events so far", [
-    ofEvent(NAMED),
-    ["Reports", ({ event, counts }) => (state(event) === "running" ? stateBadge(event) : countBadges(counts)), "wide"],
-    ofEvent(["Request", request]),
-    ...FIGURES.map(ofEnergy),
-    ["Delivered, kW", (total) => kilo(total.delivered_w), "number"],
-    ofEvent(TARGET),
-  ], page.items), filters.pager(page)] : empty("No event has run yet.", null, link("/planned", "See what is planned")));
+  const draw = ([page]) => [
+    filters.chips("cancelled", [["", "All"], ["no", "Without cancelled ones"]]),
+    page.total ? table("Events so far", [
+      ofEvent(NAMED),
+      ["Reports", ({ event, counts }) => (state(event) === "ended" ? countBadges(counts) : stateBadge(event)), "wide"],
+      ofEvent(["Request", request]),
+      ...deliveryColumns("Delivered", (total) => [total.event, total.energy]),
+      ["Delivered, kW", (total) => kilo(total.delivered_w), "number"],
+      ofEvent(TARGET),
+    ], page.items) : empty("No event has run yet.", null, link("/planned", "See what is planned")),
+    filters.pager(page),
+  ];
   return [top(filters), card(null, filters.live(load, draw))];
 }
 

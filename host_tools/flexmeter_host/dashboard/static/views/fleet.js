@@ -1,24 +1,30 @@
 // The homes by health, their groups, and the messages that were set aside.
 
-import { get, path, post, withQuery } from "../api.js";
+import { get, path, post, server, withQuery } from "../api.js";
 import { h } from "../dom.js";
-import { UNKNOWN, ago, count, moment, number, words } from "../format.js";
+import { UNKNOWN, ago, count, moment, number } from "../format.js";
 import { NAME, checkbox, dialog, homesField, input, names } from "../forms.js";
-import { PROBLEMS, label, problems } from "../labels.js";
+import { explained, problemTitle, problemTone, problems } from "../labels.js";
 import { live } from "../live.js";
 import { action, badge, card, empty, folded, heading, homeLink, link, muted, table, tabs, toolbar } from "../parts.js";
 
 const LATER = "It applies to the events that have not started.";
+
+/** The server says what has changed. What costs a household its pay, or did not happen, stays on the screen. */
+export function changed({ summary, to_control = [], unchanged = [] }) {
+  return { text: summary, tone: to_control.length || unchanged.length ? "warn" : null };
+}
 
 export function addHomes() {
   const fields = [
     homesField(),
     input("Groups (optional)", "groups", { autocapitalize: "none" }, "Separated by spaces."),
     checkbox("In the control group: measure events without acting", "control"),
+    h("p.hint", null, "A home that is there already joins these groups too, and a retired one comes back."),
   ];
   dialog("Add homes", fields, "Add homes", async ({ homes, groups, control }) => {
     const added = await post("/homes", { homes: names(homes), groups: names(groups), control: Boolean(control) });
-    return `${count(added.new, "new home")} added`;
+    return added.summary ? changed(added) : `${count(added.new, "new home")} added`;
   });
 }
 
@@ -29,31 +35,39 @@ function top(filters, about) {
   ];
 }
 
-function drawHealth(filters, [summary, page]) {
-  if (!summary.homes) return empty("There are no homes yet.", "Add them under the ids that their gateways use.");
-  const found = Object.entries(summary.problems).filter(([name, n]) => n || name === filters.values.problem);
+function drawHealth(filters, [summary, retired, page]) {
+  const { problem, search, group } = filters.values;
+  if (!summary.homes && !retired.total && !search && !group) return empty("There are no homes yet.", "Add them under the ids that their gateways use.");
+  const found = Object.entries(summary.problems).filter(([name, n]) => n || name === problem);
   const chips = filters.chips("problem", [
-    ["", "All", summary.homes],
+    ["", "All", search ? summary.homes + retired.total : summary.homes],
     ["any", "With a problem", summary.homes - summary.healthy],
-    ...found.map(([name, n]) => [name, label(PROBLEMS, name)[0], n, label(PROBLEMS, name)[1]]),
+    ...found.map(([name, n]) => [name, problemTitle(name), n, problemTone(name)]),
+    ...(retired.total ? [["retired", "Retired", retired.total]] : []),
   ]);
-  const meaning = PROBLEMS[filters.values.problem]?.[2];
+  const advice = server.glossary.problems[problem];
+  const cause = (each) => !each.retired && Object.values(each.causes).flat().slice(0, 2).map((text) => h("small.muted", null, text));
   const rows = table("Homes, worst first", [
     ["Home", (each) => homeLink(each.home)],
-    ["Health", (each) => [problems(each), each.stale_devices.length > 0 && h("small.muted", null, `Silent: ${each.stale_devices.join(", ")}`)], "wide"],
+    ["Health", (each) => [problems(each), cause(each)], "wide"],
     ["Last heard", (each) => ago(each.seen_s)],
     ["Version", (each) => each.version ?? UNKNOWN],
-    ["Coverage, 24 h", (each) => (each.coverage_pct == null ? UNKNOWN : `${each.coverage_pct}%`), "number"],
+    ["Coverage, 24 h", coverage, "number"],
   ], page.items);
-  return [!filters.values.group && chips, meaning && h("p.muted", null, meaning), page.total ? rows : empty("No home matches.", "Change the search or the filter."), filters.pager(page)];
+  return [chips, advice && h("p.muted", null, `${advice.meaning} ${advice.cure}`), page.total ? rows : empty("No home matches.", "Change the search or the filter."), filters.pager(page)];
 }
+
+export const coverage = ({ coverage_pct, is_new }) => (coverage_pct == null ? UNKNOWN : [`${coverage_pct}%`, is_new && h("small.muted", null, "In its first day")]);
 
 export function fleet(filters) {
   const load = () => {
     const { problem, search, group } = filters.values;
-    return Promise.all([get("/fleet/summary"), get("/fleet/health", { problem, search, group, ...filters.paging }), filters.values]);
+    // A search finds a retired home too.
+    const which = problem === "retired" ? { retired: "only" } : { problem, retired: search && !problem ? "with" : null };
+    const health = (query) => get("/fleet/health", { search, group, ...query });
+    return Promise.all([get("/fleet/summary", { search, group }), health({ retired: "only", limit: 0 }), health({ ...which, ...filters.paging }), filters.values]);
   };
-  const choice = (all) => all.length > 0 && filters.select("group", "Group", [["", "All groups"], ...all.map(({ name }) => [name, name])]);
+  const choice = (all) => (all.length > 0 || Boolean(filters.values.group)) && filters.select("group", "Group", [["", "All groups"], ...all.map(({ name }) => [name, name])]);
   return [
     top(filters, "Worst first."),
     card(null, [toolbar(filters.search(), live(() => get("/groups"), choice, { still: true })), filters.live(load, (data) => drawHealth(filters, data))]),
@@ -61,10 +75,8 @@ export function fleet(filters) {
 }
 
 function members(title, route, verb, fields = []) {
-  dialog(title, [fields, homesField(), h("p.muted", null, LATER)], verb, async (values) => {
-    await post(route(values), { homes: names(values.homes) });
-    return "Saved";
-  });
+  const submit = (values) => post(route(values), { homes: names(values.homes) }).then(changed);
+  dialog(title, [fields, homesField(), h("p.muted", null, LATER)], verb, submit);
 }
 
 const changeButtons = (name, route) => [
@@ -92,13 +104,19 @@ export function groups(filters) {
   ];
 }
 
+function addUnknown(home) {
+  const submit = () => post("/homes", { homes: [home] }).then((added) => (added.summary ? changed(added) : `${home} is added`));
+  dialog(`Add ${home}?`, h("p", null, "It gets the events for all homes that have not started."), "Add home", submit);
+}
+
 export function setAside(filters) {
   const draw = (page) => (page.total ? [table("Messages set aside", [
     ["Last seen", (message) => moment(message.last_s)],
     ["Home", (message) => message.home || UNKNOWN],
-    ["Reason", (message) => badge(words(message.reason), "warn")],
+    ["Reason", (message) => [badge(explained("set_aside", message.reason), "warn"), h("small.muted", null, server.glossary.set_aside_cures[message.reason])], "wide"],
     ["Repeats", (message) => number(message.repeats), "number"],
-    ["Detail", (message) => folded(message.detail || "Message", h("pre", null, `${message.topic}\n${message.payload}`)), "wide"],
+    ["Detail", (message) => folded("Message", h("p.muted", null, message.detail), h("pre", null, `${message.topic}\n${message.payload}`)), "wide"],
+    ["", (message) => message.reason === "unknown_home" && action("Add this home", () => addUnknown(message.home), "small"), "buttons"],
   ], page.items), filters.pager(page)] : empty("No message has been set aside."));
   return [
     top(filters, "Messages that were malformed, from an unknown home, or about another home."),

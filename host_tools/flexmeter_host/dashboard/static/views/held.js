@@ -4,8 +4,9 @@ import { get, path, post } from "../api.js";
 import { h } from "../dom.js";
 import { hours, kilo, moment, words } from "../format.js";
 import { dialog, input, row, select } from "../forms.js";
-import { PAGE, live } from "../live.js";
-import { action, badge, card, empty, eventLink, heading, link, muted, table } from "../parts.js";
+import { delivery } from "../labels.js";
+import { Filters, live } from "../live.js";
+import { action, badge, card, empty, eventLink, heading, link, table } from "../parts.js";
 
 const STATES = { held: ["Held", "bad"], released: ["Released", "good"], refused: ["Refused", "plain"] };
 const ANY = "Each home's choice";
@@ -18,27 +19,30 @@ function decide(line, verb, decision, text) {
 }
 
 function drawLines(filters, [page, reasons]) {
-  const chips = filters.chips("state", [["", "Waiting"], ["released", "Released"], ["refused", "Refused"], ["any", "All"]]);
+  const chips = [
+    filters.removable({ event: "Event", home: "Home" }),
+    filters.chips("state", [["", "Waiting"], ["released", "Released"], ["refused", "Refused"], ["any", "All"]]),
+  ];
   if (!page.total) return [chips, empty("There is no such line.")];
   return [chips, table("Held lines", [
     ["Home", (line) => link(path`/homes/${line.home}/events/${line.event}`, line.home)],
     ["Event", (line) => [eventLink(line.event), h("small.muted", null, hours(line))]],
     ["Why", (line) => [badge(...STATES[line.state]), line.faults.map((name) => h("small.muted", null, reasons[name]))], "wide"],
     ["Baseline, kWh", (line) => kilo(line.baseline_wh), "number"],
-    ["Reduction, kWh", (line) => kilo(line.reduction_wh), "number"],
+    ["Delivered, kWh", (line) => kilo(delivery(line, line).wh), "number"],
     ["", (line) => h("div.actions", null,
       decide(line, "Release", "released", "It will count in totals, and be paid. If its period is closed, the next one pays it as a correction."),
       decide(line, "Refuse", "refused", "It stays out of totals, and is not paid."))],
   ], page.items), filters.pager(page)];
 }
 
-function drawRecord({ items }) {
-  return items.length ? table("Decisions", [
+function drawRecord(pages, page) {
+  return page.total ? [table("Decisions", [
     ["When", (each) => moment(each.at_s)],
     ["Who", (each) => each.who],
     ["Decision", (each) => [badge(...STATES[each.decision]), h("small.muted", null, `${each.home} in ${each.event}`)]],
     ["Note", (each) => each.note, "wide"],
-  ], items) : empty("Nothing has been decided yet.");
+  ], page.items), pages.pager(page)] : empty("Nothing has been decided yet.");
 }
 
 function drawRules(rules) {
@@ -66,10 +70,13 @@ function setRule() {
 export function held(filters) {
   const about = () => ({ event: filters.values.event, home: filters.values.home });
   const load = () => Promise.all([get("/held", { state: filters.values.state, ...about(), ...filters.paging }), get("/settlement/reasons"), filters.values]);
+  const pages = new Filters();
+  const record = pages.live(() => get("/held/decisions", { ...about(), ...pages.paging }), (page) => drawRecord(pages, page));
+  filters.parts.push(record);
   return [
     heading("Held lines", { back: ["/settlement", "Settlement"], about: "A report that fails a check is neither totalled nor paid until you release it." }),
     card(null, filters.live(load, (found) => drawLines(filters, found))),
-    card("Record", live(() => get("/held/decisions", { ...about(), limit: PAGE }), drawRecord), muted(`The latest ${PAGE}`)),
+    card("Record", record),
     card("The programme's rule", live(() => get("/rules"), drawRules), action("Set the rule", setRule)),
   ];
 }

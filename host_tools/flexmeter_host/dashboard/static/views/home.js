@@ -1,32 +1,44 @@
 // One home: its health and its events.
 
-import { get, now, path, post, withQuery } from "../api.js";
+import { get, now, path, post, server, withQuery } from "../api.js";
 import { h } from "../dom.js";
-import { ago, count, dayName, duration, hours, kilo, moment, money, number, range, words } from "../format.js";
-import { confirm, dialog } from "../forms.js";
-import { PROBLEMS, label, outcomeBadges, problems, receipt, request, state } from "../labels.js";
+import { ago, count, dayName, duration, hours, kilo, moment, money, number } from "../format.js";
+import { TARGET, confirm, dialog, input, numberOrNull } from "../forms.js";
+import { deliveryColumns, explained, outcomeBadges, problemTone, problems, receipt, request } from "../labels.js";
 import { live } from "../live.js";
 import { action, badge, badges, card, empty, facts, heading, link, muted, notice, table } from "../parts.js";
+import { changed, coverage } from "./fleet.js";
 
-export const resultLink = (outcome, text) => link(path`/homes/${outcome.home}/events/${outcome.event}`, text);
+/** A home has no result in an event that is off for it, so that link leads to its line in the event. */
+export function resultLink({ home, event, off }, text) {
+  return link(off ? withQuery(path`/events/${event}`, { search: home }) : path`/homes/${home}/events/${event}`, text);
+}
 
-export const FIGURES = [
-  ["Reduction, kWh", (each) => kilo(each.reduction_wh), "number"],
-  ["90% range", range, "number"],
-  ["Rebound, kWh", (each) => kilo(each.rebound_wh), "number"],
-];
+function setRating({ id, rating_w }) {
+  const field = input("Rating, kW", "rating_kw", { ...TARGET, value: rating_w && rating_w / 1000 }, "The most that it can use; a report beyond it is held. Empty is 30 for a heat pump and 60 for a house.");
+  dialog(`Rating of ${id}`, field, "Save", async (values) => {
+    await post("/ratings", { homes: [id], rating_kw: numberOrNull(values.rating_kw) });
+    return `${id} is rated ${values.rating_kw ? `at ${values.rating_kw} kW` : "as usual"}`;
+  });
+}
 
-function actions({ id, control, retired }, gateway) {
-  const ask = (verb, text, route, done) =>
-    action(verb, () => dialog(`${verb}?`, h("p", null, text), verb, () => post(route, { homes: [id] }).then(() => `${id} ${done}`)));
-  const retire = () => post(path`/homes/${id}/retire`).then(() => `${id} is retired`);
-  if (retired) return ask("Bring back", `${id} will get the events that have not started.`, "/homes", "is back");
+function actions(home, gateway) {
+  const { id, control, retired } = home;
+  const ask = (verb, text, route) => action(verb, () => dialog(`${verb}?`, h("p", null, text), verb, () => post(route, { homes: [id] }).then(changed)));
+  const retire = () => post(path`/homes/${id}/retire`).then(changed);
+  if (retired) return ask("Bring back", `${id} will get the events that have not started.`, "/homes");
   return [
     !gateway?.control_group && (control
-      ? ask("Leave the control group", `${id} will act on the events that have not started.`, "/control-group/remove", "has left the control group")
-      : ask("Move to the control group", `${id} will only measure the events that have not started, and is not paid for them.`, "/control-group/add", "is in the control group")),
-    action("Retire", () => confirm(`Retire ${id}?`, "It leaves all events to come. Its reports stay.", "Retire", retire)),
+      ? ask("Leave the control group", `${id} will act on the events that have not started.`, "/control-group/remove")
+      : ask("Move to the control group", `${id} will only measure the events that have not started, and is not paid for them.`, "/control-group/add")),
+    action("Set rating", () => setRating(home)),
+    action("Retire", () => confirm(`Retire ${id}?`, "It leaves all events to come. Its reports stay, and it is listed under Retired.", "Retire", retire)),
   ];
+}
+
+function problemNotice({ causes }, name) {
+  const { title, meaning, cure } = server.glossary.problems[name];
+  return notice(problemTone(name), h("b", null, `${title}. `), `${meaning} ${cure}`, (causes[name] ?? []).map((text) => h("small", null, text)));
 }
 
 function device([name, { ok, age_s, errors, error }]) {
@@ -49,20 +61,21 @@ function pump({ home, problems: found, setpoints }) {
 
 function drawHome({ home, health, gateway }) {
   const about = badges(
-    home.retired ? badge("Retired") : problems(health),
+    problems(health),
     home.control && badge("Control group"),
     home.groups.map((group) => link(withQuery("/homes", { group }), badge(`Group ${group}`, "info"))));
-  const warnings = health.problems.filter((name) => !home.retired || name === "may_still_be_blocked").map((name) => label(PROBLEMS, name));
+  const warnings = health.problems.filter((name) => !home.retired || name === "may_still_be_blocked");
   return [
     heading(home.id, { back: ["/homes", "Homes"], about, actions: actions(home, gateway) }),
-    warnings.map(([text, tone, meaning]) => notice(tone, h("b", null, `${text}. `), meaning)),
+    warnings.map((name) => problemNotice(health, name)),
+    gateway?.control_group && notice("info", "Its gateway is set up as a control, so the home stays in the control group until a technician changes that at the gateway."),
     pump(health),
     gateway && h("div.pair", null,
       card("Gateway", facts(
         ["Last heard", ago(health.seen_s)],
         ["Version", `${health.version ?? "unknown"} on ${gateway.platform ?? "an unknown platform"}`],
-        ["Clock", gateway.clock && words(gateway.clock)],
-        ["Coverage, last 24 h", health.coverage_pct == null ? null : `${health.coverage_pct}%`],
+        ["Clock", gateway.clock && explained("clocks", gateway.clock)],
+        ["Coverage, last 24 h", coverage(health)],
         ["Running for", duration(gateway.uptime_s)],
         ["Shares its intervals", gateway.share_intervals ? "Yes" : "No"],
         home.rating_w && ["Rating", `${kilo(home.rating_w)} kW`],
@@ -70,6 +83,8 @@ function drawHome({ home, health, gateway }) {
       card("Devices, when last heard", facts(
         ...Object.entries(gateway.devices).map(device),
         gateway.outbox_bytes > 0 && ["Reports waiting", `${number(gateway.outbox_bytes)} bytes`],
+        gateway.control_error && ["Last error of control", gateway.control_error],
+        gateway.dropped.last && ["Last message that it dropped", String(gateway.dropped.last)],
         gateway.faults.last && ["Last fault", String(gateway.faults.last)]))),
   ];
 }
@@ -77,12 +92,13 @@ function drawHome({ home, health, gateway }) {
 function drawEvents(filters, page) {
   const chips = filters.chips("show", [["", "So far"], ["planned", "Planned"]]);
   if (!page.total) return [chips, empty(filters.values.show ? "Nothing is planned for this home." : "This home has had no event yet.")];
-  const planned = state(page.items[0] ?? {}) === "planned";
+  const planned = Boolean(filters.values.show);
   return [chips, table("This home's events", [
     ["Event", (each) => [resultLink(each, each.event), h("small.muted", null, hours(each))]],
     ["Request", request],
-    planned ? ["Receipt", (each) => badges(each.role !== "participant" && badge(words(each.role)), receipt(each.receipt))] : ["Report", outcomeBadges],
-    ...(planned ? [] : FIGURES),
+    ["Receipt", receipt],
+    ["Report", outcomeBadges],
+    ...(planned ? [] : deliveryColumns()),
   ], page.items), filters.pager(page)];
 }
 
@@ -96,7 +112,7 @@ function drawStatements([statements, periods]) {
 }
 
 export function home(filters, id) {
-  const load = () => get(path`/homes/${id}/events`, { [filters.values.show ? "from_s" : "until_s"]: now() + 1, ...filters.paging });
+  const load = () => get(path`/homes/${id}/events`, { [filters.values.show ? "from_s" : "until_s"]: now() + 1, with_cancelled: true, ...filters.paging });
   return [
     live(() => get(path`/homes/${id}`), drawHome),
     card("Events", filters.live(() => Promise.all([load(), filters.values]), ([page]) => drawEvents(filters, page)), muted("Open one to see why its baseline is what it is")),

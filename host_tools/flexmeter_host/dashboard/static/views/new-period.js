@@ -2,13 +2,14 @@
 
 import { get, now, path, post, zone } from "../api.js";
 import { h, put } from "../dom.js";
+import { fileFields, uploaded } from "../file-fields.js";
 import { addDays, count, localDay, money, number } from "../format.js";
 import { checkbox, confirm, form, input, row, select } from "../forms.js";
-import { PAGE, live } from "../live.js";
-import { action, card, heading, homeLink, muted, notice } from "../parts.js";
-import { KINDS, eventsCard, periodSummary, statementsTable } from "./settlement.js";
+import { Filters, live } from "../live.js";
+import { inFormTerms } from "../messages.js";
+import { action, card, heading, homeLink, muted, notice, toolbar } from "../parts.js";
+import { KINDS, eventsCard, exports, periodSummary, statementsTable } from "./settlement.js";
 
-const MAX_PRICE_BYTES = 750_000; // as base64 it still fits in a request
 // Each is [key, label, default, hint]. One with a default of null may stay empty.
 const RATES = {
   rebate: [["rate_per_kwh", "Rate per kWh used less", ""], ["increase_rate_per_kwh", "Rate per kWh used more", null, "Empty leaves such events unpaid."]],
@@ -18,16 +19,8 @@ const RATES = {
 
 function rateFields(kind, last) {
   const one = ([key, label, usual, hint]) => input(label, key, { inputmode: "decimal", required: usual !== null, value: last[key] ?? usual }, hint);
-  return [row(RATES[kind].map(one)), kind === "hourly" && row(
-    input("File of prices", "prices", { type: "file", required: true }, "CSV or a workbook, by the hour or quarter of an hour."),
-    select("Prices are per", "unit", [["", "As the file says"], ["MWh", "MWh"], ["kWh", "kWh"], ["ct/kWh", "kWh, in cents"]]),
-    input("Column of prices", "column", {}, "Only where the file has several."))];
-}
-
-async function priceFile({ prices, unit, column }) {
-  if (prices.size > MAX_PRICE_BYTES) throw new Error(`${prices.name} is over 750 kB. Keep only this period's prices, or use the command line.`);
-  const bytes = new Uint8Array(await prices.arrayBuffer());
-  return { name: prices.name, base64: btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join("")), unit: unit || null, column: column || null };
+  const unit = select("Prices are per", "unit", [["", "As the file says"], ["MWh", "MWh"], ["kWh", "kWh"], ["ct/kWh", "kWh, in cents"]]);
+  return [row(RATES[kind].map(one)), kind === "hourly" && fileFields("File of prices", "prices", "CSV or a workbook, by the hour or quarter of an hour.", unit)];
 }
 
 async function termsOf(values, timezone) {
@@ -35,41 +28,48 @@ async function termsOf(values, timezone) {
   const rates = Object.fromEntries(RATES[kind].map(([key]) => [key, values[key] || null]));
   if (/^\d+$/.test(rates.rebound_hours)) rates.rebound_hours = Number(rates.rebound_hours);
   const tariff = { kind, currency, decimals: Number(values.decimals), allow_negative: Boolean(values.allow_negative), ...rates };
-  return { first_day, last_day, timezone, tariff, prices: kind === "hourly" ? await priceFile(values) : null };
+  return { first_day, last_day, timezone, tariff, prices: kind === "hourly" ? await uploaded(values, "prices", "unit") : null };
 }
 
-function drawPreview(terms, { period, statements, notes }) {
+function statementsCard(period, preview) {
+  const filters = new Filters();
+  const load = () => get(path`/settlement/previews/${preview}`, { search: filters.values.search, ...filters.paging });
+  const draw = ({ preview: { statements } }) => [statementsTable(statements, ({ home }) => homeLink(home)), filters.pager(statements)];
+  return card("Statements", [toolbar(filters.search()), filters.live(load, draw, { still: true })], h("div.actions", null, exports(period.id, { preview })));
+}
+
+function drawPreview(terms, { id, preview: { period, notes, fixes } }, element) {
   const total = `${money(period.total)} ${period.currency}`;
-  const close = () => confirm("Close this period?", `It settles ${total} with ${count(period.homes, "home")}, and can never be changed or reopened.`, "Close period", async () => {
+  const text = [`It settles ${total} with ${count(period.homes, "home")}, and can never be changed or reopened.`, fixes];
+  const close = () => confirm("Close this period?", text, "Close period", async () => {
     const done = await post("/settlement/periods", { ...terms, expect_total: period.total });
-    location.hash = path`/settlement/${done.id}`;
-    return `Closed with a total of ${total}`;
+    return { text: `Closed with a total of ${total}`, go: path`/settlement/${done.id}` };
   });
-  const more = statements.total > statements.items.length && muted(`The first ${statements.items.length} of ${number(statements.total)}`);
   return [
     h("div.heading", null, h("h2", null, "Preview: nothing is stored yet"), period.until_s <= now() ? action("Close the period", close, "primary") : muted("It can be closed once its last day is over")),
-    notes.map((text) => notice("info", text)),
+    fixes && notice("warn", fixes),
+    notes.map((note) => notice("info", inFormTerms(note, element).text)),
     periodSummary(period),
     eventsCard(period),
-    card("Statements", statementsTable(statements, ({ home }) => homeLink(home)), more),
+    statementsCard(period, id),
   ];
 }
 
 /** Shows in `place` how far the preview has got, and resolves to it. */
 async function follow({ id }, place, wanted) {
   for (let pause_ms = 50; wanted(); pause_ms = Math.min(2 * pause_ms, 1000)) {
-    const { events_done, events, preview } = await get(path`/settlement/previews/${id}`, { limit: PAGE });
-    if (preview) return preview;
+    const { events_done, events, preview } = await get(path`/settlement/previews/${id}`, { limit: 0 });
+    if (preview) return { id, preview };
     if (events && wanted()) put(place, card(null, h("p", { role: "status" }, h("progress", { max: events, value: events_done }), ` ${number(events_done)} of ${count(events, "event")}`)));
     await new Promise((resolve) => setTimeout(resolve, pause_ms));
   }
 }
 
-function draw([periods, events]) {
+function draw([periods, first_s]) {
   const previous = periods.at(-1);
   const last = previous?.tariff ?? { kind: "rebate", currency: "EUR", decimals: 2 };
   const timezone = previous?.timezone ?? zone();
-  const first_day = previous ? addDays(previous.last_day, 1) : localDay(Math.min(now(), events.items[0]?.start_s ?? now()));
+  const first_day = previous ? addDays(previous.last_day, 1) : localDay(Math.min(now(), first_s ?? now()));
   const last_day = [first_day, addDays(localDay(now()), -1)].sort().at(-1);
   const rates = h("div", null, rateFields(last.kind, last));
   const preview = h("div");
@@ -83,6 +83,9 @@ function draw([periods, events]) {
     row(
       input("Currency", "currency", { required: true, pattern: "[A-Za-z]{3}", title: "Three letters, such as EUR", value: last.currency }),
       input("Decimals of an amount", "decimals", { type: "number", min: 0, max: 6, required: true, value: last.decimals })),
+    h("p.hint", null, previous
+      ? `The first closed period has fixed these at ${last.currency} and ${count(last.decimals, "decimal")}.`
+      : `The first period that you close fixes the currency, the decimals and the time zone (${timezone}) for good.`),
     checkbox("An event may cost a home money", "allow_negative", last.allow_negative),
   ];
   const element = form(fields, h("button.primary", null, "Preview"), async (values) => {
@@ -91,7 +94,7 @@ function draw([periods, events]) {
     const wanted = () => edits === before && preview.isConnected;
     try {
       const found = await follow(await post("/settlement/previews", terms), preview, wanted);
-      if (wanted()) put(preview, drawPreview(terms, found)).scrollIntoView({ block: "nearest" });
+      if (wanted()) put(preview, drawPreview(terms, found, element)).scrollIntoView({ block: "nearest" });
     } catch (error) {
       put(preview);
       throw error;
@@ -106,6 +109,8 @@ function draw([periods, events]) {
 }
 
 export function newPeriod() {
-  const load = () => Promise.all([get("/settlement/periods"), get("/events", { with_cancelled: false, limit: 1 })]);
+  // The form is drawn anew, and so emptied, only when what it starts from has changed.
+  const firstStart = async () => (await get("/events", { with_cancelled: false, limit: 1 })).items[0]?.start_s;
+  const load = () => Promise.all([get("/settlement/periods"), firstStart()]);
   return [heading("Settle a period", { back: ["/settlement", "Settlement"], about: "An event belongs to the period in which it starts." }), live(load, draw, { still: true })];
 }

@@ -2,50 +2,61 @@
 
 import { get, now, path, zone } from "../api.js";
 import { h } from "../dom.js";
-import { UNKNOWN, addDays, ago, count, dayStart, duration, hours, kilo, localDay, number, range } from "../format.js";
-import { audienceOf, countBadges, problems, request, state } from "../labels.js";
+import { DAY_S, UNKNOWN, ago, count, duration, hours, kilo, lastDays, number, range, spanOf } from "../format.js";
+import { audienceOf, countBadges, delivery, problems, request, state } from "../labels.js";
 import { live } from "../live.js";
 import { deliveryChart, fleetChart } from "../load-chart.js";
 import { action, badge, card, empty, eventLink, heading, homeLink, link, muted, tiles } from "../parts.js";
 import { newEvent } from "./event-forms.js";
 import { addHomes } from "./fleet.js";
+import { warnings } from "./warnings.js";
 
+const CHARTED = 3; // further running events get a line each
 const coming = (limit) => get("/events", { from_s: now() + 1, with_cancelled: false, limit });
 const list = (rows) => h("ul.list", null, rows.map((cells) => h("li", null, cells)));
 
 function headline() {
-  const lastWeek = () => get("/totals/days", { timezone: zone(), from_s: dayStart(addDays(localDay(now()), -7)) });
+  const lastWeek = () => get("/totals/days", { timezone: zone(), ...spanOf(lastDays(7)) });
   return live(() => Promise.all([get("/fleet/summary"), coming(1), lastWeek()]), ([fleet, { items: [next] }, days]) => {
     const sum = (of) => (days.some((day) => of(day) != null) ? days.reduce((total, day) => total + (of(day) ?? 0), 0) : null);
     const [expected, counted] = ["homes", "counted"].map((name) => sum((day) => day.counts[name]));
     const unwell = fleet.homes - fleet.healthy;
     return tiles(
       ["Homes well", number(fleet.healthy), `of ${number(fleet.homes)}`, unwell ? link("/homes?problem=any", `${number(unwell)} to look at`) : fleet.homes ? "None needs attention" : "None is added yet"],
-      ["Reduced, last 7 days", kilo(sum((day) => day.decrease_wh)), "kWh", sum((day) => day.increase_wh) == null ? "In requests to use less" : `${kilo(sum((day) => day.increase_wh))} kWh added on request`],
+      [link("/totals?weeks=1", "Reduced, last 7 days"), kilo(sum((day) => day.decrease_wh)), "kWh", sum((day) => day.increase_wh) == null ? "In requests to use less" : `${kilo(sum((day) => day.increase_wh))} kWh added on request`],
       ["Counted, last 7 days", number(counted), `of ${count(expected, "report")}`, expected ? `${number(sum((day) => day.counts.missing))} missing, in ${count(sum((day) => day.events), "event")}` : "No event has ended"],
       ["Next event", next ? `in ${duration(next.start_s - now())}` : UNKNOWN, null, next ? hours(next) : "None is planned"]);
   });
 }
 
 async function loadLatest() {
-  const { items } = await get("/events", { until_s: now() + 1, newest_first: true, with_cancelled: false });
-  const event = items.find((each) => state(each) === "running") ?? items[0];
-  if (!event) return { homes: (await get("/fleet/summary")).homes };
-  if (state(event) === "running") return { event, delivery: await get(path`/events/${event.id}/delivery`) };
-  return { event, total: await get(path`/events/${event.id}/total`) };
+  const started = { until_s: now() + 1, newest_first: true, with_cancelled: false };
+  // No event lasts over a day.
+  const [recent, { items: [event] }] = await Promise.all([get("/events", { ...started, from_s: Math.max(0, now() - DAY_S), limit: 1000 }), get("/events", { ...started, limit: 1 })]);
+  const running = recent.items.filter((each) => state(each) === "running");
+  if (running.length) return { running, progress: await Promise.all(running.slice(0, CHARTED).map(({ id }) => get(path`/events/${id}/delivery`))) };
+  return event ? { total: await get(path`/events/${event.id}/total`) } : { homes: (await get("/fleet/summary")).homes };
 }
 
-function drawLatest({ event, delivery, total, homes }) {
+const about = (event, ...more) => h("p.summary", null, eventLink(event.id), muted(`${hours(event)} · ${request(event)} · ${audienceOf(event)}`), more);
+
+function drawRunning(event, progress) {
+  if (!progress) return about(event);
+  const received = badge(`${number(progress.received)} of ${count(progress.homes, "home")} received it`, progress.homes ? "info" : "warn");
+  return [about(event, received), deliveryChart(progress)];
+}
+
+function drawLatest({ running, progress, total, homes }) {
   if (homes === 0) {
     return card("Welcome", empty("The programme has no homes yet.", "Add them under the ids that their gateways use. To look around a simulated pilot first, run “flexmeter demo”.", action("Add homes", addHomes, "primary")));
   }
-  if (!event) return card("Latest event", empty("No event has run yet.", "An event asks homes to use less or more for a while. Its result will be here."));
-  const about = (...more) => h("p.summary", null, eventLink(event.id), muted(`${hours(event)} · ${request(event)}`), more);
-  if (delivery) return card("Running now", [about(badge(`${number(delivery.received)} of ${count(delivery.homes, "home")} received it`, "info")), deliveryChart(delivery)]);
-  const { energy, counts } = total;
-  if (!counts.counted) return card("Latest event", [about(countBadges(counts)), empty("No report counts yet.")]);
-  const figure = muted(h("b", null, `Reduction ${kilo(energy.reduction_wh)} kWh`), energy.low_wh != null && ` (${range(energy)})`);
-  return card("Latest event", [about(countBadges(counts)), fleetChart(total)], figure);
+  if (running) return card("Running now", running.map((event, index) => drawRunning(event, progress[index])), muted(count(running.length, "event")));
+  if (!total) return card("Latest event", empty("No event has run yet.", "An event asks homes to use less or more for a while. Its result will be here."));
+  const { event, energy, counts } = total;
+  if (!counts.counted) return card("Latest event", [about(event, countBadges(counts)), empty("No report counts yet.")]);
+  const delivered = delivery(event, energy);
+  const figure = muted(h("b", null, `${delivered.title} ${kilo(delivered.wh)} kWh`), delivered.low_wh != null && ` (${range(delivered)})`);
+  return card("Latest event", [about(event, countBadges(counts)), fleetChart(total)], figure);
 }
 
 function attention() {
@@ -65,6 +76,7 @@ function upcoming() {
 export function overview() {
   return [
     heading("Overview", { actions: action("New event", newEvent, "primary") }),
+    warnings(),
     headline(),
     h("div.split", null, live(loadLatest, drawLatest), h("div", null, attention(), upcoming())),
   ];

@@ -1,21 +1,32 @@
 // Closed periods, and each home's statement.
 
-import { address, get, path } from "../api.js";
+import { get, path } from "../api.js";
 import { h } from "../dom.js";
 import { count, dayName, hours, kilo, moment, money, number, words } from "../format.js";
+import { explained } from "../labels.js";
 import { live } from "../live.js";
-import { action, badge, badges, card, empty, eventLink, folded, heading, homeLink, link, muted, notice, table, tiles, toolbar } from "../parts.js";
+import { action, badge, badges, card, download, empty, eventLink, folded, heading, homeLink, link, muted, notice, table, tiles, toolbar } from "../parts.js";
 
 export const KINDS = { rebate: "Rebate per kWh", hourly: "Hourly prices, less the rebound", shared_savings: "Shared savings" };
 
+const TERMS = {
+  rate_per_kwh: "Rate per kWh used less",
+  increase_rate_per_kwh: "Rate per kWh used more",
+  allow_negative: "An event may cost a home money",
+  share: "Homes' share",
+  a1: "a1",
+  a2: "a2",
+  a3: "a3",
+};
 const STILL = { still: true };
 const days = (period) => `${dayName(period.first_day, false)} to ${dayName(period.last_day, true)}`;
 const tariffName = ({ tariff }) => tariff.name || KINDS[tariff.kind];
 const amount = (title, name) => [title, (each) => money(each[name]), "number"];
 const eventName = (each, named) => [named, " ", each.corrects && badge("Correction", "info", `Of the period from ${each.corrects}`), h("small.muted", null, hours(each))];
 
-function exports(id, home) {
-  const button = (text, format, table) => h("a.button", { href: address(path`/settlement/periods/${id}/export`, { format, table, home }), target: "_blank" }, text);
+/** Of a closed period, of one `home` in it, or of the `preview` of an open one. */
+export function exports(id, { home, preview } = {}) {
+  const button = (text, format, table) => download(text, path`/settlement/periods/${id}/export`, { format, table, home, preview });
   return [!home && button("Statements, CSV", "csv", "statements"), button("Lines, CSV", "csv", "lines"), button("Workbook, xlsx", "xlsx")];
 }
 
@@ -23,7 +34,8 @@ function exports(id, home) {
 export function periodSummary(period) {
   const own = period.events.filter((each) => !each.corrects);
   return [
-    period.warnings.map((text) => notice("warn", words(text[0]), text.slice(1))),
+    period.warnings.map((text) => notice("warn", words(text[0]), text.slice(1).replace(/\b[a-z]+(?:_[a-z]+)+\b/g, (code) => (text.includes("flagged") ? code.replaceAll("_", " ") : code)),
+      text.startsWith("held lines") && [". ", link("/held", "Decide on them")])),
     tiles(
       ["Total", money(period.total), period.currency, `In ${count(period.homes, "statement")}`],
       ["For its events", money(period.events_amount), period.currency, count(own.length, "event")],
@@ -36,7 +48,7 @@ function tariffCard({ tariff }) {
   const { kind, name, tariff_version, ...terms } = tariff;
   const given = Object.entries(terms).filter(([, value]) => value != null);
   const shown = (value) => (typeof value === "boolean" ? (value ? "Yes" : "No") : String(value));
-  return card("Tariff", h("ul.names", null, given.map(([key, value]) => h("li", null, muted(words(key).replace("kwh", "kWh")), ` ${shown(value)}`))), muted(KINDS[kind]));
+  return card("Tariff", h("ul.names", null, given.map(([key, value]) => h("li", null, muted(TERMS[key] ?? words(key)), ` ${shown(value)}`))), muted(KINDS[kind]));
 }
 
 export function eventsCard({ events, currency }) {
@@ -45,7 +57,7 @@ export function eventsCard({ events, currency }) {
   if (!events.length) return card("Events", empty("No event started in this period."));
   const rows = table("Amounts by event", [
     ["Event", (each) => eventName(each, eventLink(each.event))],
-    ["Not paid", (each) => badges(unpaid(each).map(([name, n]) => badge(`${number(n)} ${words(name).toLowerCase()}`, tone(name)))), "wide"],
+    ["Not paid", (each) => badges(unpaid(each).map(([name, n]) => badge(`${number(n)} ${explained("marks", name).toLowerCase()}`, tone(name)))), "wide"],
     ["Homes paid", (each) => `${number(each.paid)} of ${number(each.homes)}`, "number"],
     ["Paid for, kWh", (each) => kilo(each.delivered_wh), "number"],
     amount(`Amount, ${currency}`, "amount"),
@@ -54,7 +66,7 @@ export function eventsCard({ events, currency }) {
 }
 
 export function statementsTable(page, name) {
-  if (!page.total) return empty("There is no statement.");
+  if (!page.total) return empty("No statement matches.");
   return table("Statements", [
     ["Home", name],
     ["Events paid", (each) => `${number(each.paid)} of ${number(each.events)}`, "number"],
@@ -99,9 +111,9 @@ export function period(filters, id) {
 export function statement(_, id, home) {
   const draw = ([{ statement: own, currency, lines }, reasons]) => {
     const ifAny = (title, name) => lines.some((line) => /[1-9]/.test(line[name])) && amount(title, name);
-    const why = (line) => [line.reason === "paid" ? badge("Paid", "good") : muted(reasons[line.reason]), " ", badges(line.flags.map((flag) => badge(words(flag), "warn")))];
+    const why = (line) => [line.reason === "paid" ? badge("Paid", "good") : muted(reasons[line.reason]), " ", badges(line.flags.map((flag) => badge(explained("marks", flag), "warn")))];
     return [
-      heading(`Statement of ${home}`, { back: [path`/settlement/${id}`, `Period from ${dayName(id, true)}`], about: h("span", null, "See also ", homeLink(home)), actions: exports(id, home) }),
+      heading(`Statement of ${home}`, { back: [path`/settlement/${id}`, `Period from ${dayName(id, true)}`], about: h("span", null, "See also ", homeLink(home)), actions: exports(id, { home }) }),
       tiles(
         ["Total", money(own.total), currency, "Owed to the home"],
         ["For its events", money(own.events_amount), currency, `${number(own.paid)} of ${count(own.events, "event")} paid`],

@@ -1,20 +1,45 @@
 // The fleet's totals by day, week and home.
 
-import { get, now, zone } from "../api.js";
+import { get, zone } from "../api.js";
 import { chart } from "../chart.js";
 import { h } from "../dom.js";
-import { DAY_S, addDays, dayName, dayStart, kilo, localDay, noonOf, number, range, weekday } from "../format.js";
+import { DAY_S, addDays, count, dayName, kilo, lastDays, noonOf, number, range, spanOf } from "../format.js";
 import { countBadges } from "../labels.js";
 import { card, empty, heading, homeLink, table, toolbar } from "../parts.js";
 
-const SPANS = [["", "Last 4 weeks"], ["13", "Last 13 weeks"], ["52", "Last 52 weeks"], ["all", "All time"]];
+const SPANS = [["1", "Last 7 days"], ["", "Last 4 weeks"], ["13", "Last 13 weeks"], ["52", "Last 52 weeks"], ["all", "All time"], ["chosen", "Chosen days"]];
 const kwh = (title, of) => [`${title}, kWh`, (each) => kilo(of(each)), "number"];
 const DELIVERED = [kwh("Used less", (each) => each.decrease_wh), kwh("Used more", (each) => each.increase_wh)];
+const net = (of) => ["Net, kWh", (each) => {
+  const [net_wh, unknown] = of(each);
+  return [kilo(net_wh), unknown > 0 && h("small.muted", null, `${count(unknown, "rebound")} unknown`)];
+}, "number"];
 
-/** From a Monday, so that the first week is whole. */
-function spanStart(weeks) {
-  const today = localDay(now());
-  return weeks === "all" ? null : dayStart(addDays(today, -weekday(today) - 7 * (Number(weeks) || 4)));
+/** The first and the last day that the filters stand for. */
+function daysOf({ weeks, from, to }) {
+  if (weeks === "chosen") return [from, to].map((day) => (/^2\d{3}-\d\d-\d\d$/.test(day) && noonOf(day) ? day : null));
+  return weeks === "all" ? [null, null] : lastDays(7 * (Number(weeks) || 4));
+}
+
+/** A choice of usual spans, and the two days, which always show what is totalled. */
+function spanFields(filters) {
+  const show = () => daysOf(filters.values).forEach((day, index) => (days[index].value = day ?? ""));
+  const choose = () => {
+    spans.value = "chosen";
+    filters.set({ weeks: "chosen", from: days[0].value, to: days[1].value });
+  };
+  const days = ["from", "to"].map((name) => h("input", { type: "date", name, min: "2000-01-01", max: "2099-12-31", onchange: choose }));
+  const spans = filters.select("weeks", "Time", SPANS);
+  spans.addEventListener("change", () => (spans.value === "chosen" ? choose() : show()));
+  show();
+  return [spans, h("label", null, "From", days[0]), h("label", null, "To", days[1])];
+}
+
+/** A week that the span cuts says so. */
+function periodName({ first_day }, step, [first, last]) {
+  const [from, to] = [[first_day, first].filter(Boolean).sort().at(-1), [addDays(first_day, step - 1), last].filter(Boolean).sort()[0]];
+  const whole = from === first_day && to === addDays(first_day, step - 1);
+  return [dayName(first_day), !whole && h("small.muted", null, `Only ${dayName(from)} to ${dayName(to)}`)];
 }
 
 function periodChart(periods, step) {
@@ -39,21 +64,21 @@ function periodChart(periods, step) {
   });
 }
 
-function drawPeriods(periods, step) {
+function drawPeriods([periods, [sum]], step, days) {
   if (!periods.length) return empty("No event has ended in this time.");
   return [periodChart(periods, step), table("Totals", [
-    [step === 1 ? "Day" : "Week from", (each) => dayName(each.first_day)],
+    [step === 1 ? "Day" : "Week from", (each) => periodName(each, step, days)],
     ["Events", (each) => number(each.events), "number"],
     ...DELIVERED,
-    kwh("Reduction", (each) => each.energy.reduction_wh),
+    kwh("Less minus more", (each) => each.energy.reduction_wh),
     ["90% range", (each) => range(each.energy), "number"],
     kwh("Rebound", (each) => each.energy.rebound_wh),
-    kwh("Net", (each) => each.energy.net_wh),
+    net((each) => [each.energy.net_wh, each.counts.no_rebound]),
     ["Reports", (each) => countBadges(each.counts), "wide"],
-  ], periods.toReversed())];
+  ], periods.toReversed(), sum && ["Sum", sum])];
 }
 
-function drawHomes(filters, page) {
+function drawHomes(filters, [page, sum]) {
   if (!page.total) return empty("No home matches.");
   return [table("Totals by home", [
     ["Home", (each) => homeLink(each.home)],
@@ -61,26 +86,41 @@ function drawHomes(filters, page) {
     ["Missing", (each) => number(each.missing), "number"],
     ...DELIVERED,
     kwh("Rebound", (each) => each.rebound_wh),
-    kwh("Net", (each) => each.net_wh),
-  ], page.items), filters.pager(page)];
+    net((each) => [each.net_wh, each.no_rebound]),
+  ], page.items, [`Sum of ${count(page.total, "home")}`, sum]), filters.pager(page)];
+}
+
+/** The events' totals are stored, so the sum of all homes need not read every report again. */
+async function sumOfHomes(span, search) {
+  if (search) return get("/totals/homes/sum", { ...span, search });
+  const [sum] = await get("/totals/sum", { ...span, timezone: zone() });
+  return sum ? { ...sum, ...sum.energy, ...sum.counts, events: sum.counts.homes } : { events: 0, counted: 0, missing: 0 };
 }
 
 export function totals(filters) {
   const search = filters.search();
   const load = async () => {
-    const { by, weeks } = filters.values;
-    const from_s = spanStart(weeks);
+    const { by, search: text } = filters.values;
+    const days = daysOf(filters.values);
+    const span = spanOf(days);
     search.hidden = by !== "home";
-    if (by === "home") return [by, await get("/totals/homes", { from_s, search: filters.values.search, ...filters.paging })];
-    return [by, await get(by === "week" ? "/totals/weeks" : "/totals/days", { from_s, timezone: zone() })];
+    if (days[1] && days[0] > days[1]) return { days };
+    const query = { ...span, timezone: zone() };
+    const parts = by === "home"
+      ? [get("/totals/homes", { ...span, search: text, ...filters.paging }), sumOfHomes(span, text)]
+      : [get(by === "week" ? "/totals/weeks" : "/totals/days", query), get("/totals/sum", query)];
+    return { by, days, found: await Promise.all(parts) };
   };
-  const draw = ([by, found]) => (by === "home" ? drawHomes(filters, found) : drawPeriods(found, by === "week" ? 7 : 1));
+  const draw = ({ by, days, found }) => {
+    if (!found) return empty("The last day is before the first.", "Change one of them.");
+    return by === "home" ? drawHomes(filters, found) : drawPeriods(found, by === "week" ? 7 : 1, days);
+  };
   return [
     heading("Totals", { about: "From the whole reports of homes that were asked to act." }),
     card(null, [
-      toolbar(filters.select("by", "Total by", [["", "By day"], ["week", "By week"], ["home", "By home"]]), filters.select("weeks", "Time", SPANS), search),
+      toolbar(filters.select("by", "Total by", [["", "By day"], ["week", "By week"], ["home", "By home"]]), spanFields(filters), search),
       filters.live(load, draw),
-      h("p.hint", null, "Reduction is what was used less, minus what was used more. Net is the reduction minus the rebound."),
+      h("p.hint", null, "Net is what was used less, minus what was used more and the rebound. A rebound that is unknown is not taken off, and is counted under it. Sums are made before rounding."),
     ]),
   ];
 }
