@@ -95,6 +95,8 @@ class Health:
             "share_intervals": config["share_intervals"],
             "control_group": config["control_group"],
         }
+        if self._control.fail_safe is not None:
+            message["control"]["fail_safe"] = self._control.fail_safe
         try:
             message["open_events"] = self._book.count
             message["free_bytes"] = self._disk.free_bytes()

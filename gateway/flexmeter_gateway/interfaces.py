@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from flexmeter.events import Event
+from flexmeter_gateway.store.events import EventBook
 
 Json = dict[str, Any]
 
@@ -52,11 +53,23 @@ class Stream(Protocol):
         """The next `write` opens it again."""
 
 
+class Switches(Protocol):
+    """Closes a pump's contacts, which count from 0. Faults raise `OSError` or `ModbusError`."""
+
+    fail_safe: bool  # they open by themselves if the gateway hangs or dies
+
+    def closed(self) -> int:
+        """A bit for each closed contact."""
+
+    def switch(self, index: int, closed_ms: int) -> None:
+        """Closes a contact for so long from now, or opens it for 0."""
+
+
 class Device(Protocol):
-    """A meter or heat pump on a bus."""
+    """A meter, a heat pump, or its contacts."""
 
     name: str
-    role: str  # `heat_pump`, `heat_pump_meter` or `house_meter`
+    role: str  # `heat_pump`, `heat_pump_meter`, `house_meter` or `contacts`
 
     def poll(self, uptime_ms: int) -> dict[str, int]:
         """The quantities that were read; never raises, and never makes one up.
@@ -71,6 +84,8 @@ class Control(Protocol):
     """Passes requests to the heat pump, within the household's limits."""
 
     news: list[str]  # lines for the log, which the caller takes away
+    fail_safe: bool | None  # a request ends by itself if the gateway dies; `None` with control off
+    book: EventBook | None  # the loop hands it over once the store is open
 
     def step(
         self, now_s: int | None, uptime_ms: int, event: Event | None, readings: dict[str, int]
@@ -100,6 +115,9 @@ class Port(Protocol):
 
     def open_stream(self, bus: Json) -> Stream:
         """For a checked entry of the configuration's `buses`. It does not connect yet."""
+
+    def open_pins(self, contacts: Json) -> Switches:
+        """For a checked device with `pins`. Its first use turns them on, open and with no pulse."""
 
     def open_link(self, config: Json, breathe: Callable[[], None]) -> Link:
         """`breathe` feeds the watchdog. It does not poll, so a link must not wait for long."""

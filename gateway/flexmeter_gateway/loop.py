@@ -49,11 +49,14 @@ class Gateway:
         changes = ChangeLog(disk, config["change_log_kib"])
         disk.shed = changes.shed
         devices = open_devices(config, port)
+        buses = [getattr(device, "bus", None) for device in devices]
+        self._shared = [bus.stream for bus in buses if bus and bus.is_shared]
         control = self.control = open_control(config, devices, disk)
         # Before the store is opened: whatever is wrong with that, the house gets its heating back.
         self._guard("control", lambda: control.step(None, port.clock.uptime_ms(), None, {}))
+        self._guard("poll", self._hang_up)
         intervals = self.intervals = IntervalStore(disk, config["history_days"])
-        book = self.book = EventBook(disk)
+        book = self.book = control.book = EventBook(disk)
         outbox = self.outbox = Outbox(disk)
         sampler = self.sampler = Sampler(config, port.clock, devices, changes, intervals)
         uplink = self.uplink = Uplink(config, port, sampler, intervals, book, outbox)
@@ -99,6 +102,7 @@ class Gateway:
     def stop(self) -> None:
         self.stopping = self._stopped = True  # a later poll could ask the pump again
         self._guard("control", self.control.stop)
+        self._guard("poll", self._hang_up)
         self._guard("poll", self.sampler.close)
         self._guard("log", self._write_journal)
         self._guard("health", self.health.send)  # that the pump is restored, or is not
@@ -110,6 +114,7 @@ class Gateway:
         if not self._stopped and self.port.clock.uptime_ms() >= self.sampler.due_ms:
             self._guard("poll", self._poll)
             self._guard("control", self._steer)
+            self._guard("poll", self._hang_up)
             self._guard("log", self._write_journal)
 
     def uptime_s(self) -> int:
@@ -140,6 +145,10 @@ class Gateway:
             if not is_read:  # the event may have been cancelled or declined
                 self._event = None
                 self.control.stop("storage_failed")
+
+    def _hang_up(self) -> None:
+        for stream in self._shared:
+            stream.close()
 
     def _event_to_follow(self) -> "Booking | None":
         sampler = self.sampler

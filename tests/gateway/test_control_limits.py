@@ -191,14 +191,14 @@ def test_a_request_that_the_state_register_never_shows_is_not_confirmed():
     assert len(home.fake.writes) == 2 and home.outcome(event) == ("decrease", 0, "not_shown")
 
 
-def test_a_stored_request_that_keeps_lapsing_is_repeated_only_within_the_budget():
-    home = Home(max_writes_per_day=10)
+def test_a_stored_request_that_lapses_is_repeated_only_within_the_budget():
+    home = Home(max_writes_per_day=3)
     event = home.event(0, 120)
     for minutes in range(2, 120, 2):
         home.run_to(minutes)
         home.fake.set(3, 6008, 1)
     asked, confirmed_s, reason = home.outcome(event)
-    assert 5 <= len(home.fake.writes) <= 10 and reason == "write_budget"
+    assert len(home.fake.writes) == 1 and reason == "write_budget"
     assert 0 < confirmed_s <= home.blocked_s
 
 

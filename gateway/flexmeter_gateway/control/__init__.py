@@ -7,11 +7,13 @@ if TYPE_CHECKING:
     from flexmeter.events import Event
     from flexmeter_gateway.interfaces import Control, Device, Json
     from flexmeter_gateway.store.disk import Disk
+    from flexmeter_gateway.store.events import EventBook
 
 STATE_FILE = "control"
 NORMAL = "normal"
 CONFIRMED = "confirmed"
 UNKNOWN = "unknown"  # what was asked, by a record that is damaged or cannot be read
+OTHER_CONTROLLER, OTHER_DEVICE = "other_controller", "other_device"
 CHECK_MS = 30000
 SETTLE_MS = 120000  # a pump's state register may follow its inputs this much later
 
@@ -24,14 +26,19 @@ def open_control(config: "Json", devices: "list[Device]", disk: "Disk") -> "Cont
         return Off(reason)
     from flexmeter_gateway.control.controller import Controller
 
-    actuator, poll_ms = None, 0
+    actuator, poll_ms, reason = None, 0, "not_running" if settings else reason
     device: Any
+    for device in devices:
+        if device.role == "contacts":
+            from flexmeter_gateway.control.contact_controller import ContactController
+
+            return ContactController(device, disk, settings, reason)
     for device in devices:
         if device.role == "heat_pump" and device.profile["control"]:
             from flexmeter_gateway.control.pump import Pump
 
             actuator, poll_ms = Pump(device, settings), device.poll_ms
-    return Controller(actuator, disk, settings, poll_ms, "not_running" if settings else reason)
+    return Controller(actuator, disk, settings, poll_ms, reason)
 
 
 def _may_have_been_on(disk: "Disk") -> bool:
@@ -47,6 +54,8 @@ class Off:
     def __init__(self, reason: str) -> None:
         self._reason = reason
         self.news: list[str] = []
+        self.fail_safe: bool | None = None
+        self.book: EventBook | None = None
 
     def step(
         self, now_s: int | None, uptime_ms: int, event: "Event | None", readings: dict[str, int]

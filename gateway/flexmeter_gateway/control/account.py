@@ -17,6 +17,8 @@ def time_left(values: "Json", settings: "Json", direction: str, now_s: int) -> t
     """For a request that began now, and the limit that would end it."""
     if direction != DECREASE:
         return settings["max_boost_s"] - values["boosted_s"], "longest_boost"
+    if len(values["blocks"]) >= (settings["max_blocks_per_day"] or 99):
+        return 0, "daily_cap"
     today_s = settings["max_block_per_day_s"]
     for ended_s, length_s in values["blocks"]:
         today_s -= min(length_s, ended_s + DAY_S - now_s)

@@ -3,7 +3,9 @@
 Each kind has one file, which `open_control` imports only where it is configured.
 """
 
-from typing import Protocol
+from typing import Any, Protocol
+
+from flexmeter_gateway.interfaces import Json
 
 
 class Actuator(Protocol):
@@ -15,16 +17,20 @@ class Actuator(Protocol):
     cost: int  # the writes that the next `send` makes
     undo_cost: int  # the writes that undo the planned request
     saved: list[list[int]]  # address, earlier word and ours, of each setpoint that the plan changes
+    wrote: list[Any]  # address and words of each register of the request, to know it by later
     error: str | None  # the last fault, in words
+    gave_way: str | None  # `other_controller` or `other_device`, if the last plan met one
+    fail_safe: bool  # a request ends by itself if the gateway dies
 
     def offers(self, direction: str) -> bool: ...
 
     def plan(self, direction: str) -> str | None:
         """Works a request out, and changes nothing. Gives the reason if it cannot be made."""
 
-    def plan_normal(self, asked: str | None, saved: list[list[int]], waited_ms: int | None) -> bool:
-        """Whether the pump is in normal operation. If not, plans what to write now, if anything.
+    def plan_normal(self, values: Json, waited_ms: int | None) -> bool:
+        """Whether the pump is free of our requests. If not, plans what to write now, if anything.
 
+        `values` are the record's. Their `day` is 0 until this gateway has first seen it free.
         `waited_ms` is the time since normal was last written, or `None` if it has not been.
         """
 
@@ -34,6 +40,6 @@ class Actuator(Protocol):
     def look(self, uptime_ms: int) -> str:
         """Reads the request back, and renews it if it would expire.
 
-        Gives `confirmed`, `not_shown`, `overridden`, `refused` or `unreachable`; or `lapsed`, with
-        the writes planned that make it again.
+        Gives `confirmed`, `not_shown`, `overridden`, `dropped`, `other_device`, `refused` or
+        `unreachable`; or `lapsed`, with the writes planned that make it again.
         """

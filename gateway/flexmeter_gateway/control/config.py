@@ -10,6 +10,7 @@ _CONTROL: "Fields" = {
     "enabled": (bool, None),
     "max_block_s": (int, 7200, 900, 21600),
     "max_block_per_day_s": (int, 21600, 900, 86400),
+    "max_blocks_per_day": (int, None, 1, 24),
     "max_boost_s": (int, 14400, 900, 43200),
     "recovery_s": (int, 3600, 900, 86400),
     "min_run_s": (int, 600, 0, 3600),
@@ -35,12 +36,20 @@ def check_control(config: "Json") -> None:
     config["control"] = control if control["enabled"] else None
     if not control["enabled"]:
         return
-    profiles = [device["profile"] for device in config["devices"] if device["role"] == "heat_pump"]
-    if not profiles or not profiles[0]["control"]:
-        raise Invalid("control.enabled: needs a heat_pump device whose profile has control")
-    refresh_s = profiles[0]["control"]["refresh_s"]
-    if refresh_s and (config.get("poll_s") or 0) > refresh_s:
-        raise Invalid("poll_s: must be at most %d, or this pump's requests lapse" % refresh_s)
+    profiles = {device["role"]: device["profile"] for device in config["devices"]}
+    registers, poll_s = profiles.get("heat_pump", {}).get("control"), config.get("poll_s") or 0
+    if "contacts" in profiles:
+        from flexmeter_gateway.devices.contacts_config import check_limits
+
+        check_limits(control, poll_s)
+    elif not registers:
+        raise Invalid(
+            "control.enabled: needs a heat_pump device whose profile has control, or contacts"
+        )
+    elif 0 < registers["refresh_s"] < poll_s:
+        raise Invalid(
+            "poll_s: must be at most %d, or this pump's requests lapse" % registers["refresh_s"]
+        )
     for longest, shortest in (
         ("max_block_s", "min_rest_s"),
         ("max_block_per_day_s", "min_rest_s"),

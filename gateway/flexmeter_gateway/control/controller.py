@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from flexmeter_gateway.control.actuator import Actuator
     from flexmeter_gateway.interfaces import Json
     from flexmeter_gateway.store.disk import Disk
+    from flexmeter_gateway.store.events import EventBook
 
 _MAX_IGNORED_WRITES = 3
 _MAX_UNSAVED_MS = 300000
@@ -66,6 +67,8 @@ class Controller:
         self._idle_reason = idle_reason
         self._comfort = Comfort(settings, poll_ms)
         self.news: list[str] = []
+        self.fail_safe: bool | None = actuator.fail_safe if settings else None
+        self.book: EventBook | None = None
 
         self._state = RESTORING
         self._restorer = Restorer()  # belongs to RESTORING
@@ -75,7 +78,7 @@ class Controller:
         self._outcome: list[Any] = []  # of the event being followed, which ends at `_end_s`
         self._now_s: int | None = None
         self._end_s = self._held_s = self._saved_confirmed_s = 0
-        self._uptime_ms = self._look_ms = self._save_ms = self._normal_ms = 0
+        self._uptime_ms = self._look_ms = self._glance_ms = self._save_ms = self._normal_ms = 0
         self._warning: str | None = None
 
     def step(
@@ -95,6 +98,10 @@ class Controller:
             self._restore()
             if self._settings and now_s is not None:
                 self._count(now_s)
+                is_of_interest = self._state == NORMAL and (event or self._actuator.gave_way)
+                if is_of_interest and uptime_ms >= self._glance_ms:
+                    self._glance_ms = uptime_ms + CHECK_MS
+                    self._actuator.plan_normal(self._values, 0)  # to see who else is there
                 if event and not self._request and not self._outcome[GIVEN_UP]:
                     self._note(self._why_not(event, now_s) or self._ask(event.direction, now_s))
             self._keep()
@@ -134,6 +141,8 @@ class Controller:
             error = self._actuator and self._actuator.error or error
         if error:
             health["error"] = error
+        if self._settings and self._actuator.gave_way:
+            health["gave_way"] = self._actuator.gave_way
         add_setpoints(health, values)
         return health
 
@@ -180,6 +189,8 @@ class Controller:
             return "not_supported"
         if self._state != NORMAL:
             return "storage_failed" if self._read_error else RESTORING
+        if self._actuator.gave_way:
+            return self._actuator.gave_way
         left_s, limit = time_left(self._values, self._settings, direction, now_s)
         shortest_s = self._settings["min_rest_s" if direction == DECREASE else "min_run_s"]
         if left_s < max(shortest_s, self._poll_s):
@@ -199,7 +210,7 @@ class Controller:
             return reason
         asked_before, row[DIRECTION] = row[DIRECTION], direction
         values = dict(before, asked=direction, last=direction, since=now_s, saved=actuator.saved)
-        values["profile"], values["put_back"] = actuator.name, []
+        values.update(profile=actuator.name, wrote=actuator.wrote, put_back=[])
         reason = self._commit(values)
         if reason:
             row[DIRECTION] = asked_before
@@ -320,11 +331,15 @@ class Controller:
                 values["put_back"] = values["saved"]
             elif not self._read_error:  # it is damaged, or of a profile that has been replaced
                 self._warning = "the record does not fit the pump; check its setpoints"
-            values["asked"], values["saved"] = None, []
+            values.update(asked=None, saved=[], wrote=None)
             self._unsaved, self._save_ms = True, 0
             self.news.append("restored normal operation")
 
     def _count(self, now_s: int) -> None:
+        if not self._values["day"]:  # the first start lasts until the pump has been seen normal
+            if self._state != NORMAL:
+                return
+            self._unsaved = True
         if self._state == NORMAL and self._values["since"] is not None:
             ended_s = now_s - (self._uptime_ms - self._normal_ms) // 1000
             count_request(self._values, ended_s, self._held_s)

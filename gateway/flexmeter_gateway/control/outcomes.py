@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     from flexmeter.events import Event
     from flexmeter_gateway.interfaces import Json
 
-# The places in a row.
-EVENT, DIRECTION, CONFIRMED_S, REASON, GIVEN_UP = 0, 1, 2, 3, 4
+# The places in a row. Only contacts add the last.
+EVENT, DIRECTION, CONFIRMED_S, REASON, GIVEN_UP, FOLLOWED = 0, 1, 2, 3, 4, 5
 _MAX_ROWS = 24
 # Once one of these has ended a request, the event is not taken up again.
 _FINAL = (

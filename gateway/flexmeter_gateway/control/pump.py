@@ -1,12 +1,22 @@
 """The actuator for a pump with control registers, as its profile describes them.
 
-Registers are read before they are written, so a pump that already holds a value is not worn.
+Registers are read before they are written, so a pump that already holds a value is not worn, and
+what another controller has set is left alone.
 """
 
 import struct
 
 from flexmeter.events import DECREASE, INCREASE
-from flexmeter_gateway.control import CHECK_MS, CONFIRMED, NORMAL, SETTLE_MS, UNKNOWN
+from flexmeter_gateway.control import (
+    CHECK_MS,
+    CONFIRMED,
+    NORMAL,
+    OTHER_CONTROLLER,
+    OTHER_DEVICE,
+    SETTLE_MS,
+    UNKNOWN,
+)
+from flexmeter_gateway.control.identity import is_the_pump
 from flexmeter_gateway.devices.values import rounded, scale
 from flexmeter_gateway.modbus import ModbusError, wire
 
@@ -18,6 +28,8 @@ if TYPE_CHECKING:
     from flexmeter_gateway.interfaces import Json
 
     Write = tuple[int, list[int]]  # address, words
+
+_SOONEST_LAPSE_MS = 300000  # of a volatile register that is not known to need refreshing
 
 
 class Pump:
@@ -33,13 +45,22 @@ class Pump:
         self.wears = not profile["volatile"]
         self.cost = self.undo_cost = 0
         self.saved: list[list[int]] = []
+        self.wrote: list[Write] = []  # all that make the request
         self.error: str | None = None
+        self.gave_way: str | None = None
+        self.fail_safe: bool = profile["fail_safe"]
         self._normal = [(write["address"], self._words(write)) for write in profile[NORMAL]]
+        self._block = [
+            (write["address"], self._words(write))
+            for write in profile[DECREASE] or ()
+            if not (write["change"] or write["setting"])
+        ]
+        self._known: dict[str, int] = {}  # the measurements by which the pump is recognised
         self._direction = NORMAL  # of the plan
-        self._writes: list[Write] = []  # all that make the request
-        self._renewals: list[Write] = []  # those of them that expire
+        self._renewals: list[Write] = []  # the request's writes that expire
         self._due: list[Write] = []
         self._renewed_ms: int | None = None  # from when the registers first held the request
+        self._undone = 0  # how often it has gone back to normal sooner than it would lapse
         self._unanswered = False  # a write got no answer, and may yet take effect
 
     def offers(self, direction: str) -> bool:
@@ -47,9 +68,13 @@ class Pump:
 
     def plan(self, direction: str) -> str | None:
         writes: list[Write] = []
-        self._direction, self._writes, self._renewals, self.saved = direction, writes, [], []
-        self._renewed_ms = None
+        self._direction, self.wrote, self._renewals, self.saved = direction, writes, [], []
+        self._renewed_ms, self._undone = None, 0
         try:
+            is_taken = self._compare(self._normal)[0]
+            self.gave_way = self._stranger() or (OTHER_CONTROLLER if is_taken else None)
+            if self.gave_way:
+                return self.gave_way
             for write in self._profile[direction]:
                 address = write["address"]
                 if write["change"]:
@@ -72,25 +97,37 @@ class Pump:
         self.undo_cost = len(writes)
         return None
 
-    def plan_normal(self, asked: str | None, saved: list[list[int]], waited_ms: int | None) -> bool:
+    def plan_normal(self, values: "Json", waited_ms: int | None) -> bool:
         self._direction, self.cost = NORMAL, 0
+        asked, is_this_pump = values["asked"], values["profile"] == self.name
+        wrote = values["wrote"] if is_this_pump else None
         try:
-            due, unreadable = self._compare(self._normal)
-            for address, earlier, ours in saved:
-                words = self._read(address)
-                # A setpoint that the household has since moved the other way is theirs, and stays.
-                if not words or _signed(words[0] - earlier) * _signed(ours - earlier) > 0:
-                    due.append((address, [earlier]))
+            changed, unreadable = self._compare(self._normal)
+            if not (asked or values["day"]) and self._was_left_blocked():
+                asked = DECREASE
+            held = [write for write in wrote or () if not self._compare([write])[0]]
+            # Our request, whole, is proof enough: no doubt may keep a pump from being restored.
+            is_proven = wrote and held == wrote and any(any(write[1]) for write in wrote)
+            self.gave_way = None if is_proven else self._stranger()
+            if self.gave_way:
+                self.error = "another device answers at the pump's address"
+                return not asked
+            due = changed if asked else []
+            # A pump may have stored our words as others, which then never read back.
+            may_be_altered = self.wrote and self._renewed_ms is None and waited_ms is None
+            if wrote and not may_be_altered:
+                due = _among(due, held)
+            if due != changed:
+                self.gave_way = OTHER_CONTROLLER
+            due = due + self._setpoints_due(values["saved"] if is_this_pump else [])
             if asked and waited_ms is None:
                 due = unreadable + due
-            if not due and (asked or unreadable):
+            if asked and not (due or self.gave_way):
                 shown = self._shown()
                 # A state that we did not ask for is the utility's: it has contacts of its own.
-                may_be_ours = unreadable or asked in (shown, UNKNOWN)
-                if shown not in (None, NORMAL) and may_be_ours:
-                    if waited_ms is not None and waited_ms < SETTLE_MS:
-                        return False
-                    self._plan(self._normal)
+                if shown not in (None, NORMAL) and (unreadable or asked in (shown, UNKNOWN)):
+                    if waited_ms is None or waited_ms >= SETTLE_MS:
+                        self._plan(self._normal)
                     return False
         except ModbusError as error:
             self.error = str(error)
@@ -119,11 +156,10 @@ class Pump:
 
     def look(self, uptime_ms: int) -> str:
         try:
-            wrong, unreadable = self._compare(self._writes)
+            wrong, unreadable = self._compare(self.wrote)
             if wrong:
                 self._plan(wrong)
-                dial_was_turned = self.saved and self._renewed_ms is not None
-                return "overridden" if dial_was_turned else "lapsed"
+                return self._stranger() or self._why_gone(uptime_ms)
             is_shown = not unreadable
             if self._profile["state"]:
                 is_shown = self._shown() == self._direction
@@ -136,6 +172,40 @@ class Pump:
             self._renewed_ms, self._due = uptime_ms, self._renewals
             fault = self.send()
         return fault or (CONFIRMED if is_shown else "not_shown")
+
+    def _setpoints_due(self, saved: list[list[int]]) -> "list[Write]":
+        due = []
+        for address, earlier, ours in saved:
+            words = self._read(address)
+            # A setpoint that the household has since moved the other way is theirs, and stays.
+            if not words or _signed(words[0] - earlier) * _signed(ours - earlier) > 0:
+                due.append((address, [earlier]))
+        return due
+
+    def _why_gone(self, uptime_ms: int) -> str:
+        """A pump may forget a request once, or as its profile says. More is somebody's doing."""
+        if self._renewed_ms is not None:
+            lasts_ms = self._profile["refresh_s"] * 1500 or _SOONEST_LAPSE_MS
+            self._undone += self.wears or uptime_ms - self._renewed_ms < lasts_ms
+            is_set_anew = _among(self._compare(self._normal)[0], self._due)
+            if self.saved or is_set_anew or self._undone > 1:
+                return "overridden"
+        self._renewed_ms = None
+        return "lapsed"
+
+    def _stranger(self) -> str | None:
+        state = self._profile["state"]
+        words = state and self._read(state["address"], 1, state["function"])
+        shows_a_state = bool(words and words[0])
+        return None if is_the_pump(self._device, self._known, shows_a_state) else OTHER_DEVICE
+
+    def _was_left_blocked(self) -> bool:
+        """At a gateway's first start, our own kind of block is taken for its predecessor's."""
+        wrong, unreadable = self._compare(self._block)
+        if wrong or not self._block:
+            return False
+        shown = self._shown()
+        return shown == DECREASE or not (shown or unreadable)
 
     def _plan(self, writes: "list[Write]") -> None:
         self._due, self.cost = writes, len(writes)
@@ -164,11 +234,12 @@ class Pump:
     def _compare(self, writes: "list[Write]") -> "tuple[list[Write], list[Write]]":
         """The writes whose registers hold something else, and those that cannot be read."""
         wrong, unreadable = [], []
+        also_right = [self._profile["unused"]] if writes is self._normal else None
         for write in writes:
             words = self._read(write[0], len(write[1]))
             if words is None:
                 unreadable.append(write)
-            elif words != write[1]:
+            elif words not in (write[1], also_right):
                 wrong.append(write)
         return wrong, unreadable
 
@@ -185,6 +256,12 @@ class Pump:
         if write["change"] in ("lower", "raise"):
             value = present + (value if write["change"] == "raise" else -value)
         return [min(max(value, write["range"][0]), write["range"][1]) & 0xFFFF]
+
+
+def _among(writes: "list[Write]", others: "list[Write]") -> "list[Write]":
+    """Those to a register that one of the others is to."""
+    addresses = [write[0] for write in others]
+    return [write for write in writes if write[0] in addresses]
 
 
 def _signed(word: int) -> int:

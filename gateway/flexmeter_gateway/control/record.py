@@ -25,6 +25,7 @@ def load_record(disk: "Disk") -> "tuple[Json, str | None]":
         "asked": None,
         "profile": None,
         "saved": [],
+        "wrote": None,
         "put_back": [],
         "since": None,
         "last": None,

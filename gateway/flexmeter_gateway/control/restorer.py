@@ -27,10 +27,8 @@ class Restorer:
         self._tries += 1
         if self._tries > _QUICK_TRIES:
             self._try_ms = uptime_ms + CHECK_MS
-        asked = values["asked"]
-        saved = values["saved"] if values["profile"] == actuator.name else []
         waited_ms = None if self._written_ms is None else uptime_ms - self._written_ms
-        if actuator.plan_normal(asked, saved, waited_ms):
+        if actuator.plan_normal(values, waited_ms):
             return True
         if not actuator.cost or uptime_ms < self._rewrite_ms:
             return False
@@ -41,4 +39,4 @@ class Restorer:
         if actuator.send() == "unreachable":
             return False
         self._written_ms = uptime_ms
-        return actuator.plan_normal(asked, saved, 0)
+        return actuator.plan_normal(values, 0)

@@ -8,6 +8,7 @@ Invariants:
 5. Any limit, doubt or error ends a request, at once.
 6. Restoring needs no clock, network, write budget or working disk.
 7. A record that could not be read is never written over. It may hold a setpoint to put back.
+8. What another controller has set is neither undone nor written over.
 """
 
 from flexmeter_gateway.control import CONFIRMED, NORMAL

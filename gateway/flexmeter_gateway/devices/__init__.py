@@ -21,10 +21,15 @@ def open_devices(config: "Json", port: "Port") -> "list[Device]":
     devices: list[Device] = []
     for settings in config["devices"]:
         name = settings["bus"]
-        if name not in buses:
+        if name and name not in buses:
             bus = config["buses"][name]
             buses[name] = open_bus(bus, port.open_stream(bus), port.feed)
-        devices.append(ModbusDevice(settings, buses[name], poll_ms, fast))
+        if settings["role"] == "contacts":
+            from flexmeter_gateway.devices.contacts import ContactsDevice
+
+            devices.append(ContactsDevice(settings, buses.get(name), port, poll_ms))
+        else:
+            devices.append(ModbusDevice(settings, buses[name], poll_ms, fast))
     return devices
 
 

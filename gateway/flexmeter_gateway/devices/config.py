@@ -12,13 +12,17 @@ if TYPE_CHECKING:
 
     from flexmeter.checks import Fields, Json
 
-ROLES = ("heat_pump", "heat_pump_meter", "house_meter")
+ROLES = ("heat_pump", "heat_pump_meter", "house_meter", "contacts")
 _TIMEOUT_MS = {"tcp": 1000, "rtu": 700, "rtu_over_tcp": 1000}
 _BUS: "Fields" = {
     "type": (("tcp", "rtu", "rtu_over_tcp"), REQUIRED),
     "timeout_ms": (int, None, 50, 60000),
 }
-_NETWORK: "Fields" = {"host": (str, REQUIRED, 1, 253), "port": (int, 502, 1, 65535)}
+_NETWORK: "Fields" = {
+    "host": (str, REQUIRED, 1, 253),
+    "port": (int, 502, 1, 65535),
+    "release": (bool, False),
+}
 _SERIAL: "Fields" = {
     "serial": (str, None, 1, 255),
     "uart": (int, None, 0, 2),
@@ -54,7 +58,7 @@ def check_devices(config: "Json", folder: str = "", board: bool | None = None) -
     devices: list[Json] = []
     for index, entry in enumerate(entries):
         path = "devices[%d]" % index
-        device = _check_device(entry, path, buses, folder)
+        device = _check_device(entry, path, dict(config, buses=buses), folder)
         _check_distinct(device, devices, path)
         devices.append(device)
     _check_lines(buses, devices, board)
@@ -88,9 +92,19 @@ def _check_bus(name: str, bus: "Any", board: bool) -> "Json":
     return checked
 
 
-def _check_device(entry: "Any", path: str, buses: "Json", folder: str) -> "Json":
-    if not isinstance(entry, dict):
-        raise Invalid("%s: must be an object in { }" % path)
+def _check_device(entry: "Any", path: str, config: "Json", folder: str) -> "Json":
+    if check(entry, {"role": _DEVICE["role"]}, path, strict=False)["role"] == "contacts":
+        from flexmeter_gateway.devices.contacts_config import check_contacts
+
+        device = check_contacts(entry, path, config)
+    else:
+        device = _check_measuring(entry, path, folder)
+    if not device.get("pins"):
+        _check_place(device, path, config["buses"])
+    return device
+
+
+def _check_measuring(entry: "Json", path: str, folder: str) -> "Json":
     # A profile is text or an object, which a table of fields cannot say.
     given = [value for key, value in entry.items() if str(key).lower() == "profile"]
     fields = dict(_DEVICE)
@@ -105,16 +119,19 @@ def _check_device(entry: "Any", path: str, buses: "Json", folder: str) -> "Json"
         profile["registers"].pop(name, None)
     if not profile["registers"]:
         raise Invalid("%s.skip: leaves nothing to read" % path)
+    device.update(name=device["name"] or device["role"], profile=profile, options={}, skip=[])
+    return device
+
+
+def _check_place(device: "Json", path: str, buses: "Json") -> None:
     if device["bus"] is None and len(buses) == 1:
         device["bus"] = next(iter(buses))
     if device["bus"] not in buses:
         raise Invalid("%s.bus: must be one of %s" % (path, ", ".join(sorted(buses))))
     if device["unit"] is None:
-        device["unit"] = profile["link"]["unit"]
+        device["unit"] = device["profile"]["link"]["unit"]
     if buses[device["bus"]]["type"] != "tcp" and not 1 <= device["unit"] <= 247:
         raise Invalid("%s.unit: must be from 1 to 247 on an RTU bus" % path)
-    device.update(name=device["name"] or device["role"], profile=profile, options={}, skip=[])
-    return device
 
 
 def _check_distinct(device: "Json", others: "list[Json]", path: str) -> None:
@@ -157,11 +174,15 @@ def _fit_timeouts(buses: "Json", devices: "list[Json]", config: "Json") -> None:
     """A silent device costs up to two time-outs, and a round gets one and a half poll periods."""
     allowed_ms = (config.get("poll_s") or DEFAULT_POLL_S) * 750
     control = config.get("control")
-    if isinstance(control, dict) and control.get("enabled"):  # it has a turn of its own
-        devices = devices + [device for device in devices if device["role"] == "heat_pump"]
+    has_contacts = any(device["role"] == "contacts" for device in devices)
+    devices = [device for device in devices if device["bus"]]
+    if isinstance(control, dict) and control.get("enabled") and not has_contacts:
+        devices += [device for device in devices if device["role"] == "heat_pump"]  # control's turn
     for bus in buses.values():
         line_ms = 220000 // bus["baud"] if "baud" in bus else 0  # half of a short exchange
-        usual_ms = max(50, min(_TIMEOUT_MS[bus["type"]], allowed_ms // len(devices) - line_ms))
+        usual_ms = max(
+            50, min(_TIMEOUT_MS[bus["type"]], allowed_ms // max(1, len(devices)) - line_ms)
+        )
         bus["timeout_ms"] = bus["timeout_ms"] or usual_ms
     used = [(buses[device["bus"]]["timeout_ms"], device["bus"]) for device in devices]
     if sum(timeout_ms for timeout_ms, _ in used) > allowed_ms:
@@ -179,7 +200,7 @@ def _choose_power(devices: "list[Json]", channel: str | None) -> None:
         for name in ("power_w", "import_wh"):
             if len(own) > 1:
                 own.pop(name, None)
-    roles = {"heat_pump": ROLES[:2], "house": ROLES[2:]}.get(channel or "", ())
+    roles = {"heat_pump": ROLES[:2], "house": ROLES[2:3]}.get(channel or "", ())
     if roles and not any("power_w" in registers.get(role, ()) for role in roles):
         raise Invalid(
             "channel: no device gives the power of %s; add one with the role %s"

@@ -59,6 +59,7 @@ class ModbusDevice:
         self.bus = bus
         self.poll_ms = poll_ms
         fields = [Field(name, register) for name, register in self.profile["registers"].items()]
+        self.fields = fields
         every = [field for field in fields if field.name in fast or poll_ms >= SLOW_MS]
         self._blocks = merge(every, self.profile, 0)
         self._blocks += merge([f for f in fields if f not in every], self.profile, SLOW_MS)

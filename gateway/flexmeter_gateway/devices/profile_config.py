@@ -72,6 +72,8 @@ _CONTROL: "Fields" = {
     "state": (dict, None),
     "refresh_s": (int, 0, 0, 3600),
     "volatile": (bool, False),
+    "fail_safe": (bool, False),
+    "unused": (int, None, 0, 65535),
     "pause_ms": (int, 0, 0, 1000),
     "confidence": _CONFIDENCE,
 }
@@ -107,6 +109,8 @@ def load_profile(source: str, key: str = "profile", folder: str = "") -> "Json":
         path = folder + "/" + source if is_relative else source
     elif source.lower() in profile_names():
         path = "%s/%s.json" % (_FOLDER, source.lower())
+    elif source.lower() in ("gpio", "waveshare-relay"):
+        raise Invalid("%s: is for the role contacts, and measures nothing" % key)
     else:
         names = ", ".join(profile_names()) or "an inline profile"
         raise Invalid("%s: unknown profile; use a path to a .json file, or %s" % (key, names))
@@ -274,6 +278,8 @@ def _check_control(entry: "Json", key: str) -> "Json":
         raise Invalid("%s: needs decrease or increase" % key)
     if control["refresh_s"] and (not control["volatile"] or control["refresh_s"] < 10):
         raise Invalid("%s.refresh_s: must be 10 or more, and needs volatile registers" % key)
+    if control["fail_safe"] and not control["refresh_s"]:
+        raise Invalid("%s.fail_safe: is for requests that lapse, so it needs refresh_s" % key)
     for mode in ("normal", "decrease", "increase"):
         if control[mode]:
             control[mode] = [

@@ -18,6 +18,7 @@ class Bus:
     def __init__(self, settings: "Json", stream: "Stream", feed: "Callable[[], None]") -> None:
         self.stream = stream
         self.timeout_ms: int = settings["timeout_ms"]
+        self.is_shared = bool(settings.get("release"))  # others need the device's one connection
         self._feed = feed
         self._worked = False
         self._pause_ms = 0
@@ -26,14 +27,17 @@ class Bus:
     def read(self, unit: int, request: bytes) -> bytes:
         """The data that answers a request from `wire.read_request`."""
         count = request[3] << 8 | request[4]
-        size = (count + 7) // 8 if request[0] == 2 else 2 * count
+        size = (count + 7) // 8 if request[0] <= 2 else 2 * count
         answer = self._ask(unit, request, size + 2)
         if answer[1] != size:
             raise ModbusError("bad_frame")
         return answer[2:]
 
     def write(self, unit: int, function: int, address: int, words: list[int]) -> None:
-        request = wire.write_request(function, address, words)
+        self.command(unit, wire.write_request(function, address, words))
+
+    def command(self, unit: int, request: bytes) -> None:
+        """Sends a write, which the device answers with its first five bytes."""
         if self._ask(unit, request, 5) != request[:5]:
             raise ModbusError("bad_frame")
 

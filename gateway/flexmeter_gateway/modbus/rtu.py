@@ -4,8 +4,8 @@ An RTU answer does not say which read it answers, so a late one fits any read of
 Three guards keep it out: what is waiting is discarded before each request; after a time-out the
 line is waited out; and the first answer of a unit that owes one is not believed.
 
-Some adapters hand back all that is sent. The answer to function 6 is a copy of its request, so
-only reads can tell whether this one does. If so, the first copy is never taken for the answer.
+Some adapters hand back all that is sent. The answer to function 5 or 6 is a copy of its request,
+so only reads can tell whether this one does. If so, the first copy is never taken for the answer.
 """
 
 from flexmeter_gateway.modbus import ModbusError, wire
@@ -51,10 +51,10 @@ class RtuBus(Bus):
         self.stream.write(frame)
         sent_at = wire.ticks_ms()
         timeout_ms = self.timeout_ms + self._line_ms(len(frame) + size + 3)
-        data, was_echoed = b"", False
+        data, was_echoed, is_copied = b"", False, request[0] in (5, 6)
         while more := self._receive(sent_at, timeout_ms):
             data = data[-size - len(frame) :] + more
-            if not was_echoed and (self._echoes or request[0] != 6):
+            if not was_echoed and (self._echoes or not is_copied):
                 if frame in data:
                     data = data[data.find(frame) + len(frame) :]
                     was_echoed = self._echoes = True
@@ -63,7 +63,7 @@ class RtuBus(Bus):
             answer = _find_answer(data, unit, request[0], size)
             if answer:
                 came_first = not was_echoed and data[1:].startswith(answer)
-                if came_first and request[0] != 6:
+                if came_first and not is_copied:
                     self._echoes = False
                 self.pause(self._line_ms(4) + 1)  # frames are 3.5 characters apart
                 return answer

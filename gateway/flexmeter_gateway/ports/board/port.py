@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
     from flexmeter.checks import Json
-    from flexmeter_gateway.interfaces import Clock, Link, Stream
+    from flexmeter_gateway.interfaces import Clock, Link, Stream, Switches
 
 
 class BoardPort:
@@ -43,6 +43,11 @@ class BoardPort:
 
     def open_stream(self, bus: "Json") -> "Stream":
         return open_stream(bus, self._sockets)
+
+    def open_pins(self, contacts: "Json") -> "Switches":
+        from flexmeter_gateway.ports.board.pins import BoardPins
+
+        return BoardPins(contacts)
 
     def open_link(self, config: "Json", breathe: "Callable[[], None]") -> "Link":
         self._link = UmqttLink(config, breathe, self._may_connect, self._sockets)

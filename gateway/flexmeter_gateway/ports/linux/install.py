@@ -42,6 +42,8 @@ def install(system: Systemd, config_path: Path | None, tell: Callable[[str], Non
         tell(f"Copying the program to {system.path(PROGRAM_DIR)}")
         release = make_release(system.path(PROGRAM_DIR) / "releases", python)
         run(python, "-IS", release / NAME, "--config", config_path or installed, "--check")
+        if any(device.get("pins") for device in json.loads(config)["devices"]):
+            _check_binding(python, release)
         tell(f"Setting up the user and service {NAME}")
         _switch_or_go_back(system, release, config, system.add_user(), tell)
         _link_command(system)
@@ -62,6 +64,17 @@ def _service_config(path: Path) -> tuple[str, bytes]:
         tls_context(checked["mqtt"]["ca"])
     given = read_standalone(path, board=False)
     return checked["home"], json.dumps(given | {"data_dir": DATA_DIR}, indent=2).encode() + b"\n"
+
+
+def _check_binding(python: str, release: Path) -> None:
+    script = "import sys; sys.path.insert(0, sys.argv[1]); import gpiod.line"
+    try:
+        run(python, "-IS", "-c", script, release / "lib")
+    except Failed:
+        raise Invalid(
+            f"pins need libgpiod's binding for {python}; make the virtual environment with that "
+            "Python, and run `pip install '.[gpio]'`"
+        ) from None
 
 
 def _check_owner(data_dir: Path, home: str) -> None:

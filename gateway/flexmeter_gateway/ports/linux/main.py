@@ -17,7 +17,7 @@ from flexmeter_gateway.ports.linux.port import OPT_OUT_FILE, LinuxPort, notify_s
 from flexmeter_gateway.store.disk import Disk
 from flexmeter_gateway.store.owner import claim
 from flexmeter_gateway.store.records import NewerFormat
-from flexmeter_gateway.updates.linux import Updates
+from flexmeter_gateway.updates.linux import Updates, config_in_force
 
 
 def main() -> None:
@@ -35,6 +35,9 @@ def main() -> None:
     parser.add_argument(
         "--opt-out", action="store_true", help="have the running gateway sit out its next event"
     )
+    parser.add_argument(
+        "--open-contacts", action="store_true", help="open the pins of a gateway that has ended"
+    )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     arguments = parser.parse_args()
     try:
@@ -44,6 +47,8 @@ def main() -> None:
             if config["mqtt"]["ca"]:
                 tls_context(config["mqtt"]["ca"])
             print(f"{arguments.config}: is a valid configuration for {config['home']}")
+        elif arguments.open_contacts:
+            _open_contacts(arguments.config)
         elif arguments.opt_out:
             open(os.path.join(folder, OPT_OUT_FILE), "w").close()
             print("The gateway will sit out the running event, or else the next one.")
@@ -54,6 +59,15 @@ def main() -> None:
         parser.exit(2, f"flexmeter-gateway: {error}\n")
     except OSError as error:
         parser.exit(2, f"flexmeter-gateway: data_dir: {error}; check the folder and its owner\n")
+
+
+def _open_contacts(path: str) -> None:
+    from flexmeter_gateway.ports.linux.pins import open_contacts
+
+    try:
+        open_contacts(config_in_force(path))
+    except OSError as error:
+        raise Invalid(f"--open-contacts: {error}") from None
 
 
 def _run(updates: Updates, folder: str) -> None:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from flexmeter.checks import Json
-    from flexmeter_gateway.interfaces import Clock, Link, Stream
+    from flexmeter_gateway.interfaces import Clock, Link, Stream, Switches
 
 OPT_OUT_FILE = "opt-out"
 
@@ -29,6 +29,11 @@ class LinuxPort:
 
     def open_stream(self, bus: "Json") -> "Stream":
         return open_stream(bus)
+
+    def open_pins(self, contacts: "Json") -> "Switches":
+        from flexmeter_gateway.ports.linux.pins import LinuxPins
+
+        return LinuxPins(contacts)
 
     def open_link(self, config: "Json", breathe: "Callable[[], None]") -> "Link":
         return PahoLink(config)

@@ -1,10 +1,11 @@
 """A copy of the running program and its libraries that stands alone, made without a network.
 
-All of it is pure Python, so it outlasts an upgrade of the system's interpreter.
+It is pure Python, so it outlasts an upgrade of the system's interpreter. Only the binding for a
+Pi's pins is compiled.
 """
 
 import hashlib
-import importlib
+import importlib.util
 import os
 import shutil
 import sys
@@ -60,9 +61,9 @@ def find_python() -> str:
 
 def _sources() -> dict[str, Path]:
     sources = {}
-    for package in _PACKAGES:
+    for package in _PACKAGES + ("gpiod",) * bool(importlib.util.find_spec("gpiod")):
         folder = Path(importlib.import_module(package).__file__ or "").parent
-        for path in (*folder.rglob("*.py"), *folder.rglob("*.json")):
+        for path in (*folder.rglob("*.py"), *folder.rglob("*.json"), *folder.rglob("*.so")):
             sources[f"{package.replace('.', '/')}/{path.relative_to(folder)}"] = path
     installed = Path(__file__).resolve().parents[3] / UNIT
     in_checkout = installed.parents[3] / "deploy" / installed.name

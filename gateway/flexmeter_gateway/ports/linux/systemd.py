@@ -26,7 +26,10 @@ class Systemd:
 
     def add_user(self) -> int:
         """Gives the id of its group."""
-        run("systemd-sysusers", f"--root={self.root}", "--inline", _USERS.strip())
+        groups = self.path("/etc/group")
+        has_pins = groups.exists() and "\ngpio:" in "\n" + groups.read_text()
+        lines = [_USERS.strip()] + [f"m {NAME} gpio"] * has_pins
+        run("systemd-sysusers", f"--root={self.root}", "--inline", *lines)
         for line in self.path("/etc/group").read_text().splitlines():
             if line.startswith(f"{NAME}:"):
                 return int(line.split(":")[2])

@@ -14,7 +14,9 @@ HOSTS = {
         "flexmeter_gateway.store.disk",
         "flexmeter_gateway.store.owner",
     ),
-    "flexmeter_gateway.control.controller": ("flexmeter_gateway.control.pump",),
+    "flexmeter_gateway.control.controller": (),
+    "flexmeter_gateway.control.pump": (),
+    "flexmeter_gateway.control.contact_controller": (),
     "flexmeter.baselines.thermal": (),
     "flexmeter_gateway.updates.receiver": (),
 }
@@ -38,6 +40,7 @@ PAGED = {
     "flexmeter_gateway.control": "open_control",
     # Nothing that ends a request or restores the pump: that must not depend on flash.
     "flexmeter_gateway.control.account": "count_request",
+    "flexmeter_gateway.control.contacts": "Contacts.__init__",
     "flexmeter_gateway.control.controller": (
         "Controller.__init__ Controller.outcome Controller._ask"
     ),
@@ -45,6 +48,7 @@ PAGED = {
     "flexmeter_gateway.control.pump": "Pump.__init__ Pump.plan Pump._words",
     "flexmeter_gateway.control.record": "load_record",
     "flexmeter_gateway.devices": "open_devices open_bus",
+    "flexmeter_gateway.devices.contacts": "ContactsDevice.__init__",
     "flexmeter_gateway.devices.counters": "CounterCheck.__init__",
     "flexmeter_gateway.devices.device": "ModbusDevice.__init__ merge",
     "flexmeter_gateway.devices.values": "Field.__init__ scale UNITS",
@@ -60,7 +64,7 @@ PAGED = {
     "flexmeter_gateway.ports.board.mqtt_socket": (
         "MqttSocket.__init__ MqttSocket.open MqttSocket.secure"
     ),
-    "flexmeter_gateway.ports.board.port": "BoardPort.__init__",
+    "flexmeter_gateway.ports.board.port": "BoardPort.__init__ BoardPort.open_pins",
     "flexmeter_gateway.ports.board.wifi": "Wifi.__init__",
     "flexmeter_gateway.recorder": "Recorder.__init__",
     "flexmeter_gateway.reporter": (
