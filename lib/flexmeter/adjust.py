@@ -39,10 +39,22 @@ class Adjustment:
         return [value * self.factor + self.offset_w for value in power_w]
 
 
+def first_start(home: "Home", start_s: int, settings: "Settings") -> int:
+    """Where the first of the events that share an adjustment starts.
+
+    They are those that touch. Under BL01 they are those of one day, from the half-hour on.
+    """
+    if not settings.at_gate_closure:
+        return home.events.run_start(start_s)
+    day_s = home.calendar.day_start(home.calendar.day(start_s))
+    first_s = min(start_s, home.events.next_start(day_s) or start_s)
+    return first_s - (first_s - day_s) % (2 * SLOT_S)
+
+
 def window_start(home: "Home", start_s: int, settings: "Settings") -> int:
-    """Where the window begins. Events that touch share the first one's."""
-    gap = max(settings.buffer_slots, settings.preheat_slots)
-    return home.events.run_start(start_s) - (gap + settings.window_slots) * SLOT_S
+    """Where the window begins. It ends before any pre-heating, unless an operator has fixed it."""
+    gap = max(settings.buffer_slots, 0 if settings.at_gate_closure else settings.preheat_slots)
+    return first_start(home, start_s, settings) - (gap + settings.window_slots) * SLOT_S
 
 
 def measure_adjustment(home: "Home", method: "Method", start_s: int) -> Adjustment:
@@ -53,6 +65,9 @@ def measure_adjustment(home: "Home", method: "Method", start_s: int) -> Adjustme
 def measuring_adjustment(home: "Home", method: "Method", start_s: int) -> "Steps[Adjustment]":
     settings = method.settings
     from_s, count = window_start(home, start_s, settings), settings.window_slots
+    if settings.at_gate_closure:
+        adjustment: Adjustment = yield method.adjusting(home, from_s)
+        return adjustment
     if home.events.disturbs(from_s, from_s + count * SLOT_S, settings.preheat_slots):
         return Adjustment("overlaps_event")
     actual_w = [value for value in home.history.power_w(from_s, count) if value is not None]

@@ -74,7 +74,7 @@ class Assessment:
     """
 
     def __init__(self, home: "Home", method: "Method", event: Event) -> None:
-        self.method = method
+        self.method = method.for_event(home, event)
         self._home, self._event = home, event
         self._trials: tuple[list[int], array[float]] | None = None  # and for which slots
         self._adjustment: Adjustment | None = None
@@ -128,6 +128,9 @@ class Assessment:
         trials = (yield self._trying(measured)) if with_range and measured else None
         adjustment = yield self._adjusting()
         baseline = yield method.predicting_event(home, event.start, count + known)
+        adjusted_w, whole = yield method.completing(
+            home, event, count + known, baseline, adjustment
+        )
         reason = None
         if len(baseline.power_w) < count:
             reason = baseline.reason or NOT_ENOUGH_DAYS
@@ -139,18 +142,20 @@ class Assessment:
         if reason:
             figures.status = reason
             figures.actual_wh = actual_wh if len(measured) == count else None
+            is_metered = method.falls_back_on_meter and reason == NOT_ENOUGH_DAYS
+            if is_metered and figures.actual_wh is not None:
+                figures.baseline_wh, figures.reduction_wh = actual_wh, 0
             return figures
         own_days = range(home.calendar.day(event.start), home.calendar.day(event.end - 1) + 1)
         figures.days = {day: used for day, used in baseline.days.items() if day in own_days}
-        figures.adjustment = adjustment
-        adjusted_w = adjustment.apply(baseline.power_w)
+        figures.adjustment = whole
         figures.unadjusted_w, figures.baseline_w = baseline.power_w[:count], adjusted_w[:count]
         start_slots = start_window(method.settings, home.history.step_slots(event.end))
         _add_rebound(figures, adjusted_w[count:], actual_w[count:], event, start_slots, room)
         if method.settings.preheat_slots:
             from flexmeter.preheat import add_preheat
 
-            add_preheat(figures, home, event, method.settings, self._before_w)
+            add_preheat(figures, home, event, method.settings, adjustment.apply(self._before_w))
 
         if len(measured) < count:
             figures.status = INCOMPLETE
@@ -158,7 +163,7 @@ class Assessment:
             sum_w = sum(adjusted_w[index] for index in measured)
             figures.actual_wh, figures.baseline_wh = actual_wh, slots_to_wh(sum_w)
             figures.reduction_wh = figures.baseline_wh - actual_wh
-            bounds = trials and range_from(trials, measured, figures.unadjusted_w, adjustment)
+            bounds = trials and range_from(trials, measured, figures.unadjusted_w, whole)
             if bounds:
                 figures.low_wh = slots_to_wh(min(bounds[0], sum_w)) - actual_wh
                 figures.high_wh = slots_to_wh(max(bounds[1], sum_w)) - actual_wh

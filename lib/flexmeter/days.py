@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 OTHER_DAY_TYPE = "other_day_type"
 HAD_EVENT = "had_event"
 HAD_PREHEAT = "had_preheat"
+DAY_BEFORE_EVENT = "day_before_event"
 CLOCK_CHANGE = "clock_change"
 MISSING_DATA = "missing_data"
 
@@ -27,6 +28,8 @@ def exclusion(home: "Home", day: int, rest: bool, settings: "Settings") -> str |
         return HAD_EVENT
     if home.events.disturbs(start_s, end_s, settings.preheat_slots):
         return HAD_PREHEAT
+    if settings.skip_day_before and home.events.overlaps(end_s, calendar.day_start(day + 2)):
+        return DAY_BEFORE_EVENT
     if end_s - start_s != DAY_S:
         return CLOCK_CHANGE
     if _summary(home, day) % 128 < settings.min_day_slots:
@@ -58,7 +61,10 @@ def finding_days(
 
 
 def _candidates(day: int, before: int, settings: "Settings") -> range:
-    return range(min(day, before) - 1, day - settings.lookback_days - 1, -1)
+    """A trial's day has no event, so the day before it has to be skipped here."""
+    return range(
+        min(day - settings.skip_day_before, before) - 1, day - settings.lookback_days - 1, -1
+    )
 
 
 def day_power_w(home: "Home", day: int) -> list[int]:

@@ -21,12 +21,12 @@ def preheat_room(events: "Spans", event: "Event", settings: "Settings") -> int:
 def add_preheat(
     figures: "Figures", home: "Home", event: "Event", settings: "Settings", before_w: list[float]
 ) -> None:
-    """`before_w` is the unadjusted baseline of all `preheat_slots`, as far as there is one."""
+    """`before_w` is the adjusted baseline of all `preheat_slots`, as far as there is one."""
     count = preheat_room(home.events, event, settings)
     if not count:
         figures.preheat_wh = 0
     elif len(before_w) == settings.preheat_slots:
-        figures.before_baseline_w = baseline_w = figures.adjustment.apply(before_w[-count:])
+        figures.before_baseline_w = baseline_w = before_w[-count:]
         figures.before_actual_w = home.history.power_w(event.start - count * SLOT_S, count)
         measured_w = [value for value in figures.before_actual_w if value is not None]
         if len(measured_w) == count:

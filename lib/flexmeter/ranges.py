@@ -7,7 +7,7 @@ docs/thermal.md has the formulas.
 import sys
 from array import array
 
-from flexmeter.adjust import measuring_adjustment
+from flexmeter.adjust import first_start, measuring_adjustment
 from flexmeter.steps import finish
 from flexmeter.units import DAY_S, SLOT_S
 
@@ -51,7 +51,7 @@ def baseline_range(
     adjustment: "Adjustment",
 ) -> tuple[float, float] | None:
     """Bounds on the true sum of the event's `measured` slots, or `None` if history is too short."""
-    trials = finish(running_trials(home, method, event, measured))
+    trials = finish(running_trials(home, method.for_event(home, event), event, measured))
     return range_from(trials, measured, unadjusted_w, adjustment)
 
 
@@ -60,7 +60,7 @@ def running_trials(
 ) -> "Steps[array[float]]":
     """Each trial and its age in days, oldest first. Only time before the event is looked at."""
     adjusted = method.settings.adjust != "none"
-    lead_s = event.start - home.events.run_start(event.start) if adjusted else None
+    lead_s = event.start - first_start(home, event.start, method.settings) if adjusted else None
     rehearsal = method.rehearsal(home.calendar.day(event.start))
     # Not as Unix times, each of which takes a board 32 bytes.
     ages_s = array("i", (yield _finding_ages(home, method, event, measured)))
@@ -129,7 +129,7 @@ def _finding_ages(
 def _trying(
     home: "Home", method: "Method", start_s: int, measured: list[int], lead_s: int | None
 ) -> "Steps[Trial | None]":
-    """`lead_s` is how much earlier the adjustment is taken, for events that touch; else `None`."""
+    """`lead_s` is how much earlier a shared adjustment is taken; `None` if there is none."""
     adjustment = None
     if lead_s is not None:
         adjustment = yield measuring_adjustment(home, method, start_s - lead_s)

@@ -24,10 +24,15 @@ FIELDS: "Fields" = {
     "cap_pct": (int, None, 0, 1000),
     "rebound_start_slots": (int, None, 1, 16),
     "rebound_max_slots": (int, 16, 1, 48),
+    "rank_by": (("day", "event"), "day"),
+    "skip_day_before": (bool, False),
+    "low_day_pct": (int, 0, 0, 99),
+    "min_days": (int, None, 1, 60),
     "preheat_slots": (int, 0, 0, 48),
     "unseen_days": (int, None, 0, 170),
 }
 
+P376 = "p376"
 UNSEEN_DAYS = 14
 
 # name: method, rest-day X and Y, adjustment
@@ -47,6 +52,10 @@ class Settings:
         values = check(given or {}, FIELDS, path)
         self.given = {k: v for k, v in values.items() if v != FIELDS[k][1]}
         self.name: str = values["method"].lower()
+        if self.name == P376:
+            from flexmeter.baselines.p376 import impose_rule
+
+            impose_rule(values)
         method, rest_x, rest_y, adjust = PRESETS.get(self.name, (self.name, None, None, "none"))
         if (values["rest_x"] is None) != (values["rest_y"] is None):
             raise Invalid("%srest_x: set it together with rest_y" % (path and path + "."))
@@ -58,6 +67,10 @@ class Settings:
         self.ema_days: int = values["ema_days"]
         self.ema_weight_pct: int = values["ema_weight_pct"]
         self.regression_days: int = values["regression_days"]
+        self.rank_by: str = values["rank_by"]
+        self.skip_day_before: bool = values["skip_day_before"]
+        self.low_day_pct: int = values["low_day_pct"]
+        self.min_days: int | None = values["min_days"]
 
         self.adjust: str = values["adjust"] or adjust
         window, buffer = (8, 0) if self.adjust == "isone" else (2, 1)
@@ -67,12 +80,14 @@ class Settings:
         )
         self.threshold_pct: int = values["threshold_pct"]
         self.cap_pct: int | None = values["cap_pct"]
+        # Whether the window is BL01's, which ends an hour before the day's first event.
+        self.at_gate_closure = method == P376 and self.adjust in ("additive", "none")
 
         self.rebound_start_slots: int = values["rebound_start_slots"] or 3
         self.rebound_max_slots: int = values["rebound_max_slots"]
         self.preheat_slots: int = values["preheat_slots"]
         # An operator's complete rule says itself how old its days may be.
-        usual_days, days = 0 if method == "p376" else UNSEEN_DAYS, values["unseen_days"]
+        usual_days, days = 0 if method == P376 else UNSEEN_DAYS, values["unseen_days"]
         self.unseen_days: int = usual_days if days is None else days
 
     def beside(self, method: str) -> "Settings":

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from flexmeter.baselines import make_method
 from flexmeter.settings import Settings
 from flexmeter_host.arrays import W_PER_KWH, Flags, Floats
 from flexmeter_host.backtest.scores import SUMS, error_sums
 from flexmeter_host.backtest.windows import Windows
+from flexmeter_host.engine import by_event
 from flexmeter_host.engine.grid import Grid
 from flexmeter_host.engine.twin import Twin, adjustments, usable_sums_w
 
@@ -28,6 +31,12 @@ class Plan:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.settings), len(self.settings[0])
+
+    @cached_property
+    def by_event(self) -> list[int]:
+        """The methods whose days or adjustment depend on each window. They run lib's own code."""
+        methods = (make_method(each[0]) for each in self.settings)
+        return [index for index, method in enumerate(methods) if by_event.depends_on_event(method)]
 
 
 class Pool:
@@ -80,6 +89,9 @@ def _score_home(plan: Plan, twin: Twin, scored: Scored, home: int) -> None:
     for adjust, (settings, sums_w) in enumerate(zip(plan.settings[0], window_sums_w, strict=True)):
         pool.window_sums_w[adjust] += np.where(chosen & ~np.isnan(sums_w), sums_w, 0)
         errors_w = adjusted_w(baseline_w, sums_w, settings, slots)
+        for index in plan.by_event:
+            own = plan.settings[index][adjust]
+            errors_w[index] = adjusted_w(baseline_w[index], sums_w[:, index], own, slots[index])
         errors_w -= actual_w
         errors_kwh = errors_w.sum(axis=1) / W_PER_KWH
         sums, paired_kwh = scored.sums[home, :, adjust], scored.paired_kwh[home, :, adjust]
@@ -101,14 +113,27 @@ def _predict(plan: Plan, twin: Twin) -> tuple[Floats, Floats, list[Floats]]:
     windows = [(starts_s, len(plan.windows.inside))]
     windows += [(froms_s, count) for (_, count, _), (froms_s, _) in before.items()]
     actuals_w = [twin.actual_w(*each).T for each in windows]
-    by_method_w = [twin.each_unadjusted_w(each[0], windows) for each in plan.settings]
+    by_method_w = [
+        [np.full((len(starts_s), count), np.nan) for _, count in windows]
+        if index in plan.by_event
+        else twin.each_unadjusted_w(each[0], windows)
+        for index, each in enumerate(plan.settings)
+    ]
     baselines_w = [np.array([each.T for each in part]) for part in zip(*by_method_w, strict=True)]
     sums_w = {
         key: np.array(usable_sums_w(actuals_w[index], baselines_w[index], before[key][1]))
         for index, key in enumerate(before, 1)
     }
     unused_w = np.zeros((2, len(plan.settings), len(starts_s)))
-    return actuals_w[0], baselines_w[0], [sums_w.get(key, unused_w) for key in keys]
+    by_form_w = [sums_w.get(key, unused_w).copy() for key in keys]
+    for index in plan.by_event:
+        methods, when = map(make_method, plan.settings[index]), (starts_s, plan.windows.counts)
+        for form_w, method in zip(by_form_w, methods, strict=True):
+            if method.settings.adjust == "none":
+                baselines_w[0][index] = by_event.unadjusted_w(twin.home, method, *when).T
+            else:
+                form_w[:, index] = by_event.window_sums_w(twin.home, method, *when)
+    return actuals_w[0], baselines_w[0], by_form_w
 
 
 def adjusted_w(baseline_w: Floats, sums_w: Floats, settings: Settings, slots: Flags) -> Floats:

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from flexmeter.baselines import method_names
-from flexmeter.settings import ADJUSTMENTS, FIELDS, PRESETS, Settings
+from flexmeter.settings import ADJUSTMENTS, FIELDS, P376, PRESETS, Settings
 from flexmeter_host.errors import InputError
 
 if TYPE_CHECKING:
@@ -79,13 +79,14 @@ Holidays = Annotated[
     str | None,
     typer.Option(metavar="CC", help="Count this country's public holidays as rest days."),
 ]
+PRESETS_HELP = "pjm, caiso and nyiso are only day counts, not those operators' rules."
 Method = Annotated[
     str,
     typer.Option(
         metavar="M",
         help=f"highXofY, midXofY, lowXofY, {', '.join(method_names())}, "
-        f"or an operator's preset: {', '.join(PRESETS)}.",
-        autocompletion=lambda: ["mid4of6", "high5of10", *method_names(), *PRESETS],
+        f"{P376} (the UK's BL01), or a preset: {', '.join(PRESETS)}. {PRESETS_HELP}",
+        autocompletion=lambda: ["mid4of6", "high5of10", *method_names(), P376, *PRESETS],
     ),
 ]
 Adjust = Annotated[
@@ -251,6 +252,10 @@ def _setting(key: str, text: str) -> Any:
     )
 
 
+def _rule(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, case_sensitive=False, rich_help_panel="Programme rules")
+
+
 PreheatSlots = Annotated[
     int | None, _setting("preheat_slots", "Quarter-hours before an event in which homes pre-heat.")
 ]
@@ -291,6 +296,19 @@ class RuleFlags:
     rebound_max_slots: Annotated[int | None, _setting("rebound_max_slots", "Longest rebound.")] = (
         None
     )
+    rank_by: Annotated[
+        Literal["day", "event"] | None,
+        _rule("Rank the days of X of Y by the whole day, or by the event's hours."),
+    ] = None
+    skip_day_before: Annotated[
+        bool | None, _rule("Leave out the day before each event.", "--skip-day-before")
+    ] = None
+    low_day_pct: Annotated[
+        int | None, _setting("low_day_pct", "X of Y replaces days under this share of their mean.")
+    ] = None
+    min_days: Annotated[
+        int | None, _setting("min_days", "X of Y makes do with this many days, if it lacks Y.")
+    ] = None
     preheat_slots: PreheatSlots = None
     unseen_days: Annotated[
         int | None,
@@ -303,9 +321,15 @@ class RuleFlags:
         return {key: value for key, value in vars(self).items() if key in FIELDS}
 
     def settings(self, **overrides: object) -> Settings:
+        """It warns where the method is not all that its name suggests."""
         from flexmeter_host.engine.methods import checked_settings
+        from flexmeter_host.output.formats import note
+        from flexmeter_host.output.notices import method_notices
 
-        return checked_settings(self.given | overrides)
+        settings = checked_settings(self.given | overrides)
+        for notice in method_notices(settings, self.holidays):
+            note(notice)
+        return settings
 
 
 @dataclass(frozen=True, kw_only=True)

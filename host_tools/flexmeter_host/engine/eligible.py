@@ -47,6 +47,8 @@ class EligibleDays:
         missing = np.isnan(by_day_w).sum(axis=1)
         eligible = (missing <= DAY_SLOTS - settings.min_day_slots) & ~grid.clock_change
         eligible &= ~grid.disturbed_days(settings.preheat_slots)
+        if settings.skip_day_before:
+            eligible[:-1] &= ~grid.had_event[1:]
         types = np.array([eligible & ~grid.rest, eligible & grid.rest])
         rows = np.nonzero(types)[1]
         power_w = by_day_w[rows]
@@ -56,7 +58,7 @@ class EligibleDays:
         self.power_w: Floats = power_w.take(targets.columns, axis=1)
         self.outdoor_cc: Floats = grid.by_day(outdoor_cc)[rows].take(targets.columns, axis=1)
         self.targets, self.target_cc = targets, outdoor_cc.take(targets.index)
-        self._grid = grid
+        self._grid, self._skipped = grid, int(settings.skip_day_before)
         self._earlier = np.cumsum(types) - types.ravel()  # eligible days before each type and row
         self.keep = Keeper()
 
@@ -64,7 +66,8 @@ class EligibleDays:
         """Those of at least `needed` days; of rest days or workdays only, unless `rest` is None."""
 
         def find() -> Stretches:
-            row, before = self.targets.row, self.targets.before
+            row = self.targets.row
+            before = np.clip(row - self._skipped, 0, self.targets.before)
             is_rest = self._grid.rest[row]
             offset = is_rest * self._grid.rows
             first = self._earlier[offset + np.maximum(row - lookback_days, 0)]

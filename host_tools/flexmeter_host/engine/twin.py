@@ -14,9 +14,9 @@ from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.home import Home
 from flexmeter.settings import Settings
-from flexmeter.units import SLOT_S
+from flexmeter.units import DAY_SLOTS, SLOT_S
 from flexmeter_host.arrays import Flags, Floats, Ints, whole
-from flexmeter_host.engine import day_methods
+from flexmeter_host.engine import by_event, day_methods
 from flexmeter_host.engine.eligible import EligibleDays
 from flexmeter_host.engine.grid import Grid, Keeper, Places, Targets
 from flexmeter_host.engine.homes import make_home
@@ -48,18 +48,24 @@ class Twin:
         baseline_w = self.unadjusted_w(settings, starts_s, count)
         if settings.adjust == "none":
             return baseline_w
-        factor, offset_w = adjustments(*self.window_sums_w(settings, starts_s), settings)
+        factor, offset_w = adjustments(*self.window_sums_w(settings, starts_s, count), settings)
         return baseline_w * factor[:, None] + offset_w[:, None]
 
     def unadjusted_w(self, settings: Settings, starts_s: ArrayLike, count: int) -> Floats:
-        return self.each_unadjusted_w(settings, [(_checked(starts_s), count)])[0]
+        starts_s = _checked(starts_s)
+        if by_event.depends_on_event(method := make_method(settings)):
+            found_w = by_event.unadjusted_w(
+                self.home, method, starts_s, np.full(len(starts_s), count)
+            )
+            return _cut_short(found_w, self._grid.places(starts_s, count))
+        return self.each_unadjusted_w(settings, [(starts_s, count)])[0]
 
     def each_unadjusted_w(
         self, settings: Settings, windows: Sequence[tuple[Ints, int]]
     ) -> list[Floats]:
         """`unadjusted_w` for the first pair of starts and count, then for adjustments' windows.
 
-        That is quicker than asking in turn.
+        That is quicker than asking in turn. It is not for a method that `depends_on_event`.
         """
         method, (starts_s, count) = make_method(settings), windows[0]
         lead = method.lead_slots()
@@ -84,18 +90,25 @@ class Twin:
             found_w = [part_w[:, :count] for part_w, count in zip(parts_w, counts, strict=True)]
         return list(map(_cut_short, found_w, places))
 
-    def window_sums_w(self, settings: Settings, starts_s: ArrayLike) -> tuple[Floats, Floats]:
+    def window_sums_w(
+        self, settings: Settings, starts_s: ArrayLike, event_slots: int = DAY_SLOTS
+    ) -> tuple[Floats, Floats]:
         """Actual and baseline over each adjustment window; both NaN where it cannot be used."""
+        if by_event.depends_on_event(method := make_method(settings)):
+            starts_s = _checked(starts_s)
+            counts = np.full(len(starts_s), event_slots)
+            sums_w = by_event.window_sums_w(self.home, method, starts_s, counts)
+            return sums_w[0], sums_w[1]
         count = settings.window_slots
         froms_s, clear = self._grid.adjustment_windows(
             _checked(starts_s), settings.buffer_slots, count, settings.preheat_slots
         )
-        baseline_w = self._predicted_w(make_method(settings), [(froms_s, count)])[0]
+        baseline_w = self._predicted_w(method, [(froms_s, count)])[0]
         return usable_sums_w(self.actual_w(froms_s, count).T, baseline_w.T, clear)
 
     def _days(self, settings: Settings, targets: Targets) -> EligibleDays:
         given = self._grid, targets, self._load_w, self._outdoor_cc, settings
-        key = targets, settings.min_day_slots, settings.preheat_slots
+        key = targets, settings.min_day_slots, settings.preheat_slots, settings.skip_day_before
         return self._keep(key, lambda: EligibleDays(*given))
 
     def thermal_steps_w(
@@ -129,12 +142,13 @@ class Twin:
     def _by_lib_w(self, method: Method, starts_s: Ints, count: int) -> Floats:
         baseline_w = np.full((len(starts_s), count), np.nan, order="F")
         for window in np.argsort(starts_s):  # a method may learn day by day
-            power_w = method.predict(self._home, int(starts_s[window]), count).power_w
+            power_w = method.predict(self.home, int(starts_s[window]), count).power_w
             baseline_w[window, : len(power_w)] = power_w
         return baseline_w
 
     @cached_property
-    def _home(self) -> Home:
+    def home(self) -> Home:
+        """For lib's own code."""
         return make_home(self._grid.start_s, *self._given, self._grid.calendar, self._grid.events)
 
 

@@ -5,6 +5,10 @@ from flexmeter.units import SLOT_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
+    from flexmeter.adjust import Adjustment
+    from flexmeter.events import Event
     from flexmeter.home import Home
     from flexmeter.settings import Settings
     from flexmeter.steps import Steps
@@ -26,6 +30,7 @@ class Method:
     """A method defines `predict`, or `steps` if that could take a board more than a second."""
 
     reads_latest_load = True  # whether a baseline may follow the hours just before its start
+    falls_back_on_meter = False  # whether too few days mean a baseline that equals the load
 
     def __init__(self, settings: "Settings") -> None:
         self.settings = settings
@@ -56,6 +61,20 @@ class Method:
         baseline: Baseline = yield self.predicting(home, start_s - lead * SLOT_S, lead + count)
         baseline.power_w = baseline.power_w[lead:]
         return baseline
+
+    def for_event(self, home: "Home", event: "Event") -> "Method":
+        """The method for all that belongs to one event, where its hours decide on the days."""
+        return self
+
+    def adjusting(self, home: "Home", from_s: int) -> "Steps[Adjustment]":
+        """The adjustment from the window at `from_s`, where `settings.at_gate_closure`."""
+        raise NotImplementedError
+
+    def completing(
+        self, home: "Home", event: "Event", count: int, baseline: Baseline, adjustment: "Adjustment"
+    ) -> "Any":
+        """To yield for `count` adjusted slots from an event's start, and their adjustment."""
+        return adjustment.apply(baseline.power_w), adjustment
 
     def rehearsal(self, day: int) -> "Method":
         """The method to try on the days before `day`, oldest first, to find that day's range."""

@@ -28,11 +28,9 @@ class XofY(DayMethod):
 
     def choose(self, home: "Home", day: int, before: int) -> tuple[list[int], list[int]]:
         """The latest Y days from lowest to highest, and the X taken; none if days are too few."""
-        return finish(self._choosing(home, day, before))
+        return finish(self.choosing(home, day, before))
 
-    def _choosing(
-        self, home: "Home", day: int, before: int
-    ) -> "Steps[tuple[list[int], list[int]]]":
+    def choosing(self, home: "Home", day: int, before: int) -> "Steps[tuple[list[int], list[int]]]":
         x, y = self.rest_sizes if home.calendar.is_rest_day(day) else self.workday_sizes
         latest = yield finding_days(home, day, before, self.settings, y)
         # Among equals the later ranks higher.
@@ -49,7 +47,7 @@ class XofY(DayMethod):
         start_s: int,
         slots: list[int],
     ) -> "Steps[None]":
-        taken = (yield self._choosing(home, day, before))[1]
+        taken = (yield self.choosing(home, day, before))[1]
         if not taken:
             baseline.reason = NOT_ENOUGH_DAYS
             return

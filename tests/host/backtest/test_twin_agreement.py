@@ -26,14 +26,18 @@ RULES = [
     {"window_slots": 12, "buffer_slots": 4, "threshold_pct": 40},
     {"preheat_slots": 8},
     {"preheat_slots": 40, "buffer_slots": 0},
+    {"skip_day_before": True},
+    {"rank_by": "event", "low_day_pct": 80, "min_days": 3, "skip_day_before": True},
 ]
 
 
 def check_agreement(chosen, first_s, load_w, outdoor_c, events, starts_s, count):
     twin = Twin(Grid(first_s, len(load_w), CALENDAR, events), load_w, outdoor_c)
-    home, method = make_home(first_s, load_w, outdoor_c, CALENDAR, events), make_method(chosen)
+    home = make_home(first_s, load_w, outdoor_c, CALENDAR, events)
     compared = 0
     for start_s, found_w in zip(starts_s, twin.baseline_w(chosen, starts_s, count), strict=True):
+        event = Event("e", start_s, start_s + min(count, 96) * 900, "decrease")
+        method = make_method(chosen).for_event(home, event)
         wanted_w = finish(method.predicting_event(home, start_s, count)).power_w
         wanted_w = measure_adjustment(home, method, start_s).apply(wanted_w)
         assert np.isnan(found_w).tolist() == [slot >= len(wanted_w) for slot in range(count)]
@@ -42,7 +46,7 @@ def check_agreement(chosen, first_s, load_w, outdoor_c, events, starts_s, count)
     return compared
 
 
-@pytest.mark.parametrize("method", sorted({*METHODS, *PRESETS, "low1of1"}))
+@pytest.mark.parametrize("method", sorted({*METHODS, *PRESETS, "low1of1", "p376"}))
 @settings(max_examples=10)
 @given(
     seed=st.integers(0, 10**6),

@@ -27,7 +27,7 @@ PAGED = {
     "flexmeter.adjust": "adjustment_from_sums measuring_adjustment",
     "flexmeter.assess": "Assessment._assessing Figures.__init__",
     "flexmeter.baselines": "make_method",
-    "flexmeter.baselines.xofy": "XofY._choosing XofY.extending",
+    "flexmeter.baselines.xofy": "XofY.choosing XofY.extending",
     "flexmeter.calendar": "Holidays.__init__ Holidays._add",
     "flexmeter.events": "Spans.agrees_with",
     "flexmeter.messages": "decode decode_down _DOWN",
