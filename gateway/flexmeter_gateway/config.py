@@ -46,12 +46,9 @@ _MQTT: "Fields" = {
     "plain": (bool, False),
     "ca": (str, None, 1, 8192),
     "password": (str, None, 1, 256),
+    "other_password": (str, None, 1, 256),
 }
-_WIFI: "Fields" = {
-    "ssid": (str, REQUIRED, 1, 32),
-    "password": (str, None, 8, 64),
-    "country": (str, None, 2, 2),
-}
+_WIFI: "Fields" = {"ssid": (str, REQUIRED, 1, 32), "password": (str, None, 8, 64)}
 _BOARD: "Fields" = {
     "ntp_host": (str, "pool.ntp.org", 1, 253),
     "led_pin": (int, None, 0, 48),
@@ -82,7 +79,7 @@ def check_config(given: object, folder: str = "", board: bool | None = None) -> 
     config["mqtt"] = _check_mqtt(config["mqtt"])
     config["board"] = check(config["board"] or {}, _BOARD, "board")
     if config["wifi"] is not None:
-        config["wifi"] = check(config["wifi"], _WIFI, "wifi")
+        config["wifi"] = _check_wifi(config["wifi"])
     if (config["update_key"] or "").strip("0123456789abcdefABCDEF"):
         raise Invalid("update_key: must be 64 hexadecimal digits; `flexmeter enrol` makes one")
     check_devices(config, folder, board)
@@ -107,6 +104,13 @@ def _check_baseline(given: "Json") -> "Json":
     return dict(settings.given, also=sorted(set(others) - {settings.name}))
 
 
+def _check_wifi(given: "Json") -> "Json":
+    wifi = check(given, dict(_WIFI, country=(str, None, 2, 2), other=(dict, None)), "wifi")
+    if wifi["other"] is not None:
+        wifi["other"] = check(wifi["other"], _WIFI, "wifi.other")
+    return wifi
+
+
 def _check_mqtt(given: "Json") -> "Json":
     mqtt = check(given, _MQTT, "mqtt")
     if mqtt["plain"] and mqtt["ca"]:
@@ -119,5 +123,7 @@ def _check_mqtt(given: "Json") -> "Json":
             )
         if not mqtt["password"]:
             raise Invalid("mqtt.password: is missing; `flexmeter enrol` makes one for each home")
+    if mqtt["other_password"] and not mqtt["password"]:
+        raise Invalid("mqtt.other_password: goes with mqtt.password; add that, or remove this")
     mqtt["port"] = mqtt["port"] or (1883 if mqtt["plain"] else 8883)
     return mqtt

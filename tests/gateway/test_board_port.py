@@ -96,6 +96,26 @@ def test_wifi_is_joined_again_when_lost():
     assert port.wifi.wlan.isconnected()
 
 
+def test_a_second_network_is_joined_when_the_first_fails_and_kept_while_it_works():
+    first, other = ("cellar", "12345678"), ("new router", "87654321")
+    second = {"ssid": other[0], "password": other[1]}
+    port = board(wifi={"ssid": first[0], "password": first[1], "other": second})
+    network.PASSWORD[:] = [other[1]]
+    try:
+        run(port, 20)
+        assert port.wifi.error.endswith("correct wifi.password")
+        run(port, 20)
+        run(port, 2000, online=True)
+        assert [first, other] == network.JOINS and port.wifi.wlan.isconnected()
+        run(port, 660)  # nothing answers, so the first has another turn
+        assert [first, other, first, other] == network.JOINS
+        network.IN_RANGE[0] = False
+        run(port, 1)
+        assert port.wifi.error.endswith("check wifi.other.ssid")
+    finally:
+        network.PASSWORD[:], network.IN_RANGE[0] = [], True
+
+
 def test_wifi_that_claims_to_work_is_judged_by_answers():
     port = board(wifi={"ssid": "cellar"})
     run(port, 2000, online=True)

@@ -66,7 +66,7 @@ def examine(site: Site, config: Json, request: Request, tell: Callable[[str], No
             tell(str(finding))
 
     network = Network(site, config, request.timeout_s)
-    note(network.check_wifi())  # first, since a pump may be reached through it
+    note(*network.check_wifi())  # first, since a pump may be reached through it
     watched = watch(site, config, request.watch_s)
     for device in watched:
         note(check_bus(device), *check_values(device, watched, displays_w))

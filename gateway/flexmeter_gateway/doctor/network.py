@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 
 from flexmeter.checks import Invalid
 from flexmeter.messages import decode, down_topic, encode, up_topic
-from flexmeter_gateway.doctor.findings import Finding, Site
+from flexmeter_gateway.doctor.findings import Finding, Site, Status
 from flexmeter_gateway.doctor.health_text import stamp
 from flexmeter_gateway.interfaces import Json, Link
 from flexmeter_gateway.timekeeper import MAX_STEP_S
@@ -40,13 +40,26 @@ class Network:
         self._ahead_s: float | None = None  # the gateway's clock less this computer's
         self._online = True
 
-    def check_wifi(self) -> Finding:
+    def check_wifi(self) -> list[Finding]:
+        """It leaves a board on the network that its gateway would be on."""
         wifi = self._config["wifi"]
         if not self._site.is_board:
-            return Finding("wifi", "skipped", "the network is the operating system's")
+            return [Finding("wifi", "skipped", "the network is the operating system's")]
         if wifi is None:
             cure = "unless boot.py brings a network up, enrol the home with --wifi-ssid"
-            return Finding("wifi", "warning", "none is configured", cure)
+            return [Finding("wifi", "warning", "none is configured", cure)]
+        if not wifi["other"]:
+            return [self._join("wifi", wifi, "failed")]
+        # The other may be a router that is still to come, so it only warns.
+        other_wifi = wifi | wifi["other"]
+        other = self._join("other wifi", other_wifi, "warning")
+        has_other = self._online
+        first = self._join("wifi", wifi, "warning" if has_other else "failed")
+        if has_other and not self._online:
+            self._join("other wifi", other_wifi, "warning")
+        return [first, other]
+
+    def _join(self, check: str, wifi: Json, if_not: Status) -> Finding:
         facts, name = self._site.join_wifi(wifi), repr(wifi["ssid"])
         self._online = facts.joined
         if not facts.joined:
@@ -54,14 +67,14 @@ class Network:
             secret = "check the password, and that the router allows WPA2 and new devices"
             cure = {True: secret, False: reach, None: f"{secret}; {reach}"}[facts.in_range]
             why = {True: ", though it is in range", False: ": it is not in range", None: ""}
-            return Finding("wifi", "failed", f"cannot join {name}{why[facts.in_range]}", cure)
+            return Finding(check, if_not, f"cannot join {name}{why[facts.in_range]}", cure)
         if facts.signal_dbm is None:
-            return Finding("wifi", "ok", f"joined {name}")
+            return Finding(check, "ok", f"joined {name}")
         detail = f"joined {name} at {facts.signal_dbm} dBm"
         if facts.signal_dbm < _WEAK_DBM:
             cure = "move the board out of any metal case, or nearer to the router"
-            return Finding("wifi", "warning", f"{detail}, which is weak", cure)
-        return Finding("wifi", "ok", detail)
+            return Finding(check, "warning", f"{detail}, which is weak", cure)
+        return Finding(check, "ok", detail)
 
     def check_clock(self) -> Finding:
         facts = self._site.read_clock(self._config, self._online)

@@ -15,7 +15,7 @@ USERS = {
     "For analysts": "inspect intervals backtest baseline fleet",
     "For technicians": "pilot enrol scan probe flash bundle provision doctor",
     "For aggregators": "homes meters events schedules fleet_health totals held settle",
-    "For the server's operator": "serve worker server_data update",
+    "For the server's operator": "serve worker server_data update rotate",
 }
 
 

@@ -146,6 +146,8 @@ class UmqttLink:
             if line.read(len(answer)) != answer:
                 raise EOFError
             if code := line.read(1)[0]:
+                if other := mqtt.get("other_password"):  # the password is being changed
+                    mqtt["password"], mqtt["other_password"] = other, mqtt["password"]
                 raise OSError("refused with code %d; check the home and its password" % code)
         self._client = client
         yield True

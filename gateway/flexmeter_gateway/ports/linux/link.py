@@ -54,6 +54,7 @@ class PahoLink:
         self._filter = down_topic(home, "+")
         self._inbox: deque[tuple[str, bytes | None]] = deque(maxlen=_MAX_WAITING)
         self._connections = 0
+        self._passwords = deque(filter(None, (mqtt["password"], mqtt.get("other_password"))))
         client = self._client = _Client(home, self._on_error)
         if mqtt["password"]:
             client.username_pw_set(home, mqtt["password"])
@@ -93,6 +94,9 @@ class PahoLink:
     def _on_connect(self, reason: ReasonCode) -> None:
         if reason.is_failure:
             self.error = f"refused: {reason}"
+            if self._passwords:  # there are two while the password is being changed
+                self._passwords.rotate()
+                self._client.username_pw_set(self._client.username, self._passwords[0])
         else:
             self._client.subscribe(self._filter)
 

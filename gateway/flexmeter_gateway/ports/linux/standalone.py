@@ -16,6 +16,8 @@ def read_standalone(path: Path, board: bool) -> Json:
     read_config(path, board)
     given = _lower_keys(json.loads(read_config_text(path)))
     given |= {key: _lower_keys(given[key]) for key in ("control", "mqtt", "wifi") if given.get(key)}
+    if given.get("wifi") and given["wifi"].get("other"):
+        given["wifi"]["other"] = _lower_keys(given["wifi"]["other"])
     given["buses"] = {name: _lower_keys(bus) for name, bus in given["buses"].items()}
     given["devices"] = [_lower_keys(device) for device in given["devices"]]
     for device in given["devices"]:

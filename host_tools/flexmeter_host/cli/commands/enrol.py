@@ -65,6 +65,10 @@ class HomeFlags:
     wifi_password: Annotated[
         str | None, _flag("Wi-Fi", "TEXT", "Asked for if left out; none for an open network.")
     ] = None
+    other_wifi_ssid: Annotated[
+        str | None, _flag("Wi-Fi", "NAME", "A second network, for when the first fails; or none.")
+    ] = None
+    other_wifi_password: Annotated[str | None, _flag("Wi-Fi", "TEXT", "Of the second.")] = None
     channel: Annotated[str | None, _flag("Programme", "C", "Settle heat_pump or house.")] = None
     group: Annotated[list[str] | None, _flag("Programme", "NAME", "May be repeated.")] = None
     control_pump: Annotated[bool | None, _flag("Programme", None, "Pass events on to it.")] = None
@@ -111,6 +115,9 @@ def enrol(
         raise InputError("give only one of HOME, --file and --config")
     if update and not file and "wifi_ssid" in values and "wifi_password" not in values:
         _ask_wifi_password(values)
+    has_other_wifi = values.get("other_wifi_ssid", "none") != "none"
+    if has_other_wifi and not file and "other_wifi_password" not in values:
+        _ask_wifi_password(values, "other_wifi_password")
     if config:
         if not update:
             raise InputError("--config: goes with --update; to enrol a home, give its id")
@@ -171,9 +178,10 @@ def _interview(values: dict[str, Any]) -> None:
         _ask_rest(values)
 
 
-def _ask_wifi_password(values: dict[str, Any]) -> None:
-    question = "Wi-Fi password, or none for an open network"
-    values["wifi_password"] = ask(question, "--wifi-password", secret=True)
+def _ask_wifi_password(values: dict[str, Any], key: str = "wifi_password") -> None:
+    which = "Wi-Fi" if key == "wifi_password" else "The second Wi-Fi's"
+    question = f"{which} password, or none for an open network"
+    values[key] = ask(question, f"--{key.replace('_', '-')}", secret=True)
 
 
 def _ask_rest(values: dict[str, Any]) -> None:

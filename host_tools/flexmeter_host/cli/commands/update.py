@@ -1,5 +1,6 @@
 """`flexmeter update`: a new configuration or bundle, without a visit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +17,8 @@ from flexmeter_host.output.formats import note
 if TYPE_CHECKING:
     from flexmeter_host.field.board.bundle import Bundle
     from flexmeter_host.field.pilot.folder import Pilot
+    from flexmeter_host.field.updates.delivery import UpdateResult
+    from flexmeter_host.field.updates.parcels import Parcel
 
 app = typer.Typer(name="update", no_args_is_help=True, help="Update homes over MQTT.")
 
@@ -34,12 +37,36 @@ class UpdateFlags:
         int, typer.Option(min=1, max=604800, help="For a home that is offline or in an event.")
     ] = 120
 
+    def chosen(self, homes: list[str] | None) -> list[str]:
+        from flexmeter_host.field.pilot.folder import Pilot
+
+        if [bool(homes), self.every, self.group is not None].count(True) != 1:
+            ways = "by their ids, with --group, or with --all"
+            raise InputError(f"say which homes, in one way: {ways}")
+        pilot = Pilot(self.pilot)
+        if not pilot.aggregator_path.is_file():
+            raise InputError(f"{pilot.path}: is not a pilot's folder; name one with --pilot")
+        chosen = homes or (pilot.homes() if self.group is None else _members(pilot, self.group))
+        if not chosen:
+            raise InputError(f"{pilot.path}: has no such homes; add some with `flexmeter enrol`")
+        return list(dict.fromkeys(chosen))
+
+    def send(self, parcels: "Sequence[Parcel]", downgrade: bool = False) -> "list[UpdateResult]":
+        from flexmeter_host.aggregator.config import load_config
+        from flexmeter_host.field.pilot.folder import Pilot
+        from flexmeter_host.field.updates.delivery import Terms
+        from flexmeter_host.field.updates.rollout import roll_out
+
+        note("keep this running: a home that it does not confirm goes back to its old copy")
+        server = load_config(Pilot(self.pilot).aggregator_path)
+        return roll_out(server, parcels, Terms(self.wait_s, self.now, downgrade), note)
+
 
 @app.command()
 @option_groups
 def config(flags: UpdateFlags, homes: Homes = None) -> None:
     """Send homes their configuration, as it now stands in the pilot's folder."""
-    _send(flags, _chosen(flags, homes), None, downgrade=False)
+    _send(flags, flags.chosen(homes), None, downgrade=False)
 
 
 @app.command()
@@ -55,21 +82,7 @@ def bundle(
     """Send boards a new program. One that does not come back with it returns to the old."""
     from flexmeter_host.field.board.bundle import load_bundle
 
-    _send(flags, _chosen(flags, homes), load_bundle(bundle), downgrade)
-
-
-def _chosen(flags: UpdateFlags, homes: list[str] | None) -> list[str]:
-    from flexmeter_host.field.pilot.folder import Pilot
-
-    if [bool(homes), flags.every, flags.group is not None].count(True) != 1:
-        raise InputError("say which homes, in one way: by their ids, with --group, or with --all")
-    pilot = Pilot(flags.pilot)
-    if not pilot.aggregator_path.is_file():
-        raise InputError(f"{pilot.path}: is not a pilot's folder; name one with --pilot")
-    chosen = homes or (pilot.homes() if flags.group is None else _members(pilot, flags.group))
-    if not chosen:
-        raise InputError(f"{pilot.path}: has no such homes; add some with `flexmeter enrol`")
-    return list(dict.fromkeys(chosen))
+    _send(flags, flags.chosen(homes), load_bundle(bundle), downgrade)
 
 
 def _members(pilot: "Pilot", group: str) -> list[str]:
@@ -81,17 +94,14 @@ def _members(pilot: "Pilot", group: str) -> list[str]:
 
 
 def _send(flags: UpdateFlags, homes: list[str], program: "Bundle | None", downgrade: bool) -> None:
-    from flexmeter_host.aggregator.config import load_config
     from flexmeter_host.field.pilot.folder import Pilot
-    from flexmeter_host.field.updates.delivery import Terms
     from flexmeter_host.field.updates.parcels import parcel_for
-    from flexmeter_host.field.updates.rollout import roll_out
 
-    pilot = Pilot(flags.pilot)
-    parcels = [parcel_for(pilot, home, program) for home in homes]
-    note("keep this running: a home that it does not confirm goes back to its old copy")
-    terms = Terms(flags.wait_s, flags.now, downgrade)
-    outcomes = roll_out(load_config(pilot.aggregator_path), parcels, terms, note)
+    parcels = [parcel_for(Pilot(flags.pilot), home, program) for home in homes]
+    show_results(flags.send(parcels, downgrade))
+
+
+def show_results(outcomes: "list[UpdateResult]") -> None:
     show(("home", "result", "detail"), [(o.home, o.result, o.detail) for o in outcomes])
     if failed := sum(not outcome.ok for outcome in outcomes):
         raise Failure(f"{failed} of {len(outcomes)} homes were not updated; sending again is safe")

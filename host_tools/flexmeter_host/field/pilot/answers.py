@@ -15,6 +15,7 @@ _PINS = ("de_pin", "uart", "tx_pin", "rx_pin")
 LINE_KEYS = ("serial", "converter", "baud", "parity", "stop_bits", *_PINS)
 KEYS = (
     *("home", "tz", "holidays", "channel", "groups", "wifi_ssid", "wifi_password"),
+    *("other_wifi_ssid", "other_wifi_password"),
     *("control_pump", "control_group", "share_intervals", *LINE_KEYS),
     *(device + part for device in DEVICES for part in ("", "_host", "_unit", "_options")),
 )
@@ -61,7 +62,7 @@ def read_answers(path: Path, options: files.ReadOptions, shared: dict[str, Any])
     for row in rows:
         answers = Answers(dict(shared), row.where, path.parent)
         for key, column in columns.items():
-            if text := row.typed(column) if key.startswith("wifi_") else row.text(column):
+            if text := row.typed(column) if "wifi_" in key else row.text(column):
                 answers.values[key] = _parsed(answers, key, text)
         found.append(answers)
     return found

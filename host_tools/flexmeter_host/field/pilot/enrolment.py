@@ -48,7 +48,7 @@ def enrol(pilot: Pilot, entries: Sequence[Answers], update: bool = False) -> dic
             files[pilot.home_path(home)] = json_text(config)
             if home not in filed or home not in passwords:
                 passwords[home] = password_line(home, config["mqtt"]["password"])
-        files[pilot.passwords_path] = _password_file(passwords)
+        files |= pilot.password_file(passwords)
         with _database(pilot) as db, staged(files):
             _register(db, entries, filed)
     return {each.values["home"]: each.values["home"] not in filed for each in entries}
@@ -69,7 +69,9 @@ def revoke(pilot: Pilot, ids: Sequence[str]) -> broker.State:
             raise InputError(f"{unknown[0][:60]!r} is not enrolled; see {pilot.path / 'homes'}")
         # The password goes first: a database that is down must not keep a stolen board in.
         kept = {home: line for home, line in passwords.items() if home not in ids}
-        write_private({pilot.passwords_path: _password_file(kept)})
+        write_private(pilot.password_file(kept))
+        for home in ids:  # a stolen board may know what was on its way
+            pilot.rotation_path(home).unlink(missing_ok=True)
         filed = [pilot.home_path(home) for home in sorted(set(ids) & set(pilot.homes()))]
     try:
         return broker.shut_out(pilot, filed)
@@ -154,10 +156,6 @@ def _updated_config(path: Path, answers: Answers) -> Json:
     if config["home"] != path.stem or not config["mqtt"].get("password"):
         raise InputError(f"{path}: has lost its home or mqtt.password; revoke it and enrol again")
     return configured(config, answers, str(path))
-
-
-def _password_file(lines: dict[str, str]) -> str:
-    return "".join(f"{lines[home]}\n" for home in sorted(lines))
 
 
 def _database(pilot: Pilot) -> Database:

@@ -41,6 +41,10 @@ class Pilot:
     def home_path(self, home: str) -> Path:
         return self.path / "homes" / f"{home}.json"
 
+    def rotation_path(self, home: str) -> Path:
+        """There for as long as the home's new credentials are on their way."""
+        return self.path / "rotating" / f"{home}.json"
+
     def homes(self) -> list[str]:
         return sorted(path.stem for path in self.path.glob("homes/*.json"))
 
@@ -61,6 +65,10 @@ class Pilot:
         by_user = {line.partition(":")[0]: line for line in lines if line.strip()}
         by_user.pop(CHECK_USER, None)
         return by_user
+
+    def password_file(self, lines: Mapping[str, str]) -> dict[Path, str]:
+        """For `staged`."""
+        return {self.passwords_path: "".join(f"{lines[home]}\n" for home in sorted(lines))}
 
     @contextmanager
     def locked(self) -> Iterator[None]:

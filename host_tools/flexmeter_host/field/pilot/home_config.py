@@ -23,6 +23,8 @@ _MAX_HOLIDAYS = 200
 _BEHIND = {
     "wifi.ssid": "wifi_ssid",
     "wifi.password": "wifi_password",
+    "wifi.other.ssid": "other_wifi_ssid",
+    "wifi.other.password": "other_wifi_password",
     "control.enabled": "control_pump",
     "channel": "channel",
     "home": "home",
@@ -95,22 +97,37 @@ def _holidays(country: str) -> list[str]:
 
 def _set_wifi(config: Json, answers: Answers) -> None:
     values = answers.values
-    given = {key: values[f"wifi_{key}"] for key in ("ssid", "password") if f"wifi_{key}" in values}
+    if wifi := _network(config.get("wifi"), answers, "wifi"):
+        config["wifi"] = wifi
+        country = values.get("holidays", "").strip().partition("-")[0].upper()
+        if len(country) == 2:
+            wifi["country"] = "GB" if country == "UK" else country
+    wifi = config.get("wifi") or {}
+    if values.get("other_wifi_ssid") == NONE:
+        wifi.pop("other", None)
+    elif other := _network(wifi.get("other"), answers, "other_wifi"):
+        if not wifi:
+            raise answers.error("wifi_ssid", "is missing; give it before a second network")
+        wifi["other"] = other
+
+
+def _network(before: Json | None, answers: Answers, name: str) -> Json | None:
+    """`None` where the answers leave it as it was."""
+    keys = [key for key in ("ssid", "password") if f"{name}_{key}" in answers.values]
+    given = {key: answers.values[f"{name}_{key}"] for key in keys}
     for key, text in given.items():
         if not text.isprintable():
-            raise answers.error(f"wifi_{key}", "must be printable text on one line")
+            raise answers.error(f"{name}_{key}", "must be printable text on one line")
     if len(given.get("ssid", "").encode()) > 32:
-        raise answers.error("wifi_ssid", "must be at most 32 bytes")
+        raise answers.error(f"{name}_ssid", "must be at most 32 bytes")
     if not given:
-        return
-    wifi = config["wifi"] = (config.get("wifi") or {}) | given
-    if wifi.get("password") in ("", NONE):  # no Wi-Fi password is that short
-        wifi["password"] = None
-    elif "password" not in wifi:
-        raise answers.error("wifi_password", f"is missing; for an open network, give {NONE}")
-    country = values.get("holidays", "").strip().partition("-")[0].upper()
-    if len(country) == 2:
-        wifi["country"] = "GB" if country == "UK" else country
+        return None
+    network = (before or {}) | given
+    if network.get("password") in ("", NONE):  # no Wi-Fi password is that short
+        network["password"] = None
+    elif "password" not in network:
+        raise answers.error(f"{name}_password", f"is missing; for an open network, give {NONE}")
+    return network
 
 
 def _set_device(config: Json, answers: Answers, key: str) -> None:

@@ -1,6 +1,7 @@
 """One home's update, from the sender's side. It does no I/O, and is handed the time."""
 
 import base64
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from flexmeter_host.output.document import printable
 
 PIECE_BYTES = 1024  # a board holds a few copies of a message while it reads it
 _FIRST_REPEAT_S, _LAST_REPEAT_S = 1.0, 15.0
+_REFUSALS_OF_TWO_KEYS = 4  # a refusal does not say which message it answers
 _ANSWER: dict[str, tuple[Any, ...]] = {
     "serial": (int, REQUIRED),
     "state": (NAME, REQUIRED),
@@ -65,7 +67,9 @@ class Delivery:
         self.outcome: UpdateResult | None = None
         self._terms = terms
         self._serial = serial
-        self._seal = Seal(parcel.key, parcel.home)
+        self._seals = {k: Seal(k, parcel.home) for k in (parcel.key, parcel.other_key) if k}
+        self._key = self._next_key = parcel.key
+        self._refusals = 0
         self._offset = 0
         self._detail = ""
         self._moved_s = self._send_at_s = now_s
@@ -83,7 +87,8 @@ class Delivery:
             return None
         self._send_at_s = now_s + self._repeat_s
         self._repeat_s = min(1.5 * self._repeat_s, _LAST_REPEAT_S)
-        return encode(self._seal.wrap("down", self._order()))
+        self._key = self._next_key
+        return encode(self._seals[self._key].wrap("down", self._order()))
 
     def hear(self, payload: bytes, now_s: float) -> None:
         """What is not this home's answer to this update is ignored."""
@@ -91,15 +96,25 @@ class Delivery:
             return
         try:
             message = decode(payload)
-            # It cannot be signed, so it counts only until the home has shown that it has the key.
-            if not self.state and message.get("refused") in ("wrong_key", "no_key"):
-                self._end("refused", _REFUSALS[message["refused"]])
-                return
-            answer = check(self._seal.unwrap("up", message), _ANSWER, strict=False)
         except Invalid:
             return
-        if answer["serial"] == self._serial:
-            self._follow(answer, now_s)
+        if message.get("refused") in ("wrong_key", "no_key"):
+            self._hear_refusal(message["refused"])
+        for key, seal in self._seals.items():
+            with suppress(Invalid):
+                answer = check(seal.unwrap("up", message), _ANSWER, strict=False)
+                if answer["serial"] == self._serial:
+                    is_switching = answer["state"] == "switching"
+                    self._next_key = (is_switching and self.parcel.key_afterwards) or key
+                    self._follow(answer, now_s)
+
+    def _hear_refusal(self, reason: str) -> None:
+        """It cannot be signed, so it ends nothing once the home has shown that it has a key."""
+        self._refusals += 1
+        self._next_key = next((key for key in self._seals if key != self._key), self._key)
+        has_tried_all = len(self._seals) == 1 or self._refusals >= _REFUSALS_OF_TWO_KEYS
+        if has_tried_all and not self.state:
+            self._end("refused", _REFUSALS[reason])
 
     def _follow(self, answer: dict[str, Any], now_s: float) -> None:
         state, reason = answer["state"], answer["reason"]
@@ -127,7 +142,9 @@ class Delivery:
         order |= {"now": self._terms.now, "downgrade": self._terms.downgrade}
         if self.state == "receiving":
             piece = parcel.data[self._offset : self._offset + PIECE_BYTES]
-            data = base64.b64encode(self._seal.cipher(order, self._offset, piece)).decode()
+            data = base64.b64encode(
+                self._seals[self._key].cipher(order, self._offset, piece)
+            ).decode()
             order |= {"offset": self._offset, "data": data}
         return order | {"confirm": self.state == "trying"}
 

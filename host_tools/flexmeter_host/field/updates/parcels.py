@@ -1,6 +1,7 @@
 """What an update brings to a home, made from the pilot's folder."""
 
 import hashlib
+import json
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +11,7 @@ from flexmeter_gateway.ports.linux.files import read_config
 from flexmeter_host.errors import InputError
 from flexmeter_host.field.board.bundle import Bundle, parse_bundle
 from flexmeter_host.field.board.configuration import portable_config
-from flexmeter_host.field.pilot.folder import Pilot
+from flexmeter_host.field.pilot.folder import Pilot, read_object
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,17 @@ class Parcel:
     """`config` or `bundle`."""
     data: bytes = field(repr=False)
     release: str = ""
+    other_key: str | None = field(default=None, repr=False)
+    """While its key is being changed, a home has either."""
+
+    @property
+    def key_afterwards(self) -> str | None:
+        """`None` where it stays."""
+        return (
+            json.loads(self.data)["update_key"]
+            if self.other_key and self.kind == "config"
+            else None
+        )
 
     @cached_property
     def sha256(self) -> str:
@@ -48,6 +60,9 @@ def parcel_for(pilot: Pilot, home: str, bundle: Bundle | None = None) -> Parcel:
         raise InputError(f"{path}: home: must be {home}, as the file is named")
     if not config["update_key"]:
         raise InputError(f"{path}: update_key: is missing; add one and install the file on site")
+    key, rotation = config["update_key"], pilot.rotation_path(home)
+    new_key = read_object(rotation).get("update_key") if rotation.exists() else None
+    other_key = None if new_key == key else new_key
     if bundle:
-        return Parcel(home, config["update_key"], "bundle", bundle.data, bundle.version)
-    return Parcel(home, config["update_key"], "config", portable_config(path, board))
+        return Parcel(home, key, "bundle", bundle.data, bundle.version, other_key)
+    return Parcel(home, key, "config", portable_config(path, board), other_key=other_key)
