@@ -19,7 +19,8 @@ from flexmeter.units import DAY_SLOTS, SLOT_S
 from flexmeter.zone import RuleZone
 from flexmeter_gateway.store.events import OBSERVE, OPT_OUT, PROVISIONAL_MADE
 from flexmeter_gateway.store.gaps import observed_pct
-from flexmeter_gateway.store.intervals import StoredHistory
+from flexmeter_gateway.store.intervals import IMPORTED_FILE, StoredHistory
+from flexmeter_gateway.store.records import payload_at
 from flexmeter_gateway.timekeeper import WILD_PROBATION_S
 from flexmeter_gateway.uplink import TURN_MS
 
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from flexmeter_gateway.uplink import Uplink
 
 _MIN_OBSERVED_PCT = 90
+_REACH_S = 180 * 86400  # no baseline looks further back
 _ANSWER_WAIT_S = 300  # for the aggregator's time
 
 
@@ -198,6 +200,9 @@ class Reporter:
             flags.append("counter_mismatch")
         if self._book.past_is_damaged:
             flags.append("events_damaged")
+        imported_until_s = int(payload_at(self._intervals.disk, IMPORTED_FILE, 0) or 0)
+        if booking.start - imported_until_s < _REACH_S:
+            flags.append("imported")
         channel = self._config["channel"]
         coverage = self._intervals.coverage_pct(channel, booking.start, booking.slots)
         covered_s = self._intervals.covered_s(channel, booking.start, booking.slots)

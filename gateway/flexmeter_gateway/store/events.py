@@ -146,10 +146,10 @@ class EventBook:
             self._spans = None
             if old and old.start < ran_until_s:
                 ran_s = min(old.end, -(-ran_until_s // SLOT_S) * SLOT_S)
-                self._retire(event_id, old.rev, old.start, ran_s)
+                self.retire(event_id, old.rev, old.start, ran_s)
             self._save(event_id, new)
         if message["cancelled"]:
-            self._retire(event_id, rev, start_s, start_s)  # so a late, older copy is ignored
+            self.retire(event_id, rev, start_s, start_s)  # so a late, older copy is ignored
         return rev, status
 
     def mark(self, booking: Booking, flags: int, outcome: "Json | None" = None) -> None:
@@ -161,7 +161,7 @@ class EventBook:
             self._save(booking.id, booking)
 
     def finish(self, booking: Booking) -> None:
-        self._retire(booking.id, booking.rev, booking.start, booking.end)
+        self.retire(booking.id, booking.rev, booking.start, booking.end)
         self._save(booking.id, None)
         names = numbered(self._disk, _PAST)
         # Old by the calendar and by count, so that a wild clock cannot wipe the record.
@@ -191,14 +191,15 @@ class EventBook:
                 yield pack(_dump(new.row()))
             if self._disk.corrupt_records > corrupt_records:
                 # The new file will not show that an event is lost, so a row without an id does.
-                self._retire("", 0, 0, 0)
+                self.retire("", 0, 0, 0)
                 self._spans = None
 
         self._upcoming = None
         self._disk.replace_with(_OPEN, records(new))
         self._count = count + (new is not None)
 
-    def _retire(self, event_id: str, rev: int, start_s: int, end_s: int) -> None:
+    def retire(self, event_id: str, rev: int, start_s: int, end_s: int) -> None:
+        """Keeps that time out of baselines."""
         append_record(self._disk, _PAST, _dump([event_id, rev, start_s, end_s]), _PAST_FILE_BYTES)
 
     def _past_rev(self, event_id: str) -> int:

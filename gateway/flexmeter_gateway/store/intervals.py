@@ -1,4 +1,4 @@
-"""15-minute intervals, at fixed places in files of six days. A stored one is never rewritten."""
+"""15-minute intervals, at fixed places in files of six days. A gateway never rewrites one."""
 
 import struct
 from binascii import crc32
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 CHANNELS = ("heat_pump", "house")
 MAX_POWER_W = 1000000
+IMPORTED = 1023  # in place of the covered seconds: the value is used, but was not measured here
+IMPORTED_FILE = "imported"  # until when there are such values
 _PREFIX = "intervals-"
 _FILE_DAYS = 6  # fills two littlefs blocks
 _FILE_SLOTS = _FILE_DAYS * DAY_SLOTS
@@ -47,7 +49,7 @@ class IntervalStore:
         number, index = divmod(slot, _FILE_SLOTS)
         name, offset = _name(number), _HEADER_BYTES + index * _RECORD_BYTES
         size = self.disk.size(name)
-        if size > offset and next(self._records(slot, 1)) is not None:
+        if size > offset and next(self.records(slot, 1)) is not None:
             return
         if size < _HEADER_BYTES:
             self._prune(number)
@@ -78,22 +80,23 @@ class IntervalStore:
     def power_w(self, channel: str, start_s: int, count: int) -> "Series":
         field = CHANNELS.index(channel)
         found: Series = [None] * count  # a list that grew would leave gaps in a board's heap
-        for index, record in enumerate(self._records(start_s // SLOT_S, count)):
+        for index, record in enumerate(self.records(start_s // SLOT_S, count)):
             if record and record[field] & 1023 >= MIN_COVERED_S:
                 found[index] = record[field] >> 10
         return found
 
     def covered_s(self, channel: str, start_s: int, count: int) -> list[int]:
+        """None of an imported interval's."""
         field = CHANNELS.index(channel)
-        records = self._records(start_s // SLOT_S, count)
-        return [record[field] & 1023 if record else 0 for record in records]
+        records = self.records(start_s // SLOT_S, count)
+        return [(record[field] & 1023) % IMPORTED if record else 0 for record in records]
 
     def coverage_pct(self, channel: str, start_s: int, count: int) -> int:
         return sum(self.covered_s(channel, start_s, count)) * 100 // (count * SLOT_S)
 
     def outdoor_cc(self, start_s: int, count: int) -> "Series":
         found: Series = [None] * count
-        for index, record in enumerate(self._records(start_s // SLOT_S, count)):
+        for index, record in enumerate(self.records(start_s // SLOT_S, count)):
             if record and record[2] != _NO_TEMPERATURE:
                 found[index] = record[2]
         return found
@@ -108,7 +111,8 @@ class IntervalStore:
                 found.append((first * SLOT_S, (first + count) * SLOT_S))
         return found
 
-    def _records(self, slot: int, count: int) -> "Iterator[tuple[int, ...] | None]":
+    def records(self, slot: int, count: int) -> "Iterator[tuple[int, ...] | None]":
+        """As they are stored, by the slot's number. docs/formats.md has the fields."""
         end = slot + count
         while slot < end:
             number, index = divmod(slot, _FILE_SLOTS)

@@ -1,15 +1,19 @@
 """`flexmeter provision`, `status` and `pull`: a gateway within reach of a cable."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from flexmeter_host.cli.options import option_groups
 from flexmeter_host.errors import InputError
 from flexmeter_host.output.formats import note
+
+if TYPE_CHECKING:
+    from flexmeter_host.field.provisioning.session import Session
 
 app = typer.Typer()
 
@@ -46,20 +50,30 @@ class GatewayFlags:
         return self.data_dir
 
 
+HomeFile = Annotated[Path, typer.Option(metavar="FILE", help="The home's configuration.")]
+TakeOver = Annotated[
+    bool, typer.Option("--yes", help="Take the board even if it has another home or program.")
+]
+
+
 @app.command()
 def provision(
-    config: Annotated[Path, typer.Option(metavar="FILE", help="The home's configuration.")],
-    port: Port = None,
-    bundle: BundleFile = None,
-    yes: Annotated[
-        bool,
-        typer.Option("--yes", help="Take the board even if it has another home or program."),
-    ] = False,
+    config: HomeFile, port: Port = None, bundle: BundleFile = None, yes: TakeOver = False
 ) -> None:
     """Install the gateway on a board, and show its first health report.
 
     Run again, it copies only what changed and keeps the home's history.
     """
+    install_and_start(config, port, bundle, yes)
+
+
+def install_and_start(
+    config: Path,
+    port: str | None,
+    bundle: Path | None,
+    yes: bool,
+    before_start: "Callable[[Session], None]" = lambda _: None,
+) -> None:
     from flexmeter_host.cli.asking import ask_yes, may_ask
     from flexmeter_host.field.board.bundle import load_bundle
     from flexmeter_host.field.board.configuration import portable_config
@@ -78,6 +92,7 @@ def provision(
     note(f"stopping what runs on {port}")
     with Session(port) as board:
         install(board, program, settings, consent, note)
+        before_start(board)
         note("restarting, and waiting for the first health report")
         health = first_health(board)
     _print_health(health)

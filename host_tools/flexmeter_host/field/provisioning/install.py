@@ -65,7 +65,7 @@ def install(
             say(f"{what} is already there")
         else:
             say(f"copying {what} ({len(data)} bytes) and checking its hash")
-            _make_room(board, len(data), say)
+            make_room(board, len(data), say)
             board.write(f"/{names[kind]}", data)
     board.write("/current", json.dumps(record).encode())
     if changes_home and DATA_DIR[1:] in found.names:
@@ -126,7 +126,7 @@ def _tidy(board: Session, keep: set[object]) -> None:
             board.run(f"os.remove('/{name}')")
 
 
-def _make_room(board: Session, needed_bytes: int, say: Say) -> None:
+def make_room(board: Session, needed_bytes: int, say: Say) -> None:
     def free_bytes() -> int:
         sizes = board.value("os.statvfs('/')")
         return int(sizes[1] * sizes[4]) - SPARE_BYTES

@@ -14,6 +14,7 @@ from flexmeter_gateway.store.intervals import CHANNELS, IntervalStore
 from flexmeter_gateway.store.owner import OWNER_FILE
 from flexmeter_gateway.store.records import NewerFormat, numbered, payload_at, read_records
 from flexmeter_host.errors import InputError
+from flexmeter_host.field.history.merging import imported_spans
 from flexmeter_host.field.provisioning.installation import DATA_DIR, Installation
 from flexmeter_host.field.provisioning.session import Session
 from flexmeter_host.output.formats import fixed, iso_stamp
@@ -91,6 +92,11 @@ def _tables(
     outdoor_cc = [value for run in runs for value in store.outdoor_cc(*run)]
     outdoor_c = [None if value is None else fixed(value / 100, 2) for value in outdoor_cc]
     yield "temperature.csv", (("start", "temperature_c"), rows(outdoor_c))
+    if imported := [(each, *span) for each in CHANNELS for span in imported_spans(store, each)]:
+        stamped = [
+            (each, iso_stamp(start_s), iso_stamp(end_s)) for each, start_s, end_s in imported
+        ]
+        yield "imported.csv", (("channel", "start", "end"), list(stamped))
     yield "event-times.csv", (("id", "start", "end"), _event_times(disk))
 
 
