@@ -8,9 +8,11 @@ import pandas as pd
 
 from flexmeter_host.api.call import Call, Data, Names, as_list
 from flexmeter_host.backtest import run, tables
+from flexmeter_host.baseline.preheating import preheating_warnings
 from flexmeter_host.baseline.results import assess_homes, choose
 from flexmeter_host.engine.methods import REFERENCE, checked_settings
 from flexmeter_host.files import parse_time
+from flexmeter_host.output.notices import day_count_notices, method_notices
 from flexmeter_host.output.reasons import remarks
 from flexmeter_host.output.writers import ResultRow, result_table
 from flexmeter_host.studies.baseline_report import baseline_report
@@ -53,6 +55,8 @@ def baseline_table(
         settings = checked_settings(call.rules | {"method": method, "adjust": adjust})
         calendar, inputs = call.calendar(holidays), call.inputs(events, temperature, True)
         homes, chosen = choose(inputs, as_list(home), as_list(event))
+        call.say(*method_notices(settings, holidays))
+        call.say(*preheating_warnings(inputs, calendar, settings, homes, chosen))
         doubts: list[tuple[ResultRow, str]] = []
         found = assess_homes(
             inputs,
@@ -93,7 +97,7 @@ def fleet_table(
         period = (None if at is None else parse_time(str(at), call.tz) for at in (since, until))
         fleet = Fleet(inputs, calendar).between(*period).with_controls(as_list(control))
         report = baseline_report(fleet_baseline(fleet, settings, seed=seed))
-        call.say(*report.findings)
+        call.say(*method_notices(settings, holidays), *report.findings)
     return _frame(report.header, report.rows)
 
 
@@ -125,6 +129,7 @@ def backtest_table(
         results = run.backtest(
             inputs, calendar, placebos=placebos, jobs=jobs, scheduler=scheduler, **choices
         )
+        call.say(*day_count_notices(each.method for each in results.ranking))
         call.say(*tables.dropped_placebos(results, placebos, "placebo"), *tables.caveats(results))
     return _frame(tables.SCORE_COLUMNS, tables.score_rows(results))
 

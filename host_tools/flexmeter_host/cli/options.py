@@ -321,15 +321,24 @@ class RuleFlags:
         return {key: value for key, value in vars(self).items() if key in FIELDS}
 
     def settings(self, **overrides: object) -> Settings:
-        """It warns where the method is not all that its name suggests."""
         from flexmeter_host.engine.methods import checked_settings
+
+        return self.with_notices(checked_settings(self.given | overrides))
+
+    def with_notices(self, settings: Settings) -> Settings:
+        """Warns, once, where the method is not all that its name suggests."""
         from flexmeter_host.output.formats import note
         from flexmeter_host.output.notices import method_notices
 
-        settings = checked_settings(self.given | overrides)
         for notice in method_notices(settings, self.holidays):
-            note(notice)
+            if notice not in self._noticed:
+                self._noticed.add(notice)
+                note(notice)
         return settings
+
+    @functools.cached_property
+    def _noticed(self) -> set[str]:
+        return set()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flexmeter.units import DAY_SLOTS, HOUR_SLOTS, SLOT_S
+from flexmeter_host.baseline.preheating import preheating_warnings
 from flexmeter_host.calendars import wall_time
 from flexmeter_host.files.table import listed
 from flexmeter_host.output import plots
@@ -62,6 +63,7 @@ def findings(result: FleetBaseline) -> list[str]:
     rows = [outcome.row for outcome in result.outcomes]
     if any(row.status == "incomplete" for row in rows):
         said.append(f"A sum that lacks over {1 - LEAST_HOMES:.0%} of its homes is incomplete too.")
+    said += preheating_warnings(result.fleet.inputs, result.fleet.calendar, result.settings)
     return [*said, *remarks(rows)]
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from flexmeter_host.cli.options import (
+    PRESETS_HELP,
     InputFlags,
     Jobs,
     Load,
@@ -39,7 +40,9 @@ def backtest(
     ] = None,
     method: Annotated[
         list[str] | None,
-        typer.Option(metavar="M", help="Only this method, beside mid4of6. May be repeated."),
+        typer.Option(
+            metavar="M", help=f"Only this method, beside mid4of6. May be repeated. {PRESETS_HELP}"
+        ),
     ] = None,
     adjust: Annotated[
         list[str] | None,
@@ -65,6 +68,7 @@ def backtest(
     from flexmeter_host.backtest import run, tables
     from flexmeter_host.calendars import make_calendar
     from flexmeter_host.files import read_events
+    from flexmeter_host.output.notices import day_count_notices
     from flexmeter_host.output.writers import write_rows
     from flexmeter_host.parallel import progress_on_stderr
 
@@ -85,7 +89,8 @@ def backtest(
             progress=progress,
             **choices,
         )
-    for remark in tables.dropped_placebos(results, placebos, placebo):
+    notices = day_count_notices(each.method for each in results.ranking)
+    for remark in (*notices, *tables.dropped_placebos(results, placebos, placebo)):
         note(remark)
     if output:
         write_rows(output, tables.SCORE_COLUMNS, tables.score_rows(results))

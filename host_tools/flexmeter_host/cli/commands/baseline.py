@@ -44,6 +44,7 @@ def baseline(
     jobs: Jobs = None,
 ) -> None:
     """Print the baseline, reduction, 90% range and rebound of every home and event."""
+    from flexmeter_host.baseline.preheating import preheating_warnings
     from flexmeter_host.baseline.results import assess_homes, choose
     from flexmeter_host.calendars import make_calendar
     from flexmeter_host.output.reasons import remarks
@@ -54,6 +55,8 @@ def baseline(
     settings, calendar = method.settings(), make_calendar(files.zone_name(), method.holidays)
     inputs = files.read(load, need_events=True)
     homes, events = choose(inputs, home or [], event or [])
+    for warning in preheating_warnings(inputs, calendar, settings, homes, events):
+        note(warning)
     if explain or plot:
         from flexmeter_host.baseline.case import Case
         from flexmeter_host.baseline.explain import explain as in_words

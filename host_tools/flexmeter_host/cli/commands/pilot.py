@@ -46,6 +46,10 @@ def init(
     broker_dir: Annotated[
         str | None, typer.Option(metavar="DIR", help="Where Mosquitto keeps its files.")
     ] = None,
+    preheat_slots: Annotated[
+        int,
+        typer.Option(min=0, max=48, metavar="N", help="Quarter-hours in which homes may pre-heat."),
+    ] = 8,
 ) -> None:
     """Make a pilot's folder, with its authority and the broker's and aggregator's configuration."""
     from flexmeter_host.field.pilot.setup import Plan, create_pilot
@@ -55,12 +59,17 @@ def init(
     tz = tz or ask("Time zone, such as Europe/Prague", "--tz")
     if holidays is None and asks_all:
         holidays = ask("Country for public holidays, such as CZ", default="")
-    made = create_pilot(
-        pilot, Plan(broker, tz, holidays, port, aggregator_port, database, broker_dir)
-    )
+    plan = Plan(broker, tz, holidays, port, aggregator_port, database, broker_dir, preheat_slots)
+    made = create_pilot(pilot, plan)
     print(made.path)
     if not holidays:
         note("No --holidays: public holidays will count as working days in baselines.")
+    if preheat_slots:
+        note(
+            f"Gateways leave the {15 * preheat_slots} minutes before an event out of baselines, as "
+            "pre-heating. To require that, and for homes with only a meter: flexmeter rules set "
+            f"--config {made.aggregator_path} --preheat-slots {preheat_slots}"
+        )
     note(f"Start the broker:      flexmeter pilot broker --pilot {made.path}")
     note(f"Start the aggregator:  flexmeter serve --config {made.aggregator_path}")
     note(f"Add a home:            flexmeter enrol --pilot {made.path}")

@@ -8,7 +8,7 @@ import typer
 
 from flexmeter.settings import Settings
 from flexmeter_host.cli.fleet import FleetFlags, ReportFlags, Seed
-from flexmeter_host.cli.options import MethodFlags, option_groups, optional_file
+from flexmeter_host.cli.options import PRESETS_HELP, MethodFlags, option_groups, optional_file
 from flexmeter_host.cli.outputs import check_outputs
 from flexmeter_host.errors import InputError
 
@@ -25,7 +25,8 @@ class _FleetMethodFlags(MethodFlags):
         str,
         typer.Option(
             metavar="M",
-            help="elastic-net, control-mean, control-matching, or any of `flexmeter baseline`.",
+            help="elastic-net, control-mean, control-matching, or any of `flexmeter baseline`. "
+            + PRESETS_HELP,
         ),
     ] = "mid4of6"
     seed: Seed = 0
@@ -36,7 +37,7 @@ class _FleetMethodFlags(MethodFlags):
     def settings(self, **overrides: object) -> Settings:
         from flexmeter_host.studies.baselines import fleet_settings
 
-        return fleet_settings(self.given | overrides)
+        return self.with_notices(fleet_settings(self.given | overrides))
 
     def run(self, fleet: "Fleet") -> "FleetBaseline":
         from flexmeter_host.parallel import progress_on_stderr

@@ -10,7 +10,7 @@ import typer
 
 from flexmeter.settings import Settings
 from flexmeter_host.cli.fleet import FleetFlags, ReportFlags, Seed
-from flexmeter_host.cli.options import FormatFlags, RuleFlags, option_groups
+from flexmeter_host.cli.options import PRESETS_HELP, FormatFlags, RuleFlags, option_groups
 from flexmeter_host.cli.outputs import check_outputs
 from flexmeter_host.cli.server_options import PeriodFlags
 from flexmeter_host.errors import InputError
@@ -34,7 +34,8 @@ ByEvent = Annotated[Path | None, _option("Write each event's figures.", "FILE")]
 @dataclass(frozen=True, kw_only=True)
 class _MethodsFlags(RuleFlags):
     method: Annotated[
-        list[str] | None, _option("A method to compare. May be repeated.", "M", "twelve")
+        list[str] | None,
+        _option(f"A method to compare. May be repeated. {PRESETS_HELP}", "M", "twelve"),
     ] = None
     adjust: Annotated[
         list[str] | None, _option("An adjustment for each method. May be repeated.", "A")

@@ -39,6 +39,8 @@ class Plan:
     database: str = "flexmeter.db"
     broker_dir: str | None = None
     """Where the broker's files will be copied to. Without it, they are used in place."""
+    preheat_slots: int = 8
+    """For every home that is enrolled. Homes soon learn to heat ahead of an event."""
 
 
 def create_pilot(path: Path, plan: Plan) -> Pilot:
@@ -116,7 +118,7 @@ def _files(pilot: Pilot, plan: Plan, hosts: list[str]) -> dict[Path, str]:
         "port": plan.port,
         "timezone": timezone,
         "holidays": plan.holidays.strip().upper() if plan.holidays else None,
-        "defaults": {},
+        "defaults": {"baseline": {"preheat_slots": plan.preheat_slots}},
     }
     aggregator = {
         "database": plan.database,
