@@ -1,6 +1,5 @@
 """The page in Chromium. Every test fails on a console error, or on a request to another origin."""
 
-import contextlib
 import re
 
 import pytest
@@ -10,6 +9,7 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import events, homes, schedules
 from flexmeter_host.dashboard.access.logins import Logins
 from support import dashboard, fleet
+from support.browsing import fill, opened, press, says, visit
 
 pytestmark = pytest.mark.long
 
@@ -39,47 +39,6 @@ def db(tmp_path):
     with Database(tmp_path / "fleet.db", fleet.Clock()) as db:
         dashboard.fill_programme(db)
         yield db
-
-
-@contextlib.contextmanager
-def opened(browser, db, refusals=(), width=1280, **settings):
-    """`refusals` are the HTTP statuses that the test brings about, which Chromium logs."""
-    # Far from the programme's zone, to show that the browser's own does not matter.
-    options = {"timezone_id": "America/Los_Angeles", "viewport": {"width": width, "height": 800}}
-    with dashboard.serving(db, **settings) as api, browser.new_context(**options) as context:
-        page, errors, urls = context.new_page(), [], []
-        page.set_default_timeout(60_000)
-        page.on("console", lambda line: line.type == "error" and errors.append(line.text))
-        page.on("pageerror", lambda error: errors.append(str(error)))
-        page.on("request", lambda request: urls.append(request.url))
-        page.clock.install()
-        page.goto(api.origin)
-        yield page
-    assert [text for text in errors if not any(str(each) in text for each in refusals)] == []
-    assert all(url.startswith(api.origin) for url in urls)
-
-
-def visit(page, route):
-    with_hash = "route => new Promise(done => { onhashchange = done; location.hash = route })"
-    if not page.url.endswith(f"#{route}"):
-        page.evaluate(with_hash, route)
-    expect(page.locator("h1")).to_be_visible()
-    expect(page.locator("[aria-busy]")).to_have_count(0)
-    return page.locator("main")
-
-
-def press(page, name):
-    inside = page.locator("dialog") if page.locator("dialog").count() else page
-    inside.get_by_role("button", name=name, exact=True).first.click()
-
-
-def fill(page, **values):
-    for name, value in values.items():
-        page.locator(f"[name={name}]").last.fill(value)
-
-
-def says(page, text):
-    expect(page.locator("#toast")).to_contain_text(text)
 
 
 def test_an_event_from_the_fleet_down_to_one_home(browser, db):

@@ -1,10 +1,16 @@
 """The fleet's health, worst first, and the answer to a technician's ping."""
 
+import re
 import time
 
 from flexmeter_host.aggregator.programme import homes
+from flexmeter_host.aggregator.results import describe
 from flexmeter_host.aggregator.results import health as fleet_health
+from flexmeter_host.aggregator.results.advice import ADVICE
+from flexmeter_host.aggregator.results.problems import NAMES
+from flexmeter_host.output.glossary import PUMP_REASONS
 from support.fleet import HOUR, MONDAY, deliver, health
+from support.paths import ROOT
 
 AILMENTS = {
     "restoring": {"control": {"enabled": True, "state": "restoring", "error": "no answer"}},
@@ -74,3 +80,37 @@ def test_a_ping_tells_how_the_programme_sees_the_home(db):
         ("b", "pong", plain | {"retired": True}),
         ("zz", "pong", plain | {"known": False}),
     ]
+
+
+def test_a_new_home_is_judged_on_the_time_since_its_gateway_began(db, clock):
+    def after(hours, coverage_pct, uptime_s=60):
+        clock.now_s = MONDAY + hours * HOUR
+        deliver(db, "health", health("a", coverage_pct=coverage_pct, uptime_s=uptime_s))
+        return problems(db)
+
+    assert [after(0, 0), after(12, 48, 12 * HOUR), after(24, 98, 24 * HOUR)] == [[], [], []]
+    assert after(30, 90) == ["low_coverage"]  # a restart does not make it new again
+
+
+def test_every_problem_has_a_cure_and_keeps_the_cause_that_the_gateway_sent(sqlite_db):
+    assert ADVICE.keys() == NAMES.keys() and all(each.cure for each in ADVICE.values())
+    told = {
+        "control": {"state": "restoring", "error": "exception 2"},
+        "devices": {"pump": {"ok": False, "error": "timeout", "counter_mismatch": True}},
+        "faults": {"reporter": 2, "last": "reporter: no memory"},
+        "corrupt_records": 3,
+        "clock": "unsynchronised",
+    }
+    deliver(sqlite_db, "health", health("a", **told))
+    text = describe.home(sqlite_db, "a").text()
+    for cause in ("exception 2", "pump: timeout", "Device: pump", "3 damaged", "Not yet set"):
+        assert cause in text
+
+
+def test_every_reason_of_control_in_the_manual_has_words():
+    manual = (ROOT / "docs/control.md").read_text()
+    table = manual.partition("| Reason | Meaning |")[2].partition("\n\n")[0]
+    codes = {
+        c for line in table.splitlines()[2:] for c in re.findall(r"`(\w+)`", line.split("|")[1])
+    }
+    assert codes and codes <= PUMP_REASONS.keys()

@@ -52,6 +52,14 @@ def test_homes_and_groups(tmp_path):
     assert columns("homes list --group north", "home retired") == ["007 no", "b yes", "d no"]
 
 
+def test_a_schedule_is_changed_and_a_change_to_a_known_home_is_told(tmp_path):
+    for name, end in (("week", "18:00"), ("longer", "19:00")):
+        (tmp_path / f"{name}.csv").write_text(f"day,start,end,direction\nmon,17:00,{end},decrease")
+    run("schedules add s week.csv --tz UTC --first-day 2090-01-03")
+    assert run("schedules change s longer.csv") == "s: events changed 2, created 0, cancelled 0\n"
+    assert "a is in the control group now" in flexmeter("homes", "add", "a", "--control").stderr
+
+
 def test_an_event_from_creation_to_cancellation(sqlite_db):
     made = columns(
         f"events create e {FUTURE} --tz Europe/Prague --target-kw 2.5", "start target_kw"

@@ -215,3 +215,35 @@ def test_a_bad_login_command_changes_nothing(logins, arguments, words):
     done = flexmeter("logins", *arguments, "--logins", logins.path, stdin="short\n")
     assert done.returncode == 2 and words in done.stderr
     assert logins.path.read_bytes() == before
+
+
+def test_failures_elsewhere_never_lock_a_user_out(logins, monkeypatch):
+    login = logins.all()["operator"]
+    monkeypatch.setattr(logins, "by_password", lambda _, typed: login if typed == "right" else None)
+    clock = fleet.Clock()
+    open_ones = sessions.Sessions(logins, clock)
+
+    def refusal(password, address):
+        with pytest.raises(HTTPException) as refused:
+            open_ones.sign_in("operator", password, address)
+        return refused.value
+
+    open_ones.sign_in("operator", "right", "198.51.100.1")
+    for number in range(60):
+        refusal("guess", f"192.0.2.{number}")
+    assert refusal("typo", "198.51.100.1").status_code == 401
+    for address in ("198.51.100.1", "198.51.100.2"):  # the usual one, and a new one
+        assert open_ones.sign_in("operator", "right", address)
+    assert refusal("right", "192.0.2.59").headers == {"Retry-After": "60"}
+    clock.now_s += 60
+    assert open_ones.sign_in("operator", "right", "192.0.2.59")
+
+
+@pytest.mark.parametrize("command", ["add-user", "add-token"])
+def test_a_new_password_or_token_keeps_the_rights(logins, command):
+    def read_only_after(*flags):
+        flexmeter("logins", command, "eva", "--logins", logins.path, *flags, stdin=PASSWORD)
+        return logins.all()["eva"].read_only
+
+    assert [read_only_after("--read-only"), read_only_after()] == [True, True]
+    assert not read_only_after("--full-rights")

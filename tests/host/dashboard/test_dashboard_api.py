@@ -203,3 +203,32 @@ def test_health_follows_the_broker_and_the_database(tmp_path, monkeypatch):
             assert samples(api)["flexmeter_database_up",] == 0
             answer = api.get("/homes")
     assert answer.status_code == 503 and "secret" not in answer.text
+
+
+def test_a_change_to_homes_tells_what_it_did(api):
+    api.post("/homes", json={"homes": ["told"], "groups": ["g"]})
+    added = api.post("/homes", json={"homes": ["told", "too"], "control": True}).json()
+    assert (added["new"], added["to_control"]) == (1, ["told"])
+    both, prefer = {"homes": ["told", "too"]}, {"Prefer": "return=representation"}
+    left = api.post("/groups/g/remove", json=both, headers=prefer).json()
+    assert (left["left"], left["unchanged"]) == (["told"], ["too"])
+
+
+@pytest.mark.parametrize(
+    ("route", "body", "error"),
+    [
+        ("/homes", {"homes": []}, "homes: give at least 1"),
+        ("/homes", {}, "homes: is missing; add it"),
+        ("/homes", {"homes": ["a"], "grup": 1}, "grup: is no known key; check its spelling"),
+        (
+            "/groups/g/add",
+            {"homes": ["x"]},
+            "no home is named x; check the id, or add the home first",
+        ),
+        ("/events/gone/cancel", {}, "no event is named gone; check the name"),
+        ("/events", event("e", 5, direction="up"), "direction: must be 'decrease' or 'increase'"),
+        ("/events", event("e", 5, target_kw="much"), "target_kw: must be a number"),
+    ],
+)
+def test_a_refusal_is_in_plain_words_and_names_no_command(api, route, body, error):
+    assert api.post(route, json=body).json() == {"error": error}

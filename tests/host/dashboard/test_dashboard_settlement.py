@@ -4,6 +4,7 @@ import base64
 import csv
 import gzip
 import io
+import re
 
 import openpyxl
 import pytest
@@ -83,3 +84,18 @@ def test_an_upload_that_unpacks_without_end_is_refused(api):
     body["prices"]["base64"] = base64.b64encode(gzip.compress(b"\n" * 10**7) * 70).decode()
     answer = api.post("/settlement/preview", json=body)
     assert answer.status_code == 400 and "limit of 32 MiB" in answer.json()["error"]
+
+
+def test_an_upload_takes_each_flag_that_a_refusal_of_prices_can_name(api):
+    rows = "".join(f"03/08/2022 {hour:02}:00;{100 + hour};\n" for hour in range(24))
+    body = hourly("start;price EUR/MWh;\n" + rows.replace(";103;", ";dear;"))
+    body |= {"first_day": "2022-03-08", "last_day": "2022-03-08"}
+    asked = []
+    for cure in ({"date_order": "mdy"}, {"skip_bad": True}):
+        asked += re.findall(r"`(\w+)", api.post("/settlement/preview", json=body).json()["error"])
+        body["prices"] |= cure
+    assert set(asked) == {"date_order", "skip_bad"}
+    body["prices"] |= {"time_column": "start", "stamps_tz": "UTC", "decimal": "point"}
+    body["prices"] |= {"step_minutes": 60, "repeated_hour": "missing", "encoding": "cp1250"}
+    notes = api.post("/settlement/preview", json=body).json()["notes"]
+    assert "23 prices per MWh (EUR) from 2022-03-08T00:00:00Z" in notes[-1]

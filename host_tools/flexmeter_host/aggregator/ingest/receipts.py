@@ -37,7 +37,8 @@ def store_receipts(work: Work, arrivals: list[Arrival[Receipt]]) -> None:
                     _overtake(work, event, arrival)
             elif receipt.rev == row.rev:
                 # A gateway forgets an opt-out with the event, so stop waiting for it then.
-                told = row.opt_out_s is None or receipt.opt_out or has_ended
+                is_forgotten = has_ended or event.cancelled or row.withdrawn
+                told = row.opt_out_s is None or receipt.opt_out or is_forgotten
                 by_answer[receipt.status, told].append(row.home)
         for (status, told), homes in by_answer.items():
             _note_receipts(work, event, homes, status, told)

@@ -9,7 +9,7 @@ const SHOWN = 3;
 const listed = (ids) => ids.map((id, index) => [index > 0 && ", ", eventLink(id)]);
 
 export function clashNotice(clash, name = clash.is_created ? eventLink(clash.event) : `Schedule ${clash.schedule}`) {
-  return notice("warn", name, ` leaves out ${count(clash.homes, "home")} on ${hours(clash)}, since it overlaps `, listed(clash.others),
+  return notice("warn", name, ` ${clash.is_created ? "leaves" : "will leave"} out ${count(clash.homes, "home")} on ${hours(clash)}, since it overlaps `, listed(clash.others),
     ". Change or cancel one of them, and the homes are back.");
 }
 
