@@ -2,7 +2,7 @@
 
 from flexmeter.checks import Invalid
 from flexmeter.messages import MAX_DOWN_BYTES, decode_down, down_topic, encode, up_topic
-from flexmeter.units import DAY_SLOTS, SLOT_S
+from flexmeter.units import DAY_SLOTS, SLOT_S, slots_to_wh
 from flexmeter_gateway.hello import Hello
 from flexmeter_gateway.store.events import ACCEPTED, OPT_OUT
 from flexmeter_gateway.store.outbox import report_key
@@ -152,7 +152,20 @@ class Uplink:
             self._outbox.last_key = (
                 None  # if the event is opened again, its reports are yet to come
             )
-        self.send_receipt(message["event"], *self._book.apply(message, now_s, ran_until_s))
+        rev, status = self._book.apply(message, now_s, ran_until_s)
+        if not (message["rested"] and message["cancelled"]):
+            self.send_receipt(message["event"], rev, status)
+            return
+        # The home rested through this event, and is asked what it used meanwhile.
+        receipt, start_s = (
+            {"event": message["event"], "rev": rev, "status": status},
+            message["start"],
+        )
+        count = (message["end"] - start_s) // SLOT_S
+        power_w = self._intervals.power_w(self._config["channel"], start_s, count)
+        if None not in power_w:
+            receipt["actual_wh"] = slots_to_wh(sum(filter(None, power_w)))
+        self.send("receipt", receipt)
 
     def _on_ack(self, payload: bytes) -> None:
         key = report_key(decode_down("ack", payload))

@@ -30,6 +30,7 @@ _DOWN: "dict[str, Fields]" = {
         "cancelled": (bool, False),
         "observe": (bool, False),
         "opt_out": (bool, False),
+        "rested": (bool, False),
     },
     "ack": {"event": (NAME, REQUIRED), "rev": _REV, "stage": ((PROVISIONAL, FINAL), REQUIRED)},
     "want": {"start": _TIME, "count": (int, REQUIRED, 1, DAY_SLOTS)},

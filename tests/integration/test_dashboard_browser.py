@@ -5,8 +5,10 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from flexmeter.events import Event
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.programme import events, homes, schedules
+from flexmeter_host.aggregator.programme import events, homes, resting, schedules
+from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.dashboard.access.logins import Logins
 from support import dashboard, fleet
 from support.browsing import fill, opened, press, says, visit
@@ -251,3 +253,37 @@ def test_a_pump_that_may_still_be_blocked(browser, db):
         press(page, "All clear")
         says(page, "a is all clear")
         expect(main).not_to_contain_text("May still be blocked")
+
+
+def test_rest_days(browser, db):
+    homes.register(db, [f"more-{number}" for number in range(9)])
+    with opened(browser, db) as page:
+        main = visit(page, "/schedules")
+        press(page, "New schedule")
+        fill(page, name="dawn", start="04:00", end="05:00", first_day="2022-03-14")
+        for day in ("Sat", "Sun"):
+            page.get_by_label(day, exact=True).check()
+        press(page, "Create schedule")
+        says(page, "See the warning")
+        expect(main).to_contain_text("calls the same hours day after day")
+        press(page, "Change")
+        fill(page, rest_one_in="3")
+        press(page, "Save")
+        expect(main).to_contain_text("One home in 3 rests each day")
+        expect(main).not_to_contain_text("calls the same hours")
+
+        first = events.get(db, "dawn-220314-0400")
+        span = Event(first.id, first.start_s, first.end_s, first.direction)
+        db.clock.now_s = first.end_s + 900
+        resting.ask_for_energy(db)
+        for each in outcomes.find(db, event=first.id):
+            if each.role == "resting":
+                home = each.home
+                fleet.deliver(db, "receipt", fleet.receipt(home, first.id, 2) | {"actual_wh": 1900})
+            else:
+                fleet.deliver(db, "report", fleet.report(each.home, span))
+        page.reload()
+        for route in ("/totals", f"/events/{first.id}"):
+            expect(visit(page, route)).to_contain_text("Against the homes that rested")
+        expect(page.get_by_role("row", name=home)).to_contain_text("Resting")
+        expect(visit(page, f"/homes/{home}")).to_contain_text("Resting")

@@ -8,7 +8,7 @@ from collections import Counter
 from flexmeter.units import DAY_S
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.ingest.receipts import forget_old_progress
-from flexmeter_host.aggregator.programme import backlog, clashes, schedules
+from flexmeter_host.aggregator.programme import backlog, clashes, resting, schedules
 from flexmeter_host.aggregator.sharing import audit
 from flexmeter_host.aggregator.sole_broker import SoleBroker
 from flexmeter_host.errors import Failure
@@ -44,6 +44,7 @@ class Chores:
         if time.monotonic() >= self._backlog_at:
             backlog.finish(db, self._stop.is_set)
             self._backlog_at = time.monotonic() + _BACKLOG_S
+        resting.ask_for_energy(db)
         if schedules.extend(db):
             for clash in clashes.find(db):
                 log.warning("%s", clash)

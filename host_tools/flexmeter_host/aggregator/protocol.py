@@ -157,6 +157,8 @@ class Receipt(Message):
     rev: Rev
     status: Literal["accepted", "overlap", "too_many_events"]
     opt_out: bool = False
+    actual_wh: Figure | None = None
+    """A home that rested: its energy in the event's hours, if all were measured."""
 
 
 class Progress(Message):
@@ -258,7 +260,7 @@ def down(home: str, kind: str, **fields: object) -> Outgoing:
 
 
 def event(name: str, *, rev: int, start_s: int, end_s: int, direction: str, **flags: bool) -> bytes:
-    """The payload. Of the flags `cancelled`, `observe` and `opt_out`, it has those that are set."""
+    """The payload. Of flags such as `cancelled` and `observe`, it has those that are set."""
     fields = {"event": name, "rev": rev, "start": start_s, "end": end_s, "direction": direction}
     raised = {key: True for key, is_set in flags.items() if is_set}
     return msgspec.json.encode({"v": VERSION} | fields | raised)

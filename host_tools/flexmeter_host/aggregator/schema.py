@@ -43,6 +43,7 @@ homes = Table(
     Column("seen_w", Integer),  # the highest slot of its load that we have been told of
     Column("unfollowed", Integer),  # set until the events to come have followed its last change
     Column("metered", Boolean),  # true for a home with no gateway, whose readings come in files
+    Column("seat", Integer),  # its place in the lot for rest days, once it has been in one
     sqlite_with_rowid=False,
 )
 
@@ -77,6 +78,8 @@ schedules = Table(
     Column("last_day", Integer),
     _required("entries", Text),
     _required("next_day", Integer),  # the first local day whose events do not exist yet
+    Column("rest_one_in", Integer),  # with the seed, a `lot.Lot`. NULL where no home rests
+    Column("rest_seed", Integer),
 )
 
 events = Table(
@@ -121,6 +124,15 @@ assignments = Table(
     Column("stands_from", Integer),  # once asked again: the lowest revision whose report can stand
     Column("timely_rev", Integer),  # the first revision that the home confirmed before the start
     Column("metered", Boolean),  # true where no gateway is asked, and the server makes the report
+    Column("resting", Integer),  # withdrawn by the lot: `standing.REST_DRAWN` or `REST_ASKED`
+    Column("rested_wh", BigInteger),  # what a resting home's gateway measured in the event's hours
+    Index(
+        "assignments_resting",
+        "event",
+        "resting",
+        sqlite_where=text("resting IS NOT NULL"),
+        postgresql_where=text("resting IS NOT NULL"),
+    ),
     Index("assignments_by_home", "home", "due_s"),
     Index(
         "assignments_due",

@@ -20,7 +20,7 @@ _KEEP_PROGRESS_S = 7 * DAY_S
 def store_receipts(work: Work, arrivals: list[Arrival[Receipt]]) -> None:
     """Once an event is over for a home, nothing that the home says here changes its part in it."""
     for event, own in work.by_event("receipt", arrivals):
-        by_answer, opted_out = defaultdict(list), []
+        by_answer, opted_out, rested = defaultdict(list), [], []
         has_ended = work.now_s >= event.end_s
         for arrival, row in _with_assignments(work, "receipt", event, own):
             receipt = arrival.message
@@ -40,9 +40,15 @@ def store_receipts(work: Work, arrivals: list[Arrival[Receipt]]) -> None:
                 is_forgotten = has_ended or event.cancelled or row.withdrawn
                 told = row.opt_out_s is None or receipt.opt_out or is_forgotten
                 by_answer[receipt.status, told].append(row.home)
+                if row.resting == standing.REST_ASKED and receipt.actual_wh is not None:
+                    rested.append({"who": row.home, "rested_wh": receipt.actual_wh})
         for (status, told), homes in by_answer.items():
             _note_receipts(work, event, homes, status, told)
         note_opt_outs(work, event.id, opted_out)
+        if rested:  # the first answer stands
+            where = assignments.c.event == event.id, assignments.c.home == sa.bindparam("who")
+            update = assignments.update().where(*where, assignments.c.rested_wh.is_(None))
+            work.connection.execute(update, rested)
         assign.touch(work.connection, [event.id])
 
 

@@ -1,7 +1,7 @@
 """Keeps each home's part in each event in line with the programme.
 
 Whatever changes what a home must be told goes through `revise`, which gives it a new revision.
-Who is in an event, and who only observes, is settled when the event starts.
+Who is in an event, who rests and who only observes is settled when the event starts.
 """
 
 import json
@@ -14,6 +14,8 @@ from flexmeter.events import MAX_EVENT_S
 from flexmeter.units import DAY_S
 from flexmeter_host.aggregator.database import among, chunks
 from flexmeter_host.aggregator.errors import Conflict
+from flexmeter_host.aggregator.programme import resting
+from flexmeter_host.aggregator.programme.standing import IS_RESTING, REST_DRAWN
 from flexmeter_host.aggregator.schema import assignments, events, health, homes, members
 
 HORIZON_S = 14 * DAY_S
@@ -71,17 +73,19 @@ def taking_part(connection: sa.Connection, event: Any) -> sa.ColumnElement[bool]
 
 def add_homes(connection: sa.Connection, event: Any, which: sa.ColumnElement[bool]) -> int:
     """Assigns those of `homes` that are not yet in the event, and are free at its time."""
+    rests = _among(connection, homes.c.id, resting.draw(connection, event, which))
     values = {
         "event": sa.literal(event.id),
         "home": homes.c.id,
         "rev": sa.literal(event.rev),
         "observe": IS_CONTROL,
-        "withdrawn": sa.false(),
+        "withdrawn": rests,
+        "resting": sa.case((rests, REST_DRAWN)),
         "metered": homes.c.metered,
-        "due_s": sa.case((homes.c.metered.is_(None), _first_due_s(event))),
+        "due_s": sa.case((homes.c.metered.is_(None) & ~rests, _first_due_s(event))),
         "attempts": sa.literal(0),
     }
-    free = ~_is_busy(connection, event, homes.c.id)
+    free = ~is_busy(connection, event, homes.c.id)
     rows = sa.select(*values.values()).where(which, ~_is_assigned(event), free)
     insert = assignments.insert().from_select(list(values), rows)
     return connection.execute(insert, execution_options={"preserve_rowcount": True}).rowcount
@@ -131,19 +135,22 @@ def revise(
 def leave(connection: sa.Connection, event: Any, ids: list[str] | None) -> int:
     """Takes out those of the homes, or of all, that the event is no longer meant for."""
     chosen = sa.true() if ids is None else among(connection, assignments.c.home, ids)
-    own = chosen, ~assignments.c.withdrawn
-    return revise(connection, event, *own, ~_is_meant(event), withdrawn=True)
+    own = chosen, ~assignments.c.withdrawn | IS_RESTING
+    return revise(connection, event, *own, ~_is_meant(event), withdrawn=True, resting=None)
 
 
 def join(connection: sa.Connection, event: Any, ids: list[str]) -> int:
     """Gives the event to those of the homes that it is meant for, each in its present role."""
-    back = assignments.c.withdrawn, _is_meant(event)
-    free = ~_is_busy(connection, event, assignments.c.home)
-    own = among(connection, assignments.c.home, ids)
+    meant = among(connection, homes.c.id, ids) & audience(event)
+    rests = _among(connection, assignments.c.home, resting.draw(connection, event, meant))
+    free = ~is_busy(connection, event, assignments.c.home)
+    own = among(connection, assignments.c.home, ids), _is_meant(event), free
+    back: dict[str, Any] = {"withdrawn": False, "resting": None}
     return (
-        revise(connection, event, own, *back, free, withdrawn=False)
+        revise(connection, event, *own, rests, ~IS_RESTING, withdrawn=True, resting=REST_DRAWN)
+        + revise(connection, event, *own, ~rests, assignments.c.withdrawn, **back)
         + recast(connection, [event.id], ids)
-        + add_homes(connection, event, among(connection, homes.c.id, ids) & audience(event))
+        + add_homes(connection, event, meant)
     )
 
 
@@ -163,11 +170,15 @@ def recast(connection: sa.Connection, event_ids: list[str], ids: list[str]) -> i
     update = assignments.update().where(
         among(connection, assignments.c.event, event_ids),
         among(connection, assignments.c.home, ids),
-        ~assignments.c.withdrawn,
+        ~assignments.c.withdrawn | IS_RESTING,
         assignments.c.observe != control,
     )
     due_s = sa.case((assignments.c.sent_s.is_(None), assignments.c.due_s), else_=SOON_S)
     return connection.execute(update.values(_ANEW | {"due_s": due_s, "observe": control})).rowcount
+
+
+def _among(connection: sa.Connection, home: Any, ids: list[str]) -> sa.ColumnElement[bool]:
+    return among(connection, home, ids) if ids else sa.false()
 
 
 def _first_due_s(event: Any) -> sa.ColumnElement[int]:
@@ -184,7 +195,8 @@ def _is_assigned(event: Any) -> sa.ColumnElement[bool]:
     return sa.exists().where(own.c.event == event.id, own.c.home == homes.c.id).correlate(homes)
 
 
-def _is_busy(connection: sa.Connection, event: Any, home: Any) -> sa.ColumnElement[bool]:
+def is_busy(connection: sa.Connection, event: Any, home: Any) -> sa.ColumnElement[bool]:
+    """Whether the home of that column is in another event at the same time."""
     others = [
         row.id for row in during(connection, event.start_s, event.end_s) if row.id != event.id
     ]

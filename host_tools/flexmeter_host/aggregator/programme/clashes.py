@@ -15,6 +15,7 @@ from flexmeter.messages import MAX_TIME_S
 from flexmeter_host.aggregator import schema
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import assign, lookup, schedules
+from flexmeter_host.aggregator.programme.standing import IS_RESTING
 from flexmeter_host.calendars import zone_info
 from flexmeter_host.output.formats import counted
 
@@ -67,7 +68,9 @@ def _clash(connection: sa.Connection, event: Any, events: Any, is_created: bool)
     homes = schema.homes
     wanted = assign.audience(event) & (homes.c.registered_s < event.start_s)
     if is_created:
-        wanted &= ~assign.taking_part(connection, event)
+        own = schema.assignments.c.event == event.id, schema.assignments.c.home == homes.c.id
+        rests = sa.exists().where(*own, IS_RESTING).correlate(homes)
+        wanted &= ~assign.taking_part(connection, event) & ~rests
     left_out: set[str] = set()
     others = []
     for other in overlapping:

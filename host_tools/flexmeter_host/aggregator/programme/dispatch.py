@@ -11,6 +11,7 @@ from flexmeter.units import DAY_S
 from flexmeter_host.aggregator import protocol
 from flexmeter_host.aggregator.database import Database, among, chunks
 from flexmeter_host.aggregator.programme.assign import AT_ONCE_S
+from flexmeter_host.aggregator.programme.standing import REST_ASKED
 from flexmeter_host.aggregator.protocol import Outgoing
 from flexmeter_host.aggregator.schema import assignments, events, health
 
@@ -29,6 +30,7 @@ class _State(NamedTuple):
     withdrawn: bool
     observe: bool
     attempts: int
+    resting: int | None
     opted_out: bool
     online: bool | None
 
@@ -47,7 +49,7 @@ def take_due(db: Database) -> list[Outgoing]:
     if first_s == AT_ONCE_S:
         due, size = assignments.c.due_s == AT_ONCE_S, _URGENT_BATCH
     claimed = assignments.select().where(due).order_by(assignments.c.due_s).limit(size).subquery()
-    own = (claimed.c[name] for name in ("event", "rev", "withdrawn", "observe", "attempts"))
+    own = (claimed.c[name] for name in _State._fields[:-2])
     query = sa.select(claimed.c.home, *own, claimed.c.opt_out_s.is_not(None), health.c.online)
     query = query.outerjoin(health, health.c.home == claimed.c.home)
     messages: list[Outgoing] = []
@@ -101,4 +103,5 @@ def _payload(event: Any, state: _State) -> bytes:
         cancelled=event.cancelled or state.withdrawn,
         observe=state.observe,
         opt_out=state.opted_out,
+        rested=state.resting == REST_ASKED,
     )

@@ -27,15 +27,7 @@ class Lot:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.one_in not in range(2, MAX_ONE_IN + 1):
-            raise InputError(f"rest days: a home can rest one day in 2 to {MAX_ONE_IN}")
-        if not 0 <= self.seed <= MAX_SEED:
-            raise InputError(f"rest days: the seed must be from 0 to {MAX_SEED}")
-
-    @property
-    def longest_wait_days(self) -> int:
-        """From one rest of a home to its next."""
-        return self.one_in if self.one_in % _WEEK_DAYS else 2 * self.one_in - 1
+        check_lot(self.one_in, self.seed)
 
     def rests(self, seat: int, day: date) -> bool:
         block, turn = divmod(day.toordinal(), self.one_in)
@@ -43,6 +35,13 @@ class Lot:
             turn = (turn + block) % self.one_in
         table, place = divmod(seat, self.one_in)
         return _dealt(self, table)[turn] == place
+
+
+def check_lot(one_in: int | None, seed: int) -> None:
+    if one_in is not None and not 2 <= one_in <= MAX_ONE_IN:
+        raise InputError(f"--rest-one-in: must be from 2 to {MAX_ONE_IN}")
+    if not 0 <= seed <= MAX_SEED:
+        raise InputError(f"--rest-seed: must be from 0 to {MAX_SEED}")
 
 
 @lru_cache(maxsize=8192)

@@ -61,6 +61,8 @@ def change(db: Database, name: str, **changes: Any) -> Changed:
         next_day = min(until, new.last_day or until).toordinal() + 1
         update = schema.schedules.update().where(schema.schedules.c.name == name)
         connection.execute(update, schedules.row_of(new) | {"next_day": next_day})
+        if new.lot != old.lot or (new.lot and new.timezone != old.timezone):
+            backlog.mark(connection, connection.scalars(sa.select(schema.homes.c.id)).all())
     backlog.finish(db)
     return Changed(len(plan.to_change), len(plan.to_create), len(plan.to_cancel))
 

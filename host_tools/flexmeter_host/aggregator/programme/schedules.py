@@ -19,6 +19,7 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import Conflict, NotFound
 from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.programme import assign, backlog, events, lookup
+from flexmeter_host.aggregator.programme.lot import Lot, check_lot
 from flexmeter_host.aggregator.programme.new_events import NewEvents
 from flexmeter_host.aggregator.schema import schedules
 from flexmeter_host.calendars import zone_info
@@ -73,6 +74,16 @@ class Schedule:
     first_day: date
     last_day: date | None = None
     group: str | None = None
+    rest_one_in: int | None = None
+    """One home in so many rests each day."""
+    rest_seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_lot(self.rest_one_in, self.rest_seed)
+
+    @property
+    def lot(self) -> Lot | None:
+        return Lot(self.rest_one_in, self.rest_seed) if self.rest_one_in else None
 
 
 def add(
@@ -84,6 +95,8 @@ def add(
     first_day: date | None = None,
     last_day: date | None = None,
     group: str | None = None,
+    rest_one_in: int | None = None,
+    rest_seed: int = 0,
 ) -> list[StoredEvent]:
     """Returns the events of its first two weeks, where an overlap refuses the whole schedule.
 
@@ -95,7 +108,9 @@ def add(
     today = datetime.fromtimestamp(now_s, zone).date()
     first_day = max(first_day or today, today)
     check_days(name, first_day, last_day)
-    schedule = Schedule(name, zone.key, checked_week(entries), first_day, last_day, group)
+    schedule = Schedule(
+        name, zone.key, checked_week(entries), first_day, last_day, group, rest_one_in, rest_seed
+    )
     row = row_of(schedule) | {"next_day": first_day.toordinal()}
     until = first_day + HORIZON
     with db.read() as connection:
@@ -254,6 +269,8 @@ def row_of(schedule: Schedule) -> dict[str, Any]:
         "first_day": schedule.first_day.toordinal(),
         "last_day": schedule.last_day.toordinal() if schedule.last_day else None,
         "entries": msgspec.json.encode(schedule.entries).decode(),
+        "rest_one_in": schedule.rest_one_in,
+        "rest_seed": schedule.rest_seed,
     }
 
 
@@ -261,4 +278,5 @@ def of_row(row: Any) -> Schedule:
     entries = msgspec.json.decode(row.entries, type=list[Entry])
     last_day = date.fromordinal(row.last_day) if row.last_day else None
     first_day = date.fromordinal(row.first_day)
-    return Schedule(row.name, row.timezone, entries, first_day, last_day, row.group_name)
+    lot = row.rest_one_in, row.rest_seed or 0
+    return Schedule(row.name, row.timezone, entries, first_day, last_day, row.group_name, *lot)

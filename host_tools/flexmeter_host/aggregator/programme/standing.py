@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from flexmeter.messages import FINAL
 from flexmeter_host.aggregator.schema import assignments, audits, reports
 
-Role = Literal["participant", "control", "opted_out"]
+Role = Literal["participant", "control", "opted_out", "resting"]
 Source = Literal["gateway", "meter"]
 Hold = Literal["held", "released", "refused"]
 
@@ -20,7 +20,11 @@ STANDS = sa.and_(
 )
 """The one report that counts: of the event as it now is, and final if that has come."""
 STANDING = assignments.outerjoin(reports, STANDS)
+REST_DRAWN, REST_ASKED = 1, 2
+"""A resting home's states: before and after it is asked for its energy in the event's hours."""
+IS_RESTING = assignments.c.resting.is_not(None)
 ROLE = sa.case(
+    (IS_RESTING, "resting"),
     (assignments.c.observe, "control"),
     (assignments.c.opt_out_s.is_not(None), "opted_out"),
     else_="participant",
@@ -38,14 +42,14 @@ _WAS_OFF_BEFORE_SENDING = sa.and_(
     *(assignments.c[name].is_(None) for name in ("sent_s", "due_s", "receipt_status"))
 )
 RECEIPT = sa.case(
-    (IS_METERED, "not_needed"),
+    (IS_METERED | (assignments.c.resting == REST_ASKED), "not_needed"),
     (reports.c.seq.is_not(None), "accepted"),
     (_IS_ANSWERED, assignments.c.receipt_status),
     (_WAS_OFF_BEFORE_SENDING, "not_needed"),
     (assignments.c.attempts > 0, "sent"),
     else_="unsent",
 )
-STATUS = sa.func.coalesce(reports.c.status, "missing")
+STATUS = sa.func.coalesce(reports.c.status, sa.case((IS_RESTING, "resting"), else_="missing"))
 HOLD = sa.func.coalesce(reports.c.decision, sa.case((reports.c.faults.is_not(None), "held")))
 """NULL for a report that has passed every check."""
 
@@ -65,5 +69,5 @@ FILTERS: dict[str, Any] = {
     "received": RECEIPT.in_(RECEIVED),
     "not_received": RECEIPT.not_in(RECEIVED),
     "metered": _PARTICIPANT & IS_METERED,
-    "not_final": sa.func.coalesce(reports.c.stage, "") != FINAL,
+    "not_final": ~IS_RESTING & (sa.func.coalesce(reports.c.stage, "") != FINAL),
 } | {role: role == ROLE for role in get_args(Role)}

@@ -15,6 +15,7 @@ from flexmeter_host.aggregator.programme.homes import matching
 from flexmeter_host.aggregator.programme.standing import (
     FILTERS,
     HOLD,
+    IS_RESTING,
     RECEIPT,
     ROLE,
     SOURCE,
@@ -51,7 +52,7 @@ class HomeResult:
     role: Role
     receipt: Receipt
     status: str
-    """The report's, or `missing`, in which case all that follows is None."""
+    """The report's, or `missing` or `resting`, in which case all that follows is None."""
     stage: str | None
     seq: int | None
     """The report's place in the order of arrival."""
@@ -160,6 +161,7 @@ def history(db: Database, event: str, home: str) -> list[StoredReport]:
         return [StoredReport(seq, at_s, parse_report(text)) for seq, at_s, text in sorted(rows)]
 
 
+_IS_TAKEN_OUT = assignments.c.withdrawn & ~IS_RESTING
 # Each field of a result, by name. A row has them in the order of the fields.
 _COLUMNS: dict[str, Any] = {
     **{column.name: column for column in reports.c},
@@ -171,7 +173,7 @@ _COLUMNS: dict[str, Any] = {
     "audit": audits.c.outcome,
     "hold": HOLD,
     "source": SOURCE,
-    "off": sa.case((events.c.cancelled, "cancelled"), (assignments.c.withdrawn, "withdrawn")),
+    "off": sa.case((events.c.cancelled, "cancelled"), (_IS_TAKEN_OUT, "withdrawn")),
 }
 _FAULTS_AT = [field.name for field in fields(HomeResult)].index("faults")
 
@@ -188,4 +190,4 @@ def _query(with_cancelled: bool = False) -> Any:
         .select_from(STANDING.outerjoin(audits, audits.c.seq == reports.c.seq))
         .join(events, events.c.id == assignments.c.event)
     )
-    return query if with_cancelled else query.where(~assignments.c.withdrawn, ~events.c.cancelled)
+    return query if with_cancelled else query.where(~_IS_TAKEN_OUT, ~events.c.cancelled)

@@ -40,6 +40,8 @@ class Counts:
     """Failed a check, and have not been released."""
     metered: int = 0
     """Of `homes`, those with no gateway. They count as `received`."""
+    resting: int = 0
+    """Got no event, by a schedule's lot. They are not among `homes`."""
 
 
 @dataclass(frozen=True)

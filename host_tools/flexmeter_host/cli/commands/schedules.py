@@ -2,13 +2,17 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from flexmeter_host.cli.options import FormatFlags, Output, option_groups
 from flexmeter_host.cli.server_options import DatabaseFlags, Group, ServerFlags, show, warn
 from flexmeter_host.errors import InputError
+from flexmeter_host.output.formats import note
+
+if TYPE_CHECKING:
+    from flexmeter_host.aggregator.database import Database
 
 schedules_app = typer.Typer(no_args_is_help=True, help="Repeat events every week, in local time.")
 app = typer.Typer()
@@ -16,6 +20,11 @@ app.add_typer(schedules_app, name="schedules")
 
 Name = Annotated[str, typer.Argument(help="The schedule's name, which starts its events' ids.")]
 Day = Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Inclusive.")]
+RestOneIn = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Rest one home in N each day, by lot. 5 for daily events."),
+]
+RestSeed = Annotated[int | None, typer.Option(metavar="N", help="Draws another lot; default 0.")]
 
 
 @schedules_app.command()
@@ -30,6 +39,8 @@ def add(
     group: Group = None,
     first_day: Day = None,
     last_day: Day = None,
+    rest_one_in: RestOneIn = None,
+    rest_seed: RestSeed = None,
 ) -> None:
     """Add a schedule. The running server keeps creating its events two weeks ahead."""
     from flexmeter_host.aggregator.programme import imports, schedules
@@ -38,8 +49,18 @@ def add(
     entries = imports.read_schedule(file, flags.read_options())
     first, last = (day.date() if day else None for day in (first_day, last_day))
     with server.open() as db:
-        made = schedules.add(db, name, entries, tz, first_day=first, last_day=last, group=group)
-        warn(db)
+        made = schedules.add(
+            db,
+            name,
+            entries,
+            tz,
+            first_day=first,
+            last_day=last,
+            group=group,
+            rest_one_in=rest_one_in,
+            rest_seed=rest_seed or 0,
+        )
+        _warn(db, name)
     print(f"{name}: {len(entries)} events a week in {tz}; {len(made)} are created so far")
 
 
@@ -55,6 +76,9 @@ def change(
     first_day: Day = None,
     last_day: Day = None,
     no_last_day: Annotated[bool, typer.Option("--no-last-day", help="Let it go on.")] = False,
+    rest_one_in: RestOneIn = None,
+    rest_seed: RestSeed = None,
+    no_rest: Annotated[bool, typer.Option("--no-rest", help="End its rest days.")] = False,
 ) -> None:
     """Change a schedule. Its events follow, and keep their opt-outs and cancellations."""
     from flexmeter_host.aggregator.programme import imports, schedule_changes
@@ -63,7 +87,11 @@ def change(
         raise InputError(
             "give only one of --group and --all-homes, or --last-day and --no-last-day"
         )
+    if no_rest and rest_one_in is not None:
+        raise InputError("give only one of --rest-one-in and --no-rest")
     given = {
+        "rest_one_in": rest_one_in,
+        "rest_seed": rest_seed,
         "entries": file and imports.read_schedule(file, flags.read_options()),
         "timezone": flags.tz,
         "group": group,
@@ -71,12 +99,15 @@ def change(
         "last_day": last_day and last_day.date(),
     }
     changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    changes |= {key: None for key, off in (("group", all_homes), ("last_day", no_last_day)) if off}
+    ended = {"group": all_homes, "last_day": no_last_day, "rest_one_in": no_rest}
+    changes |= {key: None for key, is_off in ended.items() if is_off}
     if not changes:
-        raise InputError("nothing to change; give a file, --group, --first-day or --last-day")
+        raise InputError(
+            "nothing to change; give a file, --group, --first-day, --last-day or --rest-one-in"
+        )
     with server.open() as db:
         done = schedule_changes.change(db, name, **changes)
-        warn(db)
+        _warn(db, name)
     print(
         f"{name}: events changed {done.changed}, created {done.created}, cancelled {done.cancelled}"
     )
@@ -90,15 +121,17 @@ def list_schedules(server: DatabaseFlags, output: Output = None) -> None:
 
     with server.open() as db:
         found = schedules.find(db)
-        warn(db)
+        _warn(db)
     header = ("schedule", "day", "start", "end", "direction", "target_kw")
+    lots = ("rest_one_in", "rest_seed") if any(each.lot for each in found) else ()
     rows = (
         (each.name, schedules.WEEKDAYS[entry.weekday], *entry.hours, entry.direction)
         + (entry.target_kw, each.timezone, each.group, each.first_day, each.last_day)
+        + tuple(each.lot and getattr(each, key) for key in lots)
         for each in found
         for entry in each.entries
     )
-    show((*header, "timezone", "group", "first_day", "last_day"), rows, output)
+    show((*header, "timezone", "group", "first_day", "last_day", *lots), rows, output)
 
 
 @schedules_app.command()
@@ -110,3 +143,12 @@ def remove(name: Name, server: DatabaseFlags) -> None:
     with server.open() as db:
         print(f"{name} removed; events cancelled: {schedules.remove(db, name)}")
         warn(db)
+
+
+def _warn(db: "Database", name: str | None = None) -> None:
+    from flexmeter_host.aggregator.programme import crowding
+
+    warn(db)
+    for crowded in crowding.find(db, name):
+        cure = "" if crowded.kind == "method" else " (see --rest-one-in of `schedules change`)"
+        note(f"{crowded}{cure}")

@@ -39,10 +39,11 @@ _MORE_COUNTS = ("revised", "conflict", "implausible", "no_rebound", "opted_out",
 def totals(
     server: PeriodFlags,
     by: Annotated[
-        Literal["event", "day", "week", "home", "pool", "slot"],
+        Literal["event", "day", "week", "home", "pool", "slot", "lot"],
         typer.Option(
             case_sensitive=False,
-            help="pool is by event, under the ČEPS rule; slot is each event's load.",
+            help="pool is by event, under the ČEPS rule; slot is each event's load; "
+            "lot is the randomised estimate from rest days, beside the sum of the reports.",
         ),
     ] = "event",
     group: Group = None,
@@ -58,6 +59,8 @@ def totals(
         period = server.period()
         if by == "home":
             table = _by_home(db, period, group)
+        elif by == "lot":
+            table = _by_lot(db, server.tz or server.settings.timezone or "UTC", period)
         elif of_events := {"event": _by_event, "pool": _by_pool, "slot": _by_slot}.get(by):
             table = of_events(_ended(db, period))
         else:
@@ -122,6 +125,8 @@ def _ended(db: "Database", period: dict[str, Any]) -> list["EventTotal"]:
     now_s = db.now_s()
     until_s = min(period.get("until_s", now_s), now_s)
     found = totals.by_event(db, from_s=period.get("from_s"), until_s=until_s)
+    if any(total.counts.resting for total in found):
+        note("homes rested by lot; `flexmeter totals --by lot` gives the randomised estimate")
     return [total for total in found if total.event.end_s <= now_s]
 
 
@@ -169,6 +174,21 @@ def _by_slot(found: list["EventTotal"]) -> Table:
         for index, powers_w in enumerate(slots):
             start = stamp(total.event.start_s + index * SLOT_S)
             yield total.event.id, start, total.counts.counted, *map(kilo, powers_w)
+
+
+def _by_lot(db: "Database", tz: str, period: dict[str, Any]) -> Table:
+    from flexmeter_host.aggregator.results import rested
+
+    energy = ("reduction", "low", "high")
+    facts = ("direction", "events", "compared", "acted", "counted", "rested", "unmeasured")
+    yield *facts, *(f"{kind}_{name}" for kind in ("lot", "reported") for name in _columns(energy))
+    if not (found := rested.compare(db, tz, **period)):
+        note("no home has rested in an event that has ended; see `schedules add --rest-one-in`")
+    for each in found:
+        if each.estimate is None:
+            note(f"no {each.direction} event has two measured homes that rested and two that acted")
+        by_lot = _energies(each.estimate, energy) if each.estimate else [None] * len(energy)
+        yield *_values(each, facts), *by_lot, *_energies(each.reported, energy)
 
 
 def _by_period(db: "Database", by: Any, tz: str, period: dict[str, Any]) -> Table:

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from datetime import date
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
 from pydantic import Field
 
 from flexmeter_host.aggregator.event import StoredEvent
-from flexmeter_host.aggregator.programme import schedule_changes, schedules
+from flexmeter_host.aggregator.programme import crowding, schedule_changes, schedules
 from flexmeter_host.aggregator.programme.imports import parse_entries
 from flexmeter_host.aggregator.protocol import Direction
 from flexmeter_host.dashboard.api.common import AtSite, Db, Input, Zone
@@ -31,16 +31,20 @@ class NewSchedule(Input):
     group: str | None = None
     first_day: date | None = None
     last_day: date | None = Field(None, description="Inclusive.")
+    rest_one_in: int | None = Field(None, description="One home in so many rests each day, by lot.")
+    rest_seed: int = Field(0, description="The lot's.")
 
 
 class ScheduleChange(Input):
-    """Only what is given changes. Null is all homes, from today, or with no end."""
+    """Only what is given changes. Null is all homes, from today, no end or no rest days."""
 
     events: list[WeeklyEvent] = Field([], max_length=schedules.MAX_ENTRIES)
     timezone: Zone = None
     group: str | None = None
     first_day: date | None = None
     last_day: date | None = Field(None, description="Inclusive.")
+    rest_one_in: int | None = Field(None, description="One home in so many rests each day, by lot.")
+    rest_seed: int = Field(0, description="The lot's.")
 
 
 @dataclass(frozen=True)
@@ -54,11 +58,19 @@ def list_schedules(db: Db) -> list[schedules.Schedule]:
 
 
 @router.post("", status_code=201)
-def add_schedule(site: AtSite, given: NewSchedule) -> list[StoredEvent]:
-    """Returns the events of its first two weeks. The server keeps creating them that far ahead."""
+def add_schedule(site: AtSite, given: NewSchedule, response: Response) -> list[StoredEvent]:
+    """Returns the events of its first two weeks. The server keeps creating them that far ahead.
+
+    One that leaves too few days free gets the header `Flexmeter-Warning`, and is in `/warnings`.
+    """
     entries = _entries(given.events)
-    options = given.model_dump(include={"group", "first_day", "last_day"})
-    return schedules.add(site.db, given.name, entries, site.zone(given.timezone), **options)
+    options = given.model_dump(
+        include={"group", "first_day", "last_day", "rest_one_in", "rest_seed"}
+    )
+    made = schedules.add(site.db, given.name, entries, site.zone(given.timezone), **options)
+    for crowded in crowding.find(site.db, given.name):
+        response.headers["Flexmeter-Warning"] = str(crowded)
+    return made
 
 
 @router.patch("/{name}")

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query
 from pydantic import Field
 
 from flexmeter_host.aggregator.paging import Page
-from flexmeter_host.aggregator.results import totals
+from flexmeter_host.aggregator.results import rested, totals
 from flexmeter_host.aggregator.results.sums import EventTotal
 from flexmeter_host.dashboard.api.common import AtSite, Db, HomeSearch, Paging, Span, Zone
 
@@ -20,6 +20,10 @@ class ByEvent(Paging, Span):
 
 class ByPeriod(Span):
     timezone: Zone = None
+
+
+class ByLot(ByPeriod):
+    event: str | None = None
 
 
 class ByHome(HomeSearch, Span):
@@ -55,6 +59,13 @@ def total_span(site: AtSite, query: Annotated[ByPeriod, Query()]) -> list[totals
     """One total of all the days, or none where no event has ended."""
     span = query.model_dump(exclude={"timezone"})
     return totals.by_period(site.db, "all", site.zone(query.timezone), **span)
+
+
+@router.get("/lot")
+def total_by_lot(site: AtSite, query: Annotated[ByLot, Query()]) -> list[rested.Comparison]:
+    """The randomised estimate from rest days beside the sum of the reports, for each direction."""
+    chosen = query.model_dump(exclude={"timezone"})
+    return rested.compare(site.db, site.zone(query.timezone), **chosen)
 
 
 @router.get("/homes/sum")

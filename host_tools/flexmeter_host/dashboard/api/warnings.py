@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fastapi import APIRouter
 
-from flexmeter_host.aggregator.programme import clashes
+from flexmeter_host.aggregator.programme import clashes, crowding
 from flexmeter_host.aggregator.results import receipts
 from flexmeter_host.dashboard.api.common import Db
 
@@ -15,9 +15,12 @@ router = APIRouter(tags=["events"])
 class Warnings:
     unheard: list[receipts.Unheard]
     clashes: list[clashes.Clash]
+    crowded: list[crowding.Crowded]
 
 
 @router.get("/warnings")
 def list_warnings(db: Db) -> Warnings:
-    """Changes that gateways have not confirmed, and homes left out because of an overlap."""
-    return Warnings(unheard=receipts.unheard(db), clashes=clashes.find(db))
+    """Unconfirmed changes, homes left out by an overlap, and schedules with too few free days."""
+    return Warnings(
+        unheard=receipts.unheard(db), clashes=clashes.find(db), crowded=crowding.find(db)
+    )

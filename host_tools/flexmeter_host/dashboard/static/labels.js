@@ -11,7 +11,7 @@ export const MARKS = {
   counted: ["Counted", "good", "A whole report of a home that was asked to act"],
   missing: ["Missing", "bad", "No report has come. It is left out, not taken as zero"],
   incomplete: ["Incomplete", "warn", "Part of the event was not measured. It is left out"],
-  no_baseline: ["No baseline", "warn", "Too little history, or no temperature. It is left out"],
+  no_baseline: ["No baseline", "warn", "Too little history, no temperature, or hours that events have hidden for too long. It is left out"],
   held: ["Held", "bad", "It failed a check. It is left out unless it is released"],
   provisional: ["Provisional", "info", "The rebound is still open"],
   late: ["Late", "warn", "The report came after it was due"],
@@ -19,6 +19,7 @@ export const MARKS = {
   conflict: ["Conflicting", "bad", "It came again with other content. The first stands"],
   opted_out: ["Opted out", "plain", "The household declined"],
   control: ["Control group", "plain", "It only measures"],
+  resting: ["Resting", "plain", "The schedule's lot gave it this day off. It got no event, and is not missing"],
 };
 
 const RECEIPTS = {
@@ -61,8 +62,9 @@ export function deliveryColumns(title = "Delivered", of = (row) => [row, row]) {
 /** Whether a home's gateway has confirmed the last thing that it was told about an event. */
 export function receipt(outcome) {
   const { receipt: name = outcome, role, off, source } = outcome;
+  if (role === "resting" && (name === "not_needed" || name === "accepted")) return badge("No event", "plain", "It rests on this day");
   if (source === "meter") return badge("No gateway", "plain", "It is measured from meter files, so nothing is sent to it");
-  const news = { cancelled: "Cancellation", withdrawn: "Removal" }[off] ?? (role === "opted_out" && "Opt-out");
+  const news = { cancelled: "Cancellation", withdrawn: "Removal" }[off] ?? { opted_out: "Opt-out", resting: "Rest" }[role];
   // An answer that comes after the end does not show that the news was heard in time.
   if (news && name === "accepted" && outcome.end_s <= now()) return badge("Answered", "plain", "Its gateway has answered since. A report tells what the heat pump did");
   if (news && name === "accepted") return badge(`${news} confirmed`, "good");
@@ -85,6 +87,7 @@ export function problems(health) {
 export function outcomeBadges(outcome) {
   const { role, status, off } = outcome;
   if (off) return badges(off === "cancelled" ? stateBadge(outcome) : badge("Taken out", "plain", "It was retired, or left the event's group"));
+  if (role === "resting") return badges(mark(role));
   const due = status !== "missing" || state(outcome) === "ended";
   return badges(
     role !== "participant" && mark(role),

@@ -10,6 +10,7 @@ import { deliveryChart, fleetChart } from "../load-chart.js";
 import { action, card, empty, facts, heading, muted, notice, table, tiles, toolbar } from "../parts.js";
 import { cancelEvent, changeEvent, optOut } from "./event-forms.js";
 import { resultLink } from "./home.js";
+import { loadLot, lotCard } from "./lot.js";
 import { clashNotice, unheardNotice } from "./warnings.js";
 
 function orders(event) {
@@ -24,7 +25,8 @@ async function load(id) {
   const { event, counts } = total;
   // Until every report is in, the homes' progress says more than the total does.
   const early = state(event) === "running" || (state(event) === "ended" && !counts.counted);
-  return { total, receipts, stage: state(event), progress: early ? await get(path`/events/${id}/delivery`) : null };
+  const lot = state(event) === "ended" && counts.resting ? await loadLot({ event: id }) : [];
+  return { total, receipts, lot, stage: state(event), progress: early ? await get(path`/events/${id}/delivery`) : null };
 }
 
 const ofTarget = (power_w, { target_w }) =>
@@ -44,7 +46,8 @@ function planned({ event, counts }, { receipts }) {
     ["Starts in", duration(event.start_s - now()), null, `Lasts ${duration(event.end_s - event.start_s)}`],
     receivedTile(receipts),
     ["Target", kilo(event.target_w), "kW", event.target_w ? request(event) : "None is set"],
-    ["Only measuring", number(counts.control + counts.opted_out), null, `${number(counts.control)} control, ${number(counts.opted_out)} opted out`]);
+    ["Only measuring", number(counts.control + counts.opted_out), null, `${number(counts.control)} control, ${number(counts.opted_out)} opted out`],
+    ...(counts.resting ? [["Resting", number(counts.resting), null, "By lot; they get no event"]] : []));
 }
 
 function running({ event }, { receipts, progress }) {
@@ -87,7 +90,7 @@ function controlCard({ event, control, counts }) {
   ], muted(count(counts.control, "home")));
 }
 
-function ended(total, { progress }) {
+function ended(total, { progress, lot }) {
   const { event, counts, energy } = total;
   const left = counts.homes - counts.counted;
   const delivered = delivery(event, energy);
@@ -106,6 +109,7 @@ function ended(total, { progress }) {
     counts.counted
       ? h("div.split", null, card("Load of the counted homes", fleetChart(total)), h("div", null, poolCard(total), controlCard(total)))
       : unreported,
+    lotCard(lot),
   ];
 }
 
@@ -141,7 +145,7 @@ function draw(found) {
 
 function drawHomes(filters, [[{ event, counts }, receipts], page]) {
   const over = state(event) === "ended";
-  const marks = over ? Object.keys(MARKS) : ["opted_out", "control"];
+  const marks = over ? Object.keys(MARKS) : ["opted_out", "control", "resting"];
   const chips = filters.chips("only", [
     ["", "All", receipts.listed],
     ...marks.filter((name) => counts[name]).map((name) => [name, MARKS[name][0], counts[name], MARKS[name][1]]),

@@ -10,8 +10,8 @@ import { action, badge, badges, card, empty, facts, heading, link, muted, notice
 import { changed, coverage } from "./fleet.js";
 
 /** A home has no result in an event that is off for it, so that link leads to its line in the event. */
-export function resultLink({ home, event, off }, text) {
-  return link(off ? withQuery(path`/events/${event}`, { search: home }) : path`/homes/${home}/events/${event}`, text);
+export function resultLink({ home, event, off, role }, text) {
+  return link(off || role === "resting" ? withQuery(path`/events/${event}`, { search: home }) : path`/homes/${home}/events/${event}`, text);
 }
 
 function setRating({ id, rating_w }) {

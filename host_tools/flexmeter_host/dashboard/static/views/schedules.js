@@ -41,24 +41,34 @@ function readEntry(fieldset) {
 }
 
 /** The fields of a schedule, and a function that makes the API's body of their values. */
-function scheduleFields({ entries, group, first_day, last_day, timezone = zone() }) {
+function scheduleFields({ entries, group, first_day, last_day, rest_one_in, rest_seed = 0, timezone = zone() }) {
   const times = h("div", null, entries ? byTime(entries).map((entry) => entryFields(entry)) : entryFields());
   const content = [
     audienceField(group),
     times,
     h("p", null, h("button.small", { type: "button", onclick: () => times.appendChild(entryFields()).elements[0].focus() }, "Add another time")),
     row(input("First day (optional)", "first_day", { type: "date", value: first_day }), input("Last day (optional)", "last_day", { type: "date", value: last_day })),
+    row(
+      input("Rest one home in", "rest_one_in", { type: "number", min: 2, max: 30, placeholder: "no rest days", value: rest_one_in }, "Each day, by lot. Baselines need this where the same hours are called on most days; 5 is advised."),
+      input("Seed of the lot", "rest_seed", { type: "number", min: 0, value: rest_seed }, "Schedules with the same lot rest the same homes.")),
     h("p.hint", null, `Times are in ${timezone}, and follow its clock changes. An end before the start is on the next day.`),
   ];
-  const read = (values) => ({ events: [...times.children].map(readEntry), timezone, group: audience(values), first_day: values.first_day || null, last_day: values.last_day || null });
+  const read = (values) => ({ events: [...times.children].map(readEntry), timezone, group: audience(values), first_day: values.first_day || null, last_day: values.last_day || null,
+    rest_one_in: numberOrNull(values.rest_one_in), rest_seed: Number(values.rest_seed) });
   return [content, read];
+}
+
+/** The schedule is stored by now, so a warning that cannot be loaded must not look like a failure. */
+async function withWarning(name, text) {
+  const { crowded } = await get("/warnings").catch(() => ({ crowded: [] }));
+  return crowded.some((each) => each.schedule === name) ? { text: `${text}. See the warning about its baselines`, tone: "warn" } : text;
 }
 
 function newSchedule() {
   const [content, read] = scheduleFields({});
   dialog("New weekly schedule", [input("Name", "name", { ...NAME, maxlength: 32 }), content], "Create schedule", async (values) => {
     const made = await post("/schedules", { name: values.name, ...read(values) });
-    return `${values.name} is set up, with ${count(made.length, "event")} so far`;
+    return withWarning(values.name, `${values.name} is set up, with ${count(made.length, "event")} so far`);
   });
 }
 
@@ -67,7 +77,7 @@ function changeSchedule(schedule) {
   const kept = h("p", null, "Events that have not started follow the change. Opt-outs stay, and a cancelled event stays cancelled.");
   dialog(`Change ${schedule.name}`, [kept, content], "Save", async (values) => {
     const done = await send("PATCH", path`/schedules/${schedule.name}`, read(values));
-    return `${schedule.name} is saved: ${count(done.changed, "event")} changed, ${number(done.created)} created and ${number(done.cancelled)} cancelled`;
+    return withWarning(schedule.name, `${schedule.name} is saved: ${count(done.changed, "event")} changed, ${number(done.created)} created and ${number(done.cancelled)} cancelled`);
   });
 }
 
@@ -79,13 +89,13 @@ function week({ entries }) {
 }
 
 function drawSchedule(schedule) {
-  const { name, group, timezone, first_day, last_day } = schedule;
+  const { name, group, timezone, first_day, last_day, rest_one_in } = schedule;
   const text = ["Its events that have not started are cancelled. Past events stay.", "To keep their opt-outs and cancellations, go back and choose Change."];
   const remove = () => confirm(`Remove ${name}?`, text, "Remove schedule", async () => {
     const { cancelled_events } = await send("DELETE", path`/schedules/${name}`);
     return `${name} is removed, and ${count(cancelled_events, "event")} cancelled`;
   });
-  const about = `${group ? `Group ${group}` : "All homes"} · From ${dayName(first_day)}${last_day ? ` to ${dayName(last_day)}` : ""} · ${timezone}`;
+  const about = `${group ? `Group ${group}` : "All homes"} · From ${dayName(first_day)}${last_day ? ` to ${dayName(last_day)}` : ""} · ${timezone}${rest_one_in ? ` · One home in ${rest_one_in} rests each day` : ""}`;
   return card(name, [h("p.muted", null, about), week(schedule)], h("div.actions", null, action("Change", () => changeSchedule(schedule), "small"), action("Remove", remove, "small")));
 }
 

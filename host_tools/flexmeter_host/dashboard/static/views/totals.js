@@ -6,6 +6,7 @@ import { h } from "../dom.js";
 import { DAY_S, addDays, count, dayName, kilo, lastDays, noonOf, number, range, spanOf } from "../format.js";
 import { countBadges } from "../labels.js";
 import { card, empty, heading, homeLink, table, toolbar } from "../parts.js";
+import { loadLot, lotCard } from "./lot.js";
 
 const SPANS = [["1", "Last 7 days"], ["", "Last 4 weeks"], ["13", "Last 13 weeks"], ["52", "Last 52 weeks"], ["all", "All time"], ["chosen", "Chosen days"]];
 const kwh = (title, of) => [`${title}, kWh`, (each) => kilo(of(each)), "number"];
@@ -111,6 +112,10 @@ export function totals(filters) {
       : [get(by === "week" ? "/totals/weeks" : "/totals/days", query), get("/totals/sum", query)];
     return { by, days, found: await Promise.all(parts) };
   };
+  const loadCheck = async () => {
+    const days = daysOf(filters.values);
+    return days[1] && days[0] > days[1] ? [] : loadLot(spanOf(days));
+  };
   const draw = ({ by, days, found }) => {
     if (!found) return empty("The last day is before the first.", "Change one of them.");
     return by === "home" ? drawHomes(filters, found) : drawPeriods(found, by === "week" ? 7 : 1, days);
@@ -122,5 +127,6 @@ export function totals(filters) {
       filters.live(load, draw),
       h("p.hint", null, "Net is what was used less, minus what was used more and the rebound. A rebound that is unknown is not taken off, and is counted under it. Sums are made before rounding."),
     ]),
+    filters.live(loadCheck, lotCard, { still: true }),
   ];
 }

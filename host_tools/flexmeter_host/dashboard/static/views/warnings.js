@@ -19,9 +19,11 @@ export function unheardNotice({ event, homes, cancelled }, name = link(withQuery
     ". Until a gateway answers, its heat pump may still follow the event as it was. If it stays silent, call the household.");
 }
 
+const crowdedNotice = ({ schedule, text }) => notice("warn", link("/schedules", `Schedule ${schedule}`), ` ${text}.`);
+
 export function warnings() {
-  const draw = ({ unheard, clashes }) => {
-    const all = [...unheard.map((each) => unheardNotice(each)), ...clashes.map((each) => clashNotice(each))];
+  const draw = ({ unheard, clashes, crowded }) => {
+    const all = [...unheard.map((each) => unheardNotice(each)), ...clashes.map((each) => clashNotice(each)), ...crowded.map(crowdedNotice)];
     return [all.slice(0, SHOWN), all.length > SHOWN && folded(`${all.length - SHOWN} more`, all.slice(SHOWN))];
   };
   const part = live(() => get("/warnings"), draw);
