@@ -145,6 +145,7 @@ class Reporter:
     def _following(self, booking: "Booking", assessments: list[Assessment]) -> "Steps[None]":
         for assessment in assessments:
             yield assessment.preparing()
+        yield assessments[0].explaining()
         if self._uplink.online and booking.start < self._until_s:
             figures = yield assessments[0].so_far(self._until_s)
             message = {"event": booking.id, "rev": booking.rev, "actual_w": figures.actual_w}
@@ -158,6 +159,7 @@ class Reporter:
             is_final = figures.rebound_status != "open"
             if booking.flags & PROVISIONAL_MADE and not is_final:
                 return
+            basis = yield assessments[0].explaining(figures)
             others = {}
             for assessment in assessments[1:]:
                 name = assessment.method.settings.name
@@ -167,18 +169,20 @@ class Reporter:
             booking = book.find(booking.id) or booking  # the household may have opted out
             if not booking.flags & PROVISIONAL_MADE:
                 if outbox.last_key != key + (PROVISIONAL,):
-                    self._store(booking, PROVISIONAL, figures, others)
+                    self._store(booking, PROVISIONAL, figures, basis, others)
                 book.mark(booking, PROVISIONAL_MADE)
             if not is_final:
                 return
-            self._store(booking, FINAL, figures, others)
+            self._store(booking, FINAL, figures, basis, others)
         elif book.changes != self._changes:
             return
         book.finish(booking)
         del self._assessments[key]
 
-    def _store(self, booking: "Booking", stage: str, figures: "Figures", others: "Json") -> None:
-        report = settlement_fields(figures, self._methods[0].settings)
+    def _store(
+        self, booking: "Booking", stage: str, figures: "Figures", basis: "Json", others: "Json"
+    ) -> None:
+        report = settlement_fields(figures, self._methods[0].settings, basis)
         report.update(event_fields(booking, booking.rev))
         report["home"] = self._config["home"]
         report["stage"] = stage

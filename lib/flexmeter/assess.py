@@ -2,6 +2,7 @@
 
 from flexmeter.adjust import Adjustment, measuring_adjustment
 from flexmeter.baselines.base import NOT_ENOUGH_DAYS, DayMethod
+from flexmeter.basis import finding_basis
 from flexmeter.events import Event
 from flexmeter.ranges import range_from, running_trials
 from flexmeter.rebound import find_rebound, rebound_room, start_window
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from array import array
 
     from flexmeter.baselines.base import Method
+    from flexmeter.checks import Json
     from flexmeter.home import Home, Series
     from flexmeter.steps import Steps
 
@@ -23,6 +25,8 @@ INCOMPLETE = "incomplete"
 
 class Figures:
     """Whatever could not be computed is `None`, and `status` says why."""
+
+    assessment: "Assessment"  # which made them, and can explain them
 
     def __init__(self, actual_w: "Series") -> None:
         self.status = OK
@@ -79,6 +83,7 @@ class Assessment:
         self._trials: tuple[list[int], array[float]] | None = None  # and for which slots
         self._adjustment: Adjustment | None = None
         self._before_w: list[float] = []
+        self._basis: Json | None = None
 
     def preparing(self) -> "Steps[None]":
         """Does all that can be done once the event has begun, if every slot gets measured."""
@@ -94,6 +99,14 @@ class Assessment:
 
     def assessing(self, known_until_s: int | None, with_range: bool = True) -> "Steps[Figures]":
         return self._assessing(self._event, known_until_s, with_range)
+
+    def explaining(self, figures: "Figures | None" = None) -> "Steps[Json | None]":
+        """The report's `basis`. Ranked days are known before the figures are, and so are kept."""
+        home, method, event = self._home, self.method, self._event
+        if hasattr(method, "rank") and (figures is None or figures.baseline_w):
+            self._basis = self._basis or (yield finding_basis(home, method, event, None))
+            return self._basis
+        return (yield finding_basis(home, method, event, figures.days)) if figures else None
 
     def _trying(self, measured: list[int]) -> "Steps[array[float]]":
         if self._trials is None or self._trials[0] != measured:
@@ -121,6 +134,7 @@ class Assessment:
         count = event.slots
         actual_w = home.history.power_w(event.start, count + known)
         figures = Figures(actual_w[:count])
+        figures.assessment = self
         measured = [index for index in range(count) if actual_w[index] is not None]
         actual_wh = slots_to_wh(sum(value for value in figures.actual_w if value is not None))
 

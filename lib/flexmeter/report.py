@@ -1,6 +1,7 @@
 """Turns an event's figures into the keys of a report. docs/protocol.md is the reference."""
 
 from flexmeter.dates import iso_date
+from flexmeter.steps import finish
 from flexmeter.units import slots_to_wh
 
 TYPE_CHECKING = False
@@ -11,9 +12,12 @@ if TYPE_CHECKING:
     from flexmeter.settings import Settings
 
 
-def settlement_fields(figures: "Figures", settings: "Settings") -> "Json":
-    """The settlement method's figures, slot by slot."""
+def settlement_fields(
+    figures: "Figures", settings: "Settings", basis: "Json | None" = None
+) -> "Json":
+    """The settlement method's figures, slot by slot. A gateway finds the `basis` in steps."""
     fields = total_fields(figures)
+    fields["basis"] = basis or finish(figures.assessment.explaining(figures))
     fields["method"] = settings.name
     fields["adjust"] = settings.adjust
     fields["settings"] = {k: v for k, v in settings.given.items() if k not in ("method", "adjust")}

@@ -150,6 +150,8 @@ class Report(ReportKey):
     preheat: Preheat | None = None
     settings: Annotated[dict[Word, int | bool | Word], Meta(max_length=64)] | None = None
     """Those that are not at their defaults. A gateway of 0.1.0 does not tell."""
+    basis: Any = None
+    """Only explanations read it, and a bad one must not cost us the report."""
 
 
 class Receipt(Message):

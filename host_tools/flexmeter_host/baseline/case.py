@@ -1,21 +1,24 @@
 """One home and event, worked out, with the hours around it."""
 
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import datetime
 
 from flexmeter.adjust import window_start
 from flexmeter.assess import Figures, assess
-from flexmeter.baselines import make_method
 from flexmeter.calendar import Calendar
 from flexmeter.events import Event
+from flexmeter.messages import event_fields
+from flexmeter.report import settlement_fields
 from flexmeter.settings import Settings
 from flexmeter.steps import finish
 from flexmeter.units import HOUR_SLOTS, SLOT_S
+from flexmeter_host.baseline.account import Account, account_of, with_history
 from flexmeter_host.calendars import wall_time
 from flexmeter_host.engine.assessor import Assessor
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs
 from flexmeter_host.files.audience import is_for
+from flexmeter_host.output.language import Language
 
 WINDOW, EVENT, REBOUND, OTHER_EVENT = "adjustment window", "event", "rebound", "other event"
 _MARGIN_SLOTS = 2 * HOUR_SLOTS
@@ -34,23 +37,27 @@ class Case:
         self, inputs: Inputs, calendar: Calendar, settings: Settings, name: str, event: Event
     ) -> None:
         self.name, self.event, self.settings = name, event, settings
-        self.inputs, load = inputs, inputs.load
-        self.first_day = calendar.day(load.start_s)
-        self.series = load.column(name), inputs.temperature_of(name)
+        load = inputs.load
+        series = load.column(name), inputs.temperature_of(name)
         if not is_for(event, name):
             raise InputError(f"--event: home {name!r} did not get {event.id!r}; choose another")
         assessor = Assessor(load.start_s, load.slots, calendar, inputs.events_of(name), settings)
-        self.home, self._predictor = assessor.prepare(*self.series, load.step_slots(name))
-        self.method = make_method(settings)
+        self.home, self._predictor = assessor.prepare(*series, load.step_slots(name))
         self.figures: Figures = assess(self.home, self._predictor, event)
+        self.words = Language(zone=calendar.zone, iso_dates=True)
         self.window_s = window_start(self.home, event.start, settings)
         self.slots = self._before() + self._from_start()
 
     def local(self, time_s: int) -> datetime:
         return wall_time(self.home.calendar.zone, time_s)
 
-    def hours(self, start_s: int, count: int) -> str:
-        return f"{self.local(start_s):%H:%M} to {self.local(start_s + count * SLOT_S):%H:%M}"
+    def account(self) -> Account:
+        """From the report that a gateway would have sent, and the history that it would keep."""
+        flags = ["implausible_factor"] * self.figures.adjustment.implausible
+        report = event_fields(self.event, 1) | {"quality": {"flags": flags}}
+        return with_history(
+            account_of(report | settlement_fields(self.figures, self.settings)), self.home
+        )
 
     def _before(self) -> list[Slot]:
         """Only the window has a baseline here: the one that its load was compared with."""
@@ -87,7 +94,3 @@ class Case:
         if not role and self.home.events.overlaps(start_s, start_s + SLOT_S):
             role, baseline_w = OTHER_EVENT, None
         return Slot(start_s, role, self.home.history.power_w(start_s, 1)[0], baseline_w)
-
-
-def day_name(day: int) -> str:
-    return f"{date(1970, 1, 1) + timedelta(day):%a %Y-%m-%d}"

@@ -1,137 +1,140 @@
-"""One home's figures for one event, in words that a householder can follow."""
+"""One home's figures for one event, in words that a householder can follow.
+
+`sections` is the one explanation: the command line, the dashboard and the household's page show it.
+"""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from flexmeter.assess import INCOMPLETE
 from flexmeter.events import DECREASE
-from flexmeter.units import HOUR_SLOTS, SLOT_S
-from flexmeter_host.baseline.case import Case, Slot, day_name
+from flexmeter.units import SLOT_S
+from flexmeter_host.baseline.account import Account
+from flexmeter_host.baseline.explain_adjustment import adjustment_in_words
 from flexmeter_host.baseline.explain_days import explain_days
 from flexmeter_host.baseline.explain_steps import explain_steps
-from flexmeter_host.output.document import Block, Document, Heading, Plot, Rows
-from flexmeter_host.output.formats import kwh
-from flexmeter_host.output.reasons import NOT_ADJUSTED, STATUSES
+from flexmeter_host.output.document import Block, Document, Heading, Plot, Rows, Section, flattened
+from flexmeter_host.output.language import Language
+
+if TYPE_CHECKING:
+    from flexmeter_host.baseline.case import Case, Slot
 
 _BAR_WIDTH = 40
-_NO_REBOUND = {
-    "missing_data": "The rebound is unknown, because measurements after the event are missing.",
-    "no_baseline": "The rebound is unknown, because there is no baseline after the event.",
-}
 
 
-def explain(case: Case, plot: Plot | None = None) -> Document:
+def sections(account: Account, words: Language) -> list[Section]:
+    """The first is the result."""
+    facts = account.facts
+    found = [_section("result", words, _request(account, words), *_result(account, words))]
+    found += explain_steps(account, words)
+    if facts.baseline_w:
+        found.append(_section("adjustment", words, adjustment_in_words(account, words)))
+    found += explain_days(account, words)
+    if facts.baseline_w:
+        if facts.preheat or (account.settings and account.settings.preheat_slots):
+            found.append(_section("preheat", words, _preheat(account, words)))
+        found.append(_section("rebound", words, _rebound(account, words)))
+    return found
+
+
+def explain(case: "Case", plot: Plot | None = None) -> Document:
     """Without a plot, the table of quarter-hours carries one made of characters."""
-    blocks: list[Block] = [_request(case), *_result(case)]
-    if plot:
-        blocks.append(plot)
-    blocks += explain_steps(case)
-    if case.figures.baseline_w:
-        blocks += [Heading("Adjustment"), _adjustment(case), Heading("Rebound"), _rebound(case)]
-    blocks += [Heading("Each quarter of an hour"), *_slot_table(case, bars=plot is None)]
-    return Document(title(case), blocks + explain_days(case))
+    result, *rest = sections(case.account(), case.words)
+    blocks: list[Block] = [*result.blocks, *([plot] if plot else []), *flattened(rest)]
+    slots = Heading("Each quarter of an hour"), _slot_table(case, bars=plot is None)
+    return Document(title(case), [*blocks, *slots])
 
 
-def title(case: Case) -> str:
+def title(case: "Case") -> str:
     return f"Home {case.name}, event {case.event.id}"
 
 
-def _request(case: Case) -> str:
-    event, settings = case.event, case.settings
-    method = settings.name + (f" ({settings.method})" if settings.method != settings.name else "")
-    return (
-        f"On {day_name(case.home.calendar.day(event.start))}, from "
-        f"{case.hours(event.start, event.slots)} local time, homes were asked to use "
-        f"{'less' if event.direction == DECREASE else 'more'} electricity. The baseline is an "
-        f"estimate of what this home would have used otherwise, here by the method {method}."
-    )
+def warnings(account: Account, words: Language) -> list[str]:
+    """Why the result is missing, or may be wrong."""
+    facts = account.facts
+    found = [words.named("flag", flag) for flag in account.flags]
+    if not facts.baseline_w:
+        cause = words.named("status", facts.status)
+        if facts.baseline_wh is not None:
+            return [words.say("result.meter_stands", cause=cause), *found]
+        return [words.say("result.no_baseline", cause=cause, status=facts.status), *found]
+    if facts.reduction_wh is None:
+        return [words.say("result.unmeasured"), *found]
+    if missing := facts.actual_w.count(None):
+        return [words.say("result.incomplete", missing=missing, slots=len(facts.actual_w)), *found]
+    if facts.status != "ok":
+        return [words.say("result.not_paid", cause=words.named("status", facts.status)), *found]
+    return found
 
 
-def _result(case: Case) -> list[Block]:
-    figures = case.figures
-    missing = figures.actual_w.count(None)
-    if not figures.baseline_w:
-        why = (
-            STATUSES[figures.status].cause if figures.status in STATUSES else "the method gave none"
-        )
-        return [f"There is no baseline, and so no reduction, because {why} ({figures.status})."]
-    if figures.reduction_wh is None:
-        return [f"Nothing was measured during the event, so there is no reduction ({INCOMPLETE})."]
-    side = "less" if figures.reduction_wh >= 0 else "more"
+def _section(name: str, words: Language, *blocks: str | Rows) -> Section:
+    return Section(name, words.say(f"{name}.title"), list(blocks))
+
+
+def _request(account: Account, words: Language) -> str:
+    facts, method = account.facts, account.facts.method
+    if account.method and account.method.settings.method != method:
+        method += f" ({account.method.settings.method})"
+    when = words.span(facts.start, facts.end)
+    asked = words.say(f"result.asked_{facts.direction}", when=when)
+    return f"{asked} {words.say('result.about_baseline', method=method)}"
+
+
+def _result(account: Account, words: Language) -> list[str | Rows]:
+    """The change is counted in the direction that was asked for."""
+    facts, doubts = account.facts, warnings(account, words)
+    if facts.reduction_wh is None:
+        return [*doubts]
+    sign = 1 if facts.direction == DECREASE else -1
+    side = "less" if facts.reduction_wh > 0 else "more" if facts.reduction_wh else "same"
     rows = [
-        ["Baseline", kwh(figures.baseline_wh), "what the home would have used"],
-        ["Actual", kwh(figures.actual_wh), "what the meter measured"],
-        ["Reduction", kwh(figures.reduction_wh), f"the home used {side} than its baseline"],
+        [words.say(f"result.{name}"), words.kwh(energy_wh), words.say(f"result.{meaning}")]
+        for name, energy_wh, meaning in (
+            ("baseline", facts.baseline_wh, "would_have_used"),
+            ("actual", facts.actual_wh, "measured"),
+            (facts.direction, sign * facts.reduction_wh, side),
+        )
     ]
-    blocks: list[Block] = [Rows(("Figure", "Energy", "Meaning"), rows, "lrl", frozenset({2}))]
-    if missing:
-        blocks.append(
-            f"{missing} of the event's {case.event.slots} quarters of an hour went unmeasured "
-            f"({INCOMPLETE}). Baseline and actual both leave that time out."
-        )
-    if figures.low_wh is None or figures.high_wh is None:
-        return [*blocks, "There is too little history to say how far off the estimate may be."]
-    doubt = " That includes zero, so this event alone does not show that the home responded."
-    return [
-        *blocks,
-        "No estimate is exact. Judging by the method's misses at these hours on this home's recent "
-        f"days, nine times in ten the true reduction lies between {kwh(figures.low_wh)} and "
-        f"{kwh(figures.high_wh)}." + (doubt if figures.low_wh <= 0 <= figures.high_wh else ""),
-    ]
+    header = [words.say(f"columns.{name}") for name in ("figure", "energy", "meaning")]
+    blocks: list[str | Rows] = [Rows(header, rows, "lrl", frozenset({2})), *doubts]
+    if not facts.baseline_w:
+        return blocks
+    if facts.low_wh is None or facts.high_wh is None:
+        return [*blocks, words.say("result.no_range")]
+    low_wh, high_wh = sorted((sign * facts.low_wh, sign * facts.high_wh))
+    said = [words.say(f"result.range_{facts.direction}", low=low_wh, high=high_wh)]
+    said += [words.say("result.includes_zero")] * (low_wh <= 0 <= high_wh)
+    return [*blocks, " ".join(said)]
 
 
-def _adjustment(case: Case) -> str:
-    adjustment, settings = case.figures.adjustment, case.settings
-    if settings.adjust == "none":
-        return "No adjustment was asked for, so the method's baseline stands as it is."
-    hours = case.hours(case.window_s, settings.window_slots)
-    text = f"The baseline may be adjusted by what the home used from {hours}, before the event"
-    joined = case.home.events.run_start(case.event.start) < case.event.start
-    text += " that this one follows without a break. " if joined else ". "
-    if adjustment.actual_sum_w is None or adjustment.baseline_sum_w is None:
-        return f"{text}It was not, because {NOT_ADJUSTED[adjustment.outcome].cause}."
-    text += (
-        f"It used {kwh(adjustment.actual_sum_w / HOUR_SLOTS)} then, and the baseline for that time "
-        f"was {kwh(adjustment.baseline_sum_w / HOUR_SLOTS)}. "
-    )
-    text += {
-        "multiplicative": f"So the baseline was multiplied by {adjustment.factor:.3f}.",
-        "additive": f"So the baseline was {'raised' if adjustment.offset_w >= 0 else 'lowered'} "
-        f"by {abs(adjustment.offset_w):.0f} W.",
-        "within_threshold": f"That is within {settings.threshold_pct}%, so nothing was changed.",
-        "not_upwards": "This adjustment only ever raises a baseline, so nothing was changed.",
-    }[adjustment.outcome]
-    if adjustment.applied:
-        text += f" Changes are capped at {settings.cap_pct}%." * (settings.cap_pct is not None)
-        pairs = zip(case.figures.unadjusted_w, case.figures.actual_w, strict=True)
-        unadjusted_w = sum(power_w for power_w, actual in pairs if actual is not None)
-        text += f" Without it the event's baseline would be {kwh(unadjusted_w / HOUR_SLOTS)}."
-    if adjustment.implausible:
-        text += (
-            " Warning: the two differ by more than a factor of 2. That usually means that the heat "
-            "pump happened to start or stop then, and it makes this result unreliable."
-        )
-    return text
+def _preheat(account: Account, words: Language) -> str:
+    facts, settings = account.facts, account.settings
+    is_in_window = settings and settings.at_gate_closure and settings.adjust != "none"
+    about = words.say("preheat.about_in_window" if is_in_window else "preheat.about")
+    if facts.preheat_wh is None:
+        return f"{about} {words.say('preheat.unknown')}"
+    if facts.preheat is None:
+        return f"{about} {words.say('preheat.no_room')}"
+    start_s = facts.start - len(facts.preheat.actual_w) * SLOT_S
+    return f"{about} {_against_baseline(start_s, facts.start, facts.preheat_wh, words)}"
 
 
-def _rebound(case: Case) -> str:
-    figures = case.figures
-    text = "After an event a home often makes up for it. That is the rebound; it is reported "
-    text += "separately and is not part of the reduction. "
-    if figures.rebound_wh is None:
-        return text + _NO_REBOUND[figures.rebound_status]
-    side = "more" if case.event.direction == DECREASE else "less"
-    count = len(figures.after_actual_w) - figures.rebound_first
-    if not count:
-        return (
-            f"{text}Here there was none: the home did not use {side} than its baseline just after."
-        )
-    hours = case.hours(case.event.end + figures.rebound_first * SLOT_S, count)
-    return (
-        f"{text}From {hours} the home used {kwh(abs(figures.rebound_wh))} {side} than its baseline."
-    )
+def _rebound(account: Account, words: Language) -> str:
+    facts, about = account.facts, words.say("rebound.about")
+    rebound = facts.rebound
+    if facts.rebound_wh is None:
+        return f"{about} {words.say(f'rebound.{rebound.status}')}"
+    if len(rebound.actual_w) == rebound.first:
+        return f"{about} {words.say(f'rebound.none_{facts.direction}')}"
+    start_s, end_s = (facts.end + n * SLOT_S for n in (rebound.first, len(rebound.actual_w)))
+    return f"{about} {_against_baseline(start_s, end_s, facts.rebound_wh, words)}"
 
 
-def _slot_table(case: Case, bars: bool) -> list[Block]:
+def _against_baseline(start_s: int, end_s: int, over_wh: int, words: Language) -> str:
+    key = "result.used_over" if over_wh >= 0 else "result.used_under"
+    return words.say(key, start=start_s, end=end_s, energy=abs(over_wh))
+
+
+def _slot_table(case: "Case", bars: bool) -> Rows:
     header = ["From", "Part", "Baseline W", "Actual W"]
     rows = [
         [
@@ -144,13 +147,13 @@ def _slot_table(case: Case, bars: bool) -> list[Block]:
     ]
     if not bars:
         marked = frozenset(index for index, row in enumerate(rows) if row[1] == "event")
-        return [Rows(header, rows, "llrr", marked)]
+        return Rows(header, rows, "llrr", marked)
     key = "# used, - short of the baseline, + over it"
     drawn = [[*row, bar] for row, bar in zip(rows, _bars(case.slots), strict=True)]
-    return [Rows([*header, key], drawn, "llrrl")]
+    return Rows([*header, key], drawn, "llrrl")
 
 
-def _bars(slots: Sequence[Slot]) -> list[str]:
+def _bars(slots: Sequence["Slot"]) -> list[str]:
     top_w = max(1.0, *(max(slot.actual_w or 0, slot.baseline_w or 0) for slot in slots))
     bars = []
     for slot in slots:

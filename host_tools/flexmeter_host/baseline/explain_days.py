@@ -1,131 +1,181 @@
 """Says how a method works, and what it did with each past day."""
 
-from statistics import fmean
+from collections.abc import Iterator
+from datetime import date
 
-from flexmeter import days as rules
+from flexmeter import basis as marks
 from flexmeter.baselines import lagged
 from flexmeter.baselines.averages import Ema, MovingAverage
-from flexmeter.baselines.base import DayMethod
+from flexmeter.baselines.base import DayMethod, Method
+from flexmeter.baselines.p376 import Bl01
 from flexmeter.baselines.regression import Linear
 from flexmeter.baselines.thermal import Thermal
 from flexmeter.baselines.xofy import XofY
-from flexmeter.units import HOUR_SLOTS, SLOT_S
-from flexmeter_host.baseline.case import Case, day_name
-from flexmeter_host.engine.methods import in_words, traits_of
-from flexmeter_host.output.document import Block, Heading, Rows
-from flexmeter_host.output.formats import kwh
+from flexmeter.units import SLOT_S
+from flexmeter_host.baseline.account import Account, EventDay, PastDay
+from flexmeter_host.engine.methods import traits_of
+from flexmeter_host.output.document import Rows, Section
+from flexmeter_host.output.language import Language
+
+_USES = {
+    marks.TAKEN: "taken",
+    marks.PARTLY_TAKEN: "partly_taken",
+    marks.LOW: "low",
+    marks.HIGH: "high",
+    marks.USABLE: "usable",
+    marks.PARTLY_USABLE: "partly_usable",
+    marks.SCREENED: "screened",
+    marks.DAY_BEFORE_EVENT: "day_before_event",
+    marks.WORKDAY: "workday",
+    marks.REST_DAY: "rest_day",
+    marks.HAD_EVENT: "had_event",
+    marks.HAD_PREHEAT: "had_preheat",
+    marks.CLOCK_CHANGE: "clock_change",
+    marks.MISSING_DATA: "missing_data",
+}
 
 
-def explain_days(case: Case) -> list[Block]:
-    calendar, event = case.home.calendar, case.event
-    days = range(calendar.day(event.start), calendar.day(event.end - 1) + 1)
-    if not isinstance(case.method, DayMethod):
-        days = days[:1]  # one fit serves both sides of midnight
-    blocks: list[Block] = []
-    for day in days:
-        which = f" for {day_name(day)}" if len(days) > 1 else ""
-        blocks += [Heading(f"The days behind the baseline{which}"), _method_in_words(case, day)]
-        table = _day_table(case, day)
-        blocks.append(table if table.rows else "There are no measurements before this day.")
-    return blocks
+def explain_days(account: Account, words: Language) -> list[Section]:
+    if not account.days:
+        return [Section("days", words.say("days.title"), [method_in_words(account, None, words)])]
+    # Any other method makes one fit, which serves both sides of midnight.
+    days = account.days if isinstance(account.method, DayMethod) else account.days[:1]
+    return [
+        Section(
+            "days",
+            words.say("days.title_for" if len(days) > 1 else "days.title", day=day.day),
+            [method_in_words(account, day, words), *_listed(account, day, words)],
+        )
+        for day in days
+    ]
 
 
-def _method_in_words(case: Case, day: int) -> str:
-    method, settings = case.method, case.settings
-    rest = case.home.calendar.is_rest_day(day)
-    if not traits_of(method).uses_eligible_days:
-        return in_words(method)
+def method_in_words(account: Account, day: EventDay | None, words: Language) -> str:
+    """Without a day, the kind of day is that of the event's date."""
+    method = account.method
+    if method is None:
+        return words.say("method.not_known")
+    is_rest = day.is_rest if day else words.local(account.facts.start).weekday() >= 5
+    if isinstance(method, XofY) and traits_of(method).words == "x_of_y":
+        said = list(_ranking(account, method, day, is_rest, words))
+    else:
+        said = [_in_words(method, is_rest, words)]
+    if type(method) is Thermal and method.settings.preheat_slots:
+        said.append(words.say("method.thermal_preheat", length=method.lead_slots() * SLOT_S))
+    if takes_whole_days(method):
+        said += _eligibility(account, method, is_rest, words)
+    return " ".join(said)
+
+
+def takes_whole_days(method: Method | None) -> bool:
+    return isinstance(method, DayMethod) and traits_of(method).words is not None
+
+
+def _in_words(method: Method, is_rest: bool, words: Language) -> str:
+    """A method that has no text is explained by its docstring."""
+    if type(method) is Bl01:
+        return words.say("method.p376_rest" if is_rest else "method.p376")
+    if name := traits_of(method).words:
+        return words.say(f"method.{name}")
+    first_paragraph = " ".join((type(method).__doc__ or "").partition("\n\n")[0].split())
+    return first_paragraph or words.say("method.only_name", method=method.settings.method)
+
+
+def _ranking(
+    account: Account, method: XofY, day: EventDay | None, is_rest: bool, words: Language
+) -> Iterator[str]:
+    x, y = method.rest_sizes if is_rest else method.workday_sizes
+    settings, rank = method.settings, words.say(f"method.{method.rank}", count=x)
+    if is_rest and account.settings is None and day and len(day.taken) != x:
+        # A gateway of 0.1.0 does not tell its own counts for rest days.
+        rank = words.say(f"method.{method.rank}", count=len(day.taken))
+        yield words.say("method.x_of_some", rank=rank)
+    elif x == y:
+        yield words.say("method.all_of_y", count=y)
+    else:
+        by = words.say(f"method.by_{settings.rank_by}")
+        yield words.say("method.x_of_y", y=y, by=by, rank=rank)
+    if is_rest and method.rest_sizes != method.workday_sizes:
+        yield words.say("method.own_counts")
+    if settings.low_day_pct:
+        yield words.say("method.screen", percent=settings.low_day_pct)
+    if settings.min_days and settings.min_days < y:
+        yield words.say("method.fewer", count=settings.min_days)
+
+
+def _eligibility(account: Account, method: Method, is_rest: bool, words: Language) -> Iterator[str]:
+    kind = words.say("method.rest_days" if is_rest else "method.workdays")
+    if (settings := account.settings) is None:
+        yield words.say("method.eligible_untold", kind=kind)
+        return
     days, needed = settings.lookback_days, None
     if isinstance(method, Linear):
         days, needed = min(days, settings.regression_days), method.days_needed
     elif isinstance(method, Ema):
         needed = method.days_needed()
     elif isinstance(method, lagged.Lagged):
-        needed = (lagged.REST_DAY_LAGS if rest else lagged.WORKDAY_LAGS) + lagged.MIN_EXAMPLES
-    kind = "rest days (weekends and holidays)" if rest else "workdays"
-    return (
-        f"The baseline comes from {kind} of the last {days} days that had no event, no clock "
-        f"change and at least {settings.min_day_slots} of their 96 quarters of an hour measured. "
-        f"{in_words(method, rest)}{f' It needs {needed} such days.' if needed else ''}"
+        needed = (lagged.REST_DAY_LAGS if is_rest else lagged.WORKDAY_LAGS) + lagged.MIN_EXAMPLES
+    yield words.say("method.eligible", kind=kind, days=days, slots=settings.min_day_slots)
+    if settings.skip_day_before:
+        yield words.say("method.day_before")
+    if needed:
+        yield words.say("method.needs", count=needed)
+
+
+def _listed(account: Account, day: EventDay, words: Language) -> list[str | Rows]:
+    if not account.has_basis:
+        dates = ", ".join(words.date(past.day) for past in reversed(day.past))
+        return [words.say("days.only_dates", day=day.day, dates=dates), words.say("days.untold")]
+    if not day.past:
+        return [] if account.facts.baseline_w else [words.say("days.none")]
+    shares = _shares(account, day)
+    columns = {
+        "day": [words.day(past.day) for past in day.past],
+        "whole_day": [words.kwh(past.day_wh) for past in day.past],
+        "event_hours": [words.kwh(past.hours_wh) for past in day.past],
+        "outdoors": [words.degrees(past.outdoor_cc) for past in day.past],
+        "use": [_use(account, day, past, shares, words) for past in day.past],
+    }
+    if not any(columns["outdoors"]):
+        del columns["outdoors"]
+    table = Rows(
+        header=[words.say(f"columns.{name}") for name in columns],
+        rows=[list(row) for row in zip(*columns.values(), strict=True)],
+        align="l" + "r" * (len(columns) - 2) + "l",
+        marked=frozenset(index for index, past in enumerate(day.past) if past.is_taken),
     )
+    is_private = any(past.day_wh is None and past.measured is None for past in day.past)
+    return [table, *[words.say("days.kept_private")] * (is_private and bool(day.taken))]
 
 
-def _day_table(case: Case, day: int) -> Rows:
-    before = case.home.calendar.day(case.event.start)
-    used = case.figures.days.get(day, [])
-    verdicts = _verdicts_of_eligible_days(case, day, before, used)
-    oldest = max(case.first_day, day - case.settings.lookback_days)
-    shown = range(before - 1, (min(verdicts) if used else oldest) - 1, -1)
-    rows = [
-        [day_name(past), *_measured(case, past), verdicts.get(past) or _reason(case, day, past)]
-        for past in shown
-    ]
-    marked = frozenset(index for index, past in enumerate(shown) if past in used)
-    return Rows(("Day", "Whole day", "Event's hours", "Outdoors", "Use"), rows, "lrrrl", marked)
+def _shares(account: Account, day: EventDay) -> dict[date, float]:
+    """How much each day counts in a moving average."""
+    method, shares, left = account.method, {}, 1.0
+    if isinstance(method, MovingAverage) and account.settings:
+        for place, past in enumerate(day.taken):
+            weight = method.weight(len(day.taken) - place)
+            shares[past.day], left = left * weight, left * (1 - weight)
+    return shares
 
 
-def _verdicts_of_eligible_days(
-    case: Case, day: int, before: int, used: list[int]
-) -> dict[int, str]:
-    method = case.method
-    verdicts = dict.fromkeys(used, "taken")
-    if not used:
-        return verdicts
-    if type(method) is XofY:
-        ranked = method.choose(case.home, day, before)[0]
-        for place, past in enumerate(ranked):
-            side = "low" if place < ranked.index(used[0]) else "high"
-            verdicts.setdefault(past, f"left out: too {side} among the {len(ranked)}")
-    elif isinstance(method, MovingAverage):
-        left = 1.0
-        for nth, past in reversed(list(enumerate(used, 1))):
-            verdicts[past] = f"taken, counts {left * method.weight(nth):.1%}"
-            left *= 1 - method.weight(nth)
-    elif type(method) is Thermal:
-        rebound_s = case.settings.rebound_max_slots * SLOT_S
-        day_start = case.home.calendar.day_start
-        for past in used:
-            if case.home.events.overlaps(day_start(past) - rebound_s, day_start(past + 1)):
-                verdicts[past] = f"taken, except an event and the {rebound_s / 3600:g} h after it"
-    return verdicts
-
-
-def _reason(case: Case, day: int, past: int) -> str:
-    home = case.home
-    start_s, end_s = home.calendar.day_start(past), home.calendar.day_start(past + 1)
-    power_w = home.history.power_w(start_s, (end_s - start_s) // SLOT_S)
-    measured, failed = len(power_w) - power_w.count(None), day not in case.figures.days
-    if type(case.method) is Thermal:
-        return "usable" if failed and measured else "left out: nothing measured outside events"
-    if not traits_of(case.method).uses_eligible_days:
-        return "not used"
-    rest = home.calendar.is_rest_day(past)
-    reason = rules.exclusion(home, past, home.calendar.is_rest_day(day), case.settings)
-    if reason is None:
-        if isinstance(case.method, Linear) and past < day - case.settings.regression_days:
-            return "left out: too long ago"
-        return "usable" if failed else "left out: no temperature"
-    return {
-        rules.OTHER_DAY_TYPE: "left out: a rest day" if rest else "left out: a workday",
-        rules.HAD_PREHEAT: "left out: it ended in the pre-heating for an event",
-        rules.HAD_EVENT: "left out: it had an event",
-        rules.CLOCK_CHANGE: "left out: the clocks changed",
-        rules.MISSING_DATA: f"left out: only {measured} of 96 measured",
-    }[reason]
-
-
-def _measured(case: Case, day: int) -> list[str]:
-    """The day's energy, that of the event's hours, and its mean temperature, where well known."""
-    calendar, history, event = case.home.calendar, case.home.history, case.event
-    times = range(calendar.day_start(day), calendar.day_start(day + 1), SLOT_S)
-    power_w = history.power_w(times[0], len(times))
-    outdoor_cc = [cc for cc in history.outdoor_cc(times[0], len(times)) if cc is not None]
-    outdoors = f"{fmean(outdoor_cc) / 100:z.1f} °C" if outdoor_cc else ""
-    if power_w.count(None) > 96 - case.settings.min_day_slots:
-        return ["", "", outdoors]
-    filled_w = rules.fill_gaps(power_w)
-    slots = {calendar.slot(time_s) for time_s in range(event.start, event.end, SLOT_S)}
-    hours_w = [
-        w for time_s, w in zip(times, filled_w, strict=True) if calendar.slot(time_s) in slots
-    ]
-    return [kwh(sum(filled_w) / HOUR_SLOTS), kwh(sum(hours_w) / HOUR_SLOTS), outdoors]
+def _use(
+    account: Account, day: EventDay, past: PastDay, shares: dict[date, float], words: Language
+) -> str:
+    name, method = _USES.get(past.mark, "not_used"), account.method
+    if past.day in shares:
+        return words.say("use.counts", share=shares[past.day])
+    if name == "missing_data" and past.measured is not None:
+        return words.say("use.only_measured", measured=past.measured)
+    if name == "partly_taken":
+        if (settings := account.settings) is None:
+            return words.say("use.taken")
+        key = "use.partly_taken_preheat" if settings.preheat_slots else "use.partly_taken"
+        after_s, before_s = settings.rebound_max_slots * SLOT_S, settings.preheat_slots * SLOT_S
+        return words.say(key, after=after_s, before=before_s)
+    if name in ("usable", "not_used") and isinstance(method, Linear):
+        if (day.day - past.day).days > method.settings.regression_days:
+            name = "too_old"
+        elif day.taken:
+            name = "no_temperature"
+    ranked = sum(each.mark in (marks.TAKEN, marks.LOW, marks.HIGH) for each in day.past)
+    return words.say(f"use.{name}", count=ranked)

@@ -3,80 +3,110 @@
 from statistics import fmean
 
 from flexmeter.baselines.averages import MovingAverage
+from flexmeter.baselines.p376 import Bl01
 from flexmeter.baselines.regression import Linear
-from flexmeter.baselines.thermal import Thermal
 from flexmeter.baselines.xofy import XofY
-from flexmeter.days import day_power_w
-from flexmeter.units import DAY_SLOTS, SLOT_S, slots_to_wh
-from flexmeter_host.baseline.case import Case
-from flexmeter_host.engine.grid import Grid
-from flexmeter_host.engine.methods import traits_of
-from flexmeter_host.engine.twin import Twin
-from flexmeter_host.output.document import Block, Heading, Rows
-from flexmeter_host.output.formats import kwh
+from flexmeter.units import slots_to_wh
+from flexmeter_host.baseline.account import Account, EventDay, PastDay
+from flexmeter_host.baseline.explain_days import takes_whole_days
+from flexmeter_host.output.document import Rows, Section
+from flexmeter_host.output.formats import kilo
+from flexmeter_host.output.language import Language
 
-Step = tuple[str, list[float]]
-"""What was done, and the event's slots in W after it."""
+Step = tuple[str, int]
+"""What was done, and the event's energy in Wh after it."""
+_TERMS_WRITTEN_OUT = 10
 
 
-def explain_steps(case: Case) -> list[Block]:
-    figures = case.figures
-    if figures.baseline_wh is None:
+def explain_steps(account: Account, words: Language) -> list[Section]:
+    facts = account.facts
+    if facts.baseline_wh is None or not facts.baseline_w:
         return []
-    steps: list[Step] = [(f"By the method {case.settings.method}", figures.unadjusted_w)]
-    if traits_of(case.method).uses_eligible_days:
-        steps = _day_steps(case)
-    elif type(case.method) is Thermal:
-        steps = _thermal_steps(case) or steps
-    if figures.adjustment.applied:
-        steps.append(("The adjustment", figures.baseline_w))
-    measured = [index for index, power_w in enumerate(figures.actual_w) if power_w is not None]
+    has_gaps = None in facts.actual_w
+    whole_wh = slots_to_wh(sum(facts.baseline_w)) if has_gaps else facts.baseline_wh
+    method_wh = slots_to_wh(sum(facts.unadjusted_w)) if facts.unadjusted_w else whole_wh
+    steps = _method_steps(account, method_wh, words)
+    if facts.unadjusted_w:
+        steps.append((words.say("steps.adjustment"), whole_wh))
+    if has_gaps:
+        steps.append((words.say("steps.unmeasured"), facts.baseline_wh))
     rows: list[list[str]] = []
     before_wh = 0
-    for text, power_w in steps:
-        energy_wh = slots_to_wh(sum(power_w[index] for index in measured))
+    for text, energy_wh in steps:
         sign = "+" if rows and energy_wh >= before_wh else ""
-        rows.append([text, sign + kwh(energy_wh - before_wh)])
+        rows.append([text, sign + words.kwh(energy_wh - before_wh)])
         before_wh = energy_wh
-    rows.append(["Baseline", kwh(figures.baseline_wh)])
-    table = Rows(("For the event's hours", "Energy"), rows, "lr", frozenset({len(steps)}))
-    return [Heading("How the baseline adds up"), table]
+    rows.append([words.say("result.baseline"), words.kwh(facts.baseline_wh)])
+    header = words.say("columns.event_hours"), words.say("columns.energy")
+    table = Rows(header, rows, "lr", frozenset({len(steps)}))
+    return [Section("steps", words.say("steps.title"), [table])]
 
 
-def _day_steps(case: Case) -> list[Step]:
-    home, event, method, figures = case.home, case.event, case.method, case.figures
-    if isinstance(method, XofY):
-        return [("The average of the days taken", figures.unadjusted_w)]
-    means_w, past_cc = [], []
-    for time_s in range(event.start, event.end, SLOT_S):
-        days, slot = figures.days[home.calendar.day(time_s)], home.calendar.slot(time_s)
-        means_w.append(fmean(day_power_w(home, day)[slot] for day in days))
-        starts_s = map(home.calendar.day_start, days)
-        past_cc += [home.history.outdoor_cc(start_s, DAY_SLOTS)[slot] for start_s in starts_s]
-    if isinstance(method, Linear):
-        now_cc = home.history.outdoor_cc(event.start, event.slots)
-        change = f"It was {_degrees(now_cc)} outdoors, against their {_degrees(past_cc)}"
-    elif isinstance(method, MovingAverage):
-        change = "Counting recent days more"
+def _method_steps(account: Account, method_wh: int, words: Language) -> list[Step]:
+    method = account.method
+    if account.steps_wh:
+        usual_wh, expected_wh = account.steps_wh
+        weather = "steps.weather" if account.outdoor_cc is None else "steps.weather_at"
+        return [
+            (words.say("steps.usual_day"), usual_wh),
+            (words.say(weather, outdoors=account.outdoor_cc), expected_wh),
+            (words.say("steps.last_hours"), method_wh),
+        ]
+    if takes_whole_days(method):
+        if any(map(_with_energy, account.days)):
+            return _day_steps(account, method_wh, words)
+        if isinstance(method, XofY):
+            return [(words.say("steps.average"), method_wh)]
+    return [(words.say("steps.by_method", method=account.facts.method), method_wh)]
+
+
+def _day_steps(account: Account, method_wh: int, words: Language) -> list[Step]:
+    steps, sum_wh = [], 0.0
+    for day in filter(_with_energy, account.days):
+        sum_wh += fmean(past.hours_wh or 0 for past in _with_energy(day))
+        text = _average(day, isinstance(account.method, XofY), words)
+        if len(account.days) > 1:
+            text = words.say("steps.for_day", day=day.day, step=text)
+        steps.append((text, round(sum_wh)))
+    if not isinstance(account.method, XofY):
+        return [*steps, (_change(account, words), method_wh)]
+    if abs(sum_wh - method_wh) > 1 + len(steps) / 2:  # beyond the rounding of each day to 1 Wh
+        return [*steps, (words.say(f"steps.{_difference(account)}"), method_wh)]
+    return [*steps[:-1], (steps[-1][0], method_wh)]
+
+
+def _difference(account: Account) -> str:
+    """Why an average of days may not be the baseline."""
+    if not isinstance(account.method, Bl01):
+        return "unexplained"
+    return "half_hours" if all(day.taken for day in account.days) else "metered_day"
+
+
+def _with_energy(day: EventDay) -> list[PastDay]:
+    return [past for past in day.taken if past.hours_wh is not None]
+
+
+def _average(day: EventDay, is_all: bool, words: Language) -> str:
+    """`is_all` where that average is the whole method."""
+    known = _with_energy(day)
+    if len(known) < len(day.taken):
+        text = words.say("steps.latest_average", count=len(known))
     else:
-        change = "Going by the latest days, with the learnt weights"
-    return [("The plain average of the days taken", means_w), (change, figures.unadjusted_w)]
+        text = words.say("steps.average" if is_all else "steps.plain_average")
+    if not 1 < len(known) <= _TERMS_WRITTEN_OUT:
+        return text
+    terms = " + ".join(words.number(kilo(past.hours_wh)) for past in known)
+    return f"{text}: ({terms.replace('+ -', '- ')}) / {len(known)}"
 
 
-def _thermal_steps(case: Case) -> list[Step]:
-    inputs, event, load = case.inputs, case.event, case.inputs.load
-    grid = Grid(load.start_s, load.slots, case.home.calendar, inputs.events_of(case.name))
-    found = Twin(grid, *case.series).thermal_steps_w(case.settings, event.start, event.slots)
-    if found is None:
-        return []
-    outdoors = _degrees(case.home.history.outdoor_cc(event.start, event.slots))
-    return [
-        ("This home's usual day", found[0].tolist()),
-        (f"The weather ({outdoors}), the day of the week and the latest days", found[1].tolist()),
-        ("What the home used in the 24 hours before", case.figures.unadjusted_w),
-    ]
-
-
-def _degrees(outdoor_cc: list[int | None]) -> str:
-    known_cc = [cc for cc in outdoor_cc if cc is not None]
-    return f"{fmean(known_cc) / 100:z.1f} °C" if known_cc else "as last measured"
+def _change(account: Account, words: Language) -> str:
+    """What the method did beyond a plain average."""
+    if isinstance(account.method, MovingAverage):
+        return words.say("steps.recent_days")
+    if not isinstance(account.method, Linear):
+        return words.say("steps.learnt_weights")
+    taken = [past for day in account.days for past in day.taken]
+    past_cc = [past.hours_outdoor_cc for past in taken if past.hours_outdoor_cc is not None]
+    if account.outdoor_cc is None or not past_cc:
+        return words.say("steps.temperature")
+    return words.say("steps.temperatures", now=account.outdoor_cc, then=fmean(past_cc))

@@ -1,6 +1,7 @@
 """Puts the page, the API and the guard together."""
 
 import mimetypes
+import time
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,17 @@ from starlette.middleware.gzip import GZipMiddleware
 from starlette.staticfiles import StaticFiles
 
 from flexmeter import __version__
-from flexmeter_host.dashboard import metrics
+from flexmeter_host.dashboard import household, metrics
 from flexmeter_host.dashboard.access.guard import Guard
 from flexmeter_host.dashboard.access.logins import Logins
 from flexmeter_host.dashboard.access.sessions import COOKIE, Sessions
 from flexmeter_host.dashboard.api import (
     events,
+    explanations,
     glossary,
     holds,
     homes,
+    links,
     schedules,
     session,
     settlement,
@@ -32,7 +35,19 @@ from flexmeter_host.dashboard.settings import PREFIX, WebSettings
 from flexmeter_host.dashboard.site import Site
 
 _STATIC = Path(__file__).with_name("static")
-_ROUTES = (session, glossary, homes, events, warnings, schedules, totals, holds, settlement)
+_ROUTES = (
+    session,
+    glossary,
+    homes,
+    events,
+    warnings,
+    schedules,
+    totals,
+    holds,
+    settlement,
+    explanations,
+    links,
+)
 _ABOUT = (
     "Names carry their units: `_s` is UTC seconds, `_w` mean watts and `_wh` watt-hours. "
     "Null is unknown, never zero. Money is a decimal in a string. "
@@ -53,6 +68,7 @@ def create_app(site: Site, settings: WebSettings) -> FastAPI:
     )
     app.state.site, app.state.settings = site, settings
     app.state.sessions = Sessions(Logins(settings.logins) if settings.logins else None)
+    app.state.household_limits = household.Limits(time.monotonic)
     app.state.previews = Previews()
     app.state.metrics = metrics.Metrics(site)
     # These only describe the logins in OpenAPI. The guard enforces them, before any body is read.
@@ -63,6 +79,7 @@ def create_app(site: Site, settings: WebSettings) -> FastAPI:
     }
     for module in _ROUTES:
         app.include_router(module.router, prefix=PREFIX, **shared)
+    app.include_router(household.router)
     app.include_router(metrics.router)
     # Windows takes this from its registry, where it is often text/plain.
     mimetypes.add_type("text/javascript", ".js")

@@ -37,12 +37,7 @@ class WebServer:
 
     @property
     def url(self) -> str:
-        host = self._settings.host
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-        scheme = "https" if self._settings.cert else "http"
-        return (
-            self._settings.url or f"{scheme}://{f'[{host}]' if ':' in host else host}:{self.port}"
-        )
+        return self._settings.origin(self.port)
 
     def __enter__(self) -> Self:
         return self

@@ -44,6 +44,12 @@ class WebSettings:
     def encrypted(self) -> bool:
         return self.cert is not None or (self.url or "").startswith("https:")
 
+    def origin(self, port: int) -> str:
+        """Where it is reached, when it listens on that port."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        scheme = "https" if self.cert else "http"
+        return self.url or f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}"
+
 
 def web_settings(section: object, config: Path | None, **flags: Any) -> WebSettings:
     """From the section of the file `config`. The flags that are not None replace its values."""

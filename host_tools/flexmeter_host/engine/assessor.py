@@ -109,6 +109,13 @@ class _TwinnedThermal(Method):
         baseline.days = dict.fromkeys(range(day, last_day + 1), used)
         return baseline
 
+    def staging(self, home: Home, start_s: int, count: int) -> list[float]:
+        """As `Thermal.staging`."""
+        lead = self.lead_slots()
+        places = self._grid.places(np.array([start_s - lead * SLOT_S]), lead + count)
+        stages_w = self._twin.history(places.row[0, 0]).steps_w(places.cell[0])
+        return [float(stage_w[lead:].sum()) for stage_w in stages_w]
+
 
 class _OneHistory(Method):
     """A range asks for the same hours of many days, so the first question answers them all."""

@@ -66,6 +66,22 @@ Block = str | Heading | Rows | Plot
 """A string is a paragraph of plain text."""
 
 
+@dataclass(frozen=True)
+class Section:
+    """A titled part of an explanation. `name` says which, in any language."""
+
+    name: str
+    title: str
+    blocks: list[str | Rows]
+
+
+def flattened(sections: Sequence[Section]) -> list[Block]:
+    blocks: list[Block] = []
+    for section in sections:
+        blocks += [Heading(section.title), *section.blocks]
+    return blocks
+
+
 @dataclass
 class Document:
     title: str

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from flexmeter_host.output.texts import ENGLISH, texts_of
 from flexmeter_host.output.writers import ResultRow
 
 
@@ -17,20 +18,24 @@ class Reason(NamedTuple):
         return f"{self.cause[0].upper()}{self.cause[1:]}."
 
 
+def _cause(key: str) -> str:
+    """Of those that a household can meet, which are translated."""
+    return str(texts_of(ENGLISH)[key])
+
+
 STATUSES = {
-    "incomplete": Reason("part of the event was not measured"),
+    "incomplete": Reason(_cause("status.incomplete")),
     "not_enough_days": Reason(
-        "too few past days can be used",
+        _cause("status.not_enough_days"),
         "mid4of6 needs 6 earlier workdays or 4 rest days without events, thermal 7 earlier days, "
         "and elastic-net 2 of the event's type",
     ),
     "no_temperature": Reason(
-        "the outdoor temperature is missing for the event or for too many past days",
+        _cause("status.no_temperature"),
         "this method needs --temperature",
     ),
     "hours_not_seen": Reason(
-        "for two weeks or more, events have left no comparable day to show what the home usually "
-        "uses at these hours",
+        _cause("status.hours_not_seen"),
         "give each home rest days, or vary the hours; a method of whole days needs free days of "
         "the event's own type, and thermal only free hours",
     ),
@@ -41,9 +46,9 @@ STATUSES = {
     "nothing_to_match": Reason("matching needs 8 measured hours outside events in the week before"),
 }
 NOT_ADJUSTED = {
-    "overlaps_event": Reason("an earlier event ran just before this one"),
-    "missing_data": Reason("the time before the event has gaps"),
-    "no_baseline": Reason("there is no baseline for the time before the event"),
+    "overlaps_event": Reason(_cause("not_adjusted.overlaps_event")),
+    "missing_data": Reason(_cause("not_adjusted.missing_data")),
+    "no_baseline": Reason(_cause("not_adjusted.no_baseline")),
 }
 IMPLAUSIBLE = Reason(
     "the adjustment's factor is outside 0.5 to 2", "do not pay on them, or set --cap-pct"

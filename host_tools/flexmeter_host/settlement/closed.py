@@ -9,13 +9,14 @@ import msgspec
 import sqlalchemy as sa
 
 from flexmeter_host.aggregator import schema
-from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.database import Database, among
 from flexmeter_host.aggregator.errors import NotFound
 from flexmeter_host.aggregator.paging import Page, fetch_page
 from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.aggregator.programme.homes import matching
 from flexmeter_host.settlement import tables
-from flexmeter_host.settlement.records import Line, Period, Settlement, Statement
+from flexmeter_host.settlement.prices import Price, Prices
+from flexmeter_host.settlement.records import EventSum, Line, Period, Settlement, Statement
 from flexmeter_host.settlement.tables import IS_CLOSED, periods
 from flexmeter_host.settlement.terms import Terms
 
@@ -41,6 +42,11 @@ def terms(db: Database, period: str) -> Terms:
         return terms_of(connection, number)
 
 
+def price_runs(db: Database, period: str) -> Iterator[Price]:
+    """The prices under which it was closed, if its tariff has any."""
+    return iter((terms(db, period).prices or Prices()).runs())
+
+
 def statements(
     db: Database, period: str, limit: int | None = None, offset: int = 0, search: str = ""
 ) -> Page[Statement]:
@@ -61,6 +67,18 @@ def of_home(db: Database, home: str) -> list[Statement]:
     return _statements(db, [tables.statements.c.home == home, periods.c.number.in_(numbers)]).items
 
 
+def lines_of_home(db: Database, home: str, events: list[str]) -> list[tuple[Period, Line]]:
+    """Its lines for those events, in the order in which their periods were closed."""
+    lines = tables.lines
+    with db.read() as connection:
+        found = numbered(connection)
+        own = lines.c.period.in_(found), among(connection, lines.c.event, events)
+        query = lines.select().where(*own, lines.c.home == home).order_by(lines.c.period)
+        rows = connection.execute(query).all()
+    spans = {(n, each.event): each for n, period in found.items() for each in period.events}
+    return [(found[row.period], _line(row, spans[row.period, row.event])) for row in rows]
+
+
 def load(db: Database, period: str, home: str | None = None) -> Settlement:
     """Of all homes or one. Lines are fetched as they are read, so `db` must stay open."""
     number, found = _require(db, period)
@@ -70,7 +88,8 @@ def load(db: Database, period: str, home: str | None = None) -> Settlement:
             lookup.require_homes(connection, [home])
         where.append(tables.statements.c.home == home)
     own = _statements(db, where).items
-    return Settlement(found, own, _Lazy(lambda: _lines(db, number, found, own)), home)
+    lines = _Lazy(lambda: _lines(db, number, found, own))
+    return Settlement(found, own, lines, home, _Lazy(lambda: price_runs(db, period)))
 
 
 def numbered(connection: sa.Connection) -> dict[int, Period]:
@@ -140,18 +159,19 @@ def _lines(db: Database, number: int, period: Period, own: list[Statement]) -> I
         with db.read() as connection:
             among = lines.c.home.between(homes[0].home, homes[-1].home)
             rows = connection.execute(query.where(among)).all()
-        found = [
-            Line(
-                home=row.home,
-                event=row.event,
-                start_s=(span := spans[row.event]).start_s,
-                end_s=span.end_s,
-                direction=span.direction,
-                corrects=span.corrects,
-                reason=row.reason,
-                flags=tuple(row.flags.split()),
-                **_cells(row, tables.FIGURES, tables.LINE_MONEY),
-            )
-            for row in db.giving_way(rows)
-        ]
+        found = [_line(row, spans[row.event]) for row in db.giving_way(rows)]
         yield from sorted(found, key=lambda line: (line.home, line.start_s, line.event))
+
+
+def _line(row: Any, span: EventSum) -> Line:
+    return Line(
+        home=row.home,
+        event=row.event,
+        start_s=span.start_s,
+        end_s=span.end_s,
+        direction=span.direction,
+        corrects=span.corrects,
+        reason=row.reason,
+        flags=tuple(row.flags.split()),
+        **_cells(row, tables.FIGURES, tables.LINE_MONEY),
+    )

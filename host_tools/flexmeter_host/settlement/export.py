@@ -11,6 +11,7 @@ from flexmeter_host.output.formats import kilo
 from flexmeter_host.output.writers import Target
 from flexmeter_host.settlement.records import FROM_METER, REASONS, Period, Settlement, Statement
 from flexmeter_host.settlement.tally import own_period
+from flexmeter_host.settlement.tariffs import Hourly
 
 MAX_XLSX_ROWS = 250_000
 Rows = Iterator[tuple[Any, ...]]
@@ -21,7 +22,9 @@ def write(settlement: Settlement, target: Target, *tables: str | None) -> None:
     """A workbook gets every table unless some are named. CSV holds one, by default statements."""
     names = [table for table in tables if table]
     if isinstance(target, Path) and target.suffix.lower() == ".xlsx":
-        sheets = {name.capitalize(): rows_of(settlement, name) for name in names or TABLES}
+        has_prices = settlement.period.tariff["kind"] == Hourly.kind
+        names = names or [name for name in TABLES if name != "prices" or has_prices]
+        sheets = {name.capitalize(): rows_of(settlement, name) for name in names}
         write_xlsx(target, {title: (next(r), _few(r, target)) for title, r in sheets.items()})
     elif len(names) > 1:
         raise InputError("a CSV file holds one table; name one, or write .xlsx")
@@ -119,11 +122,25 @@ def _lines(settlement: Settlement) -> Rows:
         )
 
 
+def _prices(settlement: Settlement) -> Rows:
+    yield "period", "start", "end", "price_per_kwh", "currency"
+    period = settlement.period
+    for each in settlement.prices:
+        yield (
+            period.id,
+            iso_stamp(each.start_s),
+            iso_stamp(each.end_s),
+            each.per_kwh,
+            period.currency,
+        )
+
+
 TABLES: dict[str, Callable[[Settlement], Rows]] = {
     "summary": lambda settlement: summary_rows([own_period(settlement)]),
     "events": _events,
     "statements": _statements,
     "lines": _lines,
+    "prices": _prices,
 }
 
 

@@ -49,7 +49,7 @@ def event_lines(span: Span, claims: Iterable[Claim], tariff: Tariff, prices: Pri
         report = claim.report
         reason = claim.excuse or (_fault(report, tariff) if report else "missing")
         if report and not reason:
-            counted.append(_measured(report))
+            counted.append(measured(report))
         seen.append((claim.home, reason, _flags(claim), claim.seq, _figures(span, report)))
     try:
         pays, unpayable = tariff.pay(span, counted, prices), None
@@ -108,7 +108,7 @@ def _fault(report: Report, tariff: Tariff) -> str | None:
     return None
 
 
-def _measured(report: Report) -> Measured:
+def measured(report: Report) -> Measured:
     rebound = report.rebound
     rebound_w = _less(rebound.actual_w, rebound.baseline_w)
     rebound_w[: rebound.first] = [0] * rebound.first

@@ -44,7 +44,8 @@ def preview(
             kept += [line for line in settled.lines if home in (None, line.home)]
     kept.sort(key=lambda line: line.home)
     statements = [each for each in tally.statements() if home in (None, each.home)]
-    return Settlement(tally.period(plan.warnings()), statements, kept, home)
+    prices = terms.prices.runs() if terms.prices else ()
+    return Settlement(tally.period(plan.warnings()), statements, kept, home, prices)
 
 
 def fixed_by(db: Database, terms: Terms) -> str | None:

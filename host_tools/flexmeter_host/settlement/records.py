@@ -10,6 +10,7 @@ import msgspec
 
 from flexmeter_host.aggregator.checks import FAULTS
 from flexmeter_host.output.reasons import STATUSES
+from flexmeter_host.settlement.prices import Price
 
 REASONS = {
     "paid": "Paid.",
@@ -139,6 +140,8 @@ class Settlement:
     lines: Iterable[Line]
     home: str | None = None
     """Where statements and lines are one home's. `period` is still the whole fleet's."""
+    prices: Iterable[Price] = ()
+    """Those of an hourly tariff."""
 
 
 def plain(record: object) -> Any:

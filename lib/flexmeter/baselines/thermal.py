@@ -74,7 +74,15 @@ class Thermal(Method):
             self._rehearsal = Thermal(self.settings, first_day)
         return self._rehearsal
 
-    def steps(self, home: "Home", start_s: int, count: int) -> "Steps[Baseline]":
+    def staging(self, home: "Home", start_s: int, count: int) -> "Steps[list[float]]":
+        """For an event that has a baseline: the sums of its profile and of its expected load."""
+        lead, sums_w = self.lead_slots(), [0.0, 0.0]
+        yield self.steps(home, start_s - lead * SLOT_S, lead + count, sums_w)
+        return sums_w
+
+    def steps(
+        self, home: "Home", start_s: int, count: int, sums_w: list[float] | None = None
+    ) -> "Steps[Baseline]":
         calendar, baseline = home.calendar, Baseline()
         day, end_s = calendar.day(start_s), start_s + count * SLOT_S
         model: _Model = yield self._learning(home, day)
@@ -98,6 +106,9 @@ class Thermal(Method):
                     baseline.reason = NO_TEMPERATURE
                     return baseline
                 slot_w = usual.expected_w[slot]
+                if sums_w and len(baseline.power_w) >= self.lead_slots():
+                    sums_w[0] += usual.slot_w[slot]
+                    sums_w[1] += slot_w
                 slot_w += corrections_w[len(baseline.power_w)] * reach(slot_w, usual.size_w)
                 baseline.power_w.append(max(float(usual.floor_w), slot_w))
                 baseline.days[day] = used

@@ -60,7 +60,7 @@ class UsualDay:
 
     def __init__(self, adds_misses: bool = True) -> None:
         self._load_sums, self._load_seen = zeros(DAY_SLOTS), zeros(DAY_SLOTS)
-        self._slot_w, self._hour_w = zeros(DAY_SLOTS), zeros(HOURS)  # the profile
+        self.slot_w, self._hour_w = zeros(DAY_SLOTS), zeros(HOURS)  # the profile
         self._demand_sums, self._demand_seen = (zeros(HOURS), zeros(HOURS)), zeros(HOURS)
         self._group_sums, self._group_seen = zeros(GROUPS * HOURS), zeros(GROUPS * HOURS)
         self._misses_w, self._adds_misses = zeros(2 * HOURS), adds_misses  # by type of day
@@ -93,21 +93,21 @@ class UsualDay:
             # An hour keeps the profile's shape, so that a blocked half hour stays empty.
             stretch = (abs(hour_w) + even_w) / (abs(usual_w) + even_w)
             for slot in range(hour * HOUR_SLOTS, (hour + 1) * HOUR_SLOTS):
-                self.expected_w[slot] = hour_w + (self._slot_w[slot] - usual_w) * stretch
+                self.expected_w[slot] = hour_w + (self.slot_w[slot] - usual_w) * stretch
 
     def learn(self, load_w: "Series", weather: "Weather") -> None:
         """Learns the whole day just expected. Load is `None` where missing or disturbed."""
         seen = _hourly(value is not None for value in load_w)
         if self.started:
-            self._learn_departures(_hourly(departures_w(load_w, self._slot_w)), seen)
+            self._learn_departures(_hourly(departures_w(load_w, self.slot_w)), seen)
         self.started = self.started or any(seen)
         self.floor_w = min(self.floor_w, min(value or 0 for value in load_w))
 
         fade(self._load_sums, PROFILE_KEEP, (value or 0 for value in load_w))
         fade(self._load_seen, PROFILE_KEEP, (value is not None for value in load_w))
         self._mean_w, slot_w = _profile(self._load_sums, self._load_seen)
-        fill(self._slot_w, slot_w)
-        fill(self._hour_w, _hourly(self._slot_w))
+        fill(self.slot_w, slot_w)
+        fill(self._hour_w, _hourly(self.slot_w))
         self.size_w = sum(map(abs, self._hour_w)) / HOURS
 
         counted = pack([part * (age <= FRESH_SLOTS) for part, age in zip(seen, weather.ages)])

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from typing import Any
 
 import sqlalchemy as sa
+from msgspec.structs import replace
 
 from flexmeter.messages import FINAL
 from flexmeter_host.aggregator import checks
@@ -15,7 +16,7 @@ from flexmeter_host.aggregator.meters import rule
 from flexmeter_host.aggregator.meters.compute import Answer
 from flexmeter_host.aggregator.meters.outdated import IS_OUTDATED, SAME
 from flexmeter_host.aggregator.programme import assign
-from flexmeter_host.aggregator.protocol import Report
+from flexmeter_host.aggregator.protocol import Report, parse_report
 from flexmeter_host.aggregator.schema import assessments, assignments, homes, reports
 
 _COPIED = [column.name for column in reports.c if column.name in Report.__struct_fields__]
@@ -44,7 +45,8 @@ def store(
             rejects.append(Reject(home, f"meter files, {event}", payload, why.reason, why.detail))
             continue
         rows.append(_row(report, question.rule, part, earlier[home]) | {"payload": payload})
-        counts["corrected" if standing else "new"] += 1
+        if not (standing and _differs_only_in_basis(report, parse_report(standing.payload))):
+            counts["corrected" if standing else "new"] += 1
     upsert(connection, assessments, answered)
     if replaced:
         chosen = among(connection, reports.c.seq, replaced)
@@ -55,6 +57,11 @@ def store(
         set_aside.store(connection, rejects, now_s)
     if rows or replaced:
         assign.touch(connection, [event])
+
+
+def _differs_only_in_basis(report: Report, earlier: Report) -> bool:
+    """A past day's energy can change without moving the result. That is no correction."""
+    return replace(report, basis=None) == replace(earlier, basis=None)
 
 
 def _parts(connection: sa.Connection, event: str, ids: list[str]) -> dict[str, Any]:

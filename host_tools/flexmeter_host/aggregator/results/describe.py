@@ -11,9 +11,10 @@ from flexmeter_host.aggregator.results import explain, health
 from flexmeter_host.aggregator.results.advice import ADVICE
 from flexmeter_host.aggregator.results.outcomes import HomeResult
 from flexmeter_host.files import iso_stamp
-from flexmeter_host.output.document import Block, Document, Heading, Rows
+from flexmeter_host.output.document import Block, Document, Heading, Rows, flattened
 from flexmeter_host.output.formats import kilo
 from flexmeter_host.output.glossary import PUMP_REASONS
+from flexmeter_host.output.language import Language
 from flexmeter_host.output.writers import ENERGIES
 
 
@@ -70,7 +71,8 @@ def home(db: Database, name: str) -> Document:
     return Document(name, [*blocks, Rows(("fact", "value"), [*facts.items()], "ll"), *devices])
 
 
-def result(db: Database, event: str, home: str) -> Document:
+def result(db: Database, event: str, home: str, words: Language | None = None) -> Document:
+    words = words or Language(iso_dates=True)
     found = explain.result(db, event, home)
     outcome, told = found.outcome, found.explanation
     about = (
@@ -84,7 +86,9 @@ def result(db: Database, event: str, home: str) -> Document:
         if outcome.hold:
             reasons = " ".join(FAULTS[fault] for fault in outcome.faults)
             blocks.append(f"{outcome.hold.capitalize()}: {reasons}")
-        blocks += [*told.warnings, _figures(outcome, told), *_why(told), *_load(outcome, told)]
+        why = flattened(explain.sections(db, event, home, words))
+        blocks += [_figures(outcome, told), f"Times of day are in {words.zone}.", *why]
+        blocks += _load(outcome, told)
         if outcome.source == "meter":
             blocks.append("The home has no gateway. The server made this report from meter files.")
         else:
@@ -110,13 +114,6 @@ def _figures(outcome: HomeResult, told: explain.Explanation) -> Rows:
     )
     header = "method", "status", *(name.replace("_wh", "_kwh") for name in ENERGIES)
     return Rows(header, [*rows], "ll" + "r" * len(ENERGIES))
-
-
-def _why(told: explain.Explanation) -> Iterator[Block]:
-    yield Heading("Why this baseline")
-    yield from told.reasons
-    for day, used in told.days_used.items():
-        yield f"Days behind the baseline of {day}: {', '.join(map(str, used)) or 'none'}."
 
 
 def _load(outcome: HomeResult, told: explain.Explanation) -> Iterator[Block]:

@@ -1,43 +1,22 @@
-"""Why a home's baseline is what it is, from its report alone: its intervals stay in the home."""
+"""Why a home's baseline is what it is: from its report, and its intervals if it shares them."""
 
-from dataclasses import dataclass
-from datetime import date, timedelta
+from dataclasses import dataclass, replace
+from datetime import date
 
 import msgspec
 from pydantic import BaseModel
 
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import NotFound
-from flexmeter_host.aggregator.protocol import Report, Window
+from flexmeter_host.aggregator.protocol import Report
 from flexmeter_host.aggregator.results import outcomes
-from flexmeter_host.aggregator.sharing import audit
-from flexmeter_host.engine.methods import in_words, method_named, traits_of
-from flexmeter_host.output.reasons import NOT_ADJUSTED, STATUSES
-
-_ELIGIBLE = (
-    "Only days of the same kind count (workdays, or weekends and holidays), with no event, no "
-    "clock change and almost no gaps."
-)
-_STATUSES = {
-    **{name: f"There is no baseline, because {why.cause}." for name, why in STATUSES.items()},
-    "incomplete": f"{STATUSES['incomplete'].sentence} Baseline and actual both leave that time "
-    "out, and the result is neither totalled nor paid.",
-}
-_NOT_ADJUSTED = {
-    "none": "It is not adjusted by the load just before the event.",
-    "within_threshold": "The two are close, so the baseline was left as it is.",
-    "not_upwards": "This adjustment only raises a baseline, so it was left as it is.",
-    **{name: f"It was not adjusted, because {why.cause}." for name, why in NOT_ADJUSTED.items()},
-}
-_FLAGS = {
-    "implausible_factor": "The load before the event was over twice or under half its baseline. "
-    "Usually the compressor happened to start or stop then; it makes this result unreliable.",
-    "unobserved": "The load was read for under 90% of the event, so it is not paid.",
-    "temperature_stale": "The outdoor temperature had not been read for 6 hours.",
-    "counter_mismatch": "The device's power and its energy counter disagree; check the meter.",
-    "events_damaged": "The gateway's record of earlier events is damaged, so a day with an event "
-    "may be in the baseline.",
-}
+from flexmeter_host.aggregator.sharing import audit, shared_account
+from flexmeter_host.baseline import explain as wording
+from flexmeter_host.baseline.account import account_of, days_used
+from flexmeter_host.baseline.explain_adjustment import adjustment_in_words
+from flexmeter_host.baseline.explain_days import method_in_words
+from flexmeter_host.output.document import Section
+from flexmeter_host.output.language import Language
 
 
 class Rebound(BaseModel):
@@ -45,6 +24,13 @@ class Rebound(BaseModel):
 
     status: str
     first: int
+    baseline_w: list[int]
+    actual_w: list[int | None]
+
+
+class Preheat(BaseModel):
+    """By slot, up to the event's start."""
+
     baseline_w: list[int]
     actual_w: list[int | None]
 
@@ -76,6 +62,7 @@ class Explanation(BaseModel):
     rebound: Rebound
     others: dict[str, OtherMethod]
     control: Control
+    preheat: Preheat | None = None
 
 
 @dataclass(frozen=True)
@@ -110,43 +97,25 @@ def result(db: Database, event: str, home: str) -> Result:
     return Result(found[0], explanation, arrivals, audit.stored(db, event, home))
 
 
+def sections(db: Database, event: str, home: str, words: Language) -> list[Section]:
+    """The whole explanation of the report that stands. Without one there is none."""
+    try:
+        report = outcomes.report(db, event, home)
+    except NotFound:
+        return []
+    return wording.sections(shared_account.of_report(db, report), words)
+
+
 def explain(report: Report) -> Explanation:
-    reasons = [_method(report.method)]
+    """In short, and with no time of day: a report does not tell its home's time zone."""
+    fields, words = msgspec.to_builtins(report), Language()
+    account = replace(account_of(fields), window_start_s=None)
+    reasons = [method_in_words(account, next(iter(account.days), None), words)]
     if report.baseline_w:
-        reasons.append(_adjustment(report.window))
-    warnings = [_STATUSES[report.status]] if report.status in _STATUSES else []
-    warnings += [_FLAGS.get(flag, f"The gateway flagged {flag}.") for flag in report.quality.flags]
-    words = {"reasons": reasons, "warnings": warnings, "days_used": _days_used(report)}
-    return Explanation(**msgspec.to_builtins(report) | words)
-
-
-def _method(name: str) -> str:
-    if (method := method_named(name)) is None:
-        return "This server does not know the gateway's method."
-    return in_words(method) + f" {_ELIGIBLE}" * traits_of(method).uses_eligible_days
-
-
-def _adjustment(window: Window) -> str:
-    seen = ""
-    if window.outcome != "none" and None not in (window.actual_wh, window.baseline_wh):
-        seen = (
-            f"Shortly before the event the home used {window.actual_wh} Wh, against a baseline "
-            f"of {window.baseline_wh} Wh. "
-        )
-    if window.outcome == "multiplicative" and window.factor_ppm is not None:
-        return f"{seen}So the baseline was multiplied by {window.factor_ppm / 1e6:.3f}."
-    if window.outcome == "additive" and window.offset_w is not None:
-        way = "raised" if window.offset_w >= 0 else "lowered"
-        return f"{seen}So the baseline was {way} by {abs(window.offset_w)} W."
-    return seen + _NOT_ADJUSTED.get(window.outcome, "So the baseline was adjusted.")
-
-
-def _days_used(report: Report) -> dict[date, list[date]]:
-    used = {}
-    for text, days_back in report.days.items():
-        try:
-            day = date.fromisoformat(text)
-            used[day] = sorted(day - timedelta(back) for back in days_back)
-        except (ValueError, OverflowError):
-            continue  # a gateway's bad date must not hide the rest of its report
-    return used
+        reasons.append(adjustment_in_words(account, words))
+    told = {
+        "reasons": reasons,
+        "warnings": wording.warnings(account, words),
+        "days_used": days_used(report.days),
+    }
+    return Explanation(**fields | told)

@@ -44,6 +44,7 @@ def differences(report: Report, rules: Rules, history: History, spans: Spans) ->
     event = Event(report.event, report.start, report.end, report.direction)
     ours = settlement_fields(assess(home, rules.method, event), rules.method.settings)
     del ours["settings"]  # they are what it is computed from
+    del ours["basis"]  # nothing is paid on it, and an explanation checks its sum
     ours["others"] = {
         method.settings.name: total_fields(assess(home, method, event)) for method in rules.others
     }

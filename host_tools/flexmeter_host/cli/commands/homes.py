@@ -99,11 +99,17 @@ def show_home(home: HomeId, server: DatabaseFlags) -> None:
 @homes_app.command()
 @option_groups
 def explain(home: HomeId, event: EventId, server: DatabaseFlags) -> None:
-    """Show a home's report of an event, and why its baseline is what it is."""
+    """Show a home's report of an event, why its baseline is what it is, and what was paid."""
     from flexmeter_host.aggregator.results import describe
+    from flexmeter_host.output.document import flattened
+    from flexmeter_host.output.language import Language
+    from flexmeter_host.settlement import payment
 
+    words = Language(zone=server.settings.timezone or "UTC", iso_dates=True)
     with server.open() as db:
-        print(describe.result(db, event, home).text(), end="")
+        document = describe.result(db, event, home, words)
+        document.blocks += flattened(payment.sections(db, event, home, words))
+    print(document.text(), end="")
 
 
 @homes_app.command("control")

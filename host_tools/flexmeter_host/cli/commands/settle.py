@@ -82,10 +82,10 @@ class TermsFlags(TimeFlags):
 @dataclass(frozen=True, kw_only=True)
 class TableFlags:
     table: Annotated[
-        Literal["summary", "events", "statements", "lines"] | None,
+        Literal["summary", "events", "statements", "lines", "prices"] | None,
         typer.Option(
             case_sensitive=False,
-            help="By default statements; lines with --home; all four in an .xlsx.",
+            help="By default statements; lines with --home; all of them in an .xlsx.",
         ),
     ] = None
     home: Annotated[str | None, typer.Option(metavar="ID", help="Only this home.")] = None

@@ -17,12 +17,15 @@ from flexmeter_host.dashboard.access.sessions import Sessions
 from flexmeter_host.dashboard.errors import error_response
 from flexmeter_host.dashboard.settings import PREFIX, WebSettings
 from flexmeter_host.errors import InputError
+from flexmeter_host.household.links import PAGE_PATH
 
 log = logging.getLogger(__name__)
 
 MAX_BODY_BYTES = 2**20
 _READS = ("GET", "HEAD")
-_OPEN = re.compile(rf"/|/healthz|/static/.*|{PREFIX}/session")
+# The household's routes ask for its link's key instead.
+_OPEN = re.compile(rf"/|/healthz|/static/.*|{PREFIX}/session|{PAGE_PATH}(/.*)?")
+_LINKED_TO = ("/", PAGE_PATH, f"{PAGE_PATH}/calendar.ics")
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::\d{1,5})?")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
@@ -74,8 +77,8 @@ class Guard:
             raise HTTPException(403, "a request through a proxy needs a login; set --logins")
 
     def _check_source(self, request: Request, path: str) -> None:
-        if request.method in _READS and path == "/":
-            return  # any site may link to the page
+        if request.method in _READS and path in _LINKED_TO:
+            return  # any site may link to the pages
         headers = request.headers
         own = f"{request.scope['scheme']}://{headers['host'].lower()}"
         site, origin = headers.get("sec-fetch-site", "none"), headers.get("origin", own)

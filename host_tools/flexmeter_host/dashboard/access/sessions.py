@@ -72,7 +72,7 @@ class Sessions:
             raise _too_many(1)
         try:
             with self._lock:
-                login = self._attempt(self.logins, name, password, _network(address))
+                login = self._attempt(self.logins, name, password, network(address))
                 secret = secrets.token_urlsafe(32)
                 kept = list(self._open.items())[1 - _MAX_SESSIONS :]
                 new = secret, _Session(name, login, self._clock() + SESSION_S)
@@ -119,7 +119,7 @@ def _too_many(wait_s: int, lead: str = "") -> HTTPException:
     return HTTPException(429, text, {"Retry-After": str(wait_s)})
 
 
-def _network(address: str) -> str:
+def network(address: str) -> str:
     """One IPv6 customer has a whole /64."""
     try:
         parsed = ipaddress.IPv6Address(address)

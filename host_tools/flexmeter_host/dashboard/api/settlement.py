@@ -55,7 +55,7 @@ class Closing(NewPeriod):
 
 class ExportQuery(Input):
     format: Literal["csv", "xlsx"] = "csv"
-    table: Literal["summary", "events", "statements", "lines"] | None = Field(
+    table: Literal["summary", "events", "statements", "lines", "prices"] | None = Field(
         None, description="Without it, CSV holds the statements and a workbook every table."
     )
     home: str | None = None

@@ -25,9 +25,10 @@ HOSTS = {
 # A bar starts another page, so that a call loads less. A table may be listed if nothing changes it.
 PAGED = {
     "flexmeter.adjust": "adjustment_from_sums measuring_adjustment",
-    "flexmeter.assess": "Assessment._assessing Figures.__init__",
+    "flexmeter.assess": "Assessment._assessing Figures.__init__ | Assessment.explaining",
     "flexmeter.baselines": "make_method",
     "flexmeter.baselines.xofy": "XofY.choosing XofY.extending",
+    "flexmeter.basis": "finding_basis | slots_on energies_wh | _letter_by_rules _letter_by_slots",
     "flexmeter.calendar": "Holidays.__init__ Holidays._add",
     "flexmeter.events": "Spans.agrees_with",
     "flexmeter.messages": "decode decode_down _DOWN",

@@ -7,6 +7,7 @@ import { TARGET, confirm, dialog, input, numberOrNull } from "../forms.js";
 import { deliveryColumns, explained, outcomeBadges, problemTone, problems, receipt, request } from "../labels.js";
 import { live } from "../live.js";
 import { action, badge, badges, card, empty, facts, heading, link, muted, notice, table } from "../parts.js";
+import { householdLink } from "./link.js";
 import { changed, coverage } from "./fleet.js";
 
 /** A home has no result in an event that is off for it, so that link leads to its line in the event. */
@@ -117,5 +118,6 @@ export function home(filters, id) {
     live(() => get(path`/homes/${id}`), drawHome),
     card("Events", filters.live(() => Promise.all([load(), filters.values]), ([page]) => drawEvents(filters, page)), muted("Open one to see why its baseline is what it is")),
     live(() => Promise.all([get(path`/settlement/homes/${id}`), get("/settlement/periods")]), drawStatements, { still: true }),
+    householdLink(id),
   ];
 }

@@ -1,13 +1,14 @@
 // One home in one event, and why its baseline is what it is.
 
-import { get, path, post, withQuery } from "../api.js";
+import { get, path, withQuery, zone } from "../api.js";
 import { h } from "../dom.js";
 import { addDays, count, dayName, dayStart, duration, hours, kilo, localDay, moment, range, weekday, words } from "../format.js";
-import { confirm } from "../forms.js";
-import { outcomeBadges, receipt, request, state } from "../labels.js";
+import { delivery, deliveryColumns, explained, outcomeBadges, receipt, request, state } from "../labels.js";
 import { live } from "../live.js";
 import { loadChart } from "../load-chart.js";
-import { action, badge, card, empty, eventLink, facts, folded, heading, link, muted, notice, table, tiles } from "../parts.js";
+import { action, badge, card, empty, eventLink, facts, heading, link, muted, notice, table, tiles } from "../parts.js";
+import { section } from "../sections.js";
+import { optOut } from "./event-forms.js";
 
 const WEEKS_SHOWN = 8;
 const AUDITS = {
@@ -16,15 +17,35 @@ const AUDITS = {
   pending: ["Waiting", "plain"],
 };
 const REBOUNDS = { open: "Not over yet", missing_data: "Not measured", no_baseline: "No baseline for it" };
+const BASELINE_SECTIONS = ["steps", "adjustment", "days"];
 
-async function load(home, event) {
-  const found = await get(path`/events/${event}/homes/${home}`);
-  const until_s = found.outcome.start_s;
-  const from_s = Math.max(0, dayStart(addDays(localDay(until_s), -7 * WEEKS_SHOWN)));
-  const earlier = await get(path`/homes/${home}/events`, { from_s, until_s, limit: 1000 });
-  const held = earlier.items.filter((each) => each.receipt === "accepted");
-  const reasons = found.outcome.hold ? await get("/settlement/reasons") : {};
-  return { ...found, reasons, eventDays: held.flatMap((each) => [localDay(each.start_s), localDay(each.end_s - 1)]) };
+/** The days on which the home had an event, for a report that does not tell. */
+async function eventDays({ home, start_s }) {
+  const from_s = Math.max(0, dayStart(addDays(localDay(start_s), -7 * WEEKS_SHOWN)));
+  const earlier = await get(path`/homes/${home}/events`, { from_s, until_s: start_s, limit: 1000 });
+  const held = earlier.items.filter((each) => each.receipt === "accepted" && !each.off);
+  return held.flatMap((each) => [localDay(each.start_s), localDay(each.end_s - 1)]);
+}
+
+async function story({ outcome, explanation }) {
+  const sections = await get(path`/events/${outcome.event}/homes/${outcome.home}/explanation`, { timezone: zone() });
+  const listsDays = sections.some(({ name, blocks }) => name === "days" && blocks.some((block) => block.rows));
+  return {
+    sections,
+    eventDays: explanation && !listsDays ? await eventDays(outcome) : null,
+    reasons: outcome.hold ? await get("/settlement/reasons") : {},
+  };
+}
+
+/** The explanation is costly, so it is fetched again only when the outcome has changed. */
+function loader(home, event) {
+  let kept = {};
+  return async () => {
+    const found = await get(path`/events/${event}/homes/${home}`);
+    const key = JSON.stringify(found.outcome);
+    if (key !== kept.key) kept = { key, story: await story(found) };
+    return { ...found, ...kept.story };
+  };
 }
 
 function calendar(day, used, eventDays) {
@@ -37,21 +58,10 @@ function calendar(day, used, eventDays) {
     cells.push(h(`span.${kind}`, { title: `${dayName(each)}: ${text}` }, each === monday || number === "1" ? `${number} ${month}` : number));
   }
   const key = (kind, text) => h("li", null, h(`i.key.${kind}`), text);
-  const listed = used.map((each) => dayName(each)).join(", ");
-  return [
-    h("h3", null, `${count(used.length, "day")} behind the baseline of ${dayName(day)}`),
+  return card(`${count(used.length, "day")} behind the baseline of ${dayName(day)}`, [
     h("div.calendar", { "aria-hidden": "true" }, ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"].map((name) => h("b", null, name)), cells),
     h("ul.legend", { "aria-hidden": "true" }, key("used", "Used"), key("had-event", "Had an event"), key("own", "This event")),
-    used.length > 10 ? folded("List them", h("p.muted", null, listed)) : h("p.muted", null, listed),
-  ];
-}
-
-function why({ method, reasons, days_used }, eventDays) {
-  return card("Why this baseline", [
-    h("p", null, "The baseline estimates what this home would have used with no request."),
-    reasons.map((text) => h("p", null, text)),
-    Object.entries(days_used).map(([day, used]) => calendar(day, used, eventDays)),
-  ], badge(method, "info"));
+  ]);
 }
 
 function homeChart(outcome, { baseline_w, actual_w, unadjusted_w, rebound }) {
@@ -66,55 +76,72 @@ function homeChart(outcome, { baseline_w, actual_w, unadjusted_w, rebound }) {
   });
 }
 
-function record({ explanation: { control, channel, others }, audit, reports }) {
+function record({ outcome, explanation: { control, channel, others }, audit, reports }) {
+  const { title } = delivery(outcome, outcome);
+  const [change, changeRange] = deliveryColumns(title, ([, each]) => [outcome, each]);
   const methods = Object.entries(others);
   return [
-    card("What the gateway did", facts(
+    outcome.source === "gateway" && card("What the gateway did", facts(
       ["Measured", channel === "house" ? "The whole house" : "The heat pump"],
       ["Asked the pump", control.asked ? request({ direction: control.asked }) : "No"],
       control.asked && ["The pump confirmed it for", duration(control.confirmed_s)],
-      control.reason && [control.asked ? "Why not throughout" : "Why not", words(control.reason)],
+      control.reason && [control.asked ? "Why not throughout" : "Why not", explained("pump_reasons", control.reason)],
       audit && ["Audit from shared intervals", [badge(...(AUDITS[audit.outcome] ?? [words(audit.outcome), "warn"])), audit.details.map((line) => h("small.muted", null, line))]])),
     methods.length > 0 && card("By other methods", table("Other methods", [
       ["Method", ([name]) => name],
-      ["Reduction, kWh", ([, each]) => (each.status === "ok" ? kilo(each.reduction_wh) : words(each.status)), "number"],
-      ["90% range", ([, each]) => range(each), "number"],
+      [change[0], (row) => (row[1].status === "ok" ? change[1](row) : words(row[1].status)), "number"],
+      changeRange,
     ], methods), muted("Not paid on")),
     card("Reports", table("Reports in order of arrival", [
       ["Arrived", (each) => moment(each.arrived_s)],
       ["Report", (each) => [badge(`${words(each.stage)}, revision ${each.rev}`, each.stands ? "good" : "plain"), !each.stands && h("small.muted", null, "Superseded")]],
-      ["Reduction, kWh", (each) => kilo(each.reduction_wh), "number"],
+      [`${title}, kWh`, (each) => kilo(delivery(outcome, each).wh), "number"],
     ], reports)),
   ];
 }
 
+function noReport(outcome) {
+  if (outcome.off || outcome.role === "resting") return empty("This home is not in the event, so there is no report.", null, receipt(outcome));
+  if (outcome.source === "meter") return empty("There is no report yet.", "It is made once meter files cover the event. It is not taken as zero.");
+  const text = state(outcome) === "ended" ? "A gateway keeps its report until the server has it, so it may still come. It is not taken as zero." : "The gateway reports when the event has ended.";
+  return empty("There is no report yet.", text, receipt(outcome));
+}
+
+function figures(outcome, { method, rebound }) {
+  const change = delivery(outcome, outcome);
+  const isNoneFound = rebound.status === "closed" && !rebound.actual_w.length;
+  return tiles(
+    [change.title, kilo(change.wh), "kWh", change.low_wh == null ? "Too little history for a range" : `90% range ${range(change)}`],
+    ["Baseline", kilo(outcome.baseline_wh), "kWh", `What it would have used, by ${method}`],
+    ["Actual", kilo(outcome.actual_wh), "kWh", "What the meter measured"],
+    isNoneFound ? ["Rebound", "None found", null, "It made up for nothing just after"]
+      : ["Rebound", kilo(outcome.rebound_wh), "kWh", REBOUNDS[rebound.status] ?? "Over the baseline, afterwards"]);
+}
+
 function draw(found) {
-  const { outcome, explanation } = found;
+  const { outcome, explanation, sections } = found;
   const { home, event } = outcome;
-  const optOut = () => confirm(`Opt ${home} out?`, "Its heat pump is left alone in this event, and it is not paid for it. This cannot be undone.", "Opt out",
-    () => post(path`/events/${event}/homes/${home}/opt-out`).then(() => `${home} sits out ${event}`));
-  const over = state(outcome) === "ended";
   const top = heading(`${home} in ${event}`, {
     back: [path`/homes/${home}`, home],
     about: [outcomeBadges(outcome), `${hours(outcome)} · ${request(outcome)}`, h("span", null, "All homes in ", eventLink(event))],
-    actions: !over && outcome.role === "participant" && action("Opt out", optOut),
+    actions: state(outcome) !== "ended" && !outcome.off && outcome.role === "participant" && action("Opt out", () => optOut(outcome)),
   });
-  if (!explanation) {
-    const text = over ? "A gateway keeps its report until the server has it, so it may still come. It is not taken as zero." : "The gateway reports when the event has ended.";
-    return [top, card(null, empty("There is no report yet.", text, receipt(outcome.receipt)))];
-  }
+  const shown = (wanted) => sections.filter(({ name }) => wanted(name)).map((each) => section(each, "Show the older days"));
+  if (!explanation) return [top, card(null, noReport(outcome)), state(outcome) === "ended" && shown((name) => name === "payment")];
+  const missedOptOut = outcome.role === "opted_out" && outcome.source === "gateway" && explanation.control.reason !== "opted_out";
   return [
     top,
     outcome.hold && notice(outcome.hold === "released" ? "info" : "bad", h("b", null, `${words(outcome.hold)}. `), outcome.faults.map((name) => `${found.reasons[name]} `), link(withQuery("/held", { state: "any", event, home }), "Decide, or see the record")),
+    missedOptOut && notice("warn", "The gateway had not heard of the opt-out when it reported, so it may have steered the heat pump all the same."),
     explanation.warnings.map((text) => notice("warn", text)),
-    tiles(
-      ["Reduction", kilo(outcome.reduction_wh), "kWh", outcome.low_wh == null ? "Too little history for a range" : `90% range ${range(outcome)}`],
-      ["Baseline", kilo(outcome.baseline_wh), "kWh", "What it would have used"],
-      ["Actual", kilo(outcome.actual_wh), "kWh", "What the meter measured"],
-      ["Rebound", kilo(outcome.rebound_wh), "kWh", REBOUNDS[explanation.rebound.status] ?? "Made up for afterwards"]),
+    figures(outcome, explanation),
     card("Load", homeChart(outcome, explanation)),
-    h("div.pair", null, why(explanation, found.eventDays), h("div", null, record(found))),
+    h("div.pair", null,
+      h("div", null,
+        shown((name) => BASELINE_SECTIONS.includes(name)),
+        found.eventDays && Object.entries(explanation.days_used).map(([day, used]) => calendar(day, used, found.eventDays))),
+      h("div", null, shown((name) => name === "payment"), shown((name) => ["preheat", "rebound"].includes(name)), record(found))),
   ];
 }
 
-export const result = (_, home, event) => live(() => load(home, event), draw);
+export const result = (_, home, event) => live(loader(home, event), draw);

@@ -6,6 +6,7 @@ import { count, dayName, hours, kilo, moment, money, number, words } from "../fo
 import { explained } from "../labels.js";
 import { live } from "../live.js";
 import { action, badge, badges, card, download, empty, eventLink, folded, heading, homeLink, link, muted, notice, table, tiles, toolbar } from "../parts.js";
+import { pricesCard } from "./prices.js";
 
 export const KINDS = { rebate: "Rebate per kWh", hourly: "Hourly prices, less the rebound", shared_savings: "Shared savings" };
 
@@ -98,6 +99,7 @@ export function period(filters, id) {
     heading(days(found), { back: ["/settlement", "Settlement"], about: [badge("Closed", "good"), `${tariffName(found)} · ${found.timezone}`], actions: exports(id) }),
     periodSummary(found),
     tariffCard(found),
+    found.tariff.kind === "hourly" && pricesCard(found),
     eventsCard(found),
   ];
   const load = () => get(path`/settlement/periods/${id}/statements`, { search: filters.values.search, ...filters.paging });

@@ -1,0 +1,61 @@
+"""From kWh to money: each tariff's sum gives the line that was settled."""
+
+from decimal import Decimal
+
+import pytest
+
+from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.programme import homes
+from flexmeter_host.output.document import Document, flattened
+from flexmeter_host.output.language import Language
+from flexmeter_host.settlement import payment, periods
+from flexmeter_host.settlement.tariffs import Hourly
+from support import fleet, settling
+from support.cli import flexmeter
+
+
+@pytest.fixture
+def db(tmp_path):
+    with Database(tmp_path / "fleet.db", fleet.Clock(fleet.MONDAY + 3 * settling.DAY)) as db:
+        homes.register(db, ["a", "b"])
+        yield db
+
+
+def said(db, home="a"):
+    found = payment.sections(db, "e", home, Language())
+    return " ".join(Document("", flattened(found)).text().split())
+
+
+def test_a_rebate_and_its_correction(db):
+    event = settling.past_event(db)
+    fleet.deliver(db, "report", fleet.report("a", event))
+    assert "in no statement yet" in said(db)
+    periods.close(db, settling.terms())
+    assert "1.600 kWh at 0.25 EUR per kWh 0.40 EUR Amount 0.40 EUR" in said(db)
+    assert "changed since" not in said(db)
+    fleet.deliver(db, "report", fleet.report("b", event, actual_w=1000))
+    assert "has not confirmed" in said(db, "b") and "changed since" in said(db, "b")
+    dearer = settling.Rebate(currency="EUR", rate_per_kwh=Decimal(9))
+    periods.close(db, settling.terms(1, tariff=dearer))
+    corrected = said(db, "b").partition("Corrected in the statement for Tue 8 Mar")[2]
+    assert "1.000 kWh at 0.25 EUR per kWh 0.25 EUR" in corrected and "changed" not in corrected
+
+
+def test_an_hourly_period_shows_its_prices_and_what_each_gave(db, tmp_path):
+    event = settling.past_event(db, hours=2)
+    fleet.deliver(db, "report", fleet.report("a", event))
+    tariff = Hourly(currency="EUR", rebound_hours=1, rebound_factor=Decimal("0.5"))
+    periods.close(db, settling.terms(tariff=tariff, prices=settling.prices("0.30", "0.125", "0.4")))
+    for part in (
+        "17:00–18:00 1.600 kWh 0.3 0.4800 18:00–19:00 1.600 kWh 0.125 0.2000 Sum 3.200 kWh 0.6800",
+        "multiplied by 0.5",
+        "19:00–19:30 0.150 kWh 0.4 0.0600",
+        "at those prices 0.68 EUR Taken off for the rebound -0.03 EUR Amount 0.65 EUR",
+    ):
+        assert part in said(db)
+    database = "--database", tmp_path / "fleet.db"
+    shown = flexmeter("settle", "show", "2022-03-07", "--table", "prices", *database).stdout
+    assert shown.splitlines()[2] == "2022-03-07,2022-03-07T18:00:00Z,2022-03-07T19:00:00Z,0.125,EUR"
+    assert "Amount 0.65 EUR" in " ".join(
+        flexmeter("homes", "explain", "a", "e", *database).stdout.split()
+    )
