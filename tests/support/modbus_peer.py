@@ -51,8 +51,8 @@ def _null_modem():
 
 
 @contextlib.contextmanager
-def serving(kind, devices, port=None):
-    """Gives the entry of the configuration's `buses` that reaches the devices."""
+def serving(kind, devices, port=None, requests=None):
+    """Gives the entry of `buses` that reaches the devices. `requests` replace pymodbus's own."""
     with contextlib.ExitStack() as stack:
         if kind == "rtu":
             ours, theirs = stack.enter_context(_null_modem())
@@ -62,10 +62,14 @@ def serving(kind, devices, port=None):
 
         async def start():
             if kind == "rtu":
-                server = ModbusSerialServer(devices, port=theirs, baudrate=115200)
+                server = ModbusSerialServer(
+                    devices, port=theirs, baudrate=115200, custom_pdu=requests
+                )
             else:
                 framer = FramerType.SOCKET if kind == "tcp" else FramerType.RTU
-                server = ModbusTcpServer(devices, framer=framer, address=(bus["host"], bus["port"]))
+                server = ModbusTcpServer(
+                    devices, framer=framer, address=(bus["host"], bus["port"]), custom_pdu=requests
+                )
             await server.serve_forever(background=True)
             return server
 

@@ -25,6 +25,10 @@ _CONTROL: "Fields" = {
 }
 
 
+def usual_settings() -> "Json":
+    return check({"enabled": True}, _CONTROL)
+
+
 def check_control(config: "Json") -> None:
     """Fills in `control` in place, or makes it `None` if it is off. Follows `check_devices`."""
     if config.get("control") is None:

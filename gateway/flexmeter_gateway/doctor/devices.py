@@ -69,7 +69,8 @@ class Watched:
 
 def watch(site: Site, config: Json, duration_s: float) -> list[Watched]:
     """It only reads."""
-    watched = [Watched(device, config["buses"][device["bus"]]) for device in config["devices"]]
+    measuring = [device for device in config["devices"] if device["role"] != "contacts"]
+    watched = [Watched(device, config["buses"][device["bus"]]) for device in measuring]
     with ExitStack() as stack:
         buses = {
             name: open_bus(bus, stack.enter_context(closing(site.open_stream(bus))), lambda: None)

@@ -5,19 +5,22 @@ import math
 import os
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from flexmeter.checks import Invalid
+from flexmeter_gateway.doctor.control import check_control
 from flexmeter_gateway.doctor.devices import Watched, check_bus, watch
 from flexmeter_gateway.doctor.findings import Finding, Site
 from flexmeter_gateway.doctor.health_text import stamp
 from flexmeter_gateway.doctor.network import Network
+from flexmeter_gateway.doctor.trial import ask_consent, try_control
 from flexmeter_gateway.doctor.values import check_values, latest
 from flexmeter_gateway.interfaces import Json
 
 WATCH_S = 3
 TIMEOUT_S = 15
+TEST_S = 60
 _LONGEST_S = 600
 
 
@@ -30,17 +33,33 @@ class Request:
     watch_s: int = WATCH_S
     timeout_s: int = TIMEOUT_S
     record: Path | None = None
+    test_s: int | None = None
+    """The longest block of `--test-control`, to which the household has agreed."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.watch_s <= _LONGEST_S:
             raise Invalid(f"--watch-s: must be from 0 to {_LONGEST_S}")
         if not 1 <= self.timeout_s <= _LONGEST_S:
             raise Invalid(f"--timeout-s: must be from 1 to {_LONGEST_S}")
+        if self.test_s is not None and not 1 <= self.test_s <= _LONGEST_S:
+            raise Invalid(f"--test-s: must be from 1 to {_LONGEST_S}")
         folder = self.record.parent if self.record else Path()
         if self.record and os.path.lexists(self.record):
             raise Invalid(f"--record: {self.record} exists; name a new file")
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise Invalid(f"--record: cannot write in {folder.resolve()}; name another place")
+
+    def with_test(self, is_wanted: bool, test_s: int | None, has_consent: bool) -> "Request":
+        """Adds `--test-control`, `--test-s` and `--yes`. Without the last, it asks."""
+        if not is_wanted:
+            if has_consent or test_s is not None:
+                raise Invalid("--test-s and --yes go with --test-control")
+            return self
+        test_s = TEST_S if test_s is None else test_s
+        request = replace(self, test_s=test_s)
+        if not has_consent:
+            ask_consent(test_s)
+        return request
 
     def displays_w(self, config: Json) -> dict[str, float]:
         names = [d["name"] for d in config["devices"] if "power_w" in d["profile"]["registers"]]
@@ -70,6 +89,9 @@ def examine(site: Site, config: Json, request: Request, tell: Callable[[str], No
     watched = watch(site, config, request.watch_s)
     for device in watched:
         note(check_bus(device), *check_values(device, watched, displays_w))
+    note(*check_control(site, config, is_tested=bool(request.test_s)))
+    if request.test_s:
+        try_control(site, config, request.test_s, note, tell)
     note(network.check_clock())
     for finding in network.check_uplink():
         note(finding)
@@ -88,6 +110,10 @@ def examine(site: Site, config: Json, request: Request, tell: Callable[[str], No
             "broker": f"{config['mqtt']['host']}:{config['mqtt']['port']}",
         },
         "devices": [_device_record(device, displays_w.get(device.name)) for device in watched],
+        "contacts": next(
+            (_contacts_record(each) for each in config["devices"] if each["role"] == "contacts"),
+            None,
+        ),
         "checks": [asdict(finding) for finding in findings],
     }
 
@@ -101,6 +127,11 @@ def save(record: Json, path: Path | None) -> str:
         file.write(json.dumps(record, indent=2) + "\n")
     verdict = {"ok": "passed", "warning": "passed with warnings", "failed": "FAILED"}
     return f"{record['home']} {verdict[record['result']]}. The record is in {path}"
+
+
+def _contacts_record(settings: Json) -> Json:
+    given = {key: settings[key] for key in ("name", "unit", "pins") if settings[key] is not None}
+    return {**given, "profile": settings["profile"]["name"], **settings["options"]}
 
 
 def _device_record(device: Watched, display_w: float | None) -> Json:

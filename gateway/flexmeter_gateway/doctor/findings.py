@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from flexmeter_gateway.interfaces import Json, Link, Stream
+from flexmeter_gateway.interfaces import Json, Link, Stream, Switches
 
 Status = Literal["ok", "warning", "failed", "skipped"]
 
@@ -40,6 +40,11 @@ class ClockFacts:
     time_s: int | None
 
 
+class Pins(Switches, Protocol):
+    def close(self) -> None:
+        """Opens the contacts, and gives the pins up."""
+
+
 class Site(Protocol):
     """A board or a Linux computer, whose gateway is stopped."""
 
@@ -49,6 +54,16 @@ class Site(Protocol):
         """For the record: `hardware`, `version`, and the board's `id`."""
 
     def open_stream(self, bus: Json) -> Stream: ...
+
+    def open_pins(self, contacts: Json) -> Pins: ...
+
+    def why_pins_may_stay(self) -> str | None:
+        """What to do, if a hang here could leave a pin as it is."""
+
+    def read_record(self) -> bytes:
+        """The gateway's record of control, which is empty if it has none."""
+
+    def write_record(self, data: bytes) -> None: ...
 
     def join_wifi(self, wifi: Json) -> WifiFacts: ...
 

@@ -58,6 +58,12 @@ def _device(device: Json) -> str:
 def _control(health: Json) -> str:
     control = health["control"]
     text = str(control["state"]) if control["enabled"] else "off"
+    if "fail_safe" in control:
+        text += ", fails safe" if control["fail_safe"] else ", does not fail safe"
+    if control.get("followed") is not None:
+        text += f", the power last {'followed' if control['followed'] else 'DID NOT FOLLOW'}"
+    if control.get("gave_way"):
+        text += ", giving way to an" + str(control["gave_way"]).replace("_", " ")
     text += f", last error: {control['error']}" if control.get("error") else ""
     for each in control.get("saved", ()):
         text += f", register {each['address']} changed from {each['earlier']} to {each['ours']}"

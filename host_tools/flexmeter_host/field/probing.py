@@ -59,6 +59,12 @@ def parse_options(pairs: Sequence[str]) -> dict[str, str]:
     return dict(pair.split("=", 1) for pair in pairs)
 
 
+def parse_pins(text: str) -> list[int]:
+    if not re.fullmatch(r"[0-9]{1,3}([ ,;]+[0-9]{1,3})?", text.strip()):
+        raise Invalid("must be the GPIO numbers of contacts 1 and 2, such as 14,15")
+    return [int(number) for number in re.findall(r"[0-9]+", text)]
+
+
 def probe(bus: Json, profile: str, unit: int | None = None, options: Json | None = None) -> Probe:
     """`bus` is written as in the gateway's configuration. Bad arguments raise `Invalid`."""
     role = "house_meter" if resolve_profile(profile, {}, "")["kind"] == "meter" else "heat_pump"

@@ -50,7 +50,10 @@ class FinishedDemo:
 class Demo:
     """The last home is the control group, and every other home shares its intervals."""
 
-    def __init__(self, homes: int, history_weeks: int, seed: int = 0) -> None:
+    def __init__(
+        self, homes: int, history_weeks: int, seed: int = 0, contacts: bool = False
+    ) -> None:
+        self._contacts = contacts
         self.days = 7 * history_weeks + 7
         self.notes: list[str] = []
         self._events = pilot_week(_EVENT_WEEK, zone_info(TZ))
@@ -98,7 +101,8 @@ class Demo:
             "control_group": index == len(self._designs) - 1,
             "share_intervals": index % 2 == 0,
         }
-        return PilotHome(name, house, config, "cpython" if index else self._first_runtime, _SKIP)
+        runtime: Runtime = "cpython" if index else self._first_runtime
+        return PilotHome(name, house, config, runtime, _SKIP, self._contacts)
 
 
 def plan_next_week(db: Database) -> None:

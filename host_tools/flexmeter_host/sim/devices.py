@@ -70,17 +70,19 @@ class NibeS(RegisterBank):
 
 
 class EastronSdm630(RegisterBank):
-    """A meter of the whole house. All load is on phase 1, so an SDM120's profile reads it too."""
+    """Of the house, or of the pump alone. All load is on phase 1, so it serves as an SDM120 too."""
 
     max_count = 80
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(self, site: Site, pump_only: bool = False) -> None:
+        self._site, self._pump_only = site, pump_only
 
     def inputs(self) -> Mapping[int, int]:
         site = self._site
-        power_w = site.heat_pump_w + site.household_w
-        import_kwh = (site.heat_pump_wh + site.household_wh) / 1000
+        power_w, import_kwh = site.heat_pump_w, site.heat_pump_wh / 1000
+        if not self._pump_only:
+            power_w += site.household_w
+            import_kwh += site.household_wh / 1000
         words = struct.unpack(">8H", struct.pack(">4f", power_w, power_w, import_kwh, 0))
         return dict(zip((0x0C, 0x0D, 0x34, 0x35, 0x48, 0x49, 0x4A, 0x4B), words, strict=True))
 

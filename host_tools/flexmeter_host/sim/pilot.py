@@ -27,6 +27,7 @@ from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.aggregator.schema import health
 from flexmeter_host.aggregator.service import Aggregator
 from flexmeter_host.errors import Failure
+from flexmeter_host.sim.contacts import WaveshareRelay
 from flexmeter_host.sim.devices import EastronSdm630, NibeS, Site
 from flexmeter_host.sim.gateway_process import GatewayProcess, Runtime
 from flexmeter_host.sim.modbus import RegisterBank, TcpFraming
@@ -47,6 +48,8 @@ class PilotHome:
     runtime: Runtime = "cpython"
     skip: dict[str, list[str]] = field(default_factory=dict)
     """What not to read from the `heat_pump` and the `house_meter`, to save time."""
+    contacts: bool = False
+    """Its pump is steered through a relay board, and only read over Modbus."""
 
 
 class Pilot:
@@ -66,6 +69,7 @@ class Pilot:
         self._poll_s = poll_s
         self._database = database
         self._gateways: list[GatewayProcess] = []
+        self._relays: list[WaveshareRelay] = []
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -102,6 +106,8 @@ class Pilot:
     def step(self, to_s: int | None = None) -> None:
         """Moves on to the next poll, or skips to a later time."""
         self.now_s = to_s or self.now_s + self._poll_s
+        for relay in self._relays:
+            relay.settle()
         for member, gateway in zip(self._members, self._gateways, strict=True):
             member.site.advance_to(self.now_s)
             gateway.release(self.now_s)
@@ -160,17 +166,21 @@ class Pilot:
                     raise gateway.failure("does not answer")
 
     def _configure(self, member: PilotHome, broker: EmbeddedBroker) -> dict[str, Any]:
-        served = {
+        served: dict[str, tuple[str, RegisterBank]] = {
             "heat_pump": ("nibe-s", NibeS(member.site)),
             "house_meter": ("eastron-sdm630", EastronSdm630(member.site)),
         }
+        if member.contacts:
+            self._relays.append(WaveshareRelay(member.site, lambda: self.now_s))
+            served["contacts"] = "waveshare-relay", self._relays[-1]
         return member.config | {
             "home": member.name,
             "poll_s": self._poll_s,
             "mqtt": {"host": broker.host, "port": broker.port, "plain": True},
             "buses": {role: self._serve(bank) for role, (_, bank) in served.items()},
             "devices": [
-                {"role": role, "bus": role, "profile": profile, "skip": member.skip.get(role, [])}
+                {"role": role, "bus": role, "profile": profile}
+                | ({"skip": member.skip[role]} if role in member.skip else {})
                 for role, (profile, _) in served.items()
             ],
         }

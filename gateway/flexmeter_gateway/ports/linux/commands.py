@@ -9,7 +9,7 @@ from pathlib import Path
 
 from flexmeter import __version__
 from flexmeter.checks import Invalid
-from flexmeter_gateway.doctor.examination import TIMEOUT_S, WATCH_S, Request, save
+from flexmeter_gateway.doctor.examination import TEST_S, TIMEOUT_S, WATCH_S, Request, save
 from flexmeter_gateway.doctor.health_text import health_lines
 from flexmeter_gateway.ports.linux import status
 from flexmeter_gateway.ports.linux.files import data_dir, read_config
@@ -53,6 +53,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--watch-s", type=int, default=WATCH_S, metavar="N", help="120 or more checks counters too")
     add("--timeout-s", type=int, default=TIMEOUT_S, metavar="N", help="to wait for the aggregator")
     add("--record", type=Path, metavar="FILE", help="where to write the commissioning record")
+    add("--test-control", action="store_true", help="block the pump briefly, and restore it")
+    add("--test-s", type=int, metavar="N", help=f"the test's longest block; {TEST_S} by default")
+    add("--yes", action="store_true", help="the household has agreed to the test")
     return parser
 
 
@@ -74,6 +77,7 @@ def _doctor(arguments: argparse.Namespace) -> None:
     """Check each link from the devices to the aggregator, and write a commissioning record."""
     flags = (arguments.watch_s, arguments.timeout_s, arguments.record)
     request = Request(arguments.display or (), *flags)
+    request = request.with_test(arguments.test_control, arguments.test_s, arguments.yes)
     tell = _note if arguments.json else partial(print, flush=True)
     record = examine_here(_config_path(arguments), request, tell)
     tell(save(record, request.record))

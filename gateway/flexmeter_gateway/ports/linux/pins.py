@@ -78,20 +78,30 @@ class LinuxPins:
 
     def _lines(self) -> Any:
         if self._request is None:
-            gpiod, chip = binding(), self._settings["chip"] or CHIP
-            # The kernel sets the level and the direction in one step.
-            idle = gpiod.LineSettings(
-                direction=gpiod.line.Direction.OUTPUT,
-                active_low=self._settings["options"]["polarity"] == "active-low",
-                output_value=gpiod.line.Value.INACTIVE,
-            )
-            config = {tuple(self._settings["pins"]): idle}
-            try:
-                self._request = gpiod.request_lines(chip, config=config, consumer="flexmeter")
-            except (OSError, ValueError) as error:
-                why = getattr(error, "strerror", None) or error
-                raise OSError(f"cannot take the pins of {chip} ({why})") from None
+            self._request = _take(self._settings, binding().line.Direction.OUTPUT)
         return self._request
+
+
+def _take(settings: Json, direction: Any) -> Any:
+    """For an output, the kernel sets the open level and the direction in one step."""
+    gpiod, chip = binding(), settings["chip"] or CHIP
+    line = gpiod.LineSettings(
+        direction=direction,
+        active_low=settings["options"]["polarity"] == "active-low",
+        output_value=gpiod.line.Value.INACTIVE,
+    )
+    try:
+        return gpiod.request_lines(chip, {tuple(settings["pins"]): line}, consumer="flexmeter")
+    except (OSError, ValueError) as error:
+        why = getattr(error, "strerror", None) or error
+        raise OSError(f"cannot take the pins of {chip} ({why})") from None
+
+
+def read_levels(settings: Json) -> list[bool]:
+    """Whether each pin is at the level that closes its contact. It drives none."""
+    line = binding().line
+    with _take(settings, line.Direction.AS_IS) as request:
+        return [value == line.Value.ACTIVE for value in request.get_values(settings["pins"])]
 
 
 def open_contacts(config: Json) -> None:

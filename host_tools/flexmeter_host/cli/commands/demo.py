@@ -38,6 +38,9 @@ def demo(
             min=0, max=65535, metavar="N", help="The dashboard's: else 8080, or a free one."
         ),
     ] = None,
+    contacts: Annotated[
+        bool, typer.Option("--contacts", help="Steer the pumps through relay boards.")
+    ] = False,
 ) -> None:
     """Meter simulated homes with real gateways, and show measured reductions beside true ones.
 
@@ -50,7 +53,7 @@ def demo(
 
     if database and database.exists():
         raise InputError(f"--database: {database} exists already; name a new file")
-    pilot = Demo(homes, history_weeks, seed)
+    pilot = Demo(homes, history_weeks, seed, contacts)
     plan = f"Metering {homes} homes for {history_weeks} weeks, then through a week of requests."
     with ExitStack() as stack:
         web = None if exit_ else stack.enter_context(_web_server(port))

@@ -34,6 +34,15 @@ def doctor(
         Path | None, typer.Option(metavar="FILE", help="Where to write the commissioning record.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the record.")] = False,
+    test_control: Annotated[
+        bool, typer.Option("--test-control", help="Block the pump briefly, and restore it.")
+    ] = False,
+    test_s: Annotated[
+        int | None, typer.Option(metavar="N", help="The test's longest block; 60 by default.")
+    ] = None,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="The household has agreed to the test.")
+    ] = False,
 ) -> None:
     """Check each link from the devices to the aggregator, and write a commissioning record.
 
@@ -46,6 +55,7 @@ def doctor(
     if config and sys.platform == "win32":
         raise InputError("--config is for a gateway on Linux; for a board, give --port")
     request = Request(display or (), watch_s, timeout_s, record)
+    request = request.with_test(test_control, test_s, yes)
     tell = note if as_json else partial(print, flush=True)
     if config:
         from flexmeter_gateway.ports.linux.site import examine_here

@@ -35,16 +35,25 @@ def probe(
     parity: Annotated[str | None, typer.Option(help="none, even or odd.")] = None,
     stop_bits: Annotated[int | None, typer.Option(help="1 or 2.")] = None,
     timeout_ms: Annotated[int, typer.Option(help="How long to wait for each answer.")] = 1500,
+    pins: Annotated[
+        str | None, typer.Option(metavar="N,N", help="For the profile gpio: this Pi's pins.")
+    ] = None,
 ) -> None:
-    """Read a meter or heat pump once, to compare with its display. Nothing is written."""
+    """Read a device once, to compare with its display. Nothing is written."""
     from flexmeter_host.field import probing
 
-    line = {"baud": baud, "parity": parity, "stop_bits": stop_bits}
-    bus = bus_of(tcp, serial, rtu_over_tcp, line) | {"timeout_ms": timeout_ms}
     try:
         options = probing.parse_options(option or [])
     except Invalid as error:
         raise InputError(f"--option: {error}") from error
+    if (profile.lower() == "gpio") != (pins is not None) or (pins and (tcp or serial)):
+        raise InputError("--pins and --profile gpio go together, and with no bus")
+    if pins is not None:
+        return _show_contacts(_probe_pins(pins, options), as_json)
+    line = {"baud": baud, "parity": parity, "stop_bits": stop_bits}
+    bus = bus_of(tcp, serial, rtu_over_tcp, line) | {"timeout_ms": timeout_ms}
+    if profile.lower() == "waveshare-relay":
+        return _show_contacts(_probe_relay(bus, unit, options), as_json)
     try:
         result = probing.probe(bus, profile, unit, options)
     except Invalid as error:
@@ -59,6 +68,41 @@ def probe(
     else:
         for name, value in result.values().items():
             print(f"{name:<10} {'-' if value is None else json.dumps(value)}")
+    return None
+
+
+def _probe_relay(bus: dict[str, Any], unit: int | None, options: dict[str, str]) -> dict[str, bool]:
+    from flexmeter_gateway.modbus import ModbusError
+    from flexmeter_host.field.commissioning import contacts
+
+    try:
+        return contacts.probe_relay(bus, unit, options)
+    except Invalid as error:
+        raise InputError(in_flags(str(error))) from error
+    except ModbusError as error:
+        hint = "; as delivered it needs --rtu-over-tcp and port 4196" * (bus["type"] == "tcp")
+        raise Failure(f"no relay board answers ({error}); {_CURES[error.kind]}{hint}") from error
+
+
+def _probe_pins(pins: str, options: dict[str, str]) -> dict[str, bool]:
+    from flexmeter_host.field.commissioning import contacts
+    from flexmeter_host.field.probing import parse_pins
+
+    try:
+        numbers = parse_pins(pins)
+    except Invalid as error:
+        raise InputError(f"--pins: {error}") from error
+    try:
+        return contacts.probe_pins(numbers, options)
+    except Invalid as error:
+        raise InputError(in_flags(str(error))) from error
+    except OSError as error:
+        raise Failure(f"{error}; stop the gateway first, or use `doctor` for a board") from error
+
+
+def _show_contacts(closed: dict[str, bool], as_json: bool) -> None:
+    lines = [f"{name:<10} {'closed' if each else 'open'}" for name, each in closed.items()]
+    print(json.dumps(closed) if as_json else "\n".join(lines))
 
 
 @app.command()
@@ -72,6 +116,7 @@ def profiles(
         profile_names,
         resolve_profile,
     )
+    from flexmeter_host.field.commissioning import contacts
 
     if name is None and as_json:
         print(json.dumps({each: load_profile(each) for each in profile_names()}, indent=2))
@@ -79,6 +124,12 @@ def profiles(
         for each in profile_names():
             written = load_profile(each)
             print(f"{each:<22} {written['kind']:<10} {written['title']}")
+        for each, title in contacts.TITLES.items():
+            print(f"{each:<22} {'contacts':<10} {title}")
+    elif name.lower() in contacts.TITLES:
+        if as_json:
+            raise InputError(f"--json: {name} is no file, and cannot be edited; use its options")
+        print(contacts.describe(name.lower()))
     else:
         checked, written = resolve_profile(name, {}, ""), load_profile(name)
         print(json.dumps(written, indent=2) if as_json else _describe(written, checked))

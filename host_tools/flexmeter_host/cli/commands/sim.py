@@ -28,6 +28,13 @@ def board(
     parity: Annotated[str, typer.Option(help="Their parity: none, even or odd.")] = "none",
     meter_unit: Annotated[int, typer.Option(help="The meter's unit id on RS-485.")] = 1,
     pump_unit: Annotated[int, typer.Option(help="The heat pump's unit id on RS-485.")] = 2,
+    contacts: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KIND",
+            help="A pump with contacts only: waveshare-relay, or pins active-high or active-low.",
+        ),
+    ] = None,
 ) -> None:
     """Run a virtual board: a real MicroPython on a pseudo-terminal, in a simulated home.
 
@@ -36,19 +43,25 @@ def board(
     if sys.platform == "win32":
         raise InputError("the virtual board needs a pseudo-terminal: run it on Linux, macOS or WSL")
     from flexmeter_host.sim.board import BoardOptions, VirtualBoard
+    from flexmeter_host.sim.board.options import CONTACT_PINS, RELAY_UNIT
 
-    line = (baud, parity.lower(), meter_unit, pump_unit)
+    line = (baud, parity.lower(), meter_unit, pump_unit, contacts)
     options = BoardOptions(flash, flash_kib, heap_kib, speed, clock_offset_s, offline, *line)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt), VirtualBoard(link, options) as virtual:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
         signal.signal(signal.SIGUSR1, lambda *_: virtual.power_cycle())
+        pump = "the pump's own eastron-sdm630" if contacts else "nibe-s"
+        if virtual.relay:
+            print(f"The pump's contacts are on a waveshare-relay, unit {RELAY_UNIT} on both buses")
+        elif contacts:
+            print(f"The pump's contacts are on the pins {CONTACT_PINS}, {contacts}")
         print(
             f"RS-485 ({baud} baud, parity {options.parity}): "
-            f"eastron-sdm630 is unit {meter_unit}, nibe-s is unit {pump_unit}\n"
+            f"eastron-sdm630 is unit {meter_unit}, {pump} is unit {pump_unit}\n"
             f"Modbus TCP (127.0.0.1:{virtual.modbus_port}; from the board, any host's port 502): "
-            "nibe-s is unit 1, eastron-sdm630 is unit 2\n"
+            f"{pump} is unit 1, eastron-sdm630 is unit 2\n"
             f"The virtual board is ready on {link}",
             flush=True,
         )

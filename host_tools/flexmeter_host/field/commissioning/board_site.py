@@ -6,13 +6,14 @@ from collections.abc import Callable
 
 from flexmeter.checks import Invalid
 from flexmeter_gateway.config import load_config
+from flexmeter_gateway.control import STATE_FILE
 from flexmeter_gateway.doctor.examination import Request, examine
-from flexmeter_gateway.doctor.findings import ClockFacts, WifiFacts
+from flexmeter_gateway.doctor.findings import ClockFacts, Pins, WifiFacts
 from flexmeter_gateway.interfaces import Json, Link, Stream
 from flexmeter_gateway.timekeeper import MAX_STEP_S
 from flexmeter_host.errors import Failure
-from flexmeter_host.field.commissioning.board_streams import BoardStream, Remote
-from flexmeter_host.field.provisioning.installation import Installation
+from flexmeter_host.field.commissioning.board_streams import BoardStream, Remote, RemotePins
+from flexmeter_host.field.provisioning.installation import DATA_DIR, Installation
 from flexmeter_host.field.provisioning.session import Session
 
 _JOIN_S = 20
@@ -66,6 +67,22 @@ class BoardSite:
 
     def open_stream(self, bus: Json) -> Stream:
         return BoardStream(self._board, f"open_stream({bus!r})")
+
+    def open_pins(self, contacts: Json) -> Pins:
+        self._board.run("from flexmeter_gateway.ports.board.pins import BoardPins")
+        return RemotePins(self._board, f"BoardPins({contacts!r})")
+
+    def why_pins_may_stay(self) -> str | None:
+        return None
+
+    def read_record(self) -> bytes:
+        is_there = STATE_FILE in Installation(self._board).data_names
+        return self._board.read(f"{DATA_DIR}/{STATE_FILE}") if is_there else b""
+
+    def write_record(self, data: bytes) -> None:
+        if DATA_DIR[1:] not in Installation(self._board).names:
+            self._board.run(f"os.mkdir({DATA_DIR!r})")
+        self._board.write(f"{DATA_DIR}/{STATE_FILE}", data)
 
     def join_wifi(self, wifi: Json) -> WifiFacts:
         board = self._board

@@ -35,6 +35,14 @@ class Remote:
         with suppress(Failure):  # a lost cable has been reported already
             self.board.run(f"{self.name}.close()")
 
+    def _value(self, expression: str) -> Any:
+        try:
+            return self.board.value(expression, 40)  # room for a name look-up
+        except BoardError as error:
+            if not error.last_line.startswith("OSError"):
+                raise
+            raise OSError(error.last_line.partition(": ")[2]) from None
+
 
 class BoardStream(Remote):
     def write(self, data: bytes) -> None:
@@ -43,13 +51,17 @@ class BoardStream(Remote):
     def read(self, limit: int, timeout_ms: int) -> bytes:
         return bytes.fromhex(self._value(_READ.format(self.name, limit, timeout_ms)))
 
-    def _value(self, expression: str) -> Any:
-        try:
-            return self.board.value(expression, 40)  # room for a name look-up
-        except BoardError as error:
-            if not error.last_line.startswith("OSError"):
-                raise
-            raise OSError(error.last_line.partition(": ")[2]) from None
+
+class RemotePins(Remote):
+    """If the cable is pulled, the session's watchdog resets the board, which releases them."""
+
+    fail_safe = True
+
+    def closed(self) -> int:
+        return int(self._value(f"{self.name}.closed()"))
+
+    def switch(self, index: int, closed_ms: int) -> None:
+        self._value(f"{self.name}.switch({index}, {closed_ms})")
 
 
 def line_opener(board: Session) -> Callable[[Json], Stream]:

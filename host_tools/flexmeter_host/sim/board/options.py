@@ -7,6 +7,8 @@ from flexmeter_host.errors import InputError
 
 PARITIES = {"none": None, "even": 0, "odd": 1}
 MAX_SPEED = 10000
+CONTACTS = ("waveshare-relay", "active-high", "active-low")
+RELAY_UNIT, CONTACT_PINS = 3, (14, 15)
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class BoardOptions:
     parity: str = "none"
     meter_unit: int = 1
     pump_unit: int = 2
+    contacts: str | None = None
+    """What closes the pump's contacts. It then has a meter of its own in place of Modbus."""
 
     def __post_init__(self) -> None:
         limits = {
@@ -38,5 +42,9 @@ class BoardOptions:
                 raise InputError(f"--{name.replace('_', '-')}: must be from {low} to {high}")
         if self.parity not in PARITIES:
             raise InputError(f"--parity: must be one of {', '.join(PARITIES)}")
+        if self.contacts not in (None, *CONTACTS):
+            raise InputError(f"--contacts: must be one of {', '.join(CONTACTS)}")
+        if self.contacts and RELAY_UNIT in (self.meter_unit, self.pump_unit):
+            raise InputError(f"--contacts: unit {RELAY_UNIT} is the relay board's; take another")
         if self.meter_unit == self.pump_unit:
             raise InputError("--meter-unit and --pump-unit: must differ")

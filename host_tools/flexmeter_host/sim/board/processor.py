@@ -31,6 +31,8 @@ class Processor:
         self.is_up = False
         self.resets: list[str] = []
         """The causes of the latest: `power`, `hard`, `watchdog`, `soft` or `raw`."""
+        self.pins: dict[int, int] = {}
+        """The levels that it drives. As on a Pico, a soft reset leaves them."""
         self._command = [*require_micropython(), "-X", f"heapsize={heap_kib}k"]
         self._on_output = on_output
         self.console, self._its_console = socket.socketpair()
@@ -43,7 +45,10 @@ class Processor:
         self._interrupted_at: float | None = None
 
     def now_s(self) -> int:
-        return int(time.time() + self.state["ahead_ms"] / 1000)
+        return int(self.exact_s())
+
+    def exact_s(self) -> float:
+        return float(time.time() + self.state["ahead_ms"] / 1000)
 
     def reset(self, cause: str) -> None:
         self._end()
@@ -53,7 +58,7 @@ class Processor:
         _drain(self.line)
         if cause not in ("soft", "raw"):  # those leave the watchdog, the clock and the input alone
             _drain(self._its_console)
-            self._typed, self._bites_at = b"", None
+            self._typed, self._bites_at, self.pins = b"", None, {}
             self.state["rtc_offset_s"] = _WAKES_AT_S - self.now_s()
         self.resets = [*self.resets[-99:], cause]
         state = self.state | {"raw": cause == "raw", "line_fd": self._its_line.fileno()}
@@ -95,6 +100,8 @@ class Processor:
                 self._bites_at = time.monotonic() + int(value) / 1000
             elif what == "interrupted":
                 self._release_input()
+            elif what.startswith("pin"):
+                self.pins[int(what[3:])] = int(value)
             elif what == "restart":
                 self.reset(value)
             elif what == "up":

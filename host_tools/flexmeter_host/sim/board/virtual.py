@@ -16,12 +16,13 @@ from typing import IO, Self
 from flexmeter.units import SLOT_S
 from flexmeter_host.calendars import make_calendar
 from flexmeter_host.errors import InputError
-from flexmeter_host.sim.board.options import PARITIES, BoardOptions
+from flexmeter_host.sim.board.options import CONTACT_PINS, PARITIES, RELAY_UNIT, BoardOptions
 from flexmeter_host.sim.board.processor import Processor
 from flexmeter_host.sim.board.terminal import Terminal
+from flexmeter_host.sim.contacts import WaveshareRelay, set_contacts
 from flexmeter_host.sim.devices import EastronSdm630, NibeS
 from flexmeter_host.sim.house import Design, House
-from flexmeter_host.sim.modbus import RtuFraming, TcpFraming
+from flexmeter_host.sim.modbus import RegisterBank, RtuFraming, TcpFraming
 from flexmeter_host.sim.server import Server
 
 
@@ -98,14 +99,27 @@ class VirtualBoard:
         stack.callback(processor.close)
 
         self.house = House(Design(), make_calendar("UTC"), self.now_s() // SLOT_S * SLOT_S, 60)
-        pump, meter = NibeS(self.house), EastronSdm630(self.house)
-        line = RtuFraming({options.meter_unit: meter, options.pump_unit: pump})
-        self.modbus_port = wiring.listen(lambda _: TcpFraming({1: pump, 2: meter}))
+        pump = EastronSdm630(self.house, pump_only=True) if options.contacts else NibeS(self.house)
+        meter = EastronSdm630(self.house)
+        relays: dict[int, RegisterBank] = {}
+        self.relay = None
+        if options.contacts == "waveshare-relay":
+            self.relay = relays[RELAY_UNIT] = WaveshareRelay(self.house, processor.exact_s)
+        line = RtuFraming({options.meter_unit: meter, options.pump_unit: pump, **relays})
+        self.modbus_port = wiring.listen(lambda _: TcpFraming({1: pump, 2: meter, **relays}))
         state["modbus_port"] = self.modbus_port
         wiring.on_readable(bus, partial(_answer, bus, line))
         wiring.on_readable(terminal.fd, lambda: processor.type(terminal.read()))
         wiring.on_readable(processor.console, processor.pass_output)
         wiring.on_readable(processor.line, processor.listen)
+
+    def _move_contacts(self) -> None:
+        if self.relay:
+            self.relay.settle()
+        elif self.options.contacts:
+            closing = int(self.options.contacts == "active-high")
+            first, second = (self._processor.pins.get(pin) == closing for pin in CONTACT_PINS)
+            set_contacts(self.house, first, second)
 
     def _run(self) -> None:
         try:
@@ -115,6 +129,7 @@ class VirtualBoard:
                 self._processor.watch()
                 if self._terminal.has_unsent:
                     self._terminal.write()
+                self._move_contacts()
                 self.house.advance_to(self.now_s())
                 if self._processor.is_up:
                     self._ready.set()

@@ -17,6 +17,13 @@ class Pin(machine.Pin):  # type: ignore[misc]
         if id != "LED" and id not in range(29):
             raise ValueError("invalid pin")
         super().__init__(id, mode, pull, value)
+        if mode == self.OUT:
+            self.value(value)
+
+    def value(self, level: int | None = None) -> int:
+        if level is not None and self.id != "LED":
+            chip.tell("pin%s" % self.id, int(level))
+        return int(super().value(level))
 
 
 class UART(machine.UART):  # type: ignore[misc]
