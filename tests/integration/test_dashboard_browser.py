@@ -255,6 +255,16 @@ def test_a_pump_that_may_still_be_blocked(browser, db):
         expect(main).not_to_contain_text("May still be blocked")
 
 
+def test_health_shows_whose_control_fails_safe(browser, db):
+    safe = {"enabled": True, "state": "normal", "fail_safe": True, "followed": False}
+    unsafe = {"enabled": True, "state": "normal", "gave_way": "other_controller"}
+    fleet.deliver(db, "health", fleet.health("a", control=safe), fleet.health("b", control=unsafe))
+    with opened(browser, db) as page:
+        visit(page, "/homes")
+        expect(page.locator("tr", has_text="Fails safe")).to_contain_text("Power did not follow")
+        expect(page.locator("tr", has_text="Another controller")).to_contain_text("Does not fail")
+
+
 def test_rest_days(browser, db):
     homes.register(db, [f"more-{number}" for number in range(9)])
     with opened(browser, db) as page:

@@ -67,7 +67,9 @@ def _check_pins(device: "Json", path: str, config: "Json") -> None:
             "or else active-low" % path
         )
     for owner in [config.get("board") or {}] + list(config["buses"].values()):
-        for key, pin in owner.items():
+        is_usual_uart = owner.get("type") == "rtu" and owner["tx_pin"] is None
+        usual = {"tx_pin": 0, "rx_pin": 1} if is_usual_uart else {}  # a Pico's
+        for key, pin in dict(owner, **usual).items():
             if key.endswith("_pin") and pin in pins:
                 raise Invalid("%s.pins: %d is the %s already; take another" % (path, pin, key))
 

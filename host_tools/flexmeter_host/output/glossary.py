@@ -31,7 +31,12 @@ PUMP_REASONS = {
     "not_confirmed": "The pump ignored the request three times",
     "not_shown": "The pump took the request, but its state did not show it",
     "lapsed": "The pump dropped the request, which was made again",
-    "overridden": "Someone changed the setpoint at the pump",
+    "overridden": "Someone or another controller changed the setting, and the gateway gave way",
+    "other_controller": "Another controller had set the pump, and the gateway gave way",
+    "other_device": "Another device answered at the pump's address",
+    "dropped": "The contact opened too soon, and had to rest",
+    "contact_rest": "The contact had to rest for 10 minutes",
+    "not_followed": "The contact was closed, but the pump's power did not follow",
 }
 """Why a pump was not asked, or not throughout: a report's `control.reason`."""
 

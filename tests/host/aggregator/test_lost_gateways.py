@@ -187,3 +187,26 @@ def test_a_gateway_without_hello_is_judged_by_its_health(db, clock, later, again
     clock.now_s += 900
     deliver(db, "health", health("a", **later))
     assert len(sent(db)) == again
+
+
+@pytest.mark.parametrize(
+    ("last_said", "fail_safe"), [("decrease", True), ("normal", True), ("decrease", "yes")]
+)
+def test_control_that_fails_safe_raises_no_alarm(db, clock, last_said, fail_safe):
+    confirmed(db, E)
+    clock.now_s = E.start + 60
+    says(db, last_said, 5000, fail_safe=fail_safe)
+    clock.now_s += 600
+    deliver(db, "health", WILL)
+    assert state(db).control.fail_safe is (fail_safe is True)
+    assert (ALARM in state(db).problems) is (fail_safe is not True)
+    says(db, None, 10, enabled=False)
+    assert (ALARM in state(db).problems) is (fail_safe is not True)
+
+
+def test_a_successor_that_leaves_a_request_to_another_controller_keeps_the_alarm(db, clock):
+    says(db, "increase", 5000)
+    deliver(db, "health", WILL)
+    clock.now_s += HOUR
+    says(db, uptime_s=10, gave_way="other_controller")
+    assert state(db).problems == [ALARM]

@@ -122,6 +122,16 @@ def test_one_home(sqlite_db):
     assert "last heard never" in lines("homes show b")
 
 
+def test_health_lists_whose_control_fails_safe(sqlite_db):
+    safe = {"enabled": True, "state": "normal", "fail_safe": True, "followed": False}
+    old = {"enabled": True, "state": "normal"}
+    deliver(sqlite_db, "health", health("a", control=safe), health("b", control=old))
+    homes = columns("health", "home")
+    fails_safe = dict(zip(homes, columns("health", "fail_safe"), strict=True))
+    assert fails_safe == {"a": "yes", "b": "no", "c": ""}
+    assert columns("health", "control_notes")[homes.index("a")] == "power_did_not_follow"
+
+
 def test_why_a_baseline_is_what_it_is(sqlite_db):
     run("events create e --start 2022-03-07T17:00Z --end 2022-03-07T18:00Z --allow-past")
     window = {"outcome": "multiplicative", "actual_wh": 1250, "baseline_wh": 1000}

@@ -22,7 +22,10 @@ def read_standalone(path: Path, board: bool) -> Json:
     given["devices"] = [_lower_keys(device) for device in given["devices"]]
     for device in given["devices"]:
         profile = device["profile"]
-        if isinstance(profile, str) and profile.lower() not in profile_names():
+        is_built_in = (
+            device["role"].lower() == "contacts" or str(profile).lower() in profile_names()
+        )
+        if isinstance(profile, str) and not is_built_in:
             device["profile"] = load_profile(profile, folder=str(path.parent))
     return given
 

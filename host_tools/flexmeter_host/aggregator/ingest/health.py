@@ -10,7 +10,12 @@ from flexmeter_host.aggregator.ingest.work import Arrival, Work
 from flexmeter_host.aggregator.programme import assign, dispatch, reconcile, sources
 from flexmeter_host.aggregator.protocol import Health, parse_health
 from flexmeter_host.aggregator.results.problems import own_problems
-from flexmeter_host.aggregator.results.pumps import ChangedSetpoint, changed_setpoints, parse_left
+from flexmeter_host.aggregator.results.pumps import (
+    ChangedSetpoint,
+    changed_setpoints,
+    parse_left,
+    steering,
+)
 from flexmeter_host.aggregator.schema import events, health
 from flexmeter_host.aggregator.sharing import intervals
 
@@ -70,6 +75,7 @@ def _described(work: Work, arrival: Arrival[Health], old: dict[str, Any]) -> dic
     if old["payload"] is None and message.uptime_s is not None:
         first_s = max(0, heard_s - message.uptime_s)
     age_s = None if first_s is None else heard_s - first_s
+    outlasts = not steering(message).fail_safe
     return {
         "first_s": first_s,
         "seen_s": heard_s,
@@ -80,8 +86,8 @@ def _described(work: Work, arrival: Arrival[Health], old: dict[str, Any]) -> dic
         "control_group": message.control_group,
         "shares": message.share_intervals,
         "payload": arrival.payload,
-        "controls": message.control.get("enabled") is not False,
-        "requesting": message.control.get("state") in _REQUESTS,
+        "controls": outlasts and message.control.get("enabled") is not False,
+        "requesting": outlasts and message.control.get("state") in _REQUESTS,
         "checked_s": None,
     }
 
@@ -97,7 +103,8 @@ def _setpoints_left(
 ) -> str | None:
     """Adds the setpoints that the last gateway had changed, and that this one knows nothing of.
 
-    An empty list keeps the alarm too: this one has control off, so ends no request of the last.
+    An empty list keeps the alarm too: this one has control off, or takes the request of the last
+    for another controller's, and so does not end it.
     """
     left = parse_left(old["setpoints_left"])
     is_abandoned = old["setpoints_left"] is not None
@@ -107,7 +114,8 @@ def _setpoints_left(
         unknown = [each for each in earlier.setpoints("saved") if each not in known]
         left += changed_setpoints(earlier, unknown)
         has_no_control = later.control.get("enabled") is False and not later.control.get("state")
-        if has_no_control and not later.setpoints("put_back"):
+        ends_nothing = has_no_control or steering(later).gave_way
+        if ends_nothing and not later.setpoints("put_back") and not steering(earlier).fail_safe:
             is_abandoned |= earlier.control.get("state") in (*_REQUESTS, "restoring")
     # Of two for one register the first holds what the household had set.
     first: dict[tuple[str | None, int], ChangedSetpoint] = {}

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from flexmeter import __version__
 from flexmeter_host.aggregator.protocol import Health
 from flexmeter_host.aggregator.results.problems import MAX_SKEW_S
+from flexmeter_host.aggregator.results.pumps import Steering, steering
 from flexmeter_host.output.formats import counted
 
 _MAX_CAUSE = 300
+_FAILS_SAFE = "Its control fails safe, so unless a relay sticks the pump is free within 10 minutes."
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,12 @@ CLOCKS = {
 }
 
 
+def control_notes(control: Steering) -> list[str]:
+    """What keeps a pump from answering events, though its gateway is well."""
+    notes = ["power_did_not_follow"] * (control.followed is False)
+    return notes + ([control.gave_way] if control.gave_way else [])
+
+
 def control_error(message: Health) -> str | None:
     error = message.control.get("error")
     return None if error is None else str(error)[:_MAX_CAUSE]
@@ -100,7 +108,7 @@ def causes(message: Health, problems: list[str], heard_s: int | None) -> dict[st
     pump = [f"The gateway says: {error}"] if (error := control_error(message)) else []
     found = {
         "may_still_be_blocked": pump,
-        "restoring": pump,
+        "restoring": pump + [_FAILS_SAFE] * bool(steering(message).fail_safe),
         "stale_device": silent,
         "clock": _clock(message, heard_s),
         "version": [f"The gateway has {message.version}, and the server {__version__}."],

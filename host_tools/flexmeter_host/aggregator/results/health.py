@@ -45,6 +45,7 @@ class HomeHealth:
     """In its first day, when `coverage_pct` cannot be whole yet."""
     causes: dict[str, list[str]] = field(default_factory=dict)
     """By problem, what its gateway last said about it: escape them."""
+    control: pumps.Steering = field(default_factory=pumps.Steering)
 
 
 @dataclass(frozen=True)
@@ -153,8 +154,10 @@ def _query(bits: Any) -> Any:
 def _of(row: Any) -> HomeHealth:
     problems = [name for name, problem in NAMES.items() if row.bits & problem.value]
     stale, causes, setpoints = [], {}, pumps.parse_left(row.setpoints_left)
+    control = pumps.Steering()
     if row.payload:
         message = parse_health(row.payload)
+        control = pumps.steering(message)
         stale = sorted(name for name, device in message.devices.items() if not device.ok)
         causes = advice.causes(message, problems, row.heard_s)
         if row.checked_s is None:
@@ -172,4 +175,5 @@ def _of(row: Any) -> HomeHealth:
         retired=row.retired,
         is_new=row.first_s is not None and is_new(row.heard_s - row.first_s),
         causes=causes,
+        control=control,
     )

@@ -1,6 +1,7 @@
 """Pumps that may have been left with a request, because their gateway went away during one."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import msgspec
 import sqlalchemy as sa
@@ -28,6 +29,32 @@ def changed_setpoints(message: Health, setpoints: list[Setpoint]) -> list[Change
     profile = message.control.get("profile")
     name = profile[:64] if isinstance(profile, str) else None
     return [ChangedSetpoint(profile=name, **msgspec.structs.asdict(each)) for each in setpoints]
+
+
+@dataclass(frozen=True)
+class Steering:
+    """How a gateway steers its pump, as it last said. `None` is unknown, or does not apply."""
+
+    is_on: bool = False
+    fail_safe: bool | None = None
+    """A request ends by itself if the gateway dies."""
+    followed: bool | None = None
+    """With contacts: whether the pump's power followed the last request that could show it."""
+    gave_way: Literal["other_controller", "other_device"] | None = None
+
+
+def steering(message: Health) -> Steering:
+    """A gateway that steers, and says nothing of failing safe, is too old to."""
+    control = message.control
+    if control.get("enabled") is not True:
+        return Steering()
+    followed, gave_way = control.get("followed"), control.get("gave_way")
+    return Steering(
+        is_on=True,
+        fail_safe=control.get("fail_safe") is True,
+        followed=followed if isinstance(followed, bool) else None,
+        gave_way=gave_way if gave_way in ("other_controller", "other_device") else None,
+    )
 
 
 def parse_left(text: str | None) -> list[ChangedSetpoint]:

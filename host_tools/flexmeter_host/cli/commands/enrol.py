@@ -20,6 +20,10 @@ def _flag(panel: str, metavar: str | None, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
+def _limit(text: str, metavar: str = "N") -> Any:
+    return _flag("Control", metavar, text)
+
+
 def _profile(text: str) -> Any:
     return _flag("Devices", "PROFILE", text)
 
@@ -42,6 +46,9 @@ class HomeFlags:
     pump_host: Host = None
     pump_unit: Unit = None
     pump_options: Options = None
+    pump_release: Annotated[
+        bool | None, _flag("Devices", None, "Free its one connection between polls.")
+    ] = None
     pump_meter: Annotated[str | None, _profile("A meter of the heat pump alone.")] = None
     pump_meter_host: Host = None
     pump_meter_unit: Unit = None
@@ -50,6 +57,22 @@ class HomeFlags:
     house_meter_host: Host = None
     house_meter_unit: Unit = None
     house_meter_options: Options = None
+    contacts: Annotated[
+        str | None, _flag("Contacts", "PROFILE", "SG Ready by waveshare-relay or gpio.")
+    ] = None
+    contacts_host: Annotated[
+        str | None, _flag("Contacts", "HOST:PORT", "The relay board's, if not on RS-485.")
+    ] = None
+    contacts_unit: Annotated[int | None, _flag("Contacts", "N", "Its unit id, if not 1.")] = None
+    contacts_pins: Annotated[
+        str | None, _flag("Contacts", "N,N", "For gpio: those of contacts 1 and 2.")
+    ] = None
+    contacts_chip: Annotated[
+        str | None, _flag("Contacts", "PATH", "On a Pi, if not /dev/gpiochip0.")
+    ] = None
+    contacts_options: Annotated[
+        list[str] | None, _flag("Contacts", "NAME=CHOICE", "wiring, blocks_on or polarity.")
+    ] = None
     serial: Annotated[str | None, _flag("RS-485", "PORT", "The adapter, on a Pi.")] = None
     de_pin: Annotated[int | None, _flag("RS-485", "N", "The direction pin, on a board.")] = None
     uart: Pin = None
@@ -69,6 +92,24 @@ class HomeFlags:
         str | None, _flag("Wi-Fi", "NAME", "A second network, for when the first fails; or none.")
     ] = None
     other_wifi_password: Annotated[str | None, _flag("Wi-Fi", "TEXT", "Of the second.")] = None
+    opt_out_pin: Annotated[
+        str | None, _flag("Board", "N", "A button to ground that sits an event out, or none.")
+    ] = None
+    ntp_host: Annotated[str | None, _flag("Board", "HOST", "The time server.")] = None
+    max_block_s: Annotated[int | None, _limit("The longest block.")] = None
+    max_block_per_day_s: Annotated[int | None, _limit("The most blocked time in 24 h.")] = None
+    max_blocks_per_day: Annotated[int | None, _limit("The most blocks in 24 h.")] = None
+    max_boost_s: Annotated[int | None, _limit("The longest increase.")] = None
+    recovery_s: Annotated[int | None, _limit("The break after which they count anew.")] = None
+    min_run_s: Annotated[int | None, _limit("The compressor's shortest run.")] = None
+    min_rest_s: Annotated[int | None, _limit("Its shortest rest.")] = None
+    indoor_floor_c: Annotated[float | None, _limit("No block at or below it.", "DEGREES")] = None
+    indoor_ceiling_c: Annotated[float | None, _limit("No increase from it up.", "DEGREES")] = None
+    max_writes_per_day: Annotated[int | None, _limit("To spare the pump's memory.")] = None
+    running_above_w: Annotated[int | None, _limit("Above it, the compressor runs.")] = None
+    limit_w: Annotated[int | None, _limit("Where a block is a power limit.")] = None
+    surplus_w: Annotated[int | None, _limit("Where an increase is a PV surplus.")] = None
+    offset_c: Annotated[float | None, _limit("Where a setpoint is moved.", "DEGREES")] = None
     channel: Annotated[str | None, _flag("Programme", "C", "Settle heat_pump or house.")] = None
     group: Annotated[list[str] | None, _flag("Programme", "NAME", "May be repeated.")] = None
     control_pump: Annotated[bool | None, _flag("Programme", None, "Pass events on to it.")] = None
@@ -184,6 +225,24 @@ def _ask_wifi_password(values: dict[str, Any], key: str = "wifi_password") -> No
     values[key] = ask(question, f"--{key.replace('_', '-')}", secret=True)
 
 
+def _ask_contacts(values: dict[str, Any]) -> None:
+    question = "The pump's SG Ready contacts: waveshare-relay, gpio or none"
+    profile = values["contacts"] = ask(question, default="none").lower()
+    if profile == "waveshare-relay":
+        values["contacts_host"] = ask("Address of the relay board", default="rs485")
+        values["contacts_unit"] = _ask_unit()
+    elif profile == "gpio":
+        values["contacts_pins"] = ask("Pins of contacts 1 and 2", "--contacts-pins")
+        polarity = ask("Are the relays active-high or active-low", "--contacts-options")
+        values["contacts_options"] = [f"polarity={polarity}"]
+
+
+def _ask_unit() -> int:
+    while not (text := ask("Its unit id", default="1")).isdecimal():
+        note("That is a number from 1 to 247.")
+    return int(text)
+
+
 def _ask_rest(values: dict[str, Any]) -> None:
     from flexmeter_host.field.pilot.answers import DEVICES
     from flexmeter_host.field.pilot.home_config import NONE
@@ -192,5 +251,8 @@ def _ask_rest(values: dict[str, Any]) -> None:
     is_wired = any(values.get(f"{key}_host", "rs485").lower() == "rs485" for key in present)
     if is_wired and not values.keys() & {"wifi_ssid", "serial", "converter"}:
         values["serial"] = ask("The Pi's RS-485 adapter", default="/dev/ttyUSB0")
-    if "pump" in present and "control_pump" not in values:
+    if "pump" not in present and "contacts" not in values:
+        _ask_contacts(values)
+    is_steered = "pump" in present or values["contacts"].lower() != NONE
+    if is_steered and "control_pump" not in values:
         values["control_pump"] = ask_yes("Has the household agreed that events steer the pump?")

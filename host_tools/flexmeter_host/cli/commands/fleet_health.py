@@ -25,18 +25,19 @@ def show_health(
     output: Output = None,
 ) -> None:
     """List the homes, worst first: a pump that may still be blocked, offline, and so on."""
-    from flexmeter_host.aggregator.results import health
+    from flexmeter_host.aggregator.results import advice, health
 
     with server.open() as db:
         found = health.find(db, problem=problem, group=group, limit=limit)
         summary = health.summary(db)
     rows = (
         (each.home, " ".join(each.problems) or "ok", stamp(each.seen_s), each.version)
-        + (each.coverage_pct, " ".join(each.stale_devices), each.source)
+        + (each.coverage_pct, " ".join(each.stale_devices), each.control.fail_safe)
+        + (" ".join(advice.control_notes(each.control)), each.source)
         for each in found
     )
-    header = "home", "problems", "last_seen", "version", "coverage_pct", "stale_devices", "source"
-    show(*with_source(header, rows), output)
+    header = "home", "problems", "last_seen", "version", "coverage_pct", "stale_devices"
+    show(*with_source((*header, "fail_safe", "control_notes", "source"), rows), output)
     counts = [f"{count} {name}" for name, count in summary.problems.items() if count]
     note(", ".join([f"{summary.healthy} of {summary.homes} homes are well", *counts]))
 

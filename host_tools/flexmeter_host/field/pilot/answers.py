@@ -13,7 +13,15 @@ from flexmeter_host.errors import InputError
 DEVICES = {"pump": "heat_pump", "pump_meter": "heat_pump_meter", "house_meter": "house_meter"}
 _PINS = ("de_pin", "uart", "tx_pin", "rx_pin")
 LINE_KEYS = ("serial", "converter", "baud", "parity", "stop_bits", *_PINS)
+CONTACT_KEYS = tuple(f"contacts_{part}" for part in ("host", "unit", "options", "pins", "chip"))
+# Settings of control, under their own names; and those given in degrees, with their ranges.
+LIMITS = (
+    *("max_block_s", "max_block_per_day_s", "max_blocks_per_day", "max_boost_s", "recovery_s"),
+    *("min_run_s", "min_rest_s", "max_writes_per_day", "running_above_w", "limit_w", "surplus_w"),
+)
+DEGREES = {"indoor_floor_c": (5, 25), "indoor_ceiling_c": (18, 35), "offset_c": (0.5, 5)}
 KEYS = (
+    *("contacts", *CONTACT_KEYS, *LIMITS, *DEGREES, "pump_release", "opt_out_pin", "ntp_host"),
     *("home", "tz", "holidays", "channel", "groups", "wifi_ssid", "wifi_password"),
     *("other_wifi_ssid", "other_wifi_password"),
     *("control_pump", "control_group", "share_intervals", *LINE_KEYS),
@@ -21,8 +29,10 @@ KEYS = (
 )
 MAX_HOMES = 20000
 
-_SWITCHES = ("control_pump", "control_group", "share_intervals")
-_NUMBERS = ("baud", "stop_bits", *_PINS, *(f"{device}_unit" for device in DEVICES))
+_SWITCHES = ("control_pump", "control_group", "share_intervals", "pump_release")
+_UNITS = tuple(f"{device}_unit" for device in (*DEVICES, "contacts"))
+_NUMBERS = ("baud", "stop_bits", *_PINS, *_UNITS, *LIMITS)
+_IS_A_PERSON = re.compile(r"contact(_|$)")  # whom to call, and no slip for `contacts`
 _YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 _SPELLINGS = {
     "timezone": "tz",
@@ -33,6 +43,7 @@ _SPELLINGS = {
     "wi_fi_ssid": "wifi_ssid",
     "wi_fi_password": "wifi_password",
     "heat_pump": "pump",
+    "time_server": "ntp_host",
 }
 
 
@@ -78,7 +89,9 @@ def _columns(path: Path, names: list[str], options: files.ReadOptions) -> dict[s
                 raise InputError(f"{path}: {columns[key]!r} and {name!r} mean the same; drop one")
         elif name == "control":
             raise InputError(f"{path}: call the column 'control' control_group or control_pump")
-        elif near := difflib.get_close_matches(name, KEYS, 1, 0.86):
+        elif not _IS_A_PERSON.match(name) and (
+            near := difflib.get_close_matches(name, KEYS, 1, 0.86)
+        ):
             raise InputError(f"{path}: rename the column {name[:60]!r} to {near[0]}, or drop it")
         else:
             ignored.append(repr(name[:60]))
@@ -98,6 +111,10 @@ def _parsed(answers: Answers, key: str, text: str) -> Any:
         if match is None:
             raise answers.error(key, "must be a whole number")
         return int(re.sub(r"\D", "", match[1]))
+    if key in DEGREES:
+        if not re.fullmatch(r"[0-9]{1,4}([.,][0-9]{1,2})?", text):
+            raise answers.error(key, "must be degrees, such as 18.5")
+        return float(text.replace(",", "."))
     if key == "groups" or key.endswith("_options"):
         return re.sub(r"\s*=\s*", "=", text).replace(",", " ").replace(";", " ").split()
     return text

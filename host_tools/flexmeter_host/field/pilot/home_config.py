@@ -11,6 +11,7 @@ from flexmeter_gateway.config import load_config
 from flexmeter_gateway.devices.profile_config import load_profile, profile_names
 from flexmeter_host.calendars import holiday_rules, zone_rule
 from flexmeter_host.errors import InputError
+from flexmeter_host.field.pilot import home_control
 from flexmeter_host.field.pilot.answers import DEVICES, LINE_KEYS, Answers
 from flexmeter_host.field.pilot.folder import Json, json_text
 from flexmeter_host.field.probing import parse_address, parse_options
@@ -31,6 +32,7 @@ _BEHIND = {
     f"buses.{_LINE}.host": "converter",
     f"buses.{_LINE}.port": "converter",
     **{f"buses.{_LINE}.{key}": key for key in LINE_KEYS},
+    **home_control.BEHIND,
 }
 
 
@@ -44,15 +46,17 @@ def configured(base: Json, answers: Answers, origin: str) -> Json:
     _name_line(config)
     for key in DEVICES:
         _set_device(config, answers, key)
+    home_control.set_contacts(config, answers, _LINE)
     _set_line(config, answers)
-    roles = {device["role"] for device in config["devices"]}
+    home_control.set_release(config, answers)
+    roles = {device["role"] for device in config["devices"]} - {"contacts"}
     if not roles:
         raise answers.error("pump", "is missing; a home needs a pump, pump meter or house meter")
     if roles == {"house_meter"}:
         config.setdefault("channel", "house")
     config |= {k: values[k] for k in ("channel", "control_group", "share_intervals") if k in values}
-    if "control_pump" in values:
-        config["control"] = (config.get("control") or {}) | {"enabled": values["control_pump"]}
+    home_control.set_control(config, answers)
+    home_control.set_board(config, answers)
     on_linux = any(bus.get("serial") for bus in config["buses"].values())
     try:
         load_config(json_text(config), board=not on_linux)
@@ -64,6 +68,7 @@ def configured(base: Json, answers: Answers, origin: str) -> Json:
 def _name_line(config: Json) -> None:
     """A file that was written by hand may call its RS-485 line something else."""
     lines = [name for name, bus in config["buses"].items() if bus["type"].lower() != "tcp"]
+    lines = [name for name in lines if name != home_control.RELAY_BUS]
     if len(lines) == 1 and _LINE not in config["buses"]:
         config["buses"][_LINE] = config["buses"].pop(lines[0])
         for device in config["devices"]:
@@ -224,12 +229,12 @@ def _address(answers: Answers, key: str) -> Json:
 def _blamed(message: str, config: Json, answers: Answers, origin: str) -> InputError:
     """Names the flag or column where the gateway's check names a key of its configuration."""
     path, _, text = message.partition(": ")
-    keys = {role: key for key, role in DEVICES.items()}
+    keys = {role: key for key, role in DEVICES.items()} | {"contacts": "contacts"}
     if path in _BEHIND:
         if text.startswith("unknown key"):
             text = "does not go with a converter; leave it out"
         return answers.error(_BEHIND[path], text)
-    if match := re.match(r"devices\[(\d)\]\.(?:(unit|options)\.?(.*))?", path):
+    if match := re.match(r"devices\[(\d)\]\.(?:(unit|options|pins|chip)\.?(.*))?", path):
         key = keys[config["devices"][int(match[1])]["role"]]
         text = f"{match[3]}: {text}" if match[3] else text
         return answers.error(f"{key}_{match[2]}" if match[2] else key, text)

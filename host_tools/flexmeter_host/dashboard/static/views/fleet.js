@@ -6,7 +6,7 @@ import { UNKNOWN, ago, count, moment, number } from "../format.js";
 import { NAME, checkbox, dialog, homesField, input, names } from "../forms.js";
 import { explained, problemTitle, problemTone, problems } from "../labels.js";
 import { live } from "../live.js";
-import { action, badge, card, empty, folded, heading, homeLink, link, muted, table, tabs, toolbar } from "../parts.js";
+import { action, badge, badges, card, empty, folded, heading, homeLink, link, muted, table, tabs, toolbar } from "../parts.js";
 
 const LATER = "It applies to the events that have not started.";
 
@@ -50,11 +50,23 @@ function drawHealth(filters, [summary, retired, page]) {
   const rows = table("Homes, worst first", [
     ["Home", (each) => homeLink(each.home)],
     ["Health", (each) => [problems(each), cause(each)], "wide"],
+    ["Pump control", (each) => (each.version == null ? UNKNOWN : steering(each.control))],
     ["Last heard", (each) => ago(each.seen_s)],
     ["Version", (each) => each.version ?? UNKNOWN],
     ["Coverage, 24 h", coverage, "number"],
   ], page.items);
   return [chips, advice && h("p.muted", null, `${advice.meaning} ${advice.cure}`), page.total ? rows : empty("No home matches.", "Change the search or the filter."), filters.pager(page)];
+}
+
+const GAVE_WAY = { other_controller: "Another controller has the pump", other_device: "Another device at the pump's address" };
+
+/** How a home's gateway steers its pump, if it does. */
+export function steering({ is_on, fail_safe, followed, gave_way }) {
+  if (!is_on) return "Off";
+  return badges(
+    fail_safe ? badge("Fails safe", "good") : badge("Does not fail safe"),
+    followed === false && badge("Power did not follow", "warn"),
+    gave_way && badge(GAVE_WAY[gave_way], "warn"));
 }
 
 export const coverage = ({ coverage_pct, is_new }) => (coverage_pct == null ? UNKNOWN : [`${coverage_pct}%`, is_new && h("small.muted", null, "In its first day")]);
