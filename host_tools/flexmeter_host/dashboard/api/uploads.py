@@ -47,10 +47,13 @@ class Upload(Input):
             path.write_bytes(self.base64)
 
             def renamed(text: str) -> str:
-                return text.replace(str(path), self.name)
+                """It also keeps a message from asking for what this upload has no key for."""
+                if "readings" not in type(self).model_fields:
+                    text = text.replace(" or --readings", "")
+                return text.replace("--tz", "--stamps-tz").replace(str(path), self.name)
 
             def note(text: str) -> None:
-                notes.append(renamed(in_api_terms(text)))
+                notes.append(in_api_terms(renamed(text)))
 
             try:
                 yield path, ReadOptions(tz=zone, note=note, **self._options())

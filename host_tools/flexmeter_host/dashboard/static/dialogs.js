@@ -4,7 +4,7 @@
 import { server } from "./api.js";
 import { h, put } from "./dom.js";
 import { refresh } from "./live.js";
-import { inFormTerms, toast } from "./messages.js";
+import { dismissToast, inFormTerms, toast } from "./messages.js";
 
 let underWay = 0;
 let suspended = [];
@@ -74,7 +74,7 @@ export function dialog(title, content, verb, submit, kind = "primary") {
       if (go && waited) location.hash = go;
       else refresh("main .live");
     } catch (error) {
-      if (!element.open && server.caller) toast(`${verb}: see the answer in its dialog`);
+      if (!element.open) dismissToast();
       open(element);
       throw error;
     } finally {

@@ -16,7 +16,7 @@ const OPTIONS = {
   stamps: choice("Stamps mark", ["start", "The start"], ["end", "The end"]),
   stamps_tz: text("Time zone of the stamps", "Such as UTC or UTC+1, if it is not the programme's."),
   step_minutes: text("Minutes per row", null, { type: "number", min: 1, max: 60 }),
-  repeated_hour: choice("The hour that repeats in autumn", ["in-order", "Its rows are in order"], ["missing", "Leave it out"]),
+  repeated_hour: choice("Autumn's repeated hour", ["in-order", "Its rows are in order"], ["missing", "Leave it out"]),
   date_order: choice("Order of dates", ["dmy", "Day, month, year"], ["mdy", "Month, day, year"], ["ymd", "Year, month, day"]),
   decimal: choice("Decimal mark", ["point", "A point"], ["comma", "A comma"]),
   encoding: text("Encoding", "Such as cp1250."),

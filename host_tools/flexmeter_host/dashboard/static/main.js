@@ -6,7 +6,7 @@ import { h, put } from "./dom.js";
 import { moment } from "./format.js";
 import { form, input } from "./forms.js";
 import { Filters, refresh } from "./live.js";
-import { toast } from "./messages.js";
+import { dismissToast, toast } from "./messages.js";
 import { card, empty, heading, link, muted, notice } from "./parts.js";
 import { event } from "./views/event.js";
 import { pastEvents, upcomingEvents } from "./views/events.js";
@@ -104,6 +104,7 @@ function showSignIn() {
   server.caller = null;
   nav.hidden = true;
   [account, footer].forEach((part) => put(part));
+  dismissToast();
   announce("");
   const fields = [
     input("Name", "name", { required: true, value: interrupted?.name, autocomplete: "username", autocapitalize: "none" }),

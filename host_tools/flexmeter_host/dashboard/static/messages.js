@@ -6,14 +6,15 @@ const READING_MS = 6000;
 const MS_PER_LETTER = 60;
 let toastTimer;
 
+export const dismissToast = () => put(document.querySelector("#toast"));
+
 /** A plain one goes once there was time to read it. One with a tone stays until it is dismissed. */
 export function toast(text, tone = null) {
   const element = document.querySelector("#toast");
-  const dismiss = () => put(element);
   clearTimeout(toastTimer);
   element.className = tone ?? "";
-  put(element, h("span", null, text), tone && h("button.small", { type: "button", onclick: dismiss }, "Dismiss"));
-  if (!tone) toastTimer = setTimeout(dismiss, READING_MS + MS_PER_LETTER * text.length);
+  put(element, h("span", null, text), tone && h("button.small", { type: "button", onclick: dismissToast }, "Dismiss"));
+  if (!tone) toastTimer = setTimeout(dismissToast, READING_MS + MS_PER_LETTER * text.length);
 }
 
 // The server names what it wants as `key`, as `key=value`, or as "key:" before what is wrong with it.

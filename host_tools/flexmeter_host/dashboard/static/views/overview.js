@@ -43,7 +43,8 @@ const about = (event, ...more) => h("p.summary", null, eventLink(event.id), mute
 function drawRunning(event, progress) {
   if (!progress) return about(event);
   const received = badge(`${number(progress.received)} of ${count(progress.homes, "home")} received it`, progress.homes ? "info" : "warn");
-  return [about(event, received), deliveryChart(progress)];
+  const heard = progress.slots.some((slot) => slot.homes);
+  return [about(event, received), heard ? deliveryChart(progress) : empty("No figures yet.", "Homes send them after each quarter of an hour.")];
 }
 
 function drawLatest({ running, progress, total, homes }) {
@@ -61,7 +62,7 @@ function drawLatest({ running, progress, total, homes }) {
 
 function attention() {
   const draw = ({ items }) => (items.length
-    ? list(items.map((health) => [h("div", null, homeLink(health.home), h("small.muted", null, `Heard ${ago(health.seen_s)}`)), problems(health)]))
+    ? list(items.map((health) => [h("div", null, homeLink(health.home), h("small.muted", null, health.seen_s == null ? "Never heard" : `Heard ${ago(health.seen_s)}`)), problems(health)]))
     : empty("No home has a problem."));
   return card("Needs attention", live(() => get("/fleet/health", { problem: "any", limit: 4 }), draw), link("/homes", "All homes"));
 }
