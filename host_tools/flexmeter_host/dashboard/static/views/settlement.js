@@ -31,12 +31,21 @@ export function exports(id, { home, preview } = {}) {
   return [!home && button("Statements, CSV", "csv", "statements"), button("Lines, CSV", "csv", "lines"), button("Workbook, xlsx", "xlsx")];
 }
 
+// How a period's warning starts, and where it is cured.
+const CURES = [["held lines", "Decide on them"], ["reports mix", "Set the programme's rule"]];
+
+/** A closed period keeps its warnings as they were worded, codes included. */
+function warning(text) {
+  const namesEvents = /^(left out|earlier events)/.test(text);
+  const cure = CURES.find(([start]) => text.startsWith(start));
+  return notice("warn", namesEvents ? words(text[0]) + text.slice(1) : words(text), cure && [". ", link("/held", cure[1])]);
+}
+
 /** Of a closed period or a preview. */
 export function periodSummary(period) {
   const own = period.events.filter((each) => !each.corrects);
   return [
-    period.warnings.map((text) => notice("warn", words(text[0]), text.slice(1).replace(/\b[a-z]+(?:_[a-z]+)+\b/g, (code) => (text.includes("flagged") ? code.replaceAll("_", " ") : code)),
-      text.startsWith("held lines") && [". ", link("/held", "Decide on them")])),
+    period.warnings.map(warning),
     tiles(
       ["Total", money(period.total), period.currency, `In ${count(period.homes, "statement")}`],
       ["For its events", money(period.events_amount), period.currency, count(own.length, "event")],
