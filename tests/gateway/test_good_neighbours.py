@@ -65,6 +65,26 @@ def test_what_another_set_while_the_gateway_was_off_stays_and_ours_is_undone():
         assert home.site.pump.words[3, 6008] == left
 
 
+def test_a_block_of_ours_that_the_other_controller_puts_back_is_ended_once():
+    home = blocked_home()
+    pump = home.site.pump
+    pump.set(3, 6008, 3)
+    home.run_until(START + 2 * HOUR)
+    home.restart()
+    for is_ours in (True, False):
+        pump.set(3, 6008, 0)
+        home.run_for(900)
+        home.restart()
+        assert pump.blocked != is_ours
+    pump.set(3, 6008, 1)
+    home.event(START + 4 * HOUR)
+    home.run_until(START + 4 * HOUR + 600)
+    for word in (3, 0):
+        pump.set(3, 6008, word)
+        home.run_for(180)
+    assert not pump.blocked
+
+
 def test_a_pump_that_forgets_once_is_asked_again():
     home = blocked_home()
     home.site.pump.set(3, 6008, 1)

@@ -91,6 +91,24 @@ def next_release(monkeypatch):
     monkeypatch.setattr(release, "_LAUNCHER", release._LAUNCHER + "# later\n")
 
 
+def test_a_pi_with_pins_gets_the_binding_and_a_unit_that_opens_them(system, tmp_path, monkeypatch):
+    monkeypatch.setattr(system, "restart", lambda: None)
+    pins = {"role": "contacts", "profile": "gpio", "pins": [17, 27], "chip": str(tmp_path / "chip")}
+    pins["options"] = {"polarity": "active-high"}
+    path = config_file(tmp_path, devices=[{"role": "heat_pump", "profile": "nibe-s"}, pins])
+    monkeypatch.setattr("flexmeter_gateway.ports.linux.install.find_python", lambda: sys.executable)
+    with monkeypatch.context() as patch:
+        patch.setattr(release.importlib.util, "find_spec", lambda name: None)
+        with pytest.raises(Invalid, match="pins need libgpiod's binding"):
+            install(system, path, print)
+    install(system, path, print)
+    after = system.path(UNIT).read_text().partition("ExecStopPost=-")[2].partition("\n")[0].split()
+    assert after[:3] == [PROGRAM, "--config", CONFIG]
+    command = [system.path(PROGRAM), "--config", path, *after[3:]]
+    done = subprocess.run(command, capture_output=True, text=True, env={})
+    assert f"cannot take the pins of {tmp_path}/chip (No such file" in done.stderr
+
+
 def test_the_installed_copy_stands_alone_and_answers_status_and_doctor(system, tmp_path):
     assert install(system, config_file(tmp_path), print) == "h1"
     (tmp_path / "own.json").unlink()

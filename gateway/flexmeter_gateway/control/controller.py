@@ -18,7 +18,7 @@ from flexmeter_gateway.control.outcomes import (
     note_reason,
     reported_outcome,
 )
-from flexmeter_gateway.control.record import add_setpoints, load_record, save_record
+from flexmeter_gateway.control.record import load_record, save_record
 from flexmeter_gateway.control.request import Request
 from flexmeter_gateway.control.restorer import Restorer
 from flexmeter_gateway.control.states import (
@@ -27,12 +27,13 @@ from flexmeter_gateway.control.states import (
     NORMAL_SEEN,
     NORMAL_SEEN_WITHOUT_RECORD,
     RECORD_READ,
+    REQUEST_IS_BACK,
     REQUEST_NOT_SEEN,
     REQUEST_SEEN,
     RESTORING,
     TRANSITIONS,
-    UNSURE,
 )
+from flexmeter_gateway.control.summary import summarise
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -98,10 +99,8 @@ class Controller:
             self._restore()
             if self._settings and now_s is not None:
                 self._count(now_s)
-                is_of_interest = self._state == NORMAL and (event or self._actuator.gave_way)
-                if is_of_interest and uptime_ms >= self._glance_ms:
-                    self._glance_ms = uptime_ms + CHECK_MS
-                    self._actuator.plan_normal(self._values, 0)  # to see who else is there
+                if self._state == NORMAL and (event or self._actuator.gave_way):
+                    self._glance()
                 if event and not self._request and not self._outcome[GIVEN_UP]:
                     self._note(self._why_not(event, now_s) or self._ask(event.direction, now_s))
             self._keep()
@@ -129,22 +128,8 @@ class Controller:
         return reported_outcome(self._values, event, unseen_reason)
 
     def health(self) -> "Json":
-        state, values, error = self._state, self._values, self._read_error or self._warning
-        health: Json = {"enabled": bool(self._settings), "state": state}
-        if state == CONFIRMED:
-            health["state"] = values["asked"]
-        elif state == UNSURE:
-            health["state"] = RESTORING
-        elif state == NORMAL and not self._settings:
-            health["state"] = None
-        elif state == RESTORING:
-            error = self._actuator and self._actuator.error or error
-        if error:
-            health["error"] = error
-        if self._settings and self._actuator.gave_way:
-            health["gave_way"] = self._actuator.gave_way
-        add_setpoints(health, values)
-        return health
+        error = self._read_error or self._warning
+        return summarise(self._state, self._values, self._actuator, bool(self._settings), error)
 
     def _go(self, trigger: int) -> None:
         self._state = TRANSITIONS[self._state][trigger]
@@ -182,6 +167,15 @@ class Controller:
         if self._request:
             row[DIRECTION] = event.direction
         self._outcome, self._end_s = row, event.end
+
+    def _glance(self) -> None:
+        """Sees who else is there. One that we gave way to may put our request back."""
+        actuator = self._actuator
+        if self._uptime_ms >= self._glance_ms:
+            self._glance_ms = self._uptime_ms + CHECK_MS
+            if not actuator.plan_normal(self._values, 0) and actuator.cost:
+                self._restorer = Restorer()
+                self._go(REQUEST_IS_BACK)
 
     def _why_not(self, event: "Event", now_s: int) -> str | None:
         direction = event.direction
@@ -331,7 +325,9 @@ class Controller:
                 values["put_back"] = values["saved"]
             elif not self._read_error:  # it is damaged, or of a profile that has been replaced
                 self._warning = "the record does not fit the pump; check its setpoints"
-            values.update(asked=None, saved=[], wrote=None)
+            values.update(asked=None, saved=[])
+            if not self._actuator.gave_way:
+                values["wrote"] = None
             self._unsaved, self._save_ms = True, 0
             self.news.append("restored normal operation")
 
@@ -344,6 +340,8 @@ class Controller:
             ended_s = now_s - (self._uptime_ms - self._normal_ms) // 1000
             count_request(self._values, ended_s, self._held_s)
             self._unsaved, self._save_ms = True, 0
+        if self._state == NORMAL and self._values["wrote"] and not self._actuator.gave_way:
+            self._values["wrote"], self._unsaved = None, True
         pass_time(self._values, self._settings, now_s)
 
     def _note(self, reason: str | None) -> None:

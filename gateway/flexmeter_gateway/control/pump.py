@@ -108,6 +108,7 @@ class Pump:
             held = [write for write in wrote or () if not self._compare([write])[0]]
             # Our request, whole, is proof enough: no doubt may keep a pump from being restored.
             is_proven = wrote and held == wrote and any(any(write[1]) for write in wrote)
+            asked = asked or (wrote and held == wrote and values["last"])
             self.gave_way = None if is_proven else self._stranger()
             if self.gave_way:
                 self.error = "another device answers at the pump's address"

@@ -70,13 +70,3 @@ def save_record(disk: "Disk", values: "Json", row: "list[Any] | None" = None) ->
     except OSError:
         return False
     return True
-
-
-def add_setpoints(health: "Json", values: "Json") -> None:
-    """With these, the aggregator can have a setpoint put back if this gateway never returns."""
-    for key in ("saved", "put_back"):
-        for address, earlier, ours in values[key]:
-            health["profile"] = values["profile"]
-            health.setdefault(key, []).append(
-                {"address": address, "earlier": earlier, "ours": ours}
-            )
