@@ -2,8 +2,8 @@
 
 Invariants:
 - All that rests on the time before an event is worked out once, when the event begins.
-- That work can be thrown away at any time, and is as soon as the events before now change,
-  or those whose pre-heating is before now.
+- That work can be thrown away at any time, and is as soon as the events before now change.
+  A later event changes none of it: its pre-heating begins after that of the one before it.
 - Nothing is stored from a calculation during which an event changed.
 """
 
@@ -15,7 +15,7 @@ from flexmeter.messages import FINAL, PROVISIONAL, encode, event_fields
 from flexmeter.report import settlement_fields, total_fields, whole_watts
 from flexmeter.settings import Settings
 from flexmeter.steps import Work
-from flexmeter.units import DAY_SLOTS, SLOT_S
+from flexmeter.units import DAY_SLOTS
 from flexmeter.zone import RuleZone
 from flexmeter_gateway.store.events import OBSERVE, OPT_OUT, PROVISIONAL_MADE
 from flexmeter_gateway.store.gaps import observed_pct
@@ -117,9 +117,7 @@ class Reporter:
             self._book.mark(booking, 0, self._control.outcome(booking))
             return
         spans = yield self._book.reading_spans()
-        # An event that is heard of late can turn slots that were learnt from into pre-heating.
-        reach_s = self._until_s + self._methods[0].settings.preheat_slots * SLOT_S
-        if not (self._home and self._home.events.agrees_with(spans, reach_s)):
+        if not (self._home and self._home.events.agrees_with(spans, self._until_s)):
             history = StoredHistory(self._intervals, self._config["channel"])
             self._home, self._assessments = Home(history, self._calendar, spans), {}
         self._home.events = spans

@@ -4,11 +4,14 @@ The last line is the largest gain per kWh with `preheat_slots` set, which should
 """
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 from bench_accuracy import GAMED, heading, label_of, row
 
 from flexmeter.settings import Settings
+from flexmeter_host.aggregator.protocol import Window
+from flexmeter_host.aggregator.results import preheating
 from flexmeter_host.baseline.preheating import preheating_warnings
 from flexmeter_host.calendars import make_calendar
 from flexmeter_host.engine.grid import Grid
@@ -18,6 +21,7 @@ from support.paths import SHARED
 
 SLOTS = 8
 ADDED_W = 1000
+METHODS = ("thermal", "mid4of6")
 SET = {"preheat_slots": SLOTS}
 
 
@@ -60,6 +64,23 @@ def warned(trial):
     return "yes" if is_warned() else "no", f"{homes:.0%}", f"{events:.0%}"
 
 
+def warned_by_server(trial, method):
+    """Whether all events together are warned of, and the share of them that are alone."""
+    inputs, load = trial.inputs, trial.inputs.load
+    grid = Grid(load.start_s, load.slots, make_calendar(trial.tz), inputs.events)
+    starts_s, settings = [event.start for event in trial.scored], Settings({"method": method})
+    twins = (Twin(grid, load.column(name), inputs.temperature_of(name)) for name in load.names)
+    sums_wh = np.array([twin.window_sums_w(settings, starts_s) for twin in twins]) / 4
+    events = []
+    for pairs_wh in sums_wh.transpose(2, 0, 1):
+        windows = [Window("none", *map(round, pair)) for pair in pairs_wh if pair[0] == pair[0]]
+        alike = {"method": method, "direction": "decrease", "others": {}, "preheat_slots": 0}
+        reports = (SimpleNamespace(window=window, **alike) for window in windows)
+        events.append(preheating.evidence_of(map(preheating.window_of, reports)))
+    share = np.mean([each.is_plain for each in events])
+    return "yes" if preheating.warnings(events) else "no", f"{share:.0%}"
+
+
 def main():
     names = sorted(path.name.partition("-")[0] for path in SHARED.glob("*-placebo-events.csv"))
     if not names:
@@ -75,9 +96,12 @@ def main():
             row(label_of(method, adjust), *(f"{each:.2f}" for each in gains))
             if method != "p376":  # whose window the operator has fixed
                 largest = max(largest, abs(gains[1]))
-        heading(f"{name}: warnings", "Added", "All", "Single homes", "Single events")
+        on_server = [f"Server, {m}: {of}" for m in METHODS for of in ("all", "single events")]
+        heading(f"{name}: warnings", "Added", "All", "Single homes", "Single events", *on_server)
         for added_w in (0, 500, ADDED_W):
-            row(f"{added_w} W", *warned(heated(trial, added_w)))
+            own = heated(trial, added_w)
+            served = [cell for method in METHODS for cell in warned_by_server(own, method)]
+            row(f"{added_w} W", *warned(own), *served)
     print(f"\npreheat {largest:.3f}")
 
 

@@ -158,3 +158,20 @@ def test_the_link_is_served_between_polls_that_take_all_their_time():
     rig.link.service = lambda: order.append("link") or 1
     rig.run_until(rig.clock.time_s + 60)
     assert order[:8] == ["poll", "link"] * 4
+
+
+def test_preheating_is_left_out_whenever_an_event_is_heard_of():
+    later = (END + 3600, END + 7200)
+    for heard_s in (START - 2 * 3600, START + 900):
+        rig = busy_home("2022-03-06 22:00", preheat_slots=12, adjust="additive")
+        rig.run_until(heard_s)
+        rig.send_event(START, 4)
+        rig.run_until(START + 1800)
+        rig.send_event(EARLIER[0], 4, "earlier")
+        rig.run_until(START + 2700)
+        rig.send_event(later[0], 4, "later")
+        rig.run_until(END + 1800)
+        assert_as_afresh(rig, [EARLIER, later])
+        report = rig.link.of_kind("report")[-1]
+        assert len(report["preheat"]["actual_w"]) == 12 and "preheat_wh" in report
+        assert report["rebound"] == {"status": "closed"}  # all of it is the later one's pre-heat

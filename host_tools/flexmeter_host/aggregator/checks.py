@@ -11,18 +11,19 @@ from typing import Any
 from flexmeter.adjust import PLAUSIBLE_FACTORS
 from flexmeter.baselines import make_method
 from flexmeter.checks import Invalid
-from flexmeter.settings import Settings
-from flexmeter_host.aggregator.protocol import Report
+from flexmeter.settings import FIELDS, Settings
+from flexmeter_host.aggregator.protocol import Preheat, Report
 
 FAULTS = {
     "beyond_rating": "A slot's baseline or load is beyond what the home is rated for.",
     "exports": "The report has a heat pump that gives power back, which none does.",
     "impossible_rebound": "The rebound is beyond the home's rating, or has its heat pump export.",
+    "impossible_preheat": "The pre-heat is beyond the home's rating, or has its heat pump export.",
     "above_seen_use": "The baseline is far above what the home has been seen to use.",
     "unobserved": "The load was read for under 90% of the event.",
     "no_days": "The baseline rests on no earlier day.",
-    "unknown_method": "The report names a method or an adjustment that does not exist.",
-    "other_rule": "The report's method, adjustment or channel is not the programme's.",
+    "unknown_method": "The report names a method, an adjustment or a setting that does not exist.",
+    "other_rule": "The report's method, adjustment, settings or channel is not the programme's.",
     "heard_late": "The gateway did not have the event before it began.",
     "wrong_clock": "The gateway's clock was wrong, so it may have measured another time.",
 }
@@ -33,6 +34,12 @@ SEEN_TIMES = 2
 MIN_OBSERVED_PCT = 90
 _NOISE_W = 50  # a meter on an idle pump can read a little below zero
 _SHORTEST_NOTICE_S = 60
+# A gateway of 0.1.0 has these, but does not report them. It lacks all the others.
+_UNTOLD_SETTINGS = {
+    *("lookback_days", "min_day_slots", "rest_x", "rest_y", "ema_days", "ema_weight_pct"),
+    *("regression_days", "window_slots", "buffer_slots", "threshold_pct", "cap_pct"),
+    *("rebound_start_slots", "rebound_max_slots"),
+}
 _APPLIED_BY = {
     "none": (),
     "multiplicative": ("multiplicative", "additive"),  # additive where the baseline is zero
@@ -50,7 +57,10 @@ class Rule:
     adjust: str | None = None
     channel: str | None = None
     settings: dict[str, Any] | None = None
-    """More keys of `flexmeter.settings`. With the calendar, they serve homes with no gateway."""
+    """The other keys of `flexmeter.settings`; those that it leaves out must be at their defaults.
+
+    With the calendar, they also serve homes with no gateway.
+    """
     timezone: str | None = None
     holidays: str | None = None
 
@@ -71,11 +81,13 @@ def faults(
     if report.status != "ok":
         return None
     found = _power_faults(report, rating_w or RATING_W[report.channel], seen_w)
+    if report.preheat and _is_impossible(report, rating_w or RATING_W[report.channel]):
+        found.append("impossible_preheat")
     if not _is_observed(report):
         found.append("unobserved")
     if not report.days or not all(report.days.values()):
         found.append("no_days")
-    if not _exists(report.method, report.adjust):
+    if _effective(report.method, report.adjust, _items(report.settings)) is None:
         found.append("unknown_method")
     elif not _follows(report, rule):
         found.append("other_rule")
@@ -122,6 +134,11 @@ def rule_used(report: Report) -> tuple[str, str, str]:
     return report.method, report.window.outcome if is_unnamed else report.adjust, report.channel
 
 
+def settings_used(report: Report) -> str:
+    """Those that are not at their defaults, such as `cap_pct=20 preheat_slots=8`."""
+    return " ".join(f"{key}={value}" for key, value in _items(report.settings))
+
+
 def _power_faults(report: Report, rating_w: int, seen_w: int) -> list[str]:
     slots_w: list[Any] = report.baseline_w + (report.unadjusted_w or []) + report.actual_w
     slots_w += report.rebound.baseline_w + report.rebound.actual_w
@@ -150,6 +167,15 @@ def _power_faults(report: Report, rating_w: int, seen_w: int) -> list[str]:
     return found
 
 
+def _is_impossible(report: Report, rating_w: int) -> bool:
+    """Of the pre-heat. Less load than the baseline is a credit, so both sides are checked."""
+    preheat = report.preheat or Preheat([], [])
+    actual_w = [0, *filter(None, preheat.actual_w)]
+    baseline_w = [] if has_wild_factor(report) else preheat.baseline_w
+    exports = report.channel == "heat_pump" and min(actual_w) < -_NOISE_W
+    return exports or max(map(abs, actual_w + baseline_w)) > rating_w
+
+
 def _is_observed(report: Report) -> bool:
     quality = report.quality
     if quality.observed_pct is not None:
@@ -161,17 +187,37 @@ def _is_observed(report: Report) -> bool:
     return is_covered and "unobserved" not in quality.flags
 
 
+def _items(settings: dict[str, Any] | None) -> tuple[tuple[str, Any], ...]:
+    return tuple(sorted(settings.items())) if settings else ()
+
+
 @lru_cache(maxsize=256)
-def _exists(method: str, adjust: str) -> bool:
+def _effective(
+    method: str, adjust: str, items: tuple[tuple[str, Any], ...]
+) -> dict[str, Any] | None:
+    """Every setting's value, however it was spelled. None if they make no method."""
     try:
-        make_method(Settings({"method": method, "adjust": adjust}))
+        settings = make_method(Settings(dict(items, method=method, adjust=adjust))).settings
     except Invalid:
+        return None
+    values = {key: getattr(settings, key) for key in FIELDS}
+    return values if adjust in _APPLIED_BY else None
+
+
+def _has_settings(report: Report, wanted: dict[str, Any]) -> bool:
+    ours = _effective(report.method, report.adjust, _items(wanted))
+    theirs = _effective(report.method, report.adjust, _items(report.settings))
+    if ours is None or theirs is None:
         return False
-    return adjust in _APPLIED_BY
+    if report.settings is None:
+        return all(ours[key] == theirs[key] for key in ours.keys() - _UNTOLD_SETTINGS)
+    return ours == theirs
 
 
 def _follows(report: Report, rule: Rule) -> bool:
     if rule.method not in (None, report.method) or rule.channel not in (None, report.channel):
+        return False
+    if rule.settings is not None and not _has_settings(report, rule.settings):
         return False
     if rule.adjust is None:
         return True

@@ -153,6 +153,11 @@ class Report(ReportKey):
     basis: Any = None
     """Only explanations read it, and a bad one must not cost us the report."""
 
+    @property
+    def preheat_slots(self) -> int:
+        """As set. `preheat` has fewer where an earlier event ended within them."""
+        return int(self.settings.get("preheat_slots", 0)) if self.settings else 0
+
 
 class Receipt(Message):
     event: Name

@@ -170,6 +170,8 @@ reports = Table(
     Column("decision", Text),  # released or refused
     # 0 for a gateway's. Those that the server makes from meter files count up from 1.
     Column("computed", Integer, nullable=False, server_default="0"),
+    Column("preheat_slots", Integer),  # NULL where the home does not measure pre-heat
+    Column("preheat_wh", BigInteger),
     Index("reports_once", "event", "home", "rev", "stage", "computed", unique=True),
     Index(
         "reports_failed",

@@ -173,5 +173,6 @@ def _line(row: Any, span: EventSum) -> Line:
         corrects=span.corrects,
         reason=row.reason,
         flags=tuple(row.flags.split()),
+        preheat_wh=row.preheat_wh,
         **_cells(row, tables.FIGURES, tables.LINE_MONEY),
     )

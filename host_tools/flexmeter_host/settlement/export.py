@@ -103,12 +103,14 @@ def _has_meters(period: Period) -> bool:
 
 def _lines(settlement: Settlement) -> Rows:
     has_meters = _has_meters(settlement.period)
+    has_preheat = any(event.preheat_wh is not None for event in settlement.period.events)
     yield (
         *("period", "home", "event", "start", "end", "direction", "corrects", "reason"),
         *("baseline_kwh", "actual_kwh", "delivered_kwh", "rebound_kwh"),
         *("credit", "penalty", "waived", "settled_before", "amount", "currency"),
         *("flags", "report", "explanation"),
         *["source"] * has_meters,
+        *["preheat_kwh"] * has_preheat,
     )
     period, stamp = settlement.period, cache(iso_stamp)
     for line in settlement.lines:
@@ -119,6 +121,7 @@ def _lines(settlement: Settlement) -> Rows:
             *(line.credit, line.penalty, line.waived, line.settled_before, line.amount),
             *(period.currency, " ".join(line.flags), line.report, REASONS[line.reason]),
             *[line.source] * has_meters,
+            *[kilo(line.preheat_wh)] * has_preheat,
         )
 
 

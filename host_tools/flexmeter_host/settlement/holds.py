@@ -198,19 +198,22 @@ def set_rule(
             from_s = connection.scalar(ends) or 0
         from_s = max(0, min(from_s, MAX_TIME_S))
         before = lookup.rule_at(connection, from_s)
-        checked = _checked(method, adjust, before.settings if settings is None else settings)
+        # A setting that is named at its default is required too; an empty mapping requires none.
+        more = before.settings if settings is None else settings or None
+        checked = _checked(method, adjust, more)
+        required = {key: value for key, value in checked.given.items() if key not in _NAMED}
         holidays = holidays or before.holidays
         rule = Rule(
             from_s=from_s,
             method=checked.name if method else None,
             adjust=checked.adjust if method or adjust else None,
             channel=channel,
-            settings={k: v for k, v in checked.given.items() if k not in _NAMED} or None,
+            settings=None if more is None else required,
             timezone=timezone or before.timezone,
             holidays=None if (holidays or "none").lower() == "none" else holidays,
         )
         connection.execute(rules.delete().where(rules.c.from_s >= rule.from_s))
-        text = rule.settings and json.dumps(rule.settings)
+        text = None if rule.settings is None else json.dumps(rule.settings)
         connection.execute(rules.insert(), vars(rule) | {"settings": text})
         assessed = events.c.start_s >= from_s, events.c.meter_rule.is_not(None), ~_IS_SETTLED
         outdating = connection.scalars(sa.select(events.c.id).where(*assessed)).all()

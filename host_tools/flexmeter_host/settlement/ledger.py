@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from flexmeter_host.aggregator.checks import rule_used
+from flexmeter_host.aggregator.checks import rule_used, settings_used
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import Conflict
 from flexmeter_host.aggregator.programme import lookup
@@ -21,10 +21,11 @@ from flexmeter_host.aggregator.programme.standing import (
     ROLE,
     STANDING,
 )
-from flexmeter_host.aggregator.protocol import parse_report
+from flexmeter_host.aggregator.protocol import Report, parse_report
+from flexmeter_host.aggregator.results import preheating
 from flexmeter_host.aggregator.schema import assignments, audits, events, reports
 from flexmeter_host.settlement import closed, tables
-from flexmeter_host.settlement.lines import Claim, Settled, corrections, event_lines
+from flexmeter_host.settlement.lines import Balances, Claim, Settled, corrections, event_lines
 from flexmeter_host.settlement.prices import Prices
 from flexmeter_host.settlement.records import FROM_METER, Line, Period
 from flexmeter_host.settlement.tariffs import Span
@@ -64,12 +65,28 @@ class Plan:
         return [f"{what}: {lookup.some(ids)}" for what, ids in named.items() if ids]
 
 
+@dataclass
+class Made:
+    """How the reports that count in one event were made."""
+
+    rules: Counter[tuple[str, str, str]] = field(default_factory=Counter)
+    """By method, adjustment and channel."""
+    settings: Counter[str] = field(default_factory=Counter)
+    """By `checks.settings_used`."""
+    windows: list[preheating.Window | None] = field(default_factory=list)
+
+    def add(self, report: Report) -> None:
+        self.rules[rule_used(report)] += 1
+        self.settings[settings_used(report)] += 1
+        self.windows.append(preheating.window_of(report))
+
+
 class EventLines(NamedTuple):
     version: int
     """The event's, when its lines were made."""
     lines: list[Line]
-    rules: Counter[tuple[str, str, str]]
-    """Of the reports that count, by method, adjustment and channel. Empty for a correction."""
+    made: Made
+    """Empty for a correction."""
 
 
 def make_plan(db: Database, terms: Terms) -> Plan:
@@ -80,7 +97,7 @@ def make_plan(db: Database, terms: Terms) -> Plan:
         for period in earlier.values():
             _refuse_clash(terms, period)
         terms_of = cache(lambda number: closed.terms_of(connection, number))
-        for event in connection.execute(_events_before(terms.until_s)).all():
+        for event in _to_look_at(connection, terms.until_s, earlier):
             has_ended = event.cancelled or event.end_s <= now_s
             if event.start_s >= terms.from_s and not has_ended:
                 plan.unfinished.append(event.id)
@@ -91,24 +108,30 @@ def make_plan(db: Database, terms: Terms) -> Plan:
                 plan.unsettled.extend([] if event.cancelled else [event.id])
             elif has_ended:
                 plan.jobs.append(Job(event.id, terms_of(number), True))
-    terms.require_prices(needing_prices)
+        leads = {
+            span.event: _longest_preheat(connection, span)
+            for span in needing_prices
+            if terms.tariff.prices_preheat
+        }
+    terms.require_prices(needing_prices, leads)
     return plan
 
 
-def settle(db: Database, job: Job) -> EventLines:
-    rules: Counter[tuple[str, str, str]] = Counter()
+def settle(db: Database, job: Job, balances: Balances | None = None) -> EventLines:
+    """For netting, give the jobs of one period in their order, with the same `balances`."""
+    made, tariff, prices = Made(), job.terms.tariff, job.terms.prices or Prices()
     with db.read() as connection:
         event = lookup.require_event(connection, job.event)
         before = _settled(connection, job.event) if job.is_correction else {}
-        claims = db.giving_way(_claims(connection, event, set(before), rules))
-        lines = event_lines(_span(event), claims, job.terms.tariff, job.terms.prices or Prices())
+        claims = db.giving_way(_claims(connection, event, set(before), made))
+        lines = event_lines(_span(event), claims, tariff, prices, balances)
     if job.is_correction:
-        return EventLines(event.version, list(corrections(lines, before, job.terms.id)), Counter())
-    return EventLines(event.version, lines, rules)
+        return EventLines(event.version, list(corrections(lines, before, job.terms.id)), Made())
+    return EventLines(event.version, lines, made)
 
 
-def _events_before(until_s: int) -> Any:
-    """Those that no closed period has seen as they now are."""
+def _to_look_at(connection: sa.Connection, until_s: int, earlier: dict[int, Period]) -> list[Any]:
+    """The events that no closed period has seen as they now are, and those netted with them."""
     versions = tables.versions
     seen = sa.exists().where(
         versions.c.event == events.c.id,
@@ -116,8 +139,23 @@ def _events_before(until_s: int) -> Any:
         versions.c.period.in_(_CLOSED),
     )
     columns = (events.c[name] for name in ("id", "start_s", "end_s", "direction", "cancelled"))
-    query = sa.select(*columns).where(events.c.start_s < until_s, ~seen)
-    return query.order_by(events.c.start_s, events.c.id)
+    query = sa.select(*columns).order_by(events.c.start_s, events.c.id)
+    unseen = (events.c.start_s < until_s) & ~seen
+    found = connection.execute(query.where(unseen)).all()
+    touched = {_period_at(earlier, event.start_s) for event in found}
+    netted = [
+        events.c.start_s.between(period.from_s, period.until_s - 1)
+        for number, period in earlier.items()
+        if number in touched and period.tariff.get("net_over_period")
+    ]
+    return list(connection.execute(query.where(sa.or_(unseen, *netted))) if netted else found)
+
+
+def _longest_preheat(connection: sa.Connection, span: Span) -> int:
+    """Of the reports that are there, and of those that the rule lets us expect."""
+    longest = sa.select(sa.func.max(reports.c.preheat_slots)).where(reports.c.event == span.event)
+    expected = lookup.rule_at(connection, span.start_s).settings or {}
+    return int(max(connection.scalar(longest) or 0, expected.get("preheat_slots", 0)))
 
 
 def _period_at(periods: dict[int, Period], time_s: int) -> int | None:
@@ -146,7 +184,7 @@ def _span(event: Any) -> Span:
 
 
 def _claims(
-    connection: sa.Connection, event: Any, settled: set[str], rules: Counter[tuple[str, str, str]]
+    connection: sa.Connection, event: Any, settled: set[str], made: Made
 ) -> Iterator[Claim]:
     columns = assignments.c.home, assignments.c.withdrawn, ROLE, RECEIPT, reports.c.seq
     query = (
@@ -173,7 +211,7 @@ def _claims(
             flags += (hold, *faults.split())
             excuse = None if hold == "released" else faults.split()[0]
         if report and report.status == "ok" and not excuse:
-            rules[rule_used(report)] += 1
+            made.add(report)
         yield Claim(home=home, excuse=excuse, seq=seq, report=report, flags=flags)
 
 

@@ -40,10 +40,25 @@ class _Figures(NamedTuple):
     actual_wh: int | None = None
     delivered_wh: int | None = None
     rebound_wh: int | None = None
+    preheat_wh: int | None = None
 
 
-def event_lines(span: Span, claims: Iterable[Claim], tariff: Tariff, prices: Prices) -> list[Line]:
-    """In the order of the claims. Each report is dropped once read, which spares memory."""
+Balances = dict[str, Decimal]
+"""For netting: the value of each home's events of one period so far, before any is waived."""
+
+
+def event_lines(
+    span: Span,
+    claims: Iterable[Claim],
+    tariff: Tariff,
+    prices: Prices,
+    balances: Balances | None = None,
+) -> list[Line]:
+    """In the order of the claims. Each report is dropped once read, which spares memory.
+
+    A tariff that nets adds this event to `balances`.
+    """
+    balances = {} if balances is None else balances
     seen, counted = [], []
     for claim in claims:
         report = claim.report
@@ -61,7 +76,7 @@ def event_lines(span: Span, claims: Iterable[Claim], tariff: Tariff, prices: Pri
         reason, credit, penalty = fault or unpayable, zero, zero
         if not reason:
             reason, credit, penalty = _judge(next(pays), figures.delivered_wh or 0, tariff, zero)
-        waived = zero if tariff.allow_negative else max(zero, penalty - credit)
+        waived = _waived(home, credit - penalty, tariff, balances, zero)
         line = Line(
             home=home,
             event=span.event,
@@ -76,6 +91,7 @@ def event_lines(span: Span, claims: Iterable[Claim], tariff: Tariff, prices: Pri
             actual_wh=figures.actual_wh,
             delivered_wh=figures.delivered_wh,
             rebound_wh=figures.rebound_wh,
+            preheat_wh=figures.preheat_wh,
             credit=credit,
             penalty=penalty,
             waived=waived,
@@ -96,6 +112,19 @@ def corrections(lines: Iterable[Line], before: dict[str, Settled], period: str) 
             yield replace(line, corrects=period, settled_before=old.due, amount=line.due - old.due)
 
 
+def _waived(
+    home: str, value: Decimal, tariff: Tariff, balances: Balances, zero: Decimal
+) -> Decimal:
+    """Under netting, a home's amounts so far add up to its balance, but never below zero."""
+    if tariff.allow_negative:
+        return zero
+    if not tariff.net_over_period:
+        return max(zero, -value)
+    before = balances.get(home, zero)
+    balances[home] = before + value
+    return max(zero, -balances[home]) - max(zero, -before)
+
+
 def _fault(report: Report, tariff: Tariff) -> str | None:
     if report.status != "ok":
         return report.status
@@ -105,6 +134,8 @@ def _fault(report: Report, tariff: Tariff) -> str | None:
         return "implausible_baseline"
     if tariff.rebound_slots and report.rebound_wh is None:
         return "rebound_unknown" if report.stage == FINAL else "provisional"
+    if tariff.prices_preheat and report.preheat_slots and report.preheat_wh is None:
+        return "preheat_unknown"
     return None
 
 
@@ -113,7 +144,14 @@ def measured(report: Report) -> Measured:
     rebound_w = _less(rebound.actual_w, rebound.baseline_w)
     rebound_w[: rebound.first] = [0] * rebound.first
     reduction_w = _less(report.baseline_w, report.actual_w)
-    return Measured(report.baseline_wh or 0, report.actual_wh or 0, reduction_w, rebound_w)
+    preheat = None if report.preheat_wh is None else report.preheat
+    return Measured(
+        baseline_wh=report.baseline_wh or 0,
+        actual_wh=report.actual_wh or 0,
+        reduction_w=reduction_w,
+        rebound_w=rebound_w,
+        preheat_w=_less(preheat.actual_w, preheat.baseline_w) if preheat else (),
+    )
 
 
 def _less(these_w: Iterable[int | None], those_w: Iterable[int | None]) -> list[int]:
@@ -137,6 +175,7 @@ def _figures(span: Span, report: Report | None) -> _Figures:
         actual_wh=report.actual_wh,
         delivered_wh=None if reduction_wh is None else span.delivered_wh(reduction_wh),
         rebound_wh=report.rebound_wh,
+        preheat_wh=report.preheat_wh,
     )
 
 
@@ -150,6 +189,8 @@ def _judge(
     penalty = money.rounded(pay.penalty, tariff.decimals) if pay.penalty else zero
     if credit < penalty and tariff.allow_negative:
         return "charged", credit, penalty
+    if credit < penalty and tariff.net_over_period:
+        return "netted", credit, penalty
     # Prices alone could reward a home for doing the opposite of what was asked.
     if delivered_wh <= 0:
         return "no_delivery", zero, zero

@@ -1,5 +1,6 @@
 """Previews and closes a period."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 
@@ -10,6 +11,7 @@ from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.errors import InputError
 from flexmeter_host.settlement import closed, ledger
 from flexmeter_host.settlement.draft import Draft
+from flexmeter_host.settlement.lines import Balances
 from flexmeter_host.settlement.records import Line, Period, Settlement
 from flexmeter_host.settlement.tally import Tally
 from flexmeter_host.settlement.terms import Terms
@@ -94,11 +96,12 @@ def _settle_all(
     db: Database, plan: ledger.Plan, tally: Tally, progress: Progress | None
 ) -> Iterator[tuple[str, ledger.EventLines]]:
     tell = progress or (lambda *_: None)
+    balances: dict[str, Balances] = defaultdict(dict)  # by the period that an event belongs to
     for done, job in enumerate(plan.jobs):
         tell(done, len(plan.jobs))
-        settled = ledger.settle(db, job)
+        settled = ledger.settle(db, job, balances[job.terms.id])
         db.give_way()
-        tally.add(settled.lines, settled.rules)
+        tally.add(settled.lines, settled.made)
         yield job.event, settled
     tell(len(plan.jobs), len(plan.jobs))
 

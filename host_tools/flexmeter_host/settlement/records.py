@@ -15,6 +15,7 @@ from flexmeter_host.settlement.prices import Price
 REASONS = {
     "paid": "Paid.",
     "charged": "Charged: the event's value was negative, and the tariff passes that on.",
+    "netted": "The event's value was negative, and is set against the period's other events.",
     "no_delivery": "The home did not move load in the direction that was asked for.",
     "nothing_due": "The home delivered, but the amount came to nothing.",
     "cancelled": "The event was cancelled.",
@@ -28,8 +29,9 @@ REASONS = {
     "implausible_baseline": "The baseline is beyond what a home can use.",
     "provisional": "The rebound is not yet known. It will be settled with the final report.",
     "rebound_unknown": "The rebound, which the tariff charges for, could not be measured.",
+    "preheat_unknown": "The pre-heat, which the tariff charges for, could not be measured.",
     "direction_not_paid": "The tariff does not pay for events in this direction.",
-    "no_price": "The event was entered after its period had closed without prices for its hours.",
+    "no_price": "The event or its report came after its period had closed without prices for it.",
     "no_cost": "The home exported, or the homes together had no baseline, so no saving is shared.",
 } | FAULTS
 FROM_METER = "meter_file"
@@ -61,9 +63,13 @@ class Line:
     credit: Decimal
     penalty: Decimal
     waived: Decimal
-    """What keeps the event from costing the home money."""
+    """What keeps the event, or under netting the period so far, from costing the home money.
+
+    It is negative where an event makes good what was waived for an earlier one.
+    """
     settled_before: Decimal
     amount: Decimal
+    preheat_wh: int | None = None
 
     @property
     def source(self) -> str:
@@ -84,7 +90,7 @@ class Statement:
     events: int
     paid: int
     delivered_wh: int
-    """Of the events that were paid."""
+    """Of the events that were paid or netted."""
     events_amount: Decimal
     corrections_amount: Decimal
     total: Decimal
@@ -104,10 +110,12 @@ class EventSum:
     homes: int
     paid: int
     delivered_wh: int
-    """Of the homes that were paid."""
+    """Of the homes that were paid or netted."""
     amount: Decimal
     reasons: dict[str, int]
     flags: dict[str, int]
+    preheat_wh: int | None = None
+    """Of all the lines that have one."""
 
 
 @dataclass(frozen=True)

@@ -60,5 +60,6 @@ lines = Table(
     Column("flags", Text, nullable=False),  # separated by spaces
     *(Column(name, BigInteger) for name in FIGURES),
     *(Column(name, Text, nullable=False) for name in LINE_MONEY),
+    Column("preheat_wh", BigInteger),
     sqlite_with_rowid=False,
 )

@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from flexmeter_host.aggregator.programme.lookup import some
+from flexmeter_host.aggregator.results import preheating
+from flexmeter_host.output.notices import day_count_notices
 from flexmeter_host.settlement import money
+from flexmeter_host.settlement.ledger import Made
 from flexmeter_host.settlement.records import EventSum, Line, Period, Settlement, Statement
 from flexmeter_host.settlement.tariff_file import tariff_fields
 from flexmeter_host.settlement.terms import Terms
 
 _WAITING = ("missing", "not_received", "provisional")
+_IN_ENERGY = ("paid", "netted")
 _DOUBTS = ("audit_differs", "conflict", "counter_mismatch", "events_damaged")
 
 
@@ -27,6 +31,7 @@ class _Account:
 def event_sum(lines: list[Line]) -> EventSum:
     """Of one event's lines, of which there is at least one."""
     first, paid = lines[0], [line for line in lines if line.reason == "paid"]
+    preheats_wh = [line.preheat_wh for line in lines if line.preheat_wh is not None]
     return EventSum(
         event=first.event,
         start_s=first.start_s,
@@ -35,10 +40,11 @@ def event_sum(lines: list[Line]) -> EventSum:
         corrects=first.corrects,
         homes=len(lines),
         paid=len(paid),
-        delivered_wh=sum(line.delivered_wh or 0 for line in paid),
+        delivered_wh=sum(line.delivered_wh or 0 for line in lines if line.reason in _IN_ENERGY),
         amount=sum((line.amount for line in lines[1:]), first.amount),
         reasons=dict(Counter(line.reason for line in lines).most_common()),
         flags=dict(Counter(flag for line in lines for flag in line.flags).most_common()),
+        preheat_wh=sum(preheats_wh) if preheats_wh else None,
     )
 
 
@@ -67,10 +73,14 @@ class Tally:
         self._events: list[EventSum] = []
         self._doubted = 0
         self._rules: Counter[tuple[str, str, str]] = Counter()
+        self._settings: Counter[str] = Counter()
+        self._preheating: list[preheating.Evidence] = []
 
-    def add(self, lines: list[Line], rules: Counter[tuple[str, str, str]]) -> None:
+    def add(self, lines: list[Line], made: Made) -> None:
         """The lines of one event, and how its reports were made."""
-        self._rules += rules
+        self._rules += made.rules
+        self._settings += made.settings
+        self._preheating.append(preheating.evidence_of(made.windows))
         if not lines:
             return
         for line in lines:
@@ -89,8 +99,8 @@ class Tally:
             return
         account.events += 1
         account.events_amount += line.amount
-        if line.reason == "paid":
-            account.paid += 1
+        account.paid += line.reason == "paid"
+        if line.reason in _IN_ENERGY:
             account.delivered_wh += line.delivered_wh or 0
 
     def statements(self) -> list[Statement]:
@@ -143,4 +153,10 @@ class Tally:
         if len(self._rules) > 1:
             used = [f"{'/'.join(rule)} {count}" for rule, count in self._rules.most_common()]
             warnings.append(f"reports mix methods, adjustments or channels: {some(used)}")
-        return warnings
+        if len(self._settings) > 1:
+            used = [
+                f"{text or 'defaults'}: {count}" for text, count in self._settings.most_common()
+            ]
+            warnings.append(f"reports mix settings: {some(used)}")
+        warnings += day_count_notices(method for method, _, _ in self._rules)
+        return warnings + preheating.warnings(self._preheating)

@@ -24,6 +24,7 @@ _COMMON: dict[str, tuple[Any, ...]] = {
     "currency": (str, REQUIRED),
     "decimals": (int, 2, 0, 6),
     "allow_negative": (bool, False),
+    "net_over_period": (bool, False),
 }
 _OWN: dict[str, dict[str, tuple[Any, ...]]] = {
     "rebate": {"rate_per_kwh": (str, REQUIRED), "increase_rate_per_kwh": (str, None)},
@@ -64,8 +65,10 @@ def parse_tariff(text: str, where: str = "tariff") -> Tariff:
 
 
 def tariff_fields(tariff: Tariff) -> dict[str, Any]:
-    """With every default spelled out, so that a stored tariff outlives a change of them."""
+    """With the defaults spelled out, so that a stored tariff outlives a change of them."""
     values = {field.name: getattr(tariff, field.name) for field in fields(tariff)}
+    if not tariff.net_over_period:
+        del values["net_over_period"]  # so that 0.1.0 reads every tariff that it can apply
     texts = {key: f"{value:f}" for key, value in values.items() if isinstance(value, Decimal)}
     return {"tariff_version": _VERSION, "kind": tariff.kind} | values | texts
 
@@ -109,6 +112,11 @@ def _tariff(given: Any) -> Tariff:
     del values["tariff_version"], values["kind"]
     if not re.fullmatch("[A-Za-z]{3}", values["currency"]):
         raise Invalid("currency: must be a code of three letters, such as EUR or CZK")
+    if values["net_over_period"] and kind == SharedSavings.kind:
+        raise Invalid(
+            "net_over_period: shared_savings gives no value to an event without a reduction, so "
+            "there is nothing to net; remove it, or use a rebate"
+        )
     values["currency"] = values["currency"].upper()
     values["name"] = " ".join(values["name"].split())
     if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in values["name"]):

@@ -34,6 +34,8 @@ class Measured(NamedTuple):
     """Baseline less actual, by slot from the event's start."""
     rebound_w: Sequence[int] = ()
     """Actual less baseline, by slot from the event's end; zero until the rebound starts."""
+    preheat_w: Sequence[int] = ()
+    """Actual less baseline, by slot up to the event's start."""
 
 
 class Pay(NamedTuple):
@@ -55,6 +57,12 @@ class Tariff:
     decimals: int = 2
     allow_negative: bool = False
     """Whether an event can cost a home money."""
+    net_over_period: bool = False
+    """Whether a home's negative events are set against its other events of the period."""
+
+    @property
+    def prices_preheat(self) -> bool:
+        return False
 
     @property
     def rebound_slots(self) -> int:
@@ -88,10 +96,10 @@ class Rebate(Tariff):
 
 @dataclass(frozen=True, kw_only=True)
 class Hourly(Tariff):
-    """The reduction at each slot's price, less the rebound at its own.
+    """The reduction at each slot's price, less the rebound and the pre-heat at their own.
 
-    These are equations 6 and 7 of the paper that docs/settlement.md names. Both keep their signs,
-    so they hold for an increase and for negative prices as they stand.
+    These are equations 6 and 7 of the paper that docs/settlement.md names, with pre-heat charged as
+    rebound is. All keep their signs, so they hold for an increase and for negative prices.
     """
 
     kind = "hourly"
@@ -102,6 +110,10 @@ class Hourly(Tariff):
     def rebound_slots(self) -> int:
         return self.rebound_hours * HOUR_SLOTS if self.rebound_factor else 0
 
+    @property
+    def prices_preheat(self) -> bool:
+        return bool(self.rebound_factor)
+
     def priced_until_s(self, span: Span) -> int:
         return span.end_s + self.rebound_slots * SLOT_S
 
@@ -109,17 +121,26 @@ class Hourly(Tariff):
         until_s = self.priced_until_s(span)
         if prices.missing(span.start_s, until_s):
             raise NotPayable("no_price")
-        per_kwh = [Fraction(prices.per_kwh[s]) for s in range(span.start_s, until_s, SLOT_S)]
+        from_s, longest = span.start_s, max((len(home.preheat_w) for home in homes), default=0)
+        while from_s > span.start_s - longest * SLOT_S and from_s - SLOT_S in prices.per_kwh:
+            from_s -= SLOT_S
+        per_kwh = [Fraction(prices.per_kwh[s]) for s in range(from_s, until_s, SLOT_S)]
         # Whole numbers over one denominator add up far faster than fractions.
         scale = lcm(*(price.denominator for price in per_kwh))
         whole = [int(price * scale) for price in per_kwh]
-        after = whole[(span.end_s - span.start_s) // SLOT_S :]
+        start, end = ((time_s - from_s) // SLOT_S for time_s in (span.start_s, span.end_s))
+        during, after = whole[start:end], whole[end:]
         unit = Fraction(1, scale * 1000 * HOUR_SLOTS)
         rebound_unit = unit * Fraction(self.rebound_factor)
-        return (
-            Pay(unit * _dot(home.reduction_w, whole), rebound_unit * _dot(home.rebound_w, after))
-            for home in homes
-        )
+
+        def pay_one(home: Measured) -> Pay:
+            preheat_w = home.preheat_w if self.prices_preheat else ()
+            if (first := start - len(preheat_w)) < 0:
+                return Pay(Fraction(), excuse="no_price")
+            shifted = _dot(home.rebound_w, after) + _dot(preheat_w, whole[first:start])
+            return Pay(unit * _dot(home.reduction_w, during), rebound_unit * shifted)
+
+        return map(pay_one, homes)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,13 +1,15 @@
 """The days, tariff and prices of one period."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
 
 from flexmeter.events import MAX_EVENT_S
-from flexmeter.units import DAY_S
+from flexmeter.settings import FIELDS
+from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.calendars import make_calendar, zone_info
 from flexmeter_host.errors import InputError
 from flexmeter_host.settlement.prices import Prices
@@ -15,6 +17,7 @@ from flexmeter_host.settlement.tariff_file import parse_tariff, tariff_fields
 from flexmeter_host.settlement.tariffs import Hourly, Span, Tariff
 
 MAX_DAYS = 366
+_LONGEST_PREHEAT_S = FIELDS["preheat_slots"][3] * SLOT_S
 _EPOCH = date(1970, 1, 1)
 
 
@@ -60,20 +63,28 @@ class Terms:
     def until_s(self) -> int:
         return make_calendar(self.timezone).day_start((self.last_day - _EPOCH).days + 1)
 
-    def require_prices(self, spans: list[Span]) -> None:
-        """For the longest rebound too, since a report that comes late can have one."""
+    def require_prices(
+        self, spans: list[Span], preheat_slots: Mapping[str, int] | None = None
+    ) -> None:
+        """For the longest rebound too, since a report that comes late can have one.
+
+        `preheat_slots` has the longest pre-heating of each event.
+        """
         if self.prices is None:
             return
         gaps: dict[int, str] = {}
         for span in reversed(spans):
-            missing = self.prices.missing(span.start_s, self.tariff.priced_until_s(span))
+            lead = (preheat_slots or {}).get(span.event, 0) * self.tariff.prices_preheat
+            from_s = span.start_s - lead * SLOT_S
+            missing = self.prices.missing(from_s, self.tariff.priced_until_s(span))
             gaps |= dict.fromkeys(missing, span.event)
         if gaps:
             first_s = min(gaps)
+            is_before = any(s.event == gaps[first_s] and first_s < s.start_s for s in spans)
             more = len({slot_s // 3600 for slot_s in gaps}) - 1
             raise InputError(
                 f"{self.prices.source}: has no price for {self.local(first_s)}, which event "
-                f"{gaps[first_s]} or its rebound needs"
+                f"{gaps[first_s]} or its {'pre-heat' if is_before else 'rebound'} needs"
                 + (f", nor for {more} more hour{'s' * (more > 1)}" if more else "")
                 + "; add what is missing"
             )
@@ -86,7 +97,7 @@ class Terms:
         prices = self.prices and {
             slot_s: str(price)
             for slot_s, price in self.prices.between(
-                self.from_s, self.until_s + MAX_EVENT_S + DAY_S
+                self.from_s - _LONGEST_PREHEAT_S, self.until_s + MAX_EVENT_S + DAY_S
             )
         }
         days = {"first_day": self.id, "last_day": self.last_day.isoformat()}

@@ -114,7 +114,9 @@ class Replay:
         ]
 
     def _row(self, event: str, outcome: outcomes.HomeResult) -> ResultRow:
-        figures = {name: getattr(outcome, name) for name in ENERGIES}
+        figures = {
+            name: getattr(outcome, name) for name in (*ENERGIES, "preheat_wh", "rebound_found")
+        }
         return ResultRow(self._home, event, outcome.status, **figures)
 
     def _skip_to_s(self, pilot: Pilot) -> int | None:

@@ -51,8 +51,9 @@ class Wired:
         {"also": ["ema", "linear"]},
         {"method": "ceps", "also": ["thermal"]},
         {"method": "thermal", "adjust": "additive", "also": ["mid4of6"]},
+        {"also": ["thermal", "p376"], "preheat_slots": 6},
     ],
-    ids=["mid4of6", "ceps", "thermal"],
+    ids=["mid4of6", "ceps", "thermal", "preheat"],
 )
 def test_an_honest_gateways_report_is_recomputed_to_the_same_figures(sqlite_db, baseline):
     db = sqlite_db
@@ -148,3 +149,21 @@ def test_a_private_home_has_no_intervals_and_no_audit(sqlite_db, clock):
     assert audit.run(sqlite_db, "e") == []
     with pytest.raises(NotFound, match="share_intervals"):
         peers.of_home(sqlite_db, "a", MONDAY, E.end)
+
+
+def test_an_event_that_is_entered_after_a_report_does_not_make_its_audit_differ(sqlite_db):
+    wired = Wired(sqlite_db, also=[], preheat_slots=48, rebound_start_slots=16)
+    wired.run_until(E.end + 5 * HOUR)
+    assert outcomes.find(sqlite_db).items[0].rebound_found
+    events.create(sqlite_db, event("late", hour=9), homes=[HOME])
+    wired.run_until(E.end + 5 * HOUR + 900)
+    assert [each.outcome for each in audit.run(sqlite_db, "e")] == ["match"]
+
+
+def test_a_report_of_p376_with_too_few_days_is_stored_as_no_delivery(sqlite_db):
+    wired = Wired(sqlite_db, method="p376", also=[])
+    for back in range(1, 22):
+        wired.rig.send_event(E.start - back * DAY_S, 1, f"past{back}")
+    wired.run_until(E.end + HOUR)
+    found = outcomes.find(sqlite_db, event="e").items[0]
+    assert (found.status, found.baseline_wh, found.reduction_wh) == ("not_enough_days", 100, 0)

@@ -221,3 +221,8 @@ def test_two_at_once_both_get_in(pilot):
 def test_every_flag_is_a_column():
     flags = HomeFlags(**dict.fromkeys(HomeFlags.__annotations__, "x")).given()
     assert {"home", *flags} == set(KEYS)
+
+
+def test_the_homes_of_a_new_pilot_leave_preheating_out(pilot):
+    assert flexmeter("enrol", "h1", *PUMP, *WIFI).returncode == 0
+    assert read_config(pilot / "homes" / "h1.json", board=True)["baseline"]["preheat_slots"] == 8

@@ -63,6 +63,11 @@ def replay_and_baseline(runtime, *given):
     [
         ("cpython", ["--method", "high5of10", "--adjust", "additive", "--holidays", "CZ"]),
         ("micropython", []),
+        ("micropython", ["--method", "p376", "--preheat-slots", 8]),
+        (
+            "cpython",
+            ["--method", "pjm", "--rank-by", "event", "--min-days", 3, "--skip-day-before"],
+        ),
     ],
 )
 def test_weeks_with_gaps_and_exports_agree_with_baseline(folder, runtime, rules):

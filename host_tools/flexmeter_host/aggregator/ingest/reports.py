@@ -143,6 +143,7 @@ class _EventReports:
             (new.seq, self._arrived_s, report.event, home, rev, stage, latest, late, revised, 0)
             + (report.status, report.baseline_wh, report.actual_wh, report.reduction_wh)
             + (report.low_wh, report.high_wh, report.rebound_wh, payload, faults, new.decision, 0)
+            + (report.preheat_slots or None, report.preheat_wh)
         )
         # The receipt that says so is sent only once, and may have been lost. After a report that
         # did not say so, it would be a way out of a charge.

@@ -5,6 +5,7 @@ from typing import Any
 
 from flexmeter.checks import Invalid
 from flexmeter.messages import MAX_UP_BYTES
+from flexmeter.settings import FIELDS
 from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.aggregator import protocol
 from flexmeter_host.aggregator.protocol import Health, Intervals, Progress, Report, parse_report
@@ -54,13 +55,18 @@ def _report_fault(report: Report) -> str | None:
         return "low_wh and high_wh must come together"
     if low is not None and not low <= (report.reduction_wh or 0) <= (high or 0):
         return "reduction_wh must lie from low_wh to high_wh"
+    if report.settings and (fault := _preheat_setting_fault(report.settings)):
+        return fault
     if report.status not in ("ok", "incomplete"):
-        figures = report.baseline_wh, report.reduction_wh, low, report.rebound_wh
-        has_figures = report.baseline_w or figures != (None,) * 4
+        figures = [low, report.rebound_wh, report.preheat_wh, report.preheat]
+        if (report.baseline_wh, report.reduction_wh) != (report.actual_wh, 0):  # p376's zero
+            figures += report.baseline_wh, report.reduction_wh
+        has_figures = report.baseline_w or any(each is not None for each in figures)
         return f"status {report.status} allows no baseline" if has_figures else None
     if len(report.baseline_w) != slots:
         return "baseline_w must have one value for each slot"
-    return _energy_fault(report) or _adjustment_fault(report) or _rebound_fault(report)
+    fault = _energy_fault(report) or _adjustment_fault(report) or _rebound_fault(report)
+    return fault or _preheat_fault(report)
 
 
 def _energy_fault(report: Report) -> str | None:
@@ -116,6 +122,28 @@ def _rebound_fault(report: Report) -> str | None:
     if _differs(claimed_w, baseline_sum_w, len(baseline_w)):
         return "rebound_wh must be the sum of the rebound's slots"
     return None
+
+
+def _preheat_setting_fault(settings: dict[str, Any]) -> str | None:
+    slots, most = settings.get("preheat_slots", 0), FIELDS["preheat_slots"][3]
+    fits = type(slots) is int and 0 <= slots <= most
+    return None if fits else f"settings.preheat_slots must be from 0 to {most}"
+
+
+def _preheat_fault(report: Report) -> str | None:
+    preheat, preheat_wh = report.preheat, report.preheat_wh
+    if preheat is None:
+        return "preheat_wh must come with the slots of preheat" if preheat_wh else None
+    baseline_w, actual_w = preheat.baseline_w, preheat.actual_w
+    if not 0 < len(baseline_w) == len(actual_w) <= report.preheat_slots:
+        return "preheat.baseline_w and preheat.actual_w must be equally long, within preheat_slots"
+    if (preheat_wh is None) != (None in actual_w):
+        return "preheat_wh must be there where all its slots were measured, and only there"
+    if preheat_wh is None:
+        return None
+    claimed_w = sum(filter(None, actual_w)) - preheat_wh * HOUR_SLOTS
+    differs = _differs(claimed_w, sum(baseline_w), len(baseline_w))
+    return "preheat_wh must be the sum of the slots of preheat" if differs else None
 
 
 def _differs(one_w: float, other_w: float, rounding_w: float) -> bool:

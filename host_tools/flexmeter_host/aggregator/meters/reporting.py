@@ -97,9 +97,11 @@ def _row(report: Report, rule_text: str, part: Any, earlier: list[Any]) -> dict[
     revised = any(
         (other.status, other.reduction_wh) != (report.status, report.reduction_wh)
         or (other.stage == FINAL and other.rebound_wh != report.rebound_wh)
+        or other.preheat_wh != report.preheat_wh
         for other in earlier
     )
     return {name: getattr(report, name) for name in _COPIED} | {
+        "preheat_slots": report.preheat_slots or None,
         "latest": True,
         "late": False,
         "revised": revised,

@@ -77,6 +77,11 @@ class HomeResult:
     """`meter` where the server makes the report from meter files."""
     off: Literal["cancelled", "withdrawn"] | None = None
     """Where the event is cancelled, or the home was taken out of it. `receipt` is then of that."""
+    preheat_slots: int | None = None
+    """None where the home does not measure pre-heat."""
+    preheat_wh: int | None = None
+    rebound_found: bool | None = None
+    """False where none started in time, and `rebound_wh` is 0 for that reason."""
 
     @property
     def is_withheld(self) -> bool:
@@ -174,6 +179,7 @@ _COLUMNS: dict[str, Any] = {
     "hold": HOLD,
     "source": SOURCE,
     "off": sa.case((events.c.cancelled, "cancelled"), (_IS_TAKEN_OUT, "withdrawn")),
+    "rebound_found": reports.c.rebound_wh != 0,
 }
 _FAULTS_AT = [field.name for field in fields(HomeResult)].index("faults")
 

@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from flexmeter.messages import FINAL
 from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.programme.standing import RECEIVED
 from flexmeter_host.aggregator.protocol import Report
-from flexmeter_host.aggregator.results import spread
+from flexmeter_host.aggregator.results import preheating, spread
 from flexmeter_host.aggregator.results.outcomes import HomeResult
 from flexmeter_host.aggregator.results.pool import Pool, pool_of, sum_slots
+from flexmeter_host.output.notices import day_count_notices
 
 NAMED_MISSING = 20
 
@@ -42,6 +43,10 @@ class Counts:
     """Of `homes`, those with no gateway. They count as `received`."""
     resting: int = 0
     """Got no event, by a schedule's lot. They are not among `homes`."""
+    rebound_not_found: int = 0
+    """Counted, and no rebound started in time. It is taken as 0."""
+    no_preheat: int = 0
+    """Counted, with a pre-heat that should have been measured and could not be."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,8 @@ class Energy:
     high_wh: int | None = None
     rebound_wh: int | None = None
     net_wh: int | None = None
-    """Reduction less rebound. It leaves out the rebounds that `Counts.no_rebound` counts."""
+    """Reduction less rebound and pre-heat, but for those of `no_rebound` and `no_preheat`."""
+    preheat_wh: int | None = None
 
 
 @dataclass(frozen=True)
@@ -75,6 +81,12 @@ class EventTotal:
     control: Energy
     """The control group did nothing, so its reduction is the baselines' error."""
     control_pool: Pool | None
+    preheat_w: list[int] = field(default_factory=list)
+    """Actual less baseline by slot up to the event's start, of the homes with a pre-heat."""
+    before: preheating.Evidence = field(default_factory=preheating.Evidence)
+    """Of pre-heating, in the homes that do not measure it."""
+    methods: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def add_up(event: StoredEvent, homes: Iterable[tuple[HomeResult, Report | None]]) -> EventTotal:
@@ -98,7 +110,10 @@ def add_up(event: StoredEvent, homes: Iterable[tuple[HomeResult, Report | None]]
             counted.append(report)
     counts["implausible"] = sum("implausible_factor" in each.quality.flags for each in counted)
     counts["no_rebound"] = sum(each.rebound_wh is None for each in counted)
-    energy = energy_of(counted)
+    counts["rebound_not_found"] = sum(each.rebound.found is False for each in counted)
+    counts["no_preheat"] = sum(r.preheat_slots > 0 and r.preheat_wh is None for r in counted)
+    before = preheating.evidence_of(map(preheating.window_of, counted))
+    energy, methods = energy_of(counted), sorted({each.method for each in counted})
     delivered_w = None
     if energy.reduction_wh is not None:
         delivered_w = round(
@@ -116,6 +131,10 @@ def add_up(event: StoredEvent, homes: Iterable[tuple[HomeResult, Report | None]]
         pool=pool_of(counted),
         control=energy_of(controls),
         control_pool=pool_of(controls),
+        preheat_w=_preheat_w(counted),
+        before=before,
+        methods=methods,
+        warnings=day_count_notices(methods) + preheating.warnings([before]),
     )
 
 
@@ -141,8 +160,8 @@ def combine(parts: Sequence[Report | HomeResult | Energy], correlation: float) -
     )
     low_wh = None if down_wh is None else reduction_wh - down_wh
     high_wh = None if up_wh is None else reduction_wh + up_wh
-    rebounds_wh = [part.rebound_wh for part in parts if part.rebound_wh is not None]
-    rebound_wh = sum(rebounds_wh) if rebounds_wh else None
+    rebound_wh = _sum_known(part.rebound_wh for part in parts)
+    preheat_wh = _sum_known(part.preheat_wh for part in parts)
     return Energy(
         baseline_wh=baseline_wh,
         actual_wh=baseline_wh - reduction_wh,
@@ -150,8 +169,14 @@ def combine(parts: Sequence[Report | HomeResult | Energy], correlation: float) -
         low_wh=low_wh,
         high_wh=high_wh,
         rebound_wh=rebound_wh,
-        net_wh=None if rebound_wh is None else reduction_wh - rebound_wh,
+        net_wh=None if rebound_wh is None else reduction_wh - rebound_wh - (preheat_wh or 0),
+        preheat_wh=preheat_wh,
     )
+
+
+def _sum_known(energies_wh: Iterable[int | None]) -> int | None:
+    known_wh = [each for each in energies_wh if each is not None]
+    return sum(known_wh) if known_wh else None
 
 
 def _count(counts: Counter[str], outcome: HomeResult) -> None:
@@ -175,4 +200,13 @@ def _rebound_w(reports: Sequence[Report]) -> list[int]:
         rebound = report.rebound
         for index in range(rebound.first, len(rebound.actual_w)):
             total_w[index] += (rebound.actual_w[index] or 0) - rebound.baseline_w[index]
+    return total_w
+
+
+def _preheat_w(reports: Sequence[Report]) -> list[int]:
+    whole = [each.preheat for each in reports if each.preheat and each.preheat_wh is not None]
+    total_w = [0] * max((len(preheat.actual_w) for preheat in whole), default=0)
+    for preheat in whole:
+        for index in range(-len(preheat.actual_w), 0):
+            total_w[index] += (preheat.actual_w[index] or 0) - preheat.baseline_w[index]
     return total_w

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date, datetime, timedelta
 from typing import Any, Literal
 
@@ -17,14 +17,23 @@ from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.aggregator.programme.events import starting
 from flexmeter_host.aggregator.programme.homes import matching
 from flexmeter_host.aggregator.programme.standing import FILTERS, STANDING
-from flexmeter_host.aggregator.results import outcomes, spread
+from flexmeter_host.aggregator.results import outcomes, preheating, spread
 from flexmeter_host.aggregator.results.sums import Counts, Energy, EventTotal, add_up, combine
 from flexmeter_host.aggregator.schema import assignments, events, homes, reports
 from flexmeter_host.calendars import zone_info
+from flexmeter_host.output.notices import day_count_notices
 
 # The release that last changed a total's arithmetic. Totals that others kept are computed again.
-_KEPT_BY = "0.1.0 "
-_HOME_COUNTS = ("events", "counted", "missing", "no_rebound", "metered")
+_KEPT_BY = "0.2.0 "
+_HOME_COUNTS = (
+    "events",
+    "counted",
+    "missing",
+    "no_rebound",
+    "metered",
+    "no_preheat",
+    "rebound_not_found",
+)
 _parse_total = msgspec.json.Decoder(EventTotal).decode
 
 
@@ -39,6 +48,7 @@ class PeriodTotal:
     decrease_wh: int | None
     increase_wh: int | None
     """What the events of each direction delivered."""
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -50,12 +60,15 @@ class HomeTotal:
     reduction_wh: int | None
     rebound_wh: int | None
     net_wh: int | None
-    """Less the rebounds that are known; `no_rebound` counts the others."""
+    """Less the known rebounds and pre-heats; `no_rebound` and `no_preheat` count the others."""
     decrease_wh: int | None
     increase_wh: int | None
     no_rebound: int = 0
     metered: int = 0
     """Of `events`, those in which it had no gateway."""
+    preheat_wh: int | None = None
+    no_preheat: int = 0
+    rebound_not_found: int = 0
 
 
 def of_event(db: Database, event: str) -> EventTotal:
@@ -140,6 +153,7 @@ def by_home(
 ) -> Page[HomeTotal]:
     """In order of id, over the events that have ended and in which the home was to act."""
     counted, reduction_wh = FILTERS["counted"], reports.c.reduction_wh
+    lacks_preheat = reports.c.preheat_slots.is_not(None) & reports.c.preheat_wh.is_(None)
     sums = {
         "events": sa.func.count(),
         "counted": sa.func.count(sa.case((counted, 1))),
@@ -148,6 +162,9 @@ def by_home(
         "reduction_wh": _sum_where(reduction_wh, counted),
         "rebound_wh": _sum_where(reports.c.rebound_wh, counted),
         "no_rebound": sa.func.count(sa.case((counted & reports.c.rebound_wh.is_(None), 1))),
+        "rebound_not_found": sa.func.count(sa.case((counted & (reports.c.rebound_wh == 0), 1))),
+        "preheat_wh": _sum_where(reports.c.preheat_wh, counted),
+        "no_preheat": sa.func.count(sa.case((counted & lacks_preheat, 1))),
         "decrease_wh": _sum_where(reduction_wh, counted & (events.c.direction == DECREASE)),
         "increase_wh": _sum_where(-reduction_wh, counted & (events.c.direction == INCREASE)),
     }
@@ -173,10 +190,16 @@ def by_home(
 def sum_of_homes(totals: Sequence[HomeTotal]) -> HomeTotal:
     """Its `home` is empty."""
     sums: dict[str, Any] = {}
-    for key in (field.name for field in fields(HomeTotal) if field.name != "home"):
+    for key in (each.name for each in fields(HomeTotal) if each.name != "home"):
         known = [value for total in totals if (value := getattr(total, key)) is not None]
         sums[key] = sum(known) if known or key in _HOME_COUNTS else None
     return HomeTotal(home="", **sums)
+
+
+def warnings_of(totals: Sequence[EventTotal]) -> list[str]:
+    """Of several events as one: what is unclear in each of them may be plain in all."""
+    notices = day_count_notices(method for total in totals for method in total.methods)
+    return notices + preheating.warnings(total.before for total in totals)
 
 
 def _kept(row: Any) -> EventTotal | None:
@@ -194,13 +217,15 @@ def _period_total(first_day: date, days: list[list[EventTotal]]) -> PeriodTotal:
     daily = [combine([total.energy for total in day], 1.0) for day in days]
     counts = {key.name: sum(getattr(t.counts, key.name) for t in totals) for key in fields(Counts)}
     energy = combine(daily, spread.BETWEEN_DAYS)
+    net_wh = _net_wh(energy.reduction_wh, energy.rebound_wh, energy.preheat_wh)
     return PeriodTotal(
         first_day=first_day,
         events=len(totals),
         counts=Counts(**counts),
-        energy=replace(energy, net_wh=_net_wh(energy.reduction_wh, energy.rebound_wh)),
+        energy=replace(energy, net_wh=net_wh),
         decrease_wh=_delivered_wh(totals, DECREASE),
         increase_wh=_delivered_wh(totals, INCREASE),
+        warnings=warnings_of(totals),
     )
 
 
@@ -218,9 +243,10 @@ def _sum_where(value: Any, condition: Any) -> Any:
 
 
 def _home_total(home: str, sums: dict[str, Any]) -> HomeTotal:
-    return HomeTotal(home=home, net_wh=_net_wh(sums["reduction_wh"], sums["rebound_wh"]), **sums)
+    net_wh = _net_wh(sums["reduction_wh"], sums["rebound_wh"], sums["preheat_wh"])
+    return HomeTotal(home=home, net_wh=net_wh, **sums)
 
 
-def _net_wh(reduction_wh: int | None, rebound_wh: int | None) -> int | None:
+def _net_wh(reduction_wh: int | None, rebound_wh: int | None, preheat_wh: int | None) -> int | None:
     """Also where no rebound is known, or homes, days and weeks would not add up to one sum."""
-    return None if reduction_wh is None else reduction_wh - (rebound_wh or 0)
+    return None if reduction_wh is None else reduction_wh - (rebound_wh or 0) - (preheat_wh or 0)

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 from flexmeter.events import Spans
 from flexmeter.home import ListHistory
+from flexmeter.messages import MAX_TIME_S
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.aggregator.database import Database, upsert
 from flexmeter_host.aggregator.programme import lookup
@@ -72,13 +73,17 @@ def stored(db: Database, event: str, home: str) -> Audit | None:
     return None if row is None else Audit(event, home, row.outcome, row.detail.splitlines())
 
 
-def event_spans(connection: sa.Connection, home: str) -> Spans:
-    """The time that the home's gateway takes to be event time."""
+def event_spans(connection: sa.Connection, home: str, known_s: int = MAX_TIME_S) -> Spans:
+    """The time that the home's gateway takes to be event time.
+
+    It leaves out the events that were still to come at `known_s`, and were entered only later.
+    """
     own = assignments.c.home == home
     held = (
         sa.select(events.c.start_s, events.c.end_s)
         .select_from(STANDING.join(events, events.c.id == assignments.c.event))
         .where(own, FILTERS["received"], ~assignments.c.withdrawn, ~events.c.cancelled)
+        .where((events.c.start_s <= known_s) | (events.c.entered_s <= known_s))
     )
     spans = Spans((start_s, end_s) for start_s, end_s in connection.execute(held))
     # An event that ran before its change or cancellation reached the home stays event time.
@@ -99,7 +104,8 @@ def _audit(db: Database, seq: int) -> Audit:
         start_s = report.start - intervals.GATEWAY_DAYS * DAY_S
         slots = (report.end + DAY_S - start_s) // SLOT_S
         series = intervals.load(connection, report.home, start_s, slots)
-        spans = event_spans(connection, report.home)
+        # The pre-heating of an event that came later must not cut this report's rebound short.
+        spans = event_spans(connection, report.home, arrived_s)
     spans.add(report.start, report.end)
     rules = Rules(parse_settings(settings), of_first_release=report.quality.observed_pct is None)
     outcome, details = _judge(report, rules, series, spans)

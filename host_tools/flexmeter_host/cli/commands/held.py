@@ -1,11 +1,11 @@
 """`flexmeter held` and `flexmeter rules`: reports that failed a check, and what is checked."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
-from flexmeter_host.cli.options import Output, RuleFlags, option_groups
+from flexmeter_host.cli.options import PRESETS_HELP, Output, RuleFlags, option_groups
 from flexmeter_host.cli.server_options import (
     DatabaseFlags,
     EventId,
@@ -123,7 +123,9 @@ def record(
 def set_rule(
     server: ServerFlags,
     more: RuleFlags,
-    method: Annotated[str | None, typer.Option(metavar="NAME", help="Such as thermal.")] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"Such as thermal. {PRESETS_HELP}")
+    ] = None,
     adjust: Annotated[
         str | None, typer.Option(metavar="NAME", help="By default the method's usual one.")
     ] = None,
@@ -137,13 +139,17 @@ def set_rule(
 ) -> None:
     """Hold reports that are made in another way. What you leave out is each home's choice.
 
+    But once you give any of the settings, such as --preheat-slots, the others must be defaults.
+
     Homes with no gateway are computed by it. --tz and --holidays (or none) stay until changed.
     """
+    from flexmeter_host.aggregator.meters.rule import settings_of
+    from flexmeter_host.output.notices import method_notices
     from flexmeter_host.settlement import holds
 
     from_s = None if since is None else server.time_s(since)
     with server.open() as db:
-        holds.set_rule(
+        rule = holds.set_rule(
             db,
             method=method,
             adjust=adjust,
@@ -154,6 +160,8 @@ def set_rule(
             holidays=more.holidays,
             assess=assess_meters,
         )
+        for notice in method_notices(settings_of(rule), rule.holidays):
+            note(notice)
         note(f"lines held under a rule: {holds.find(db, fault='other_rule', limit=0).total}")
     _show_rules(server)
 
@@ -171,12 +179,18 @@ def _show_rules(server: DatabaseFlags) -> None:
     with server.open() as db:
         found = holds.list_rules(db)
     header = ["from", "method", "adjust", "channel"]
-    if any(rule.settings or rule.timezone or rule.holidays for rule in found):
+    if any(rule.settings is not None or rule.timezone or rule.holidays for rule in found):
         header += ["settings", "timezone", "holidays"]
     rows = (
         (stamp(r.from_s or None), r.method, r.adjust, r.channel)
-        + (" ".join(f"{key}={value}" for key, value in (r.settings or {}).items()),)
+        + (_in_words(r.settings),)
         + (r.timezone, r.holidays)
         for r in found
     )
     show(header, (row[: len(header)] for row in rows))
+
+
+def _in_words(settings: dict[str, Any] | None) -> str:
+    if settings is None:
+        return ""
+    return " ".join(f"{key}={value}" for key, value in settings.items()) or "defaults"

@@ -39,4 +39,4 @@ def replay(
         note(warning)
     with progress_on_stderr("Replay", job.days, "days") as progress:
         rows = job.run(runtime, progress)
-    write_results(rows, output)
+    write_results(rows, output, preheat=settings.preheat_slots > 0)

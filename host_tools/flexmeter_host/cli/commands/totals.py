@@ -1,6 +1,6 @@
 """`flexmeter totals`, `reports` and `audit`: what the fleet delivered."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
@@ -29,6 +29,7 @@ Table = Iterator[tuple[Any, ...]]
 """The header, then the rows."""
 
 _ENERGY = ("baseline", "actual", "reduction", "low", "high", "rebound", "net")
+_NOT_SET = object()  # in place of a pre-heat that nobody was to measure
 _DELIVERED = ("decrease", "increase")
 _COUNTS = ("homes", "counted", "missing", "incomplete", "no_baseline", "provisional", "late")
 _MORE_COUNTS = ("revised", "conflict", "implausible", "no_rebound", "opted_out", "control")
@@ -65,11 +66,9 @@ def totals(
             table = of_events(_ended(db, period))
         else:
             table = _by_period(db, by, server.zone_name(), period)
-        header = next(table)
-        if header[-1] == "metered":
-            show(*with_source(header, table), output)
-        else:
-            show(header, table, output)
+        show(*_trimmed(next(table), table), output)
+        if group is None:
+            _say_doubts(_ended(db, period))
 
 
 @app.command()
@@ -95,10 +94,12 @@ def reports(
     marks = ("counts", "role", "stage", "late", "revised", "conflicts", "audit")
     rows = (
         (each.home, each.event, each.status, *_energies(each, _ENERGY[:-1]), *_values(each, marks))
-        + (stamp(each.arrived_s), each.hold, each.source)
+        + (stamp(each.arrived_s), each.hold, each.source, _preheat(each, each.preheat_slots))
         for each in found
     )
-    show(*with_source((*RESULT_COLUMNS, *marks, "arrived", "hold", "source"), rows), output)
+    header = *RESULT_COLUMNS, *marks, "arrived", "hold", "source", "preheat_kwh"
+    show(*_trimmed(header, rows), output)
+    _say_not_found(sum(each.rebound_found is False for each in found))
 
 
 @app.command("audit")
@@ -119,6 +120,40 @@ def audit_event(
         raise Failure(f"{differing} of {len(found)} reports differ; check those gateways")
 
 
+def _preheat(source: Any, is_expected: int | None) -> object:
+    is_measured = is_expected or source.preheat_wh is not None
+    return kilo(source.preheat_wh) if is_measured else _NOT_SET
+
+
+def _trimmed(header: Sequence[str], rows: Iterable[Sequence[object]]) -> tuple[Any, Any]:
+    """The last columns, the source and the pre-heat, are there only where some home has them."""
+    if not header[-1].startswith("preheat"):
+        return header, rows
+    rows = list(rows)
+    kept, trimmed = header[:-1], [row[:-1] for row in rows]
+    if kept[-1] in ("source", "metered"):
+        kept, trimmed = with_source(kept, trimmed)
+    if all(row[-1] is _NOT_SET for row in rows):
+        return kept, trimmed
+    cells = (None if row[-1] is _NOT_SET else row[-1] for row in rows)
+    return (*kept, header[-1]), [(*row, cell) for row, cell in zip(trimmed, cells, strict=True)]
+
+
+def _say_doubts(found: list["EventTotal"]) -> None:
+    from flexmeter_host.aggregator.results.totals import warnings_of
+
+    for warning in warnings_of(found):
+        note(warning)
+    _say_not_found(sum(total.counts.rebound_not_found for total in found))
+    if unknown := sum(total.counts.no_preheat for total in found):
+        note(f"pre-heat: unknown in {unknown} of the reports, and so not taken off net energy")
+
+
+def _say_not_found(count: int) -> None:
+    if count:
+        note(f"rebound: none found in {count} of the reports, where it is taken as 0")
+
+
 def _ended(db: "Database", period: dict[str, Any]) -> list["EventTotal"]:
     from flexmeter_host.aggregator.results import totals
 
@@ -134,7 +169,7 @@ def _by_event(found: list["EventTotal"]) -> Table:
     counts = _COUNTS + _MORE_COUNTS
     yield (
         *("event", "start", "direction", *_columns(_ENERGY), "delivered_kw", "target_kw"),
-        *(*counts, "control_reduction_kwh", "missing_homes", "held", "metered"),
+        *(*counts, "control_reduction_kwh", "missing_homes", "held", "metered", "preheat_kwh"),
     )
     for total in found:
         event, unnamed = total.event, total.counts.missing - len(total.missing_homes)
@@ -144,7 +179,7 @@ def _by_event(found: list["EventTotal"]) -> Table:
             *(event.id, stamp(event.start_s), event.direction, *_energies(total.energy, _ENERGY)),
             *(kilo(total.delivered_w), kilo(event.target_w), *_values(total.counts, counts)),
             *(kilo(total.control.reduction_wh), " ".join(total.missing_homes), total.counts.held),
-            total.counts.metered,
+            *(total.counts.metered, _preheat(total.energy, total.counts.no_preheat)),
         )
 
 
@@ -167,13 +202,16 @@ def _by_pool(found: list["EventTotal"]) -> Table:
 def _by_slot(found: list["EventTotal"]) -> Table:
     from flexmeter.units import SLOT_S
 
-    yield "event", "start", "counted", "baseline_kw", "actual_kw", "rebound_kw"
+    yield "event", "start", "counted", "baseline_kw", "actual_kw", "rebound_kw", "preheat_kw"
     for total in found:
         during = zip(total.baseline_w, total.actual_w, strict=True)
         slots = [*((*w, None) for w in during), *((None, None, w) for w in total.rebound_w)]
+        for index, power_w in enumerate(total.preheat_w, -len(total.preheat_w)):
+            start = stamp(total.event.start_s + index * SLOT_S)
+            yield total.event.id, start, total.counts.counted, None, None, None, kilo(power_w)
         for index, powers_w in enumerate(slots):
             start = stamp(total.event.start_s + index * SLOT_S)
-            yield total.event.id, start, total.counts.counted, *map(kilo, powers_w)
+            yield total.event.id, start, total.counts.counted, *map(kilo, powers_w), _NOT_SET
 
 
 def _by_lot(db: "Database", tz: str, period: dict[str, Any]) -> Table:
@@ -195,11 +233,12 @@ def _by_period(db: "Database", by: Any, tz: str, period: dict[str, Any]) -> Tabl
     from flexmeter_host.aggregator.results import totals
 
     counts = (*_COUNTS, *_MORE_COUNTS, "held", "metered")
-    yield by, "events", *_columns(_ENERGY + _DELIVERED), *counts
+    yield by, "events", *_columns(_ENERGY + _DELIVERED), *counts, "preheat_kwh"
     for total in totals.by_period(db, by, tz, **period):
         yield (
             *(total.first_day.isoformat(), total.events, *_energies(total.energy, _ENERGY)),
             *(*_energies(total, _DELIVERED), *_values(total.counts, counts)),
+            _preheat(total.energy, total.counts.no_preheat),
         )
 
 
@@ -207,9 +246,10 @@ def _by_home(db: "Database", period: dict[str, Any], group: str | None) -> Table
     from flexmeter_host.aggregator.results import totals
 
     facts, energy = ("home", "events", "counted", "missing"), ("reduction", "rebound", "net")
-    yield *facts, *_columns(energy + _DELIVERED), "metered"
+    yield *facts, *_columns(energy + _DELIVERED), "metered", "preheat_kwh"
     for total in totals.by_home(db, group=group, **period):
-        yield *_values(total, facts), *_energies(total, energy + _DELIVERED), total.metered
+        figures = _energies(total, energy + _DELIVERED)
+        yield *_values(total, facts), *figures, total.metered, _preheat(total, total.no_preheat)
 
 
 def _columns(names: tuple[str, ...]) -> list[str]:

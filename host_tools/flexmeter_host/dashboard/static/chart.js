@@ -39,7 +39,7 @@ function draw({ layers, columns, labels, centred, unit, tip, shaded, title, heig
   const every = [1, 2, 4, 7, 8, 14, 16, 28].find((n) => x(n) - x(0) >= room && (centred || n % 7)) ?? Math.ceil(columns / 3);
   const strip = (kind, from, to, ...children) => svg("rect", { class: kind, x: x(from), width: x(to) - x(from), y: MARGIN.top, height: floor - MARGIN.top }, children);
   return svg("svg", { viewBox: `0 0 ${width} ${height}`, height, role: "img", "aria-label": title },
-    shaded && [strip("shaded", 0, shaded.columns), svg("text", { x: x(shaded.columns / 2), y: 16, "text-anchor": "middle" }, shaded.text)],
+    shaded && [strip("shaded", shaded.from, shaded.until), svg("text", { x: x((shaded.from + shaded.until) / 2), y: 16, "text-anchor": "middle" }, shaded.text)],
     svg("text", { x: left - 7, y: 12, "text-anchor": "end" }, unit),
     marks.map((mark, index) => [
       svg("path", { class: mark ? "grid" : "grid zero", d: `M${left} ${y(mark)}H${x(columns)}` }),

@@ -2,7 +2,7 @@
 
 import { now, server } from "./api.js";
 import { kilo, number, range, words } from "./format.js";
-import { badge, badges } from "./parts.js";
+import { badge, badges, notice } from "./parts.js";
 
 const GRAVE = ["may_still_be_blocked", "restoring", "offline", "never_seen", "stale_device"];
 
@@ -50,12 +50,18 @@ export function delivery(event, { reduction_wh, low_wh, high_wh, net_wh }) {
   return { title: sign(event) > 0 ? "Reduction" : "Increase", wh: turned(reduction_wh), low_wh: turned(low), high_wh: turned(high), net_wh: turned(net_wh) };
 }
 
+/** A report's rebound. Where none started in time, its zero is no measurement. */
+export const reboundOf = ({ rebound_wh, rebound_found }) => (rebound_found === false ? "None found" : kilo(rebound_wh));
+
+/** What the server doubts about a total, as sentences. */
+export const warningsOf = (total) => (total?.warnings ?? []).map((text) => notice("warn", `${text.replace(/^homes/, "Homes")}.`));
+
 /** Columns for a table's rows, which `of` turns into an event and its energy. */
 export function deliveryColumns(title = "Delivered", of = (row) => [row, row]) {
   return [
     [`${title}, kWh`, (row) => kilo(delivery(...of(row)).wh), "number"],
     ["90% range", (row) => range(delivery(...of(row))), "number"],
-    ["Rebound, kWh", (row) => kilo(of(row)[1].rebound_wh), "number"],
+    ["Rebound, kWh", (row) => reboundOf(of(row)[1]), "number"],
   ];
 }
 

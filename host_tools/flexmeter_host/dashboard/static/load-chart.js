@@ -7,7 +7,7 @@ import { folded, table } from "./parts.js";
 
 const padded = (values, length) => Array.from({ length }, (_, index) => values[index] ?? null);
 const slotsOf = (event) => (event.end_s - event.start_s) / SLOT_S;
-const timesFrom = (event, columns) => Array.from({ length: columns + 1 }, (_, index) => clock(event.start_s + index * SLOT_S));
+const timesFrom = (event, columns, lead = 0) => Array.from({ length: columns + 1 }, (_, index) => clock(event.start_s + (index - lead) * SLOT_S));
 
 /** The range is one of the event's energy. The band is that, spread evenly over the measured slots. */
 function band(energy, baseline_w, measured) {
@@ -20,20 +20,25 @@ function band(energy, baseline_w, measured) {
 /**
  * `baseline_w` and `actual_w` start with the event, and a home's go on through its rebound.
  * `rebound_w` is actual less baseline from the event's end: all that is known of a fleet then.
+ * `preheat_w` is the same up to its start, and a home has both sides of it in `before`.
  */
-export function loadChart({ event, baseline_w, actual_w, rebound_w = [], unadjusted_w = [], energy, target_w }) {
-  const slots = slotsOf(event);
-  const columns = slots + rebound_w.length;
-  const [baseline, actual] = [baseline_w, actual_w].map((values) => padded(values, columns));
-  const rebound = [...padded([], slots), ...rebound_w];
-  const measured = actual.map((value, i) => i < slots && value != null && baseline[i] != null);
+export function loadChart({ event, baseline_w, actual_w, rebound_w = [], unadjusted_w = [], preheat_w = [], before, energy, target_w }) {
+  const lead = preheat_w.length;
+  const end = lead + slotsOf(event);
+  const columns = end + rebound_w.length;
+  const during = (i) => lead <= i && i < end;
+  const placed = (values, earlier = []) => padded([...padded(earlier, lead), ...values], columns);
+  const [baseline, actual] = [placed(baseline_w, before?.baseline_w), placed(actual_w, before?.actual_w)];
+  const [preheat, rebound] = [padded(preheat_w, columns), [...padded([], end), ...rebound_w]];
+  const measured = actual.map((value, i) => during(i) && value != null && baseline[i] != null);
   const between = (way) => actual.map((value, i) => (measured[i] && way * sign(event) * (baseline[i] - value) > 0 ? value : null));
-  const times = timesFrom(event, columns);
+  const times = timesFrom(event, columns, lead);
   const range = band(energy, baseline, measured);
-  const fromZero = rebound_w.length > 0 && baseline[slots] == null;
+  const fromZero = (lead > 0 && !before) || (rebound_w.length > 0 && baseline[end] == null);
+  const excess = (kind, name, values) => ({ shape: "area", kind, name, values: values.map((value, i) => (value == null ? null : value + (baseline[i] ?? 0))), from: baseline, inset: fromZero ? 0.08 : 0 });
   const delivered = measured.map((known, i) => (known ? sign(event) * (baseline[i] - actual[i]) : null));
-  const series = [["Baseline", baseline], ["Actual", actual], ["Delivered", delivered], ["Rebound", rebound]];
-  const target = baseline.map((value, i) => (target_w && i < slots && value != null ? value - sign(event) * target_w : null));
+  const series = [["Baseline", baseline], ["Actual", actual], ["Delivered", delivered], ["Rebound", rebound], ...(lead ? [["Pre-heat", preheat]] : [])];
+  const target = baseline.map((value, i) => (target_w && during(i) && value != null ? value - sign(event) * target_w : null));
   return [
     chart({
       title: "Baseline and actual load by quarter of an hour. The figures are in the table that follows.",
@@ -41,19 +46,20 @@ export function loadChart({ event, baseline_w, actual_w, rebound_w = [], unadjus
       height: innerWidth > 900 ? 330 : 260,
       columns,
       labels: times,
-      shaded: columns > slots && { columns: slots, text: "Event" },
+      shaded: columns > slotsOf(event) && { from: lead, until: end, text: "Event" },
       tip: (i) => [times[i], ...series.filter(([, values]) => values[i] != null).map(([name, values]) => `${name} ${kilo(values[i])} kW`)].join("\n"),
       caption: [
         range && "The range is that of the event's energy, spread evenly over its time.",
-        fromZero && "After the event, bars show only the load over or under the baseline.",
+        fromZero && `${lead ? "Outside" : "After"} the event, bars show only the load over or under the baseline.`,
       ].filter(Boolean).join(" "),
       layers: [
-        { shape: "area", kind: "rebound", name: "Rebound", values: rebound.map((value, i) => (value == null ? null : value + (baseline[i] ?? 0))), from: baseline, inset: fromZero ? 0.08 : 0 },
+        excess("preheat", "Pre-heat", preheat),
+        excess("rebound", "Rebound", rebound),
         { shape: "area", kind: "against", name: "Against the request", values: between(-1), from: baseline },
         { shape: "area", kind: "delivered", name: "Delivered", values: between(1), from: baseline },
         range,
         { shape: "steps", kind: "target", name: "Load that meets the target", values: target },
-        { shape: "steps", kind: "unadjusted", name: "Before adjustment", values: unadjusted_w },
+        { shape: "steps", kind: "unadjusted", name: "Before adjustment", values: placed(unadjusted_w) },
         { shape: "steps", kind: "baseline", name: "Baseline", values: baseline },
         { shape: "steps", kind: "actual", name: "Actual", values: actual },
       ],
@@ -65,8 +71,8 @@ export function loadChart({ event, baseline_w, actual_w, rebound_w = [], unadjus
   ];
 }
 
-export function fleetChart({ event, baseline_w, actual_w, rebound_w, energy }) {
-  return loadChart({ event, baseline_w, actual_w, rebound_w, energy, target_w: event.target_w });
+export function fleetChart({ event, baseline_w, actual_w, rebound_w, preheat_w, energy }) {
+  return loadChart({ event, baseline_w, actual_w, rebound_w, preheat_w, energy, target_w: event.target_w });
 }
 
 export function deliveryChart({ event, slots, homes }) {

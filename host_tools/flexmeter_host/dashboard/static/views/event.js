@@ -4,7 +4,7 @@ import { get, now, path, post } from "../api.js";
 import { h } from "../dom.js";
 import { UNKNOWN, clock, clockAfter, count, duration, hours, kilo, number, range, words } from "../format.js";
 import { dialog } from "../forms.js";
-import { MARKS, audienceOf, countBadges, delivery, deliveryColumns, outcomeBadges, receipt, request, sign, state, stateBadge } from "../labels.js";
+import { MARKS, audienceOf, countBadges, delivery, deliveryColumns, outcomeBadges, receipt, request, sign, state, stateBadge, warningsOf } from "../labels.js";
 import { live } from "../live.js";
 import { deliveryChart, fleetChart } from "../load-chart.js";
 import { action, card, empty, facts, heading, muted, notice, table, tiles, toolbar } from "../parts.js";
@@ -94,16 +94,22 @@ function ended(total, { progress, lot }) {
   const { event, counts, energy } = total;
   const left = counts.homes - counts.counted;
   const delivered = delivery(event, energy);
-  const rebound = counts.no_rebound ? `Unknown for ${count(counts.no_rebound, "home")}` : `Net ${delivered.title.toLowerCase()} ${kilo(delivered.net_wh)} kWh`;
+  const rebound = [
+    counts.no_rebound ? `Unknown for ${count(counts.no_rebound, "home")}` : `Net ${delivered.title.toLowerCase()} ${kilo(delivered.net_wh)} kWh`,
+    counts.rebound_not_found > 0 && `None found for ${count(counts.rebound_not_found, "home")}`,
+  ].filter(Boolean).join(". ");
+  const preheat = counts.no_preheat ? `Unknown for ${count(counts.no_preheat, "home")}` : "Taken off the net";
   const unreported = progress?.slots.some((slot) => slot.homes)
     ? card("Delivery as seen while it ran", deliveryChart(progress), muted("No report counts yet"))
     : card(null, empty("No report counts yet.", "The homes below show why."));
   return [
     left > 0 && counts.counted > 0 && notice("warn", `These figures leave out ${number(left)} of ${count(counts.homes, "home")}, whose reports are missing, incomplete, held or without a baseline.`),
     counts.implausible > 0 && notice("warn", `The adjustment of ${count(counts.implausible, "home")} is implausible: its factor is outside 0.5 to 2.`),
+    warningsOf(total),
     tiles(
       [delivered.title, kilo(delivered.wh), "kWh", delivered.low_wh == null ? "No range" : `90% range ${range(delivered)}`],
       ["Delivered, mean", kilo(total.delivered_w), "kW", ofTarget(total.delivered_w, event)],
+      (energy.preheat_wh != null || counts.no_preheat > 0) && ["Pre-heat", kilo(energy.preheat_wh), "kWh", preheat],
       ["Rebound", kilo(energy.rebound_wh), "kWh", counts.counted > 0 && rebound],
       ["Homes counted", number(counts.counted), `of ${number(counts.homes)}`, countBadges(counts)]),
     counts.counted

@@ -50,6 +50,7 @@ function drawRules(rules) {
     ["From", (each) => (each.from_s ? moment(each.from_s) : "The start")],
     ["Method", (each) => each.method ?? ANY],
     ["Adjustment", (each) => each.adjust ?? ANY],
+    ["Settings", (each) => (each.settings ? Object.entries(each.settings).map((pair) => pair.join(" ")).join(", ") || "The defaults" : ANY)],
     ["Measured", (each) => (each.channel ? words(each.channel) : ANY)],
   ], rules) : empty("The programme names no method.", "Reports are paid on whichever their gateway uses.");
 }
@@ -58,13 +59,18 @@ function setRule() {
   const adjustments = ["none", "multiplicative", "additive", "isone"].map((name) => [name, name]);
   const fields = [
     h("p", null, "Reports that are made in another way are held. It applies to all events after the last closed period."),
-    input("Method", "method", { maxlength: 20, autocapitalize: "none" }, "Such as mid4of6 or thermal. Empty leaves it to each home."),
+    input("Method", "method", { maxlength: 20, autocapitalize: "none" }, "Such as mid4of6, thermal or p376. Empty leaves it to each home. pjm, caiso and nyiso are only day counts, not those operators' rules."),
+    input("Pre-heating, quarter-hours", "preheat_slots", { type: "number", min: 0, max: 48 }, "Empty leaves the rule's settings as they are."),
     row(
       select("Adjustment", "adjust", [["", "The method's usual one"], ...adjustments]),
       select("Measured", "channel", [["", ANY], ["heat_pump", "The heat pump"], ["house", "The whole house"]])),
   ];
-  const given = (values) => Object.fromEntries(Object.entries(values).filter(([, value]) => value));
-  dialog("Set the rule", fields, "Set", (values) => post("/rules", given(values)).then(() => "The rule is set"));
+  dialog("Set the rule", fields, "Set", async ({ preheat_slots, ...values }) => {
+    const rule = Object.fromEntries(Object.entries(values).filter(([, value]) => value));
+    if (preheat_slots) rule.settings = { ...(await get("/rules")).at(-1)?.settings, preheat_slots: Number(preheat_slots) };
+    await post("/rules", rule);
+    return "The rule is set";
+  });
 }
 
 export function held(filters) {

@@ -13,21 +13,22 @@ import { KINDS, eventsCard, exports, periodSummary, statementsTable } from "./se
 // Each is [key, label, default, hint]. One with a default of null may stay empty.
 const RATES = {
   rebate: [["rate_per_kwh", "Rate per kWh used less", ""], ["increase_rate_per_kwh", "Rate per kWh used more", null, "Empty leaves such events unpaid."]],
-  hourly: [["rebound_hours", "Hours of rebound to charge", "4"], ["rebound_factor", "Factor on the rebound's price", "1"]],
+  hourly: [["rebound_hours", "Hours of rebound to charge", "4"], ["rebound_factor", "Factor on the rebound's price", "1", "Pre-heat is charged in the same way."]],
   shared_savings: [["share", "Homes' share, 0 to 1", ""], ["a1", "a1", "", "The cost of L kWh is a1 L² + a2 L + a3."], ["a2", "a2", "0"], ["a3", "a3", "0"]],
 };
 
 function rateFields(kind, last) {
   const one = ([key, label, usual, hint]) => input(label, key, { inputmode: "decimal", required: usual !== null, value: last[key] ?? usual }, hint);
   const unit = select("Prices are per", "unit", [["", "As the file says"], ["MWh", "MWh"], ["kWh", "kWh"], ["ct/kWh", "kWh, in cents"]]);
-  return [row(RATES[kind].map(one)), kind === "hourly" && fileFields("File of prices", "prices", "CSV or a workbook, by the hour or quarter of an hour.", unit)];
+  const netting = kind !== "shared_savings" && checkbox("Net each home's events over the period", "net_over_period", last.net_over_period);
+  return [row(RATES[kind].map(one)), netting, kind === "hourly" && fileFields("File of prices", "prices", "CSV or a workbook, by the hour or quarter of an hour.", unit)];
 }
 
 async function termsOf(values, timezone) {
   const { kind, currency, first_day, last_day } = values;
   const rates = Object.fromEntries(RATES[kind].map(([key]) => [key, values[key] || null]));
   if (/^\d+$/.test(rates.rebound_hours)) rates.rebound_hours = Number(rates.rebound_hours);
-  const tariff = { kind, currency, decimals: Number(values.decimals), allow_negative: Boolean(values.allow_negative), ...rates };
+  const tariff = { kind, currency, decimals: Number(values.decimals), allow_negative: Boolean(values.allow_negative), net_over_period: Boolean(values.net_over_period), ...rates };
   return { first_day, last_day, timezone, tariff, prices: kind === "hourly" ? await uploaded(values, "prices", "unit") : null };
 }
 

@@ -64,7 +64,7 @@ function calendar(day, used, eventDays) {
   ]);
 }
 
-function homeChart(outcome, { baseline_w, actual_w, unadjusted_w, rebound }) {
+function homeChart(outcome, { baseline_w, actual_w, unadjusted_w, rebound, preheat }) {
   const after = baseline_w.length ? rebound : { baseline_w: [], actual_w: [] };
   return loadChart({
     event: outcome,
@@ -72,6 +72,8 @@ function homeChart(outcome, { baseline_w, actual_w, unadjusted_w, rebound }) {
     baseline_w: [...baseline_w, ...after.baseline_w],
     actual_w: [...actual_w, ...after.actual_w],
     unadjusted_w: unadjusted_w ?? [],
+    before: preheat,
+    preheat_w: preheat?.actual_w.map((value, i) => (value == null ? null : value - preheat.baseline_w[i])),
     rebound_w: after.actual_w.map((value, i) => (i < after.first || value == null ? null : value - after.baseline_w[i])),
   });
 }
@@ -114,6 +116,7 @@ function figures(outcome, { method, rebound }) {
     [change.title, kilo(change.wh), "kWh", change.low_wh == null ? "Too little history for a range" : `90% range ${range(change)}`],
     ["Baseline", kilo(outcome.baseline_wh), "kWh", `What it would have used, by ${method}`],
     ["Actual", kilo(outcome.actual_wh), "kWh", "What the meter measured"],
+    outcome.preheat_slots > 0 && ["Pre-heat", kilo(outcome.preheat_wh), "kWh", outcome.preheat_wh == null ? "Not measured" : "Over the baseline, beforehand"],
     isNoneFound ? ["Rebound", "None found", null, "It made up for nothing just after"]
       : ["Rebound", kilo(outcome.rebound_wh), "kWh", REBOUNDS[rebound.status] ?? "Over the baseline, afterwards"]);
 }

@@ -4,17 +4,25 @@ import { get, zone } from "../api.js";
 import { chart } from "../chart.js";
 import { h } from "../dom.js";
 import { DAY_S, addDays, count, dayName, kilo, lastDays, noonOf, number, range, spanOf } from "../format.js";
-import { countBadges } from "../labels.js";
+import { countBadges, warningsOf } from "../labels.js";
 import { card, empty, heading, homeLink, table, toolbar } from "../parts.js";
 import { loadLot, lotCard } from "./lot.js";
 
 const SPANS = [["1", "Last 7 days"], ["", "Last 4 weeks"], ["13", "Last 13 weeks"], ["52", "Last 52 weeks"], ["all", "All time"], ["chosen", "Chosen days"]];
 const kwh = (title, of) => [`${title}, kWh`, (each) => kilo(of(each)), "number"];
 const DELIVERED = [kwh("Used less", (each) => each.decrease_wh), kwh("Used more", (each) => each.increase_wh)];
-const net = (of) => ["Net, kWh", (each) => {
-  const [net_wh, unknown] = of(each);
-  return [kilo(net_wh), unknown > 0 && h("small.muted", null, `${count(unknown, "rebound")} unknown`)];
-}, "number"];
+const aside = (howMany, text) => howMany > 0 && h("small.muted", null, text);
+
+/** Pre-heat where any row has one, rebound and net. `of` turns a row into its energy and its counts. */
+function netColumns(rows, of) {
+  const column = (title, cell) => [`${title}, kWh`, (each) => cell(...of(each)), "number"];
+  const hasPreheat = rows.map(of).some(([energy, counts]) => energy.preheat_wh != null || counts.no_preheat > 0);
+  return [
+    ...(hasPreheat ? [column("Pre-heat", (energy, { no_preheat }) => [kilo(energy.preheat_wh), aside(no_preheat, `${number(no_preheat)} unknown`)])] : []),
+    column("Rebound", (energy, { rebound_not_found: none }) => [kilo(energy.rebound_wh), aside(none, `None found in ${number(none)}`)]),
+    column("Net", (energy, { no_rebound }) => [kilo(energy.net_wh), aside(no_rebound, `${count(no_rebound, "rebound")} unknown`)]),
+  ];
+}
 
 /** The first and the last day that the filters stand for. */
 function daysOf({ weeks, from, to }) {
@@ -67,14 +75,13 @@ function periodChart(periods, step) {
 
 function drawPeriods([periods, [sum]], step, days) {
   if (!periods.length) return empty("No event has ended in this time.");
-  return [periodChart(periods, step), table("Totals", [
+  return [warningsOf(sum), periodChart(periods, step), table("Totals", [
     [step === 1 ? "Day" : "Week from", (each) => periodName(each, step, days)],
     ["Events", (each) => number(each.events), "number"],
     ...DELIVERED,
     kwh("Less minus more", (each) => each.energy.reduction_wh),
     ["90% range", (each) => range(each.energy), "number"],
-    kwh("Rebound", (each) => each.energy.rebound_wh),
-    net((each) => [each.energy.net_wh, each.counts.no_rebound]),
+    ...netColumns(periods, (each) => [each.energy, each.counts]),
     ["Reports", (each) => countBadges(each.counts), "wide"],
   ], periods.toReversed(), sum && ["Sum", sum])];
 }
@@ -86,8 +93,7 @@ function drawHomes(filters, [page, sum]) {
     ["Counted", (each) => `${number(each.counted)} of ${number(each.events)}`, "number"],
     ["Missing", (each) => number(each.missing), "number"],
     ...DELIVERED,
-    kwh("Rebound", (each) => each.rebound_wh),
-    net((each) => [each.net_wh, each.no_rebound]),
+    ...netColumns([...page.items, sum], (each) => [each, each]),
   ], page.items, [`Sum of ${count(page.total, "home")}`, sum]), filters.pager(page)];
 }
 
@@ -125,7 +131,7 @@ export function totals(filters) {
     card(null, [
       toolbar(filters.select("by", "Total by", [["", "By day"], ["week", "By week"], ["home", "By home"]]), spanFields(filters), search),
       filters.live(load, draw),
-      h("p.hint", null, "Net is what was used less, minus what was used more and the rebound. A rebound that is unknown is not taken off, and is counted under it. Sums are made before rounding."),
+      h("p.hint", null, "Net is what was used less, minus what was used more, the rebound and any pre-heat. A rebound or pre-heat that is unknown is not taken off, and is counted. Sums are made before rounding."),
     ]),
     filters.live(loadCheck, lotCard, { still: true }),
   ];
