@@ -7,9 +7,23 @@ from flexmeter_host.errors import Failure, InputError
 from flexmeter_host.moved import OldPaths
 
 if TYPE_CHECKING:
-    from flexmeter_host.api.tables import backtest_table, baseline_table, fleet_table, read_load
+    from flexmeter_host.api.tables import (
+        backtest_table,
+        baseline_table,
+        fleet_table,
+        forecast_table,
+        read_load,
+    )
 
-__all__ = ["Failure", "InputError", "backtest_table", "baseline_table", "fleet_table", "read_load"]
+__all__ = [
+    "Failure",
+    "InputError",
+    "backtest_table",
+    "baseline_table",
+    "fleet_table",
+    "forecast_table",
+    "read_load",
+]
 
 sys.meta_path.insert(0, OldPaths())
 

@@ -38,6 +38,8 @@ Names = str | Iterable[object]
 _READING: dict[str, Any] = {each.name: each.type for each in dataclasses.fields(files.ReadOptions)}
 _NUMBERS: dict[str, Any] = {
     "jobs": Annotated[int, Field(ge=1, le=1024)] | None,
+    "shed_pct": Annotated[float, Field(ge=0, le=100)] | None,
+    "block_minutes": Annotated[int, Field(ge=15, le=1440)],
     "seed": Annotated[int, Field(ge=0, lt=2**32)],
 }
 _RENAMED = {"from": "since", "controls": "control"}
@@ -103,14 +105,21 @@ class Call:
         return files.read_events(self._path(argument, data), self._options)
 
     def inputs(
-        self, events: Data = None, temperature: Data = None, need_events: bool = False
+        self,
+        events: Data = None,
+        temperature: Data = None,
+        need_events: bool = False,
+        ahead_slots: int = 0,
     ) -> files.Inputs:
         events_path = None if events is None else self._path("events", events)
         outdoor_path = None if temperature is None else self._path("temperature", temperature)
         if (table := self._as_it_stands()) is None:
             load_path = self._path("load", self._load)
-            found = files.read_inputs(load_path, events_path, outdoor_path, self._options)
+            found = files.read_inputs(
+                load_path, events_path, outdoor_path, self._options, ahead_slots
+            )
         else:
+            table = table.window(table.start_s, table.slots + ahead_slots)
             schedule = files.read_events(events_path, self._options) if events_path else []
             schedule = for_load(schedule, table.names, Source(str(events_path), self._options))
             found = files.Inputs(table, schedule)

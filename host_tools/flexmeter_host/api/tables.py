@@ -11,7 +11,10 @@ from flexmeter_host.backtest import run, tables
 from flexmeter_host.baseline.preheating import preheating_warnings
 from flexmeter_host.baseline.results import assess_homes, choose
 from flexmeter_host.engine.methods import REFERENCE, checked_settings
+from flexmeter_host.errors import InputError
 from flexmeter_host.files import parse_time
+from flexmeter_host.forecast.from_files import AHEAD_SLOTS, Assumptions, forecast_inputs
+from flexmeter_host.forecast.table import FORECAST_COLUMNS, forecast_remarks, forecast_rows
 from flexmeter_host.output.notices import day_count_notices, method_notices
 from flexmeter_host.output.reasons import remarks
 from flexmeter_host.output.writers import ResultRow, result_table
@@ -112,6 +115,7 @@ def backtest_table(
     holidays: str | None = None,
     hours: Names | None = None,
     placebo: Data | None = None,
+    forecast: bool = False,
     jobs: int | None = 1,
     scheduler: str | None = None,
     **options: Any,
@@ -127,15 +131,51 @@ def backtest_table(
         calendar, inputs = call.calendar(holidays), call.inputs(events, temperature)
         placebos = None if placebo is None else call.events("placebo", placebo)
         results = run.backtest(
-            inputs, calendar, placebos=placebos, jobs=jobs, scheduler=scheduler, **choices
+            inputs,
+            calendar,
+            placebos=placebos,
+            forecast=forecast,
+            jobs=jobs,
+            scheduler=scheduler,
+            **choices,
         )
         call.say(*day_count_notices(each.method for each in results.ranking))
         call.say(*tables.dropped_placebos(results, placebos, "placebo"), *tables.caveats(results))
-    return _frame(tables.SCORE_COLUMNS, tables.score_rows(results))
+    return _frame(*tables.score_table(results))
+
+
+def forecast_table(
+    load: Data,
+    events: Data | None = None,
+    tz: str | None = None,
+    temperature: Data | None = None,
+    method: str = "thermal",
+    *,
+    holidays: str | None = None,
+    shed_pct: float | None = None,
+    block_minutes: int = Assumptions.block_minutes,
+    jobs: int | None = 1,
+    **options: Any,
+) -> pd.DataFrame:
+    """What each home and the `fleet` will use and can shed in the events after the load's end.
+
+    As `flexmeter forecast`. `temperature` goes on as a forecast, and `method` must be `thermal`.
+    """
+    with Call(load, tz, options, jobs=jobs, shed_pct=shed_pct, block_minutes=block_minutes) as call:
+        settings = checked_settings(call.rules | {"method": method})
+        if settings.name != "thermal":
+            raise InputError("--method: only thermal forecasts; leave it out")
+        calendar = call.calendar(holidays)
+        inputs = call.inputs(events, temperature, True, AHEAD_SLOTS)
+        assumed = Assumptions(shed_pct=shed_pct, block_minutes=block_minutes)
+        outlooks = forecast_inputs(inputs, calendar, settings, assumed, call.say, jobs)
+        call.say(*forecast_remarks(outlooks))
+    return _frame(FORECAST_COLUMNS, forecast_rows(outlooks))
 
 
 def _frame(header: Sequence[str], rows: Iterable[Sequence[object]]) -> pd.DataFrame:
     """The command's cells, to their last digit, with NaN for an empty figure."""
     cells = [[float(cell) if isinstance(cell, Decimal) else cell for cell in row] for row in rows]
-    kinds = {name: "str" if name in _TEXT_COLUMNS else float for name in header if name != "count"}
+    figures = [name for name in header if name not in ("count", "homes")]
+    kinds = {name: "str" if name in _TEXT_COLUMNS else float for name in figures}
     return pd.DataFrame(cells, columns=list(header)).astype(kinds)

@@ -9,6 +9,7 @@ import numpy as np
 
 from flexmeter.units import HOUR_SLOTS
 from flexmeter_host.arrays import Floats
+from flexmeter_host.backtest.day_ahead import DayAhead
 from flexmeter_host.backtest.scores import Scores, score
 from flexmeter_host.backtest.scoring import PER_EVENT, PER_SLOT, Plan, Scored, adjusted_w
 
@@ -30,6 +31,8 @@ class Results:
 
     def __init__(self, plan: Plan, homes: list[str], scored: Scored) -> None:
         self.homes, self.windows = homes, plan.windows
+        self.day_ahead: DayAhead | None = None
+        """The forecast's score, where it was asked for."""
         self.reference = plan.settings[0][0].name
         self.first_day, self.last_day = map(
             plan.grid.calendar.day, plan.windows.starts_s[[0, -1]].tolist()

@@ -10,6 +10,7 @@ from flexmeter.baselines import make_method
 from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.settings import ADJUSTMENTS, Settings
+from flexmeter_host.backtest.day_ahead import score_day_ahead
 from flexmeter_host.backtest.results import Results
 from flexmeter_host.backtest.scoring import Plan, Pool, Scored, score_homes
 from flexmeter_host.backtest.windows import DEFAULT_HOURS, daily_spans, parse_hours, undisturbed
@@ -35,6 +36,7 @@ def backtest(
     adjustments: Sequence[str] = ADJUSTMENTS,
     hours: Sequence[str] = DEFAULT_HOURS,
     placebos: Sequence[Event] | None = None,
+    forecast: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -63,6 +65,12 @@ def backtest(
             "no window has both a baseline and all of its load; a backtest needs about three weeks "
             f"of days without events that have {rules.min_day_slots} of their 96 intervals"
         )
+    if forecast:
+        results.day_ahead = score_day_ahead(inputs, calendar, rules, windows)
+        if results.day_ahead is None:
+            raise InputError(
+                "--forecast: needs --temperature, and over a week of load before a window"
+            )
     return results
 
 

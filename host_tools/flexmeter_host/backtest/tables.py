@@ -1,12 +1,12 @@
 """A backtest's scores as tables: ranked for reading, and complete for a spreadsheet."""
 
 import math
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from itertools import chain
 
 from flexmeter.dates import iso_date
 from flexmeter_host.backtest.results import MethodScores, Results
-from flexmeter_host.backtest.scores import Scores
+from flexmeter_host.backtest.scores import Scores, score
 from flexmeter_host.output.document import Block, Document, Rows
 from flexmeter_host.output.formats import counted, fixed
 
@@ -31,6 +31,8 @@ def summary(results: Results, per: str = "event") -> Document:
         "and a positive bias or MPE is a baseline that is too high. Fleet: the absolute error of "
         "the homes' sum over its load, and its MAPE; there the adjustment is made to the pool.",
     ]
+    if results.day_ahead:
+        blocks.append(results.day_ahead.sentence())
     return Document(title, [*blocks, *caveats(results)])
 
 
@@ -102,6 +104,19 @@ def score_rows(results: Results) -> Iterator[list[object]]:
         (("home", name, outcomes) for name, outcomes in results.by_home()),
     )
     return chain.from_iterable(_score_rows(*each) for each in groups)
+
+
+def score_table(results: Results) -> tuple[Sequence[str], Iterable[list[object]]]:
+    """`score_rows` under their header. A forecast adds a last row, and two columns for it."""
+    if not (ahead := results.day_ahead):
+        return SCORE_COLUMNS, score_rows(results)
+    scores = score(ahead.expected_wh / 1000, ahead.actual_wh / 1000)
+    row = next(
+        _score_rows("forecast", "", [MethodScores("thermal", "none", scores, scores, math.nan)])
+    )
+    row += [fixed(ahead.firm_pct, 2), fixed(ahead.met_pct, 2)]
+    rows = ([*each, None, None] for each in score_rows(results))
+    return (*SCORE_COLUMNS, "firm_pct", "firm_met_pct"), chain(rows, [row])
 
 
 def _score_rows(scope: str, home: str, outcomes: list[MethodScores]) -> Iterator[list[object]]:

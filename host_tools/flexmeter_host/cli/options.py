@@ -229,12 +229,12 @@ class InputFlags(ReaderFlags):
     events: Events = None
     temperature: Temperature = None
 
-    def read(self, load: Path, need_events: bool = False) -> "Inputs":
+    def read(self, load: Path, need_events: bool = False, ahead_slots: int = 0) -> "Inputs":
         from flexmeter_host.arrays import reuse_freed_memory
         from flexmeter_host.files import read_inputs
 
         reuse_freed_memory()
-        inputs = read_inputs(load, self.events, self.temperature, self.read_options())
+        inputs = read_inputs(load, self.events, self.temperature, self.read_options(), ahead_slots)
         if need_events and not inputs.events:
             raise InputError(f"{self.events or load}: holds no events; give them with --events")
         return inputs

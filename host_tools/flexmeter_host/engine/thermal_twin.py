@@ -19,10 +19,12 @@ from flexmeter_host.engine import seldom_seen
 from flexmeter_host.engine.daily import before, faded, in_blocks, ridge
 from flexmeter_host.engine.grid import Keeper
 
-_DAYS_AHEAD = 2  # the longest event and rebound end on the second day after they start
+DAYS_AHEAD = 6  # of a forecast; a week on, the same weekday's mean would look ahead
 _BEHIND_EDGES = np.array([0] + [far for _, far in BEHIND])
 _AHEAD_EDGES = np.array([0] + [end for _, end in AHEAD])
-_GROWTH = (1 - thermal_weather.SLOW_PULL) ** -np.arange((2 * thermal.PERIOD_DAYS + 2.0) * HOURS)
+_GROWTH = (1 - thermal_weather.SLOW_PULL) ** -np.arange(
+    (2 * thermal.PERIOD_DAYS + DAYS_AHEAD) * float(HOURS)
+)
 _AHEAD_SLOTS = np.diff(_AHEAD_EDGES)[:, None]
 _RECENT_START = np.array(thermal_recent.START_WEIGHTS)
 _USUAL_START = np.array(thermal_usual.START_WEIGHTS)
@@ -47,8 +49,8 @@ class ThermalTwin:
     ) -> None:
         self._seen = ~(disturbed | np.isnan(load_w))
         self._load_w = np.where(self._seen, load_w, 0.0)
-        self._outdoor_cc = np.vstack([outdoor_cc, np.full((_DAYS_AHEAD, DAY_SLOTS), np.nan)])
-        self._rest = np.append(rest, [False] * _DAYS_AHEAD)
+        self._outdoor_cc = np.vstack([outdoor_cc, np.full((DAYS_AHEAD, DAY_SLOTS), np.nan)])
+        self._rest = np.append(rest, [False] * DAYS_AHEAD)
         self._first_day = first_day
         self._first_rows = _first_rows(first_day, len(load_w), settings)
         self._adds_misses = settings.unseen_days > 0
@@ -76,7 +78,7 @@ class ThermalTwin:
     def _fit(self, first: int, whole: bool) -> "Fit":
         def make() -> Fit:
             served, end = np.searchsorted(self._first_rows, [first, first + 1]).tolist()
-            ahead = slice(first, end + _DAYS_AHEAD)
+            ahead = slice(first, end + DAYS_AHEAD)
             days = _Days(
                 load_w=self._load_w[first:end],
                 seen=self._seen[first:end].astype(np.float64),
@@ -96,7 +98,7 @@ def _first_rows(first_day: int, days: int, settings: Settings) -> Ints:
 
 
 class _Days(NamedTuple):
-    """A history. The weather and `rest` run `_DAYS_AHEAD` past the load."""
+    """A history. The weather and `rest` run `DAYS_AHEAD` past the load."""
 
     load_w: Floats
     """Zero where `seen` is 0, and not 1."""
@@ -297,7 +299,7 @@ def _weather(outdoor_cc: bytes) -> tuple[list[Floats], Floats, Flags]:
     held_cc = np.nan_to_num(flat_cc[np.maximum(latest, 0)])
     first_cc = np.nan_to_num(flat_cc[measured.argmax()])
     held_cc[latest < 0] = first_cc
-    # The exponential mean as one cumulative sum; over 114 days the factors stay below 1e25.
+    # The exponential mean as one cumulative sum; over 118 days the factors stay below 1e25.
     growth = _GROWTH[: len(held_cc)]
     slow_cc = (
         first_cc + thermal_weather.SLOW_PULL * np.cumsum((held_cc - first_cc) * growth) / growth

@@ -46,10 +46,15 @@ def read_inputs(
     events: Path | None = None,
     temperature: Path | None = None,
     options: ReadOptions | None = None,
+    ahead_slots: int = 0,
 ) -> Inputs:
-    """Without separate files, events and temperature come from the load's table if it has them."""
+    """Without separate files, events and temperature come from the load's table if it has them.
+
+    The grid runs on past the load for `ahead_slots`, to hold a forecast of the temperature.
+    """
     readings = Readings(load, options, "load", beside=temperature is not None)
     table = load_of(readings)
+    table = table.window(table.start_s, table.slots + ahead_slots)
     outdoor = None
     if temperature is not None:
         outdoor = outdoor_of(Readings(temperature, options, "temperature", beside=True))

@@ -45,6 +45,24 @@ STATUSES = {
     "not_enough_controls": Reason("too few controls were measured", "mean needs 1 and matching 3"),
     "nothing_to_match": Reason("matching needs 8 measured hours outside events in the week before"),
 }
+NO_OFFER = {
+    "too_far_ahead": Reason("the window ends more than 6 days after the latest load"),
+    "no_recent_load": Reason("the home has no load in the last 7 days"),
+    "no_temperature": Reason(
+        "the outdoor temperature is missing", "give a forecast that reaches the window's end"
+    ),
+    "not_enough_days": Reason("the home has under 7 days of load outside events"),
+    "silent": Reason("its gateway is offline"),
+    "no_answer": Reason(
+        "its gateway keeps its intervals private, and has made no offer yet",
+        "a board takes two minutes, and waits for an event's report; 0.1.0 makes none",
+    ),
+    "opted_out": Reason("the household sits this time out"),
+    "resting": Reason("the home rests on that day"),
+    "booked": Reason("the home has another event then"),
+    "at_limits": Reason("its control limits allow no block then"),
+    "no_homes": Reason("no home takes part"),
+}
 NOT_ADJUSTED = {
     "overlaps_event": Reason(_cause("not_adjusted.overlaps_event")),
     "missing_data": Reason(_cause("not_adjusted.missing_data")),

@@ -51,6 +51,9 @@ def backtest(
     per: Annotated[
         Literal["event", "slot"], typer.Option(help="Print the scores of events or of slots.")
     ] = "event",
+    forecast: Annotated[
+        bool, typer.Option("--forecast", help="Also score the fleet's day-ahead forecast.")
+    ] = False,
     output: Annotated[
         Path | None,
         typer.Option("--output", "--csv", metavar="FILE", help="Write every score: .csv or .xlsx."),
@@ -84,6 +87,7 @@ def backtest(
             inputs,
             calendar,
             placebos=placebos,
+            forecast=forecast,
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
@@ -93,7 +97,7 @@ def backtest(
     for remark in (*notices, *tables.dropped_placebos(results, placebos, placebo)):
         note(remark)
     if output:
-        write_rows(output, tables.SCORE_COLUMNS, tables.score_rows(results))
+        write_rows(output, *tables.score_table(results))
     if html:
         from flexmeter_host.backtest.page import report_page
 

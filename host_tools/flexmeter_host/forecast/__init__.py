@@ -1,0 +1,1 @@
+"""What a fleet will use and can shed in a coming window. docs/forecast.md has the method."""
