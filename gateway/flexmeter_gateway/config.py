@@ -106,8 +106,8 @@ def _check_baseline(given: "Json") -> "Json":
 
 def _check_wifi(given: "Json") -> "Json":
     wifi = check(given, dict(_WIFI, country=(str, None, 2, 2), other=(dict, None)), "wifi")
-    if wifi["other"] is not None:
-        wifi["other"] = check(wifi["other"], _WIFI, "wifi.other")
+    if (other := wifi.pop("other")) is not None:
+        wifi["other"] = check(other, _WIFI, "wifi.other")
     return wifi
 
 
@@ -123,7 +123,9 @@ def _check_mqtt(given: "Json") -> "Json":
             )
         if not mqtt["password"]:
             raise Invalid("mqtt.password: is missing; `flexmeter enrol` makes one for each home")
-    if mqtt["other_password"] and not mqtt["password"]:
+    if mqtt["other_password"] is None:
+        del mqtt["other_password"]
+    elif not mqtt["password"]:
         raise Invalid("mqtt.other_password: goes with mqtt.password; add that, or remove this")
     mqtt["port"] = mqtt["port"] or (1883 if mqtt["plain"] else 8883)
     return mqtt

@@ -48,7 +48,7 @@ class Network:
         if wifi is None:
             cure = "unless boot.py brings a network up, enrol the home with --wifi-ssid"
             return [Finding("wifi", "warning", "none is configured", cure)]
-        if not wifi["other"]:
+        if "other" not in wifi:
             return [self._join("wifi", wifi, "failed")]
         # The other may be a router that is still to come, so it only warns.
         other_wifi = wifi | wifi["other"]

@@ -88,6 +88,7 @@ MARKS = {
     "conflict": "Sent twice, differently",
     "temperature_stale": "With an old temperature",
     "counter_mismatch": "Power and counter disagree",
+    "imported": "Its baseline may rest on imported history",
     "events_damaged": "Its record of events is damaged",
     "meter_file": "From a meter file",
 }

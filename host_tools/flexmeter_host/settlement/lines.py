@@ -13,7 +13,13 @@ from flexmeter_host.settlement.prices import Prices
 from flexmeter_host.settlement.records import Line
 from flexmeter_host.settlement.tariffs import Measured, NotPayable, Pay, Span, Tariff
 
-_REPORTED_FLAGS = ("implausible_factor", "temperature_stale", "counter_mismatch", "events_damaged")
+_REPORTED_FLAGS = (
+    "implausible_factor",
+    "temperature_stale",
+    "counter_mismatch",
+    "events_damaged",
+    "imported",
+)
 
 
 class Claim(NamedTuple):

@@ -226,3 +226,19 @@ def test_every_flag_is_a_column():
 def test_the_homes_of_a_new_pilot_leave_preheating_out(pilot):
     assert flexmeter("enrol", "h1", *PUMP, *WIFI).returncode == 0
     assert read_config(pilot / "homes" / "h1.json", board=True)["baseline"]["preheat_slots"] == 8
+
+
+def test_a_second_wifi_is_added_kept_and_removed(pilot):
+    def wifi_after(*flags, status=0):
+        done = flexmeter("enrol", "h1", *flags)
+        assert done.returncode == status, done.stderr
+        return json.loads((pilot / "homes" / "h1.json").read_text()).get("wifi"), done.stderr
+
+    other = ("--other-wifi-ssid", "New", "--other-wifi-password", "87654321")
+    wifi_after("--pump", "lg-therma-v")
+    assert "--wifi-ssid" in wifi_after("--update", *other, status=2)[1]
+    wifi_after("--update", "--wifi-ssid", "Old", "--wifi-password", "12345678", *other)
+    assert "--other-wifi-password" in wifi_after("--update", *other[:3], "short", status=2)[1]
+    wifi, _ = wifi_after("--update", "--wifi-password", "changed now")
+    assert (wifi["ssid"], wifi["other"]) == ("Old", {"ssid": "New", "password": "87654321"})
+    assert "other" not in wifi_after("--update", "--other-wifi-ssid", "none")[0]
