@@ -83,6 +83,16 @@ def load_w(connection: sa.Connection, ids: list[str], start_s: int, slots: int) 
     return np.array([series(found[home], start_s, slots) for home in ids]).reshape(len(ids), slots)
 
 
+def of_home(
+    connection: sa.Connection, home: str, station: str, start_s: int, slots: int
+) -> tuple[Floats, Floats]:
+    """Its load in W, and its outdoor temperature in °C."""
+    span = start_s, start_s + slots * SLOT_S
+    own = fetch(connection, "outdoor", [home], *span)[home]
+    shared = fetch(connection, "station", [station], *span)[station]
+    return load_w(connection, [home], start_s, slots)[0], outdoor_c(own, shared, start_s, slots)
+
+
 def merge(
     connection: sa.Connection,
     kind: Kind,

@@ -12,7 +12,7 @@ from flexmeter_host.cli import commands
 # Who uses the commands of each module. `--help` lists them in this order.
 USERS = {
     "To try it out": "demo sim replay",
-    "For analysts": "inspect intervals backtest baseline forecast fleet",
+    "For analysts": "inspect intervals backtest baseline forecast fleet report",
     "For technicians": "pilot enrol scan probe flash bundle provision history doctor",
     "For aggregators": "homes meters events schedules fleet_health totals held settle links",
     "For the server's operator": "serve worker server_data update rotate",

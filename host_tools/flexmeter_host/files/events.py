@@ -1,6 +1,7 @@
 """Reads events: from a list of them, or from a column of marks in a table of readings."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -47,15 +48,13 @@ def open_events(path: Path, options: ReadOptions | None) -> Sheet | Readings:
 def events_of(sheet: Sheet | Readings) -> list[Event]:
     if isinstance(sheet, Readings):
         return marked_events(sheet)
-    _join_dates_and_times(sheet)
-    source = sheet.source
+    source, listed_rows = sheet.source, listed_events(sheet)
     for column, name in enumerate(sheet.header.names):
         part = _key(name).replace("_", " ")
         sheet.fates[column] = f"each event's {part}" if _key(name) in _KEYS else "left out"
     found: dict[str, tuple[Event, int]] = {}
     homes: dict[str, set[str]] = {}  # "" stands for all
-    for row in rows_of(sheet, _key):
-        event = _event(row, source)
+    for row, event in listed_rows:
         other, line = found.setdefault(event.id, (event, row.line))
         if vars(other) != vars(event):
             message = f"the id {event.id!r} is also on line {line}; give each event its own"
@@ -69,6 +68,12 @@ def events_of(sheet: Sheet | Readings) -> list[Event]:
     events = [event for event, _ in ordered]
     _say(events, source)
     return events
+
+
+def listed_events(sheet: Sheet) -> Iterator[tuple[Row, Event]]:
+    """Each row of a list, with its event."""
+    _join_dates_and_times(sheet)
+    return ((row, _event(row, sheet.source)) for row in rows_of(sheet, _key))
 
 
 def _refuse_overlaps(ordered: list[tuple[Event, int]], source: Source) -> None:

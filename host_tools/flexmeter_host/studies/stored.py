@@ -1,4 +1,4 @@
-"""Reads a fleet from the aggregator's database: shared intervals, and who was in which event."""
+"""Reads a fleet from the aggregator's database: its intervals, and who was in which event."""
 
 from collections import defaultdict
 from typing import Any
@@ -9,16 +9,22 @@ import sqlalchemy as sa
 from flexmeter.calendar import Calendar
 from flexmeter.events import Event
 from flexmeter.units import DAY_S, SLOT_S
+from flexmeter_host.aggregator import readings
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import assign, lookup
-from flexmeter_host.aggregator.schema import assignments, events, homes, intervals, members
+from flexmeter_host.aggregator.schema import assignments, events, homes, intervals, members, meters
 from flexmeter_host.aggregator.sharing.intervals import load as load_series
+from flexmeter_host.arrays import Floats
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs, Table
 from flexmeter_host.studies.fleet import Fleet
 
 MAX_HOME_DAYS = 500_000
 """Load and temperature then take 0.8 GB."""
+
+
+class NoIntervals(InputError):
+    """None of the homes shares its intervals or has had a meter file."""
 
 
 def read_database(
@@ -28,19 +34,20 @@ def read_database(
     group: str | None = None,
     from_s: int | None = None,
     until_s: int | None = None,
+    most_homes: int | None = None,
 ) -> Fleet:
-    """The homes that share their intervals, and their events that have begun.
+    """The homes that share their intervals or have meter files, and their events that have begun.
+
+    With `most_homes`, a fleet that is larger, or too large to read, gives an even sample.
 
     A target was set for all homes of its event, so it is scaled to the share of them that is here.
     """
     with db.read() as connection:
-        names, start_s, end_s = _extent(connection, group, from_s, until_s)
+        names, start_s, end_s = _extent(connection, group, from_s, until_s, most_homes)
         slots = (end_s - start_s) // SLOT_S
         power_w, outdoor_c = (np.empty((slots, len(names)), order="F") for _ in range(2))
         for index, name in enumerate(names):
-            series = load_series(connection, name, start_s, slots)
-            power_w[:, index] = np.array(series.power_w, float)
-            outdoor_c[:, index] = np.array(series.outdoor_cc, float) / 100
+            power_w[:, index], outdoor_c[:, index] = _series(connection, name, start_s, slots)
         controls = set(connection.scalars(sa.select(homes.c.id).where(assign.IS_CONTROL)))
         rows, asked = _events(connection, start_s, min(end_s, db.now_s()))
     audiences = {row.id: frozenset(asked[row.id]).intersection(names) for row in rows}
@@ -59,33 +66,61 @@ def read_database(
     return Fleet(inputs, calendar, targets_w, audiences)
 
 
+def _series(
+    connection: sa.Connection, home: str, start_s: int, slots: int
+) -> tuple[Floats, Floats]:
+    """Load and temperature. A gateway's are never filled up from a meter, which is another load."""
+    is_shared = sa.exists().where(intervals.c.home == home)
+    is_metered = sa.exists().where(homes.c.id == home, homes.c.metered.is_not(None))
+    query = sa.select(meters.c.station).where(meters.c.home == home, is_metered | ~is_shared)
+    if (station := connection.scalar(query)) is not None:
+        return readings.of_home(connection, home, station, start_s, slots)
+    series = load_series(connection, home, start_s, slots)
+    return np.array(series.power_w, float), np.array(series.outdoor_cc, float) / 100
+
+
 def _extent(
-    connection: sa.Connection, group: str | None, from_s: int | None, until_s: int | None
+    connection: sa.Connection,
+    group: str | None,
+    from_s: int | None,
+    until_s: int | None,
+    most_homes: int | None,
 ) -> tuple[list[str], int, int]:
     day = intervals.c.day
-    query = sa.select(intervals.c.home, sa.func.min(day), sa.func.max(day))
+    shared = sa.select(
+        intervals.c.home, sa.func.min(day).label("first"), sa.func.max(day).label("last")
+    )
+    read = sa.select(meters.c.home, meters.c.from_s // DAY_S, (meters.c.until_s - 1) // DAY_S)
+    both = sa.union_all(
+        shared.group_by(intervals.c.home), read.where(meters.c.from_s.is_not(None))
+    ).subquery()
+    query = sa.select(both.c.home, sa.func.min(both.c.first), sa.func.max(both.c.last))
     if group is not None:
         lookup.require_group(connection, group)
         grouped = sa.select(members.c.home).where(members.c.group_name == group)
-        query = query.where(intervals.c.home.in_(grouped))
+        query = query.where(both.c.home.in_(grouped))
     if from_s is not None:
-        query = query.where(day >= from_s // DAY_S)
+        query = query.where(both.c.last >= from_s // DAY_S)
     if until_s is not None:
-        query = query.where(day <= (until_s - 1) // DAY_S)
-    rows = connection.execute(query.group_by(intervals.c.home).order_by(intervals.c.home)).all()
+        query = query.where(both.c.first <= (until_s - 1) // DAY_S)
+    rows = connection.execute(query.group_by(both.c.home).order_by(both.c.home)).all()
     if not rows:
-        raise InputError(
+        raise NoIntervals(
             "the database has no shared intervals for those homes and that time; studies need "
-            "share_intervals in the gateways' configuration, or a load file"
+            "share_intervals in the gateways' configuration, meter files, or a load file"
         )
     start_s, end_s = min(row[1] for row in rows) * DAY_S, (max(row[2] for row in rows) + 1) * DAY_S
-    if (days := (end_s - start_s) // DAY_S) * len(rows) > MAX_HOME_DAYS:
+    start_s = max(start_s, (from_s or start_s) // SLOT_S * SLOT_S)
+    end_s = min(end_s, -(-(until_s or end_s) // SLOT_S) * SLOT_S)
+    days = max(1, -(-(end_s - start_s) // DAY_S))
+    if most_homes is not None:
+        count = min(len(rows), most_homes, MAX_HOME_DAYS // days)
+        rows = [rows[index * len(rows) // count] for index in range(count)]
+    if days * len(rows) > MAX_HOME_DAYS:
         raise InputError(
             f"{len(rows)} homes over {days} days are more than the {MAX_HOME_DAYS:,} home-days "
             "that a study reads; narrow them with --group, --from or --until"
         )
-    start_s = max(start_s, (from_s or start_s) // SLOT_S * SLOT_S)
-    end_s = min(end_s, -(-(until_s or end_s) // SLOT_S) * SLOT_S)
     return [row[0] for row in rows], start_s, end_s
 
 

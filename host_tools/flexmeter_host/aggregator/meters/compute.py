@@ -87,7 +87,7 @@ def _answer(evidence: Evidence, rule_text: str) -> list[Answer]:
         payload = None
         if question.has_report or not np.isnan(load_w[during]).all():
             figures = assess(home, method, event, evidence.until_s)
-            report = _report(figures, method.settings) | event_fields(event, question.rev)
+            report = report_fields(figures, method.settings) | event_fields(event, question.rev)
             if outdoor_c is not None and np.isnan(outdoor_c[during]).any():
                 report["quality"]["flags"].append("temperature_stale")
             payload = encode(report | {"home": evidence.home, "channel": evidence.channel})
@@ -95,7 +95,8 @@ def _answer(evidence: Evidence, rule_text: str) -> list[Answer]:
     return answers
 
 
-def _report(figures: Figures, settings: Settings) -> dict[str, Any]:
+def report_fields(figures: Figures, settings: Settings) -> dict[str, Any]:
+    """All but those that name the home, its channel and the event."""
     slots = len(figures.actual_w)
     quality = {
         "coverage_pct": 100 * (slots - figures.actual_w.count(None)) // slots,

@@ -82,10 +82,7 @@ def stored(
         start_s = max(row.from_s or 0, (from_s or 0) // SLOT_S * SLOT_S)
         end_s = (row.until_s or 0) if until_s is None else min(row.until_s or 0, until_s)
         slots = max(0, (end_s - start_s) // SLOT_S)
-        own = readings.fetch(connection, "outdoor", [home], start_s, end_s)[home]
-        station = readings.fetch(connection, "station", [row.station], start_s, end_s)[row.station]
-        load_w = readings.load_w(connection, [home], start_s, slots)[0]
-    return start_s, load_w, readings.outdoor_c(own, station, start_s, slots)
+        return start_s, *readings.of_home(connection, home, row.station, start_s, slots)
 
 
 def programme_zone(db: Database) -> str | None:

@@ -1,6 +1,6 @@
 """Creates, changes and cancels events."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields, replace
 from datetime import datetime
 from types import EllipsisType
@@ -50,8 +50,9 @@ def create_many(
     homes: Iterable[str] | None = None,
     target_kw: float | None = None,
     allow_past: bool = False,
+    targets_kw: Mapping[str, float] | None = None,
 ) -> list[StoredEvent]:
-    """As `create`, for all of the events or none."""
+    """As `create`, for all of the events or none. `targets_kw` has some events' own, by id."""
     if group is not None and homes is not None:
         raise InputError("an event is for a group or for named homes; give only one")
     new = list(new)
@@ -65,6 +66,9 @@ def create_many(
     stored = [
         StoredEvent(e.id, e.start, e.end, e.direction, audience=audience, **shared) for e in new
     ]
+    for index, event in enumerate(stored):
+        if own_kw := (targets_kw or {}).get(event.id):
+            stored[index] = replace(event, target_w=target_watts(own_kw))
     now_s = db.now_s()
     for event in stored:
         if event.start_s < now_s and not allow_past:

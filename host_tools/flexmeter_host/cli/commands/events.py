@@ -78,7 +78,7 @@ def create(
 @events_app.command("import")
 @option_groups
 def import_events(
-    file: Annotated[Path, typer.Argument(help="A table: id, start, end, direction.")],
+    file: Annotated[Path, typer.Argument(help="A table: id, start, end, direction, target_kw.")],
     audience: AudienceFlags,
     server: DatabaseFlags,
     flags: FormatFlags,
@@ -88,11 +88,13 @@ def import_events(
 
     from flexmeter_host.aggregator.programme import events
     from flexmeter_host.files import read_events
+    from flexmeter_host.files.targets import read_targets_kw
 
     options = replace(flags.read_options(), tz=flags.tz or server.settings.timezone)
-    new = read_events(file, options)
+    new, targets_kw = read_events(file, options), read_targets_kw(file, options)
     with server.open() as db:
-        _show_events(events.create_many(db, new, **audience.arguments()), db.now_s())
+        made = events.create_many(db, new, targets_kw=targets_kw, **audience.arguments())
+        _show_events(made, db.now_s())
         if audience.allow_past:
             assess_meters(db)
         warn(db)
