@@ -8,6 +8,8 @@ from html import escape
 from flexmeter_host.output.formats import cell_text
 
 _WIDTH = 96
+_ROWS_KEPT_TOGETHER = 18  # on one printed page
+_UNBROKEN_CELL = 20
 _PAGE = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -24,6 +26,15 @@ table {{ border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabu
 th, td {{ padding: .2rem .6rem; border-bottom: 1px solid #e6e9ec; text-align: right }}
 th {{ vertical-align: bottom; border-color: #8a949e }} .l {{ text-align: left }}
 .marked {{ background: #e8f2f9 }}
+@page {{ margin: 16mm }}
+@media print {{
+  body {{ font-size: 10pt; line-height: 1.4; max-width: none; margin: 0; padding: 0;
+    print-color-adjust: exact }}
+  p {{ max-width: none; orphans: 3; widows: 3 }} h2 {{ break-after: avoid; margin-top: 1.4rem }}
+  figure, tr, .short {{ break-inside: avoid }} p:has(+ figure) {{ break-after: avoid }}
+  .table {{ overflow: visible }} .brief td {{ white-space: nowrap }}
+  table {{ font-size: 8pt }} th, td {{ padding: .1rem .35rem }}
+}}
 </style>
 <h1>{title}</h1>
 {body}
@@ -131,7 +142,9 @@ def _as_html(block: Block) -> str:
     for index, row in enumerate(block.rows):
         mark = " class=marked" if index in block.marked else ""
         lines.append(f"<tr{mark}>{_cells('td', row, sides)}</tr>")
-    return "<div class=table><table>" + "\n".join(lines) + "</table></div>"
+    is_brief = all(len(cell_text(cell)) <= _UNBROKEN_CELL for row in block.rows for cell in row)
+    kinds = "table" + " short" * (len(block.rows) <= _ROWS_KEPT_TOGETHER) + " brief" * is_brief
+    return f'<div class="{kinds}"><table>' + "\n".join(lines) + "</table></div>"
 
 
 def _cells(tag: str, cells: Sequence[object], align: str) -> str:

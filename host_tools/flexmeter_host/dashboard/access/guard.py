@@ -22,6 +22,7 @@ from flexmeter_host.household.links import PAGE_PATH
 log = logging.getLogger(__name__)
 
 MAX_BODY_BYTES = 2**20
+_LARGER_BODIES = {f"{PREFIX}/meters/loads": 32 * 2**20}
 _READS = ("GET", "HEAD")
 # The household's routes ask for its link's key instead.
 _OPEN = re.compile(rf"/|/healthz|/static/.*|{PREFIX}/session|{PAGE_PATH}(/.*)?")
@@ -105,8 +106,9 @@ def _check_body(request: Request) -> None:
     if "transfer-encoding" in headers:
         raise HTTPException(411, "send the body with a Content-Length")
     length = headers.get("content-length", "0")
-    if not length.isdecimal() or len(length) > 20 or int(length) > MAX_BODY_BYTES:
-        raise HTTPException(413, "a request may have at most 1 MiB; send it in parts")
+    most = _LARGER_BODIES.get(request.scope["path"], MAX_BODY_BYTES)
+    if not length.isdecimal() or len(length) > 20 or int(length) > most:
+        raise HTTPException(413, f"a request may have at most {most >> 20} MiB; send it in parts")
     # Another site's form cannot send this type, and its script cannot without our leave.
     kind = headers.get("content-type", "").partition(";")[0].strip().lower()
     if request.method not in (*_READS, "DELETE") and kind != "application/json":

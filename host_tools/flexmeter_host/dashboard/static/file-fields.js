@@ -33,8 +33,17 @@ export function fileFields(label, name, hint, ...more) {
 export async function uploaded(values, name, ...keys) {
   const file = values[name];
   if (file.size > MAX_BYTES) throw new Error(`${file.name} is over 750 kB. Keep only the days that you need, or pack it as .gz or .zip.`);
-  const unreadable = () => Promise.reject(new Error(`${file.name} has changed or moved since you chose it. Choose it again.`));
-  const bytes = new Uint8Array(await file.arrayBuffer().catch(unreadable));
-  const given = [...Object.keys(OPTIONS), ...keys].filter((key) => values[key]).map((key) => [key, values[key]]);
-  return { name: file.name, base64: btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join("")), ...Object.fromEntries(given) };
+  return { ...(await encoded(file)), ...readingOptions(values, ...keys) };
+}
+
+export const readingOptions = (values, ...keys) => Object.fromEntries([...Object.keys(OPTIONS), ...keys].filter((key) => values[key]).map((key) => [key, values[key]]));
+
+/** A file's name and its bytes in base64. */
+export function encoded(file) {
+  return new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve({ name: file.name, base64: reader.result.split(";base64,")[1] ?? "" });
+    reader.onerror = () => reject(new Error(`${file.name} has changed or moved since you chose it. Choose it again.`));
+    reader.readAsDataURL(file);
+  });
 }

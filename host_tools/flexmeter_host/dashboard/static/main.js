@@ -13,6 +13,7 @@ import { pastEvents, upcomingEvents } from "./views/events.js";
 import { fleet, groups, setAside } from "./views/fleet.js";
 import { held } from "./views/held.js";
 import { home } from "./views/home.js";
+import { meters } from "./views/meters.js";
 import { overview } from "./views/overview.js";
 import { result } from "./views/result.js";
 import { schedules } from "./views/schedules.js";
@@ -26,6 +27,7 @@ const ROUTES = [
   ["/", "/", overview],
   ["/homes", "/homes", fleet],
   ["/groups", "/homes", groups],
+  ["/meters", "/homes", meters],
   ["/set-aside", "/homes", setAside],
   ["/homes/*", "/homes", home],
   ["/homes/*/events/*", "/homes", result],

@@ -15,7 +15,7 @@ from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.programme import events, lookup
 from flexmeter_host.aggregator.programme.homes import matching
 from flexmeter_host.aggregator.protocol import Report
-from flexmeter_host.aggregator.results import outcomes
+from flexmeter_host.aggregator.results import outcomes, rested
 from flexmeter_host.aggregator.schema import homes
 from flexmeter_host.calendars import make_calendar
 from flexmeter_host.engine.methods import method_named
@@ -26,6 +26,7 @@ from flexmeter_host.studies import stored
 from flexmeter_host.studies.evaluation.season import (
     MOST_HOMES_WITH_INTERVALS,
     EventResult,
+    Randomised,
     Season,
     summarise,
 )
@@ -113,6 +114,12 @@ def season_of_database(
         ]
         * (reader.opted_out > 0),
     )
+    if group is None:  # the comparison is of all homes
+        season.randomised.extend(
+            Randomised(each.direction, each.compared, each.estimate, each.reported)
+            for each in rested.compare(db, timezone, from_s=from_s, until_s=until_s)
+            if each.estimate and each.reported.reduction_wh is not None
+        )
     return _with_intervals(db, season, group)
 
 

@@ -28,10 +28,10 @@ export function addHomes() {
   });
 }
 
-function top(filters, about) {
+export function top(filters, about) {
   return [
     heading("Homes", { about, actions: action("Add homes", addHomes, "primary") }),
-    tabs(filters.route, ["/homes", "Health"], ["/groups", "Groups"], ["/set-aside", "Set aside"]),
+    tabs(filters.route, ["/homes", "Health"], ["/groups", "Groups"], ["/meters", "Meter files"], ["/set-aside", "Set aside"]),
   ];
 }
 
@@ -51,7 +51,7 @@ function drawHealth(filters, [summary, retired, page]) {
     ["Home", (each) => homeLink(each.home)],
     ["Health", (each) => [problems(each), cause(each)], "wide"],
     ["Pump control", (each) => (each.version == null ? UNKNOWN : steering(each.control))],
-    ["Last heard", (each) => ago(each.seen_s)],
+    ["Last heard", (each) => (each.source === "meter" ? readUntil(each) : ago(each.seen_s))],
     ["Version", (each) => each.version ?? UNKNOWN],
     ["Coverage, 24 h", coverage, "number"],
   ], page.items);
@@ -68,6 +68,8 @@ export function steering({ is_on, fail_safe, followed, gave_way }) {
     followed === false && badge("Power did not follow", "warn"),
     gave_way && badge(GAVE_WAY[gave_way], "warn"));
 }
+
+export const readUntil = ({ read_until_s }) => (read_until_s == null ? "No readings" : `Readings until ${moment(read_until_s)}`);
 
 export const coverage = ({ coverage_pct, is_new }) => (coverage_pct == null ? UNKNOWN : [`${coverage_pct}%`, is_new && h("small.muted", null, "In its first day")]);
 

@@ -8,7 +8,7 @@ import { deliveryColumns, explained, outcomeBadges, problemTone, problems, recei
 import { live } from "../live.js";
 import { action, badge, badges, card, empty, facts, heading, link, muted, notice, table } from "../parts.js";
 import { householdLink } from "./link.js";
-import { changed, coverage } from "./fleet.js";
+import { changed, coverage, readUntil } from "./fleet.js";
 
 /** A home has no result in an event that is off for it, so that link leads to its line in the event. */
 export function resultLink({ home, event, off, role }, text) {
@@ -63,6 +63,7 @@ function pump({ home, problems: found, setpoints }) {
 function drawHome({ home, health, gateway }) {
   const about = badges(
     problems(health),
+    home.source === "meter" && muted(readUntil(health)),
     home.control && badge("Control group"),
     home.groups.map((group) => link(withQuery("/homes", { group }), badge(`Group ${group}`, "info"))));
   const warnings = health.problems.filter((name) => !home.retired || name === "may_still_be_blocked");
@@ -71,7 +72,7 @@ function drawHome({ home, health, gateway }) {
     warnings.map((name) => problemNotice(health, name)),
     gateway?.control_group && notice("info", "Its gateway is set up as a control, so the home stays in the control group until a technician changes that at the gateway."),
     pump(health),
-    gateway && h("div.pair", null,
+    gateway && home.source === "gateway" && h("div.pair", null,
       card("Gateway", facts(
         ["Last heard", ago(health.seen_s)],
         ["Version", `${health.version ?? "unknown"} on ${gateway.platform ?? "an unknown platform"}`],

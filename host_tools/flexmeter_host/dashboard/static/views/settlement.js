@@ -78,7 +78,7 @@ export function eventsCard({ events, currency }) {
 export function statementsTable(page, name) {
   if (!page.total) return empty("No statement matches.");
   return table("Statements", [
-    ["Home", name],
+    ["Home", (each) => [name(each), each.source !== "gateway" && [" ", badge(each.source === "both" ? "Partly meter files" : "Meter files")]]],
     ["Events paid", (each) => `${number(each.paid)} of ${number(each.events)}`, "number"],
     ["Paid for, kWh", (each) => kilo(each.delivered_wh), "number"],
     amount("For events", "events_amount"),
@@ -122,7 +122,7 @@ export function period(filters, id) {
 export function statement(_, id, home) {
   const draw = ([{ statement: own, currency, lines }, reasons]) => {
     const ifAny = (title, name) => lines.some((line) => /[1-9]/.test(line[name])) && amount(title, name);
-    const why = (line) => [line.reason === "paid" ? badge("Paid", "good") : muted(reasons[line.reason]), " ", badges(line.flags.map((flag) => badge(explained("marks", flag), "warn")))];
+    const why = (line) => [line.reason === "paid" ? badge("Paid", "good") : muted(reasons[line.reason]), " ", badges(line.flags.map((flag) => badge(explained("marks", flag), flag === "meter_file" ? "plain" : "warn")))];
     return [
       heading(`Statement of ${home}`, { back: [path`/settlement/${id}`, `Period from ${dayName(id, true)}`], about: h("span", null, "See also ", homeLink(home)), actions: exports(id, { home }) }),
       tiles(

@@ -8,7 +8,6 @@ import numpy as np
 
 from flexmeter.events import DECREASE
 from flexmeter.settings import Settings
-from flexmeter_host.engine.methods import in_words, method_named
 from flexmeter_host.output import plots
 from flexmeter_host.output.document import Rows
 from flexmeter_host.output.formats import counted, fixed
@@ -32,10 +31,10 @@ PLACEBO_DAYS_NEEDED = 5
 # The method and its adjustment, and what it is in a few words.
 COMPARED = {
     ("thermal", None): "the home's usual day, moved by the weather and by its last 24 hours",
-    ("mid4of6", None): "the middle 4 of the last 6 such days",
-    ("mid4of6", "additive"): "that, shifted to meet the load shortly before the event",
-    ("high5of10", None): "the highest 5 of the last 10",
-    ("low5of10", None): "the lowest 5 of the last 10",
+    ("mid4of6", None): "the middle 4 of the last 6 days of the same kind",
+    ("mid4of6", "additive"): "mid4of6, shifted to meet the load shortly before the event",
+    ("high5of10", None): "the highest 5 of the last 10 days",
+    ("low5of10", None): "the lowest 5 of the last 10 days",
     ("ema", None): "a moving average of past days",
     ("linear", None): "a regression on the outdoor temperature",
     ("p376", None): "the British market's rule BL01",
@@ -60,11 +59,10 @@ def label(settings: Settings) -> str:
 
 def section(season: Season, trials: Trials | None) -> Section:
     found = Section("The methods side by side", [])
-    if method := method_named(season.settings.name):
-        found.blocks.append(
-            "A baseline is what a home would have used without the event. This report's method is "
-            f"{label(season.settings)}. {in_words(method)}"
-        )
+    found.blocks.append(
+        "A baseline is what a home would have used without the event. This report's method is "
+        f"{label(season.settings)}. {' '.join(_key([season.settings]))}".rstrip()
+    )
     if trials is None:
         found.findings.append(
             f"Placebo errors cannot be given, because {season.no_intervals}: they need the load "
@@ -74,17 +72,17 @@ def section(season: Season, trials: Trials | None) -> Section:
     else:
         _placebo_errors(found, season, trials)
         _as_measured(found, season, trials)
-        found.blocks += _key(trials)
+        found.blocks += _key(trials.plan.methods[1:])
     _control_group(found, season)
     _rested_homes(found, season)
     return found
 
 
-def _key(trials: Trials) -> list[str]:
-    used = {label(each) for each in trials.plan.methods}
+def _key(methods: list[Settings]) -> list[str]:
+    used = {label(each) for each in methods}
     words = {label(Settings({"method": m, "adjust": a})): text for (m, a), text in COMPARED.items()}
     said = [f"“{name}” is {text}." for name, text in words.items() if name in used]
-    if any(each.adjust == "multiplicative" for each in trials.plan.methods):
+    if any(each.adjust == "multiplicative" for each in methods):
         said.append(
             "A multiplicative adjustment is made for each home here, where a compressor that "
             "starts or stops makes it wild. On a pool's sum it does far better."

@@ -108,13 +108,13 @@ def _kilo(value: float | None, decimals: int = 3) -> object:
 
 
 def _targets_kw(results: list[EventResult]) -> Floats:
-    return np.array([each.target_w for each in results], float) / 1000
+    return np.array([(each.target_w or np.nan) / 1000 for each in results])
 
 
 def _delivered_kw(results: list[EventResult]) -> Floats:
     """`[value, low or high, event]`"""
     energies_kwh: Floats = np.array([each.delivered_kwh for each in results]).T
-    return energies_kwh / np.array([each.hours for each in results], np.float64)
+    return np.asarray(energies_kwh / [each.hours for each in results])
 
 
 def _draw(season: Season, results: list[EventResult], figure: "Figure") -> None:
