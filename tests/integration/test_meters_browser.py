@@ -1,5 +1,7 @@
 """Meter files in Chromium."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -11,6 +13,7 @@ from support.made_fleet import event, made_fleet, write
 from support.meters import at_day
 
 pytestmark = pytest.mark.long
+GATEWAY_TROUBLE = re.compile("never|offline|unconfirmed|silent", re.IGNORECASE)
 
 
 def test_a_file_is_loaded_and_its_homes_are_marked_everywhere(tmp_path):
@@ -37,5 +40,4 @@ def test_a_file_is_loaded_and_its_homes_are_marked_everywhere(tmp_path):
                 expect(main.locator(".badge", has_text="eter files").first).to_be_visible(
                     timeout=60_000
                 )
-                for word in ("Never seen", "Offline", "Unconfirmed", "never"):
-                    expect(main).not_to_contain_text(word)
+                expect(main.locator(".badge, .notice", has_text=GATEWAY_TROUBLE)).to_have_count(0)

@@ -83,9 +83,11 @@ export function state(event) {
   return now() < event.start_s ? "planned" : now() < event.end_s ? "running" : "ended";
 }
 
+const fromMeter = (text = "Meter files") => badge(text, "plain", "It has no gateway. The server makes its reports from meter files");
+
 export function problems(health) {
   const shown = health.problems.filter((name) => !health.retired || name === "may_still_be_blocked");
-  const found = [health.retired && badge("Retired"), ...shown.map((name) => badge(problemTitle(name), problemTone(name)))].filter(Boolean);
+  const found = [health.retired && badge("Retired"), health.source === "meter" && fromMeter(), ...shown.map((name) => badge(problemTitle(name), problemTone(name)))].filter(Boolean);
   return badges(found.length ? found : badge("Well", "good"));
 }
 
@@ -101,6 +103,7 @@ export function outcomeBadges(outcome) {
     due && status !== "ok" && badge(...label(MARKS, status)),
     status === "ok" && role === "participant" && mark(["held", "refused"].includes(outcome.hold) ? "held" : "counted"),
     outcome.hold && outcome.hold !== "held" && badge(words(outcome.hold), "info"),
+    outcome.source === "meter" && fromMeter(),
     outcome.stage === "provisional" && mark("provisional"),
     outcome.late && mark("late"),
     outcome.revised && mark("revised"),
@@ -115,5 +118,5 @@ export function countBadges(counts) {
     const [text, ...rest] = MARKS[name];
     return badge(`${number(counts[name])} ${text.toLowerCase()}`, ...rest);
   });
-  return badges(found.length ? found : counts.homes ? badge("Complete", "good") : badge("No homes", "warn"));
+  return badges(found.length ? found : counts.homes ? badge("Complete", "good") : badge("No homes", "warn"), counts.metered > 0 && fromMeter(`${number(counts.metered)} from meter files`));
 }

@@ -14,7 +14,7 @@ from flexmeter.settings import Settings
 from flexmeter.units import HOUR_SLOTS
 from flexmeter_host.aggregator.checks import has_wild_factor
 from flexmeter_host.aggregator.protocol import Report
-from flexmeter_host.aggregator.results import spread
+from flexmeter_host.aggregator.results import preheating, spread
 from flexmeter_host.aggregator.results.pool import sum_slots
 from flexmeter_host.aggregator.results.randomised import Estimate
 from flexmeter_host.aggregator.results.sums import Energy, combine, energy_of
@@ -49,6 +49,7 @@ class EventResult:
     marks: Counter[str]
     """Of the homes that count: `no_rebound_found`, `implausible` and `provisional`."""
     methods: Counter[str]
+    unmeasured_preheat: preheating.Evidence
     beside: dict[str, tuple[int, int, int]]
     """By other method in the reports: its homes, its reduction, and their own method's."""
     control: Energy
@@ -152,11 +153,10 @@ def summarise(
     whole = [
         each
         for each in counted
-        if each.rebound_wh is not None
-        and (each.preheat_wh is not None or not (each.settings or {}).get("preheat_slots"))
+        if each.rebound_wh is not None and (each.preheat_wh is not None or not each.preheat_slots)
     ]
     marks = Counter(
-        no_rebound_found=sum(not each.rebound.actual_w for each in whole),
+        no_rebound_found=sum(each.rebound.found is False for each in whole),
         implausible=sum(map(has_wild_factor, counted)),
         provisional=sum(each.stage != "final" for each in counted),
     )
@@ -178,6 +178,7 @@ def summarise(
         net_homes=len(whole),
         marks=marks,
         methods=Counter(each.method for each in counted),
+        unmeasured_preheat=preheating.evidence_of(map(preheating.window_of, counted)),
         beside=_beside(counted),
         control=energy_of(controls),
         control_homes=len(controls),

@@ -31,7 +31,7 @@ const fields = () => [
   folded("About the homes", h("div.row.options", null,
     input("Home", "home", { autocapitalize: "none" }, "Whose it is, where the file has one series."),
     input("Groups", "groups", { autocapitalize: "none" }, "Separated by spaces."),
-    select("Channel", "channel", [["", "As before, or the whole house"], ["house", "The whole house"], ["heat_pump", "The heat pump"]]),
+    select("Channel", "channel", [["", "As before, or house"], ["house", "The whole house"], ["heat_pump", "The heat pump"]]),
     input("Station", "station", { autocapitalize: "none" }, "A name for these homes' weather, if others have another."),
     input("Joined", "joined", { type: "date" }, "They have taken part in the events since this day."),
     !server.status.timezone && input("Time zone", "timezone", { value: zone() })),
@@ -68,10 +68,10 @@ function loader() {
   const element = form(fields(), h("button.primary", null, "Load"), async (values) => {
     put(outcome);
     const body = await bodyOf(values);
-    put(outcome, drawLoaded(await post("/meters/loads", body), body.dry_run));
+    put(outcome, drawLoaded(await post("/meters/loads", body), body.dry_run)).scrollIntoView({ block: "nearest" });
     refresh("main .live");
   });
-  return card("Load a file", [h("p.muted", null, "Load files as days arrive, in any order. A reading that differs corrects the stored one, and the reports that rest on it."), element, outcome]);
+  return card("Load a file", [h("p.muted", null, "Load files as days arrive, in any order. A reading that differs corrects the stored one, and the reports that rest on it."), outcome, element]);
 }
 
 const when = (time_s) => (time_s == null ? UNKNOWN : moment(time_s));

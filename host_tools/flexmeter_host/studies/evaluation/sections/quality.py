@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flexmeter.units import DAY_S
+from flexmeter.units import DAY_S, SLOT_S
+from flexmeter_host.aggregator.results import preheating
 from flexmeter_host.calendars import wall_time
 from flexmeter_host.output import plots
 from flexmeter_host.output.document import Rows
@@ -64,6 +65,8 @@ def section(season: Season) -> Section:
     if len(methods) > 1:
         used = ", ".join(f"{name} {count:,}" for name, count in methods.most_common())
         found.blocks.append(f"The results were made by different methods: {used}.")
+    warnings = preheating.warnings(each.unmeasured_preheat for each in season.events)
+    found.findings += [f"Warning: {text}. For files, give --preheat-slots." for text in warnings]
     found.blocks += season.notes
     if season.fleet is None:
         found.blocks.append(
@@ -82,7 +85,7 @@ def _intervals(season: Season, fleet: Fleet) -> Rows:
     spans = (load.slots - known[::-1].argmax(axis=0) - known.argmax(axis=0)) * has_any
     shares = known.sum(axis=0) / np.maximum(spans, 1)
     lowest_w, highest_w = np.fmin.reduce(load.values), np.fmax.reduce(load.values)
-    first_s = load.start_s + 900 * int(known.any(axis=1).argmax())
+    first_s = load.start_s + SLOT_S * int(known.any(axis=1).argmax())
     with_temperature = sum(not np.isnan(season.outdoor_c(each.event)) for each in season.events)
     rows: list[tuple[str, object]] = [
         ("Homes whose intervals were examined, with any control group", len(load.names)),
