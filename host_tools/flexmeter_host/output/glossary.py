@@ -72,6 +72,7 @@ MARKS = {
     "implausible_factor": "With an implausible adjustment",
     "implausible_baseline": "With an implausible baseline",
     "rebound_unknown": "With an unknown rebound",
+    "preheat_unknown": "With an unknown pre-heat",
     "direction_not_paid": "In a direction that is not paid",
     "no_price": "Without a price",
     "no_cost": "With no saving to share",

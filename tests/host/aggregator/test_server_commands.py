@@ -95,6 +95,7 @@ def test_results_survive_a_backup(sqlite_db, tmp_path):
     run("restore copy --database new.db")
     names = "reduction_kwh net_kwh delivered_kw target_kw counted provisional missing_homes"
     assert columns("totals --database new.db", names) == ["3.200 3.050 3.200 3.000 2 1 c"]
+    assert columns("totals --database new.db --by all --tz UTC", "net_kwh") == ["3.050"]
     assert columns("totals --by week --tz UTC", "week reduction_kwh") == ["2022-03-07 3.200"]
     assert columns("totals --by home", "home reduction_kwh") == ["a 1.600", "b 1.600", "c "]
     assert columns("totals --by pool", "factor mape_pct") == ["1.000 400.0"]

@@ -40,10 +40,11 @@ _MORE_COUNTS = ("revised", "conflict", "implausible", "no_rebound", "opted_out",
 def totals(
     server: PeriodFlags,
     by: Annotated[
-        Literal["event", "day", "week", "home", "pool", "slot", "lot"],
+        Literal["event", "day", "week", "all", "home", "pool", "slot", "lot"],
         typer.Option(
             case_sensitive=False,
-            help="pool is by event, under the ČEPS rule; slot is each event's load; "
+            help="all is one sum; pool is by event, under the ČEPS rule; "
+            "slot is each event's load; "
             "lot is the randomised estimate from rest days, beside the sum of the reports.",
         ),
     ] = "event",
@@ -233,7 +234,13 @@ def _by_period(db: "Database", by: Any, tz: str, period: dict[str, Any]) -> Tabl
     from flexmeter_host.aggregator.results import totals
 
     counts = (*_COUNTS, *_MORE_COUNTS, "held", "metered")
-    yield by, "events", *_columns(_ENERGY + _DELIVERED), *counts, "preheat_kwh"
+    yield (
+        "from" if by == "all" else by,
+        "events",
+        *_columns(_ENERGY + _DELIVERED),
+        *counts,
+        "preheat_kwh",
+    )
     for total in totals.by_period(db, by, tz, **period):
         yield (
             *(total.first_day.isoformat(), total.events, *_energies(total.energy, _ENERGY)),
@@ -247,7 +254,10 @@ def _by_home(db: "Database", period: dict[str, Any], group: str | None) -> Table
 
     facts, energy = ("home", "events", "counted", "missing"), ("reduction", "rebound", "net")
     yield *facts, *_columns(energy + _DELIVERED), "metered", "preheat_kwh"
-    for total in totals.by_home(db, group=group, **period):
+    found = totals.by_home(db, group=group, **period).items
+    if unknown := sum(total.no_rebound for total in found):
+        note(f"reports whose rebound is unknown, and so is not taken off net_kwh: {unknown}")
+    for total in found:
         figures = _energies(total, energy + _DELIVERED)
         yield *_values(total, facts), *figures, total.metered, _preheat(total, total.no_preheat)
 

@@ -67,7 +67,7 @@ export function deliveryColumns(title = "Delivered", of = (row) => [row, row]) {
 
 /** Whether a home's gateway has confirmed the last thing that it was told about an event. */
 export function receipt(outcome) {
-  const { receipt: name = outcome, role, off, source } = outcome;
+  const { receipt: name, role, off, source } = outcome;
   if (role === "resting" && (name === "not_needed" || name === "accepted")) return badge("No event", "plain", "It rests on this day");
   if (source === "meter") return badge("No gateway", "plain", "It is measured from meter files, so nothing is sent to it");
   const news = { cancelled: "Cancellation", withdrawn: "Removal" }[off] ?? { opted_out: "Opt-out", resting: "Rest" }[role];

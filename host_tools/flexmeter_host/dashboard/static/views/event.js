@@ -33,7 +33,7 @@ const ofTarget = (power_w, { target_w }) =>
   (target_w == null ? "No target" : `${power_w == null ? "Target" : `${number((100 * power_w) / target_w)}% of the target of`} ${kilo(target_w)} kW`);
 
 function receivedTile({ homes, unconfirmed }, title = "Confirmed by") {
-  const note = unconfirmed ? `${number(unconfirmed)} unconfirmed` : homes ? "All have confirmed" : "No home has it";
+  const note = unconfirmed ? `${number(unconfirmed)} unconfirmed` : homes ? "All have confirmed" : "No gateway has to";
   return [title, number(homes - unconfirmed), `of ${count(homes, "home")}`, note];
 }
 

@@ -9,6 +9,7 @@ import { Filters, live } from "../live.js";
 import { action, badge, card, empty, eventLink, heading, link, table } from "../parts.js";
 
 const STATES = { held: ["Held", "bad"], released: ["Released", "good"], refused: ["Refused", "plain"] };
+const ADJUSTMENTS = { none: "None", multiplicative: "Multiplicative", additive: "Additive", isone: "ISO New England's" };
 const ANY = "Each home's choice";
 
 function decide(line, verb, decision, text) {
@@ -49,20 +50,19 @@ function drawRules(rules) {
   return rules.length ? table("Rules", [
     ["From", (each) => (each.from_s ? moment(each.from_s) : "The start")],
     ["Method", (each) => each.method ?? ANY],
-    ["Adjustment", (each) => each.adjust ?? ANY],
-    ["Settings", (each) => (each.settings ? Object.entries(each.settings).map((pair) => pair.join(" ")).join(", ") || "The defaults" : ANY)],
+    ["Adjustment", (each) => ADJUSTMENTS[each.adjust] ?? each.adjust ?? ANY],
+    ["Settings", (each) => (each.settings ? Object.entries(each.settings).map(([key, value]) => `${words(key)} ${value}`).join(", ") || "The defaults" : ANY)],
     ["Measured", (each) => (each.channel ? words(each.channel) : ANY)],
   ], rules) : empty("The programme names no method.", "Reports are paid on whichever their gateway uses.");
 }
 
 function setRule() {
-  const adjustments = ["none", "multiplicative", "additive", "isone"].map((name) => [name, name]);
   const fields = [
     h("p", null, "Reports that are made in another way are held. It applies to all events after the last closed period."),
     input("Method", "method", { maxlength: 20, autocapitalize: "none" }, "Such as mid4of6, thermal or p376. Empty leaves it to each home. pjm, caiso and nyiso are only day counts, not those operators' rules."),
     input("Pre-heating, quarter-hours", "preheat_slots", { type: "number", min: 0, max: 48 }, "Empty leaves the rule's settings as they are."),
     row(
-      select("Adjustment", "adjust", [["", "The method's usual one"], ...adjustments]),
+      select("Adjustment", "adjust", [["", "The method's usual one"], ...Object.entries(ADJUSTMENTS)]),
       select("Measured", "channel", [["", ANY], ["heat_pump", "The heat pump"], ["house", "The whole house"]])),
   ];
   dialog("Set the rule", fields, "Set", async ({ preheat_slots, ...values }) => {

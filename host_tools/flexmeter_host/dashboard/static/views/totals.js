@@ -26,8 +26,8 @@ function netColumns(rows, of) {
 
 /** The first and the last day that the filters stand for. */
 function daysOf({ weeks, from, to }) {
-  if (weeks === "chosen") return [from, to].map((day) => (/^2\d{3}-\d\d-\d\d$/.test(day) && noonOf(day) ? day : null));
-  return weeks === "all" ? [null, null] : lastDays(7 * (Number(weeks) || 4));
+  if (weeks === "chosen") return [from, to].map((day) => (/^20\d\d-\d\d-\d\d$/.test(day) && noonOf(day) ? day : null));
+  return weeks === "all" ? [null, null] : lastDays(7 * (/^[1-9]\d{0,2}$/.test(weeks) ? weeks : 4));
 }
 
 /** A choice of usual spans, and the two days, which always show what is totalled. */
