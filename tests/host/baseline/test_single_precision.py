@@ -32,7 +32,7 @@ def test_the_copy_really_rounds():
     assert adjustment.apply([2.0**24]) == [2.0**24]
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [*METHODS, "p376"])
 def test_every_figure_stays_within_a_watt_hour(method):
     cases = []
     for index, (size_w, slots) in enumerate([(20000, 96), (15, 8), (2000, 8), (20000, 16)]):

@@ -14,6 +14,7 @@ const TERMS = {
   rate_per_kwh: "Rate per kWh used less",
   increase_rate_per_kwh: "Rate per kWh used more",
   allow_negative: "An event may cost a home money",
+  net_over_period: "A home's events are netted over the period",
   share: "Homes' share",
   a1: "a1",
   a2: "a2",
