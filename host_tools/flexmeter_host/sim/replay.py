@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
 from flexmeter.events import Event
+from flexmeter.rebound import start_window
 from flexmeter.settings import Settings
 from flexmeter.units import DAY_S, DAY_SLOTS, SLOT_S
 from flexmeter.zone import RuleZone
@@ -65,12 +67,14 @@ class Replay:
             inputs.load.start_s, inputs.load.column(home), inputs.temperature_of(home)
         )
         self._until_s = min(inputs.load.end_s, self._events[-1].end)
-        self._config = {
+        self._config: dict[str, Any] = {
             "timezone": zone_rule(tz),
             "holidays": holiday_rules(country, self._years()) if country else [],
             "channel": "house",
             "baseline": settings.given | {"also": []},
         }
+        if (step := inputs.load.step_slots(home)) > 1:  # a gateway takes each slot for a reading
+            self._config["baseline"] |= {"rebound_start_slots": start_window(settings, step)}
 
     @property
     def days(self) -> int:

@@ -111,11 +111,12 @@ def test_a_rebound_may_start_in_the_second_reading_of_coarse_data(run, step, met
     assert not table.rebound_kwh.any() and "none found in 4 of 4 rows" in said
 
 
-def test_the_files_own_step_counts_where_the_load_is_too_even_to_show_it(run):
+@pytest.mark.parametrize("command", ["baseline", pytest.param("replay", marks=pytest.mark.long)])
+def test_the_files_own_step_counts_where_the_load_is_too_even_to_show_it(run, command):
     even = (homes(rebound_slots=range(4, 8), count=1) / 500).round() * 500
     even[even == 1500] = 2000
     even = even.groupby(even.index.floor("h")).transform("median").round(-3)
-    assert run(even.iloc[::4])[0].rebound_kwh.min() >= 1
+    assert run(even.iloc[::4], "--home", "h0", command=command)[0].rebound_kwh.min() >= 1
     assert not run(even)[0].rebound_kwh.any()
 
 

@@ -51,7 +51,7 @@ export function periodSummary(period) {
       ["Total", money(period.total), period.currency, `In ${count(period.homes, "statement")}`],
       ["For its events", money(period.events_amount), period.currency, count(own.length, "event")],
       ["Corrections", money(period.corrections_amount), period.currency, "Of earlier periods"],
-      ["Paid for", kilo(own.reduce((sum, each) => sum + each.delivered_wh, 0)), "kWh", "Of the paid events"]),
+      ["Paid for", kilo(own.reduce((sum, each) => sum + each.delivered_wh, 0)), "kWh", "Of the paid or netted events"]),
   ];
 }
 
@@ -130,7 +130,7 @@ export function statement(_, id, home) {
         ["Total", money(own.total), currency, "Owed to the home"],
         ["For its events", money(own.events_amount), currency, `${number(own.paid)} of ${count(own.events, "event")} paid`],
         ["Corrections", money(own.corrections_amount), currency, "Of earlier periods"],
-        ["Paid for", kilo(own.delivered_wh), "kWh", "Of the paid events"]),
+        ["Paid for", kilo(own.delivered_wh), "kWh", "Of the paid or netted events"]),
       card(null, table("Lines", [
         ["Event", (line) => eventName(line, link(path`/homes/${home}/events/${line.event}`, line.event))],
         ["Outcome", why, "wide"],
