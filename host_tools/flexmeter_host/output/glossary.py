@@ -79,6 +79,7 @@ MARKS = {
     "beyond_rating": "Beyond its rating",
     "exports": "With a pump that gives power back",
     "impossible_rebound": "With an impossible rebound",
+    "impossible_preheat": "With an impossible pre-heat",
     "above_seen_use": "Far above its known use",
     "unobserved": "Read for too little of the event",
     "no_days": "With no day behind its baseline",
