@@ -144,8 +144,8 @@ def _listed(account: Account, day: EventDay, words: Language) -> list[str | Rows
         align="l" + "r" * (len(columns) - 2) + "l",
         marked=frozenset(index for index, past in enumerate(day.past) if past.is_taken),
     )
-    is_private = any(past.day_wh is None and past.measured is None for past in day.past)
-    return [table, *[words.say("days.kept_private")] * (is_private and bool(day.taken))]
+    is_private = any(past.day_wh is None and past.measured is None for past in day.taken)
+    return [table, *[words.say("days.kept_private")] * is_private]
 
 
 def _shares(account: Account, day: EventDay) -> dict[date, float]:

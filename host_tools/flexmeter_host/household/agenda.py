@@ -6,7 +6,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.programme.standing import HOLD, RECEIPT, ROLE, STANDING
+from flexmeter_host.aggregator.programme.standing import HOLD, RECEIPT, RECEIVED, ROLE, STANDING
 from flexmeter_host.aggregator.protocol import parse_report
 from flexmeter_host.aggregator.schema import assignments, events, reports
 from flexmeter_host.household.links import Household
@@ -63,7 +63,7 @@ def of_home(db: Database, household: Household) -> list[Entry]:
 
 def _entry(row: Any, household: Household) -> Entry:
     is_cancelled = row.cancelled or (row.withdrawn and row.role != "resting")
-    is_confirmed = row.receipt == "accepted"
+    is_confirmed = row.receipt in RECEIVED
     if row.report is not None:  # a gateway that never heard of an opt-out reports all the same
         is_confirmed = parse_report(row.report).control.reason == "opted_out"
     return Entry(

@@ -178,6 +178,23 @@ def test_the_calendar_follows_a_change_an_opt_out_and_a_cancellation(api, db):
     assert len(set(uids)) == 1 and list(sequences) == sorted(set(sequences))
 
 
+def test_a_rest_day_is_told_and_cannot_be_sat_out(tmp_path):
+    with Database(tmp_path / "fleet.db", fleet.Clock()) as db, dashboard.serving(db) as api:
+        homes.register(db, ["a"])
+        entries = [
+            {"weekday": day, "start": "17:00", "end": "18:00", "direction": "decrease"}
+            for day in range(7)
+        ]
+        made = api.post("/schedules", json={"name": "daily", "entries": entries, "rest_one_in": 3})
+        assert made.status_code == 201, made.text
+        phone = Phone(api, "a")
+        cards = phone.overview()["coming"]
+        rests = [card for card in cards if "rest day" in card["notes"][-1]["text"]]
+        assert rests and all(bool(card["sit_out"]) != (card in rests) for card in cards)
+        assert "nothing to sit out" in phone.ask(f"{rests[0]['path']}/opt-out", "POST").text
+        assert fetch(api, phone.overview()["calendar"]).text.count("CANCELLED") == len(rests)
+
+
 def test_the_command_makes_prints_and_revokes(api, db, tmp_path):
     homes.register(db, ["x", "y"])
     given = "--database", db.name, "--url", "https://flex.example.org"

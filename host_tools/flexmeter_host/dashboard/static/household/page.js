@@ -19,7 +19,7 @@ let turn = 0;
 async function ask(path, method = "GET") {
   const query = new URLSearchParams({ lang: document.documentElement.lang, zone: Intl.DateTimeFormat().resolvedOptions().timeZone, results });
   const headers = { Authorization: `Household ${key()}`, "Content-Type": "application/json" };
-  const response = await fetch(`/my/api${path}?${query}`, { method, headers, credentials: "omit", signal: AbortSignal.timeout(20_000) }).catch(() => null);
+  const response = await fetch(`/my/api${path}?${query}`, { method, headers, credentials: "omit", signal: AbortSignal.timeout?.(20_000) }).catch(() => null);
   const answer = await response?.json().catch(() => null);
   if (response?.ok && answer) return answer;
   const isOurs = [404, 409, 410, 429].includes(response?.status) && answer?.error;
