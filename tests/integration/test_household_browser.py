@@ -83,7 +83,9 @@ def shows(part, *texts):
 
 
 def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    """Neither the page nor a cell is wider than its room."""
+    parts = "[...document.querySelectorAll('html, tbody td')]"
+    return page.evaluate(f"{parts}.every(each => each.scrollWidth <= each.clientWidth)")
 
 
 def test_the_operator_can_follow_a_payment_from_the_days_to_the_money(browser, settled):

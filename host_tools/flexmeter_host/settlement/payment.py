@@ -23,7 +23,7 @@ from flexmeter_host.settlement.records import Line
 from flexmeter_host.settlement.tariffs import Hourly, Rebate, Tariff
 from flexmeter_host.settlement.terms import Terms
 
-_PRICED = ("paid", "charged", "nothing_due")
+_PRICED = ("paid", "charged", "netted", "nothing_due")
 _EXTRA_DECIMALS = 2  # of the parts of a sum that is rounded once
 
 
@@ -48,6 +48,12 @@ def sections(db: Database, event: str, home: str, words: Language) -> list[Secti
     return [Section("payment", words.say("payment.title"), blocks)]
 
 
+def _waiver(line: Line, tariff: Tariff) -> str:
+    if not tariff.net_over_period:
+        return "waived"
+    return "carried" if line.waived > 0 else "made_good"
+
+
 @dataclass(frozen=True)
 class _Sum:
     line: Line
@@ -66,7 +72,11 @@ class _Sum:
             if isinstance(tariff, Hourly) and self.report and self.terms.prices:
                 yield from self._by_price(tariff, self.report, self.terms.prices)
             rows.append((self._credit(tariff), line.credit))
-        others = {"penalty": -line.penalty, "waived": line.waived, "before": -line.settled_before}
+        others = {
+            "penalty_preheat" if line.preheat_wh else "penalty": -line.penalty,
+            _waiver(line, tariff): line.waived,
+            "before": -line.settled_before,
+        }
         rows += [(say(f"payment.{name}"), amount) for name, amount in others.items() if amount]
         rows.append((say("columns.amount"), line.amount))
         cells = [[text, self.words.money(amount, tariff.currency)] for text, amount in rows]
@@ -89,9 +99,16 @@ class _Sum:
         yield say("payment.during")
         yield self._priced(line.start_s, home.reduction_w, prices)
         first = report.rebound.first
-        if rebound_w := home.rebound_w[first : tariff.rebound_slots]:
-            yield say("payment.after", factor=tariff.rebound_factor)
-            yield self._priced(line.end_s + first * SLOT_S, rebound_w, prices)
+        around = {
+            "ahead": (line.start_s - len(home.preheat_w) * SLOT_S, home.preheat_w),
+            "after": (line.end_s + first * SLOT_S, home.rebound_w[first : tariff.rebound_slots]),
+        }
+        charge = "taken_off" if tariff.rebound_factor == 1 else "multiplied"
+        for name, (start_s, over_w) in around.items():
+            if over_w and tariff.rebound_factor:
+                how = say(f"payment.{charge}", factor=tariff.rebound_factor)
+                yield f"{say(f'payment.{name}')} {how}"
+                yield self._priced(start_s, over_w, prices)
 
     def _priced(self, start_s: int, power_w: Sequence[int], prices: Prices) -> Rows:
         """One row for each run of slots with one price, and their sum."""

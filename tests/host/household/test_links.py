@@ -181,11 +181,8 @@ def test_the_calendar_follows_a_change_an_opt_out_and_a_cancellation(api, db):
 def test_a_rest_day_is_told_and_cannot_be_sat_out(tmp_path):
     with Database(tmp_path / "fleet.db", fleet.Clock()) as db, dashboard.serving(db) as api:
         homes.register(db, ["a"])
-        entries = [
-            {"weekday": day, "start": "17:00", "end": "18:00", "direction": "decrease"}
-            for day in range(7)
-        ]
-        made = api.post("/schedules", json={"name": "daily", "entries": entries, "rest_one_in": 3})
+        daily = {"days": "daily", "start": "17:00", "end": "18:00", "direction": "decrease"}
+        made = api.post("/schedules", json={"name": "daily", "events": [daily], "rest_one_in": 3})
         assert made.status_code == 201, made.text
         phone = Phone(api, "a")
         cards = phone.overview()["coming"]

@@ -1,5 +1,6 @@
 """From kWh to money: each tariff's sum gives the line that was settled."""
 
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -21,8 +22,8 @@ def db(tmp_path):
         yield db
 
 
-def said(db, home="a"):
-    found = payment.sections(db, "e", home, Language())
+def said(db, home="a", event="e"):
+    found = payment.sections(db, event, home, Language())
     return " ".join(Document("", flattened(found)).text().split())
 
 
@@ -50,7 +51,7 @@ def test_an_hourly_period_shows_its_prices_and_what_each_gave(db, tmp_path):
         "17:00–18:00 1.600 kWh 0.3 0.4800 18:00–19:00 1.600 kWh 0.125 0.2000 Sum 3.200 kWh 0.6800",
         "multiplied by 0.5",
         "19:00–19:30 0.150 kWh 0.4 0.0600",
-        "at those prices 0.68 EUR Taken off for the rebound -0.03 EUR Amount 0.65 EUR",
+        "at those prices 0.68 EUR For the rebound -0.03 EUR Amount 0.65 EUR",
     ):
         assert part in said(db)
     database = "--database", tmp_path / "fleet.db"
@@ -59,3 +60,24 @@ def test_an_hourly_period_shows_its_prices_and_what_each_gave(db, tmp_path):
     assert "Amount 0.65 EUR" in " ".join(
         flexmeter("homes", "explain", "a", "e", *database).stdout.split()
     )
+
+
+def test_preheating_is_charged_at_its_own_price(db):
+    preheat = {"baseline_w": [2000] * 4, "actual_w": [3000] * 4}
+    told = {"settings": {"preheat_slots": 4}, "preheat": preheat, "preheat_wh": 1000}
+    fleet.deliver(db, "report", fleet.report("a", settling.past_event(db), **told))
+    prices = settling.prices("0.1", "0.5", *["0.2"] * 4, hour=16)
+    periods.close(db, settling.terms(tariff=settling.HOURLY, prices=prices))
+    assert "16:00–17:00 1.000 kWh 0.1 0.1000" in said(db)
+    assert "0.80 EUR For the pre-heating and the rebound -0.13 EUR Amount 0.67 EUR" in said(db)
+
+
+def test_netting_shows_where_a_bad_event_went(db):
+    bad, good = settling.past_event(db, "bad", 10), settling.past_event(db)
+    fleet.deliver(db, "report", fleet.report("a", bad, actual_w=2400), fleet.report("a", good))
+    periods.close(db, settling.terms(tariff=replace(settling.REBATE, net_over_period=True)))
+    assert (
+        "-0.400 kWh at 0.25 EUR per kWh -0.10 EUR Not charged here, but set against the period's "
+        "later events 0.10 EUR Amount 0.00 EUR"
+    ) in said(db, event="bad")
+    assert "came out below zero -0.10 EUR Amount 0.30 EUR" in said(db)
