@@ -21,6 +21,7 @@ from flexmeter_host.files.audience import is_for
 from flexmeter_host.output.language import Language
 
 WINDOW, EVENT, REBOUND, OTHER_EVENT = "adjustment window", "event", "rebound", "other event"
+PREHEAT = "pre-heating"
 _MARGIN_SLOTS = 2 * HOUR_SLOTS
 
 
@@ -60,16 +61,20 @@ class Case:
         )
 
     def _before(self) -> list[Slot]:
-        """Only the window has a baseline here: the one that its load was compared with."""
+        """The window and the pre-heating have the baselines that their load was compared with."""
         start_s, count = self.event.start - _MARGIN_SLOTS * SLOT_S, self.settings.window_slots
         window_w: dict[int, float] = {}
         if self.settings.adjust != "none" and self.figures.adjustment.actual_sum_w is not None:
             start_s = min(start_s, self.window_s)
             power_w = self._predictor.predict(self.home, self.window_s, count).power_w
             window_w = {self.window_s + index * SLOT_S: w for index, w in enumerate(power_w)}
+        before_w = self.figures.before_baseline_w
+        preheat_s = self.event.start - len(before_w) * SLOT_S
+        parts = {preheat_s + index * SLOT_S: (PREHEAT, w) for index, w in enumerate(before_w)}
+        parts |= {time_s: (WINDOW, w) for time_s, w in window_w.items()}
         return [
-            self._slot(time_s, WINDOW if time_s in window_w else "", window_w.get(time_s))
-            for time_s in range(start_s, self.event.start, SLOT_S)
+            self._slot(time_s, *parts.get(time_s, ("", None)))
+            for time_s in range(min(start_s, preheat_s), self.event.start, SLOT_S)
         ]
 
     def _from_start(self) -> list[Slot]:

@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from flexmeter.events import DECREASE
 from flexmeter.units import HOUR_SLOTS, SLOT_S
-from flexmeter_host.baseline.case import EVENT, OTHER_EVENT, REBOUND, WINDOW, Case
+from flexmeter_host.baseline.case import EVENT, OTHER_EVENT, PREHEAT, REBOUND, WINDOW, Case
 from flexmeter_host.baseline.explain import explain, title
 from flexmeter_host.output import plots
 from flexmeter_host.output.document import Plot
@@ -50,6 +51,7 @@ def _draw_power(axes: Axes, case: Case) -> None:
         ("Less than the baseline", plots.GREEN, (roles == EVENT) & (gap_kw > 0)),
         ("More than the baseline", plots.RED, (roles == EVENT) & (gap_kw < 0)),
         ("Rebound", plots.PURPLE, roles == REBOUND),
+        ("Pre-heating", plots.GREY, roles == PREHEAT),
         ("Adjustment window", plots.SKY, roles == WINDOW),
     ):
         if chosen.any():
@@ -80,7 +82,7 @@ def _draw_energy(axes: Axes, case: Case) -> None:
     figures = case.figures
     if figures.baseline_wh is None or figures.actual_wh is None:
         axes.set_axis_off()
-        axes.set_title(f"No reduction:\n{figures.status.replace('_', ' ')}")
+        axes.set_title(f"No result:\n{figures.status.replace('_', ' ')}")
         return
     baseline_kwh, actual_kwh = figures.baseline_wh / 1000, figures.actual_wh / 1000
     names = [f"Baseline\n{baseline_kwh:.3f}", f"Actual\n{actual_kwh:.3f}"]
@@ -90,6 +92,6 @@ def _draw_energy(axes: Axes, case: Case) -> None:
         middle, half = (high_kwh + low_kwh) / 2, (high_kwh - low_kwh) / 2
         axes.errorbar(0, middle, half, fmt="none", color=plots.BLUE, capsize=7, label="90% range")
     axes.grid(False, axis="x")
-    axes.set(
-        ylabel="Energy in the event, kWh", title=f"Reduction {baseline_kwh - actual_kwh:z.3f} kWh"
-    )
+    name, sign = ("Reduction", 1) if case.event.direction == DECREASE else ("Increase", -1)
+    change = f"{name} {sign * (baseline_kwh - actual_kwh):z.3f} kWh"
+    axes.set(ylabel="Energy in the event, kWh", title=change)

@@ -114,3 +114,11 @@ def test_the_page_has_the_plot_and_keeps_names_as_text(given, tmp_path):
 def test_an_event_without_a_baseline_can_be_drawn(given, tmp_path):
     run(given, "first", "--plot", tmp_path / "why.png")
     assert (tmp_path / "why.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_plot_of_a_request_to_use_more_shows_an_increase_and_the_preheating(given, tmp_path):
+    run(given, "touching", "--plot", tmp_path / "why.html")
+    page = (tmp_path / "why.html").read_text("utf-8")
+    assert "Increase" in page[page.index("<svg") : page.index("</svg>")]
+    assert "Reduction" not in page
+    assert re.search(r"14:00 pre-heating \d+ \d+", words(given, "evening", "--preheat-slots", "12"))

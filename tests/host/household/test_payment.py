@@ -5,8 +5,8 @@ from decimal import Decimal
 
 import pytest
 
-from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import homes
+from flexmeter_host.household import links, overview
 from flexmeter_host.output.document import Document, flattened
 from flexmeter_host.output.language import Language
 from flexmeter_host.settlement import payment, periods
@@ -16,10 +16,10 @@ from support.cli import flexmeter
 
 
 @pytest.fixture
-def db(tmp_path):
-    with Database(tmp_path / "fleet.db", fleet.Clock(fleet.MONDAY + 3 * settling.DAY)) as db:
-        homes.register(db, ["a", "b"])
-        yield db
+def db(db):
+    db.clock.now_s = fleet.MONDAY + 3 * settling.DAY
+    homes.register(db, ["a", "b"])
+    return db
 
 
 def said(db, home="a", event="e"):
@@ -42,7 +42,7 @@ def test_a_rebate_and_its_correction(db):
     assert "1.000 kWh at 0.25 EUR per kWh 0.25 EUR" in corrected and "changed" not in corrected
 
 
-def test_an_hourly_period_shows_its_prices_and_what_each_gave(db, tmp_path):
+def test_an_hourly_period_shows_its_prices_and_what_each_gave(db):
     event = settling.past_event(db, hours=2)
     fleet.deliver(db, "report", fleet.report("a", event))
     tariff = Hourly(currency="EUR", rebound_hours=1, rebound_factor=Decimal("0.5"))
@@ -54,7 +54,7 @@ def test_an_hourly_period_shows_its_prices_and_what_each_gave(db, tmp_path):
         "at those prices 0.68 EUR For the rebound -0.03 EUR Amount 0.65 EUR",
     ):
         assert part in said(db)
-    database = "--database", tmp_path / "fleet.db"
+    database = "--database", db.engine.url.database if db.is_sqlite else db.name
     shown = flexmeter("settle", "show", "2022-03-07", "--table", "prices", *database).stdout
     assert shown.splitlines()[2] == "2022-03-07,2022-03-07T18:00:00Z,2022-03-07T19:00:00Z,0.125,EUR"
     assert "Amount 0.65 EUR" in " ".join(
@@ -81,3 +81,16 @@ def test_netting_shows_where_a_bad_event_went(db):
         "later events 0.10 EUR Amount 0.00 EUR"
     ) in said(db, event="bad")
     assert "came out below zero -0.10 EUR Amount 0.30 EUR" in said(db)
+
+
+def test_a_households_overview_has_the_amount_after_its_correction(db):
+    event = settling.past_event(db)
+    household = links.holder(db, links.make(db, ["a"])["a"], "page")
+    periods.close(db, settling.terms())
+    fleet.deliver(db, "report", fleet.report("a", event))
+    periods.close(db, settling.terms(1))
+    found = overview.of_home(db, household, Language(), 10, "")
+    assert found.results[0].notes[-1].text == "Settled: 0.40 EUR"
+    owed = [card.notes[0].text for card in found.statements]
+    assert owed == ["Due to you: 0.40 EUR", "Due to you: 0.00 EUR"]
+    assert links.revoke(db, ["a", "b"]) == ["a"]
