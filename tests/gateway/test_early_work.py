@@ -5,7 +5,7 @@ from flexmeter.baselines import make_method
 from flexmeter.calendar import Calendar
 from flexmeter.events import Event, Spans
 from flexmeter.home import Home
-from flexmeter.report import total_fields
+from flexmeter.report import settlement_fields, total_fields
 from flexmeter.settings import Settings
 from flexmeter.zone import Zone
 from flexmeter_gateway.store.intervals import StoredHistory
@@ -52,6 +52,8 @@ def assert_as_afresh(rig, earlier=(), start_s=START):
         wanted = total_fields(assess(home, make_method(each), event))
         assert wanted["low_wh"] is not None
         assert {key: found[key] for key in wanted} == wanted
+    afresh = settlement_fields(assess(home, make_method(settings), event, None, False), settings)
+    assert report["basis"] == afresh["basis"]
     assert rig.gateway.faults == {"last": None}
 
 
