@@ -263,6 +263,13 @@ def test_a_listed_table_leaves_the_heap_with_its_page_and_can_still_be_imported(
     assert "private" in shrunk["_0.py"] and "private" not in shrunk["_1.py"]
 
 
+def test_a_page_can_call_a_private_function_on_another_page(tmp_path):
+    a = "def outer(): return _inner() + 1\ndef _inner(): return 1"
+    sources, hosts, _ = small_program(a, "", "a.outer()")
+    shrunk = shrink(sources, hosts, {"flexmeter.a": "outer | _inner"})
+    assert printed_by(tmp_path / "after", shrunk) == printed_by(tmp_path / "before", sources)
+
+
 def test_a_table_that_another_merged_module_reads_cannot_be_paged():
     b = "from flexmeter.a import TABLE\ndef f(): return TABLE"
     sources, hosts, _ = small_program("TABLE = {}\ndef paged(): return TABLE", b, "b.f()")

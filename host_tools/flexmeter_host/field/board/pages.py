@@ -76,11 +76,12 @@ def page_out(trees: Trees, pages: Mapping[str, list[Page]]) -> list[str]:
         for page, code in zip(listed, made, strict=True):
             _move_private_helpers(tree, code, page.tables, [each for each in made if each != code])
             _copy_public_tables(tree, code, page.tables)
+        # Before the pages take their imports: a private function's stub may have moved into one.
+        tree.body.insert(0, ast.ImportFrom(_LOADER, [ast.alias("_paged")], 0))
         for code in made:
             needed = loaded(code) - set(top_level_names(code))
             named = ast.parse(f"__name__ = {module!r}").body if "__name__" in needed else []
             code.body[:0] = [*_imports(module, tree, needed), *named]
-        tree.body.insert(0, ast.ImportFrom(_LOADER, [ast.alias("_paged")], 0))
     trees |= added
     return list(added)
 
