@@ -87,6 +87,8 @@ def day_sum_w(home: "Home", day: int) -> int:
 
 def fill_gaps(values: "Series") -> list[int]:
     """Linear across gaps, and the nearest value at the ends. Empty if nothing is known."""
+    if None not in values:
+        return values[:]  # type: ignore[return-value]
     filled: list[int] = []
     for index, value in enumerate(values):
         if value is None:

@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import openpyxl
@@ -10,12 +11,15 @@ import pytest
 
 from flexmeter_host import files
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.programme import events, homes
+from flexmeter_host.aggregator.programme import events, homes, schedules
+from flexmeter_host.aggregator.programme.imports import parse_entries
+from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.studies.evaluation.means import mean_by_day, slope_by_day
 from support import dashboard
 from support import fleet as gateways
 from support.cli import flexmeter
 from support.made_fleet import during, event, made_fleet, with_inputs, write
+from support.meters import at_day, days_of, take
 
 EVENTS = [event(day, 6 if day % 2 else 17) for day in (21, 22, 24, 28, 29, 31, 35, 38)]
 RULE = "--method", "thermal", "--preheat-slots", 4
@@ -183,6 +187,31 @@ def test_homes_that_rested_by_lot_give_an_estimate_with_no_baseline(tmp_path):
     report = Report(tmp_path, *arguments, "--rested-by-lot", "--compare", "mid4of6")
     (row,) = report.rows("Rested homes")
     assert row["Against rested homes, kWh"] == pytest.approx(8 * 6 * 0.4, rel=0.05)
+
+
+def test_a_schedules_rest_days_reach_the_report_through_meter_files(tmp_path):
+    fleet = made_fleet(days=28, homes=8, noise=0.02)
+    fleet.load.values[:] /= 1 + np.arange(8)
+    with Database(tmp_path / "f.db", gateways.Clock(at_day(21))) as db:
+        take(db, days_of(fleet, 0, 21))
+        week = parse_entries("mon-fri", "17:00", "19:00", "decrease")
+        made = schedules.add(db, "w", week, "UTC", last_day=date(2024, 2, 2), rest_one_in=4)
+        for each in made:
+            acting = [int(o.home[1]) for o in outcomes.find(db, event=each.id, only="missing")]
+            fleet.load.values[fleet.index(each.start_s) : fleet.index(each.end_s), acting] -= 200
+        db.clock.now_s = at_day(28)
+        take(db, days_of(fleet, 21, 7))
+    report = Report(tmp_path, "--database", tmp_path / "f.db", "--compare", "mid4of6")
+    assert "All 30 results" in report.said
+    (row,) = report.rows("Rested homes")
+    assert row["Against rested homes, kWh"] == pytest.approx(5 * 6 * 0.4, rel=0.05)
+
+
+def test_homes_that_went_the_wrong_way_are_said_to(tmp_path):
+    fleet = made_fleet([event(15)], days=16, homes=1, noise=0)
+    during(fleet, fleet.events[0])[:] += 1000
+    report = Report(tmp_path, *write(fleet, tmp_path), "--method", "linear", "--compare", "linear")
+    assert re.search(r"the homes used 2.0 kWh \(.*?\) more than their baselines", report.said)
 
 
 @pytest.mark.parametrize(

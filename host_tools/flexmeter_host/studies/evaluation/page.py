@@ -16,20 +16,19 @@ from flexmeter_host.studies.evaluation.season import Season, delivered_kwh
 from flexmeter_host.studies.evaluation.sections import (
     ASKED,
     FEW_RANGES,
-    LESS,
     NO_RESULT,
     Section,
     cells,
     columns,
     drivers,
     energy,
+    less_or_more,
     local,
     mean_event,
     methods,
     number,
     quality,
     targets,
-    with_interval,
 )
 from flexmeter_host.studies.evaluation.trials import run_trials
 
@@ -119,8 +118,8 @@ def _summary(season: Season) -> Section:
         home_hours = sum(each.hours * len(each.homes) for each in results)
         found.findings.append(
             f"In {counted(len(results), 'event')} to {ASKED[way]}, the homes used "
-            f"{with_interval(total_kwh, ' kWh', 1, FEW_RANGES)} {LESS[way]} than their baselines. "
-            f"That is {number(total_kwh[0] / hours, 1)} kW for the fleet, and "
+            f"{less_or_more(total_kwh, way, ' kWh', 1, FEW_RANGES)} than their baselines. "
+            f"They delivered {number(total_kwh[0] / hours, 1)} kW for the fleet, and "
             f"{number(total_kwh[0] / home_hours)} kW a home."
         )
         if total_kwh[1] <= 0 <= total_kwh[2]:

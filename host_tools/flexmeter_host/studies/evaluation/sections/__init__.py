@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ASKED = {DECREASE: "use less", INCREASE: "use more"}
-LESS = {DECREASE: "less", INCREASE: "more"}
 COLOUR = {DECREASE: plots.BLUE, INCREASE: plots.ORANGE}
 NO_RESULT = "No event has a home with a whole result, so there is nothing to show."
 FEW_DAYS = f"no interval, which needs {DAYS_NEEDED} days"
@@ -56,6 +55,16 @@ def with_interval(figures: Figures, unit: str, decimals: int = 2, lacking: str =
     value, low, high = figures
     ends = f"90%: {number(low, decimals)} to {number(high, decimals)}"
     return f"{number(value, decimals)}{unit} ({lacking if math.isnan(low) else ends})"
+
+
+def less_or_more(
+    delivered: Figures, direction: str, unit: str, decimals: int = 2, lacking: str = FEW_DAYS
+) -> str:
+    """Such as `1.20 kW (90%: 1.05 to 1.35) less`, and `more` where the homes went the other way."""
+    value, low, high = delivered
+    word = "less" if (value >= 0) == (direction == DECREASE) else "more"
+    size = delivered if value >= 0 else (-value, -high, -low)
+    return f"{with_interval(size, unit, decimals, lacking)} {word}"
 
 
 def cells(figures: Figures, decimals: int = 2) -> list[object]:

@@ -18,12 +18,12 @@ from flexmeter_host.studies.evaluation.season import EventResult, Season
 from flexmeter_host.studies.evaluation.sections import (
     ASKED,
     COLOUR,
-    LESS,
     NO_RESULT,
     Section,
     cells,
     columns,
     legend,
+    less_or_more,
     number,
     with_interval,
 )
@@ -165,8 +165,8 @@ def _finding(shape: _Shape, season: Season) -> str:
     delivered = during.times(-1 if shape.way == DECREASE else 1)
     usual_kw = float(np.mean(shape.baseline[shape.before : shape.before + shape.during]))
     text = (
-        f"Asked to {ASKED[shape.way]}, a home used {with_interval(delivered, ' kW')} "
-        f"{LESS[shape.way]} than its baseline of {number(usual_kw)} kW."
+        f"Asked to {ASKED[shape.way]}, a home used {less_or_more(delivered, shape.way, ' kW')} "
+        f"than its baseline of {number(usual_kw)} kW."
     )
     hours_after = (len(shape.actual) - shape.before - shape.during) / HOUR_SLOTS
     for part, when in (
