@@ -39,9 +39,11 @@ class Assessor:
         calendar: Calendar,
         events: Sequence[Event],
         settings: Settings,
+        spare_days: int = 2 * PERIOD_DAYS + 1,
     ) -> None:
+        """An event may lie `spare_days` past the series: by default, as `thermal` remembers."""
         self.uses_twin = traits_of(make_method(settings)).twin is ThermalTwin
-        self._given = start_s, slots, calendar, events, settings
+        self._given = start_s, slots, calendar, events, settings, spare_days
         self._start_s, self._settings = start_s, settings
         self._calendar, self._spans = remembering(calendar, events)
         self._others: dict[tuple[tuple[int, int], ...], Assessor] = {}
@@ -51,12 +53,12 @@ class Assessor:
 
     def with_events(self, events: Sequence[Event]) -> "Assessor":
         """For homes that got other events. Homes that rest on the same days share one."""
-        start_s, slots, calendar, _, settings = self._given
+        start_s, slots, calendar, _, settings, spare_days = self._given
         spans = tuple((event.start, event.end) for event in events)
         if spans not in self._others:
             if len(self._others) == _MOST_OTHERS:
                 self._others.clear()
-            self._others[spans] = Assessor(start_s, slots, calendar, events, settings)
+            self._others[spans] = Assessor(start_s, slots, calendar, events, settings, spare_days)
         return self._others[spans]
 
     def prepare(
@@ -73,9 +75,8 @@ class Assessor:
 
     @cached_property
     def grid(self) -> Grid:
-        """It runs on for as long as `thermal` would remember the last load."""
-        start_s, slots, calendar, events, _ = self._given
-        return Grid(start_s, slots + (2 * PERIOD_DAYS + 1) * DAY_SLOTS, calendar, events)
+        start_s, slots, calendar, events, _, spare_days = self._given
+        return Grid(start_s, slots + spare_days * DAY_SLOTS, calendar, events)
 
     def _padded(self, values: Floats | None) -> Floats:
         padded = np.full(self.grid.slots, np.nan)

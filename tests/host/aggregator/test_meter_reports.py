@@ -76,6 +76,19 @@ def test_days_in_any_order_give_what_the_analyst_gets_from_one_file(db, fleet, m
     assert outdated.count(db) == 0
 
 
+@pytest.mark.parametrize("method", ["thermal", "ema", "p376"])
+def test_a_long_history_gives_the_analysts_figures_too(sqlite_db, method):
+    listed = [event(143, 22), event(199, 23, 6), event(255), event(256, 1), event(293, 1)]
+    fleet = made_fleet(listed, days=296, homes=1, tz="Europe/Prague")
+    holds.set_rule(sqlite_db, method=method, timezone="Europe/Prague")
+    sqlite_db.clock.now_s = at_day(296)
+    events.create_many(sqlite_db, listed, allow_past=True)
+    take(sqlite_db, days_of(fleet, 0, 250), joined_s=at_day(0))
+    for first, count in ((250, 7), (257, 39)):
+        take(sqlite_db, days_of(fleet, first, count))
+    assert stored_figures(sqlite_db) == analysts_figures(fleet, method=method)
+
+
 def test_the_rules_holidays_choose_the_days(sqlite_db):
     fleet = made_fleet([event(42)], days=44, homes=1)  # on Washington's Birthday
     holds.set_rule(sqlite_db, holidays="US")

@@ -113,7 +113,8 @@ def report_fields(figures: Figures, settings: Settings) -> dict[str, Any]:
 def _assessor(start_s: int, slots: int, rule_text: str, event_time: tuple[Span, ...]) -> Assessor:
     named, settings = rule.parse(rule_text)
     events = [Event("", *span, "decrease") for span in event_time]
-    return Assessor(start_s, slots, _calendar(named.timezone, named.holidays), events, settings)
+    calendar = _calendar(named.timezone, named.holidays)
+    return Assessor(start_s, slots, calendar, events, settings, spare_days=0)
 
 
 @cache

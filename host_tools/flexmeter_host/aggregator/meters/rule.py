@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from flexmeter.settings import Settings
 from flexmeter.units import DAY_S, HOUR_SLOTS, SLOT_S
+from flexmeter.unseen import WHOLE_DAY_GRACE_DAYS
 from flexmeter_host.aggregator.checks import Rule
 from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.aggregator.schema import rules
@@ -38,9 +39,12 @@ def evidence_span(start_s: int, end_s: int, settings: Settings) -> tuple[int, in
     """The time that an event's report can rest on.
 
     A range tries the method as far back as it looks, and each trial looks back as far again.
+    `thermal`'s trials share the event's own history.
     """
+    days = settings.lookback_days * (1 if settings.method == "thermal" else 2)
+    days = max(days, settings.unseen_days + WHOLE_DAY_GRACE_DAYS)
     return (
-        start_s - (2 * settings.lookback_days + 3) * DAY_S,
+        start_s - (days + 3) * DAY_S,
         end_s + (settings.rebound_max_slots + HOUR_SLOTS) * SLOT_S,
     )
 
