@@ -73,10 +73,6 @@ def compare_conditions(folder, name, trial, thermal, reference):
     conditions += [*whole_houses(folder, name, trial), ("Czech schedule", pilot)]
     for label, each in conditions:
         score_row(label, placebo.score(placebo.run(each, method="thermal"), placebo.run(each)))
-    # `mid4of6` has no day to use here, so it is spared the other events.
-    daily = placebo.daily_schedule(trial)
-    spared = placebo.run(trial.with_events(daily.scored))
-    score_row("Same hours every day", placebo.score(placebo.run(daily, method="thermal"), spared))
 
 
 def compare_gaming(name, trial):

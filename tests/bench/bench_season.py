@@ -89,7 +89,7 @@ def score(label, sets, programme, one_in, settings, args):
 
 
 def compare_with_rested(inputs, days, tz):
-    """The randomised estimate over many draws: for the season, its first week and first event."""
+    """The randomised estimate over many draws: for the season, a week of it and one event."""
     found = {"Season": [], "Week": [], "Event": []}
     for seed in range(200):
         season = make_season(inputs, tz, DAILY, *days, Lot(ADVISED_ONE_IN, seed))
@@ -105,10 +105,11 @@ def compare_with_rested(inputs, days, tz):
         for span, part in zip(found, np.s_[:, first : first + 14, first : first + 1], strict=True):
             if (each := estimate(actual_wh[part], rested[part])) and each.low_wh is not None:
                 figures = each.reduction_wh, each.low_wh, each.high_wh
-                found[span].append(np.array(figures) / true_wh[part].sum() - 1)
+                found[span].append((*figures, true_wh[part].sum()))
     for span, misses in found.items():
         if misses:
-            miss, low, high = np.array(misses).T
+            *figures_wh, true_wh = np.array(misses).T
+            miss, low, high = (np.array(figures_wh) - true_wh) / true_wh.mean()
             cells = abs(miss).mean(), (high - low).mean() / 2, ((low <= 0) & (high >= 0)).mean()
             row(
                 f"{span}, {len(load.names)} homes",

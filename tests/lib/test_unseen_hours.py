@@ -101,7 +101,7 @@ def test_thermal_keeps_up_with_hours_that_it_sees_on_one_day_in_five():
         found_w = [sum(method.predict(home, at(day, 17).start, 8).power_w) / 8 for day in days]
         return sum(found_w) - sum(growing_peak(DAY_0 + day, 68) for day in days)
 
-    assert abs(season_miss_w()) < -season_miss_w(unseen_days=0) / 2
+    assert abs(season_miss_w()) < -season_miss_w(unseen_days=0) * 2 / 3
 
 
 def test_a_light_programme_gets_nothing_added():

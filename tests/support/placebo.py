@@ -73,14 +73,6 @@ def pilot_schedule(trial):
     return trial.with_events([event for monday in mondays for event in pilot_week(monday, zone)])
 
 
-def daily_schedule(trial):
-    """06:00 to 08:00 and 17:00 to 19:00 on every day, so that those hours are never seen."""
-    calendar, load = make_calendar(trial.tz), trial.inputs.load
-    days = range(calendar.day(load.start_s), calendar.day(load.end_s))
-    starts = [calendar.day_start(day + 1) - hours * HOUR_S for day in days for hours in (18, 7)]
-    return trial.with_events([Event("daily", s, s + 2 * HOUR_S, "decrease") for s in starts])
-
-
 def other_hours(trial):
     """The placebo events moved all round the clock, and from 30 minutes to 4 hours long."""
     events = []

@@ -21,8 +21,15 @@ def rarity(days_seen: Floats) -> Floats:
 def mean_misses_w(missed_w: Floats, seen: Floats, rest: Flags) -> Floats:
     """For workdays and for rest days. `missed_w` is of the `seen` part of each hour."""
     pulls = np.where([~rest, rest], MISS_PULL, OTHER_MISS_PULL)
-    # Each running mean as one cumulative sum; over 114 days the factors stay above 1e-12.
+    # Each running mean as one cumulative sum; over 114 days the factors stay above 1e-8.
     kept = np.cumprod(1 - pulls * seen, axis=1)
     means_w = np.zeros_like(kept)
     means_w[:, 1:] = (kept * np.cumsum(pulls * missed_w / kept, axis=1))[:, :-1]
     return means_w
+
+
+def added_w(rarities: Floats, misses_w: Floats) -> Floats:
+    """Half of each hour's own mean miss, and half that of all hours that are seldom seen."""
+    total = rarities.sum(axis=1, keepdims=True)
+    shared_w = (rarities * misses_w).sum(axis=2, keepdims=True) / np.where(total, total, 1)
+    return np.asarray(rarities * (misses_w + shared_w) / 2)

@@ -247,8 +247,8 @@ class _UsualDays:
         self._added_w = None
         if days.adds_misses and (rarity := seldom_seen.rarity(_hourly(days_seen))).any():
             missed_w = departure_w - np.einsum("ds,sdh->dh", self._weights, rows[:-1])
-            rest = self._rest[:count]
-            self._added_w = rarity * seldom_seen.mean_misses_w(missed_w, hour_seen, rest)
+            misses_w = seldom_seen.mean_misses_w(missed_w, hour_seen, self._rest[:count])
+            self._added_w = seldom_seen.added_w(rarity, misses_w)
 
     def expected_w(self, ahead: int) -> Floats:
         """For the day `ahead` days after each one, from what is known at that one's start."""

@@ -8,7 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
 
-    from flexmeter.baselines.thermal_ridge import Floats
+    from flexmeter.baselines.thermal_ridge import Floats, Sums
     from flexmeter.baselines.thermal_weather import Weather
     from flexmeter.home import Series
 
@@ -28,15 +28,16 @@ START_WEIGHTS = (0.25, 0.2, 0.2, -0.15, 0.3, 0.0, 0.5, 0.25)
 EVEN_SHARE = 0.2  # of the mean load: a change to an hour with less is spread evenly over it
 # Groups of days whose departures from the profile are kept. A day is in three of them.
 LATELY, FIRST_TYPE, FIRST_WEEKDAY, GROUPS = 0, 1, 3, 10
+ALL = -1  # has no sums of its own: they are those of both types
 # An hour that is seldom seen lags behind the season, and the weights are not learnt from it. So it
-# gets its own mean miss added: in full up to the first share of days, and not from the second on.
+# gets its mean miss added: in full up to the first share of days, and not from the second on.
 SELDOM_SHARE, OFTEN_SHARE = 0.49, 0.64
 SHARE_PRIOR = 2  # days on which every hour counts as seen
 # How far a day's miss moves the mean miss of its own type of day, and that of the other type.
-MISS_PULL, OTHER_MISS_PULL = 0.2, 0.05
+MISS_PULL, OTHER_MISS_PULL = 0.13, 0.05
 
 
-def _hourly(values: "Iterable[float]") -> "Floats":
+def _hourly(values: "Iterable[float]") -> "Sums":
     means = zeros(HOURS)
     for slot, value in enumerate(values):
         means[slot // HOUR_SLOTS] += value / HOUR_SLOTS
@@ -80,16 +81,11 @@ class UsualDay:
         self._day_groups = (FIRST_TYPE + rest, FIRST_WEEKDAY + weekday)
         self._find_signals(weather)
         even_w = EVEN_SHARE * self.size_w + 1
-        days_seen = _hourly(self._load_seen)
-        most = max(days_seen) + SHARE_PRIOR
-        for hour, row in zip(range(len(weather.ages)), zip(*self._signals)):
+        for hour, row, added_w in zip(
+            range(len(weather.ages)), zip(*self._signals), self._added_w(rest)
+        ):
             usual_w = self._hour_w[hour]
-            hour_w = usual_w + dot(row, self._weights)
-            share = (days_seen[hour] + SHARE_PRIOR) / most
-            rarity = (OFTEN_SHARE - share) / (OFTEN_SHARE - SELDOM_SHARE)
-            if rarity > 0 and self._adds_misses:
-                hour_w += min(rarity, 1) * self._misses_w[rest * HOURS + hour]
-            hour_w = max(self.floor_w, hour_w)
+            hour_w = max(self.floor_w, usual_w + dot(row, self._weights) + added_w)
             # An hour keeps the profile's shape, so that a blocked half hour stays empty.
             stretch = (abs(hour_w) + even_w) / (abs(usual_w) + even_w)
             for slot in range(hour * HOUR_SLOTS, (hour + 1) * HOUR_SLOTS):
@@ -130,6 +126,19 @@ class UsualDay:
         self._ridge.learn(self._signals, [missed_w], sum(seen) / HOURS)
         self._weights = self._ridge.weights()[0]
 
+    def _added_w(self, rest: bool) -> "Floats":
+        """As far as an hour is seldom seen: half its own mean miss, and half that of all such."""
+        rarities = _hourly(self._load_seen)
+        most = max(rarities) + SHARE_PRIOR
+        for hour, days in enumerate(rarities):
+            rarity = (OFTEN_SHARE - (days + SHARE_PRIOR) / most) / (OFTEN_SHARE - SELDOM_SHARE)
+            rarities[hour] = min(rarity, 1) if rarity > 0 and self._adds_misses else 0
+        if not any(rarities):
+            return rarities
+        misses_w = self._misses_w[rest * HOURS : (rest + 1) * HOURS]
+        shared_w = dot(rarities, misses_w) / sum(rarities)
+        return pack([part * (own_w + shared_w) / 2 for part, own_w in zip(rarities, misses_w)])
+
     def _learn_misses(self, departure_w: "Floats", seen: "Floats") -> None:
         """The departures and signals are those of each hour's seen part."""
         misses_w, own = self._misses_w, (self._day_groups[0] - FIRST_TYPE) * HOURS
@@ -142,16 +151,13 @@ class UsualDay:
     def _find_signals(self, weather: "Weather") -> None:
         """Reasons for each hour to differ from the profile, in W."""
         air, even_air, walls, flat, lately, overall, day_type, weekday = self._signals
-        sums, seen = self._group_sums, self._group_seen
         for hour, share in enumerate(self._colder(weather, 0)):
             air[hour], even_air[hour] = share * self._hour_w[hour], share * self._mean_w
         fill(walls, (share * usual for share, usual in zip(self._colder(weather, 1), self._hour_w)))
         for hour in range(len(weather.ages)):
             flat[hour] = self._mean_w - self._hour_w[hour]
             lately[hour] = self._departure_w(LATELY, hour, GROUP_PRIOR)
-            at = FIRST_TYPE * HOURS + hour  # all days are those of both types
-            all_w = (sums[at] + sums[at + HOURS]) / (seen[at] + seen[at + HOURS] + GROUP_PRIOR)
-            overall[hour] = all_w
+            overall[hour] = all_w = self._departure_w(ALL, hour, GROUP_PRIOR)
             day_type[hour] = self._departure_w(self._day_groups[0], hour, GROUP_PRIOR) - all_w
             weekday[hour] = self._departure_w(self._day_groups[1], hour, WEEKDAY_PRIOR) - all_w
 
@@ -162,5 +168,9 @@ class UsualDay:
             yield (demand_c - usual) / mean_c if mean_c and age <= FRESH_SLOTS else 0
 
     def _departure_w(self, group: int, hour: int, prior_days: int) -> float:
+        sums, seen = self._group_sums, self._group_seen
+        if group == ALL:
+            at = FIRST_TYPE * HOURS + hour
+            return (sums[at] + sums[at + HOURS]) / (seen[at] + seen[at + HOURS] + prior_days)
         at = group * HOURS + hour
-        return self._group_sums[at] / (self._group_seen[at] + prior_days)
+        return sums[at] / (seen[at] + prior_days)
