@@ -1,6 +1,5 @@
 """Lets another process ask the running gateway for its health, through two files in its folder."""
 
-import fcntl
 import json
 import os
 import time
@@ -49,6 +48,13 @@ def ask(data_dir: str) -> "Json":
 
 def is_running(data_dir: str) -> bool:
     """A running gateway holds a lock on its folder."""
+    try:
+        import fcntl
+    except ImportError:
+        raise Invalid(
+            "no gateway can run on this system; for a Pi, run `flexmeter-gateway status` on it, "
+            "and for a board, give --port"
+        ) from None
     try:
         folder = os.open(data_dir, os.O_RDONLY)
     except FileNotFoundError:

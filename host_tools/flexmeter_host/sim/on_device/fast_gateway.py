@@ -45,6 +45,14 @@ def open_port(config: "Json", data_dir: str, clock: HostClock) -> "Port":
     return LinuxPort(data_dir, clock)
 
 
+def open_disk(data_dir: str) -> Disk:
+    if sys.implementation.name == "micropython":
+        return Disk(data_dir)
+    from flexmeter_host.sim.on_device.any_disk import AnyDisk
+
+    return AnyDisk(data_dir)
+
+
 def follow(gateway: Gateway, clock: HostClock, host: socket.socket) -> None:
     # Health every simulated 15 minutes would be nearly all that the broker carries.
     all_tasks = gateway.tasks
@@ -73,7 +81,7 @@ def main(config_path: str, data_dir: str, host_port: str, start_s: str) -> None:
     host = socket.socket()
     host.connect(socket.getaddrinfo("127.0.0.1", int(host_port))[0][-1])
     clock = HostClock(int(start_s))
-    gateway = Gateway(config, open_port(config, data_dir, clock), Disk(data_dir))
+    gateway = Gateway(config, open_port(config, data_dir, clock), open_disk(data_dir))
     try:
         follow(gateway, clock, host)
     finally:
