@@ -74,6 +74,7 @@ class Health:
     def message(self) -> "Json":
         config, sampler = self._config, self._sampler
         now_s = sampler.timekeeper.now_s()
+        recorder = sampler.recorder if sampler.has_sensor else None  # having none is no fault
         message = {
             "home": config["home"],
             "online": self._uplink.online,
@@ -84,7 +85,8 @@ class Health:
             "clock": sampler.timekeeper.state,
             "devices": sampler.device_health(),
             "coverage_pct": None,
-            "temperature_stale": bool(sampler.recorder and sampler.recorder.temperature_is_stale()),
+            "temperature_stale": bool(recorder and recorder.temperature_is_stale()),
+            "outdoor_cc": sampler.outdoor_cc,
             "outbox_bytes": None,
             "open_events": None,
             "free_bytes": None,

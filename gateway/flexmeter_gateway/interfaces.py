@@ -41,10 +41,10 @@ class Link(Protocol):
 
 
 class Stream(Protocol):
-    """A TCP connection or serial line under a Modbus bus. Faults raise `OSError`."""
+    """A TCP connection or serial line under a Modbus bus or a P1 port. Faults raise `OSError`."""
 
     def write(self, data: bytes) -> None:
-        """Connects or opens first, if need be."""
+        """Connects or opens first, if need be. Without data it does only that."""
 
     def read(self, limit: int, timeout_ms: int) -> bytes:
         """What has come, up to `limit` bytes; empty if nothing does in time."""
@@ -66,10 +66,13 @@ class Switches(Protocol):
 
 
 class Device(Protocol):
-    """A meter, a heat pump, or its contacts."""
+    """A source of readings, or a pump's contacts. `devices.kinds` opens all but plain Modbus.
+
+    One that is sent to unasked also has `listen()`, which the loop calls on every pass.
+    """
 
     name: str
-    role: str  # `heat_pump`, `heat_pump_meter`, `house_meter` or `contacts`
+    role: str  # `heat_pump`, `heat_pump_meter`, `house_meter`, `thermometer` or `contacts`
 
     def poll(self, uptime_ms: int) -> dict[str, int]:
         """The quantities that were read; never raises, and never makes one up.

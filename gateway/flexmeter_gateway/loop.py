@@ -75,6 +75,8 @@ class Gateway:
             ("outbox", uplink.send_reports),
             ("health", self.health.send),
         ]
+        listeners = [getattr(device, "listen", None) for device in devices]
+        self.tasks += [("poll", listen) for listen in listeners if listen]
 
     def run(self) -> None:
         """Runs until `stopping` is set."""

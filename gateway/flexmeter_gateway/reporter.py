@@ -196,7 +196,8 @@ class Reporter:
 
     def _quality(self, booking: "Booking", figures: "Figures") -> "Json":
         flags = ["implausible_factor"] if figures.adjustment.implausible else []
-        if None in self._intervals.outdoor_cc(booking.start, booking.slots):
+        outdoor_cc = self._intervals.outdoor_cc(booking.start, booking.slots)
+        if None in outdoor_cc and self._sampler.has_sensor:
             flags.append("temperature_stale")
         if any(each.get("counter_mismatch") for each in self._sampler.device_health().values()):
             flags.append("counter_mismatch")

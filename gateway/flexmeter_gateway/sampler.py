@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from flexmeter_gateway.store.intervals import IntervalStore
 
 _MAX_TEMPERATURE_CC = 10000
+_SENSOR_LOST_MS = 1860000  # two of the slowest polls, and a minute
 
 
 class Sampler:
@@ -44,6 +45,12 @@ class Sampler:
         self._since_s = self._tidied_s = 0  # the timekeeper's, when these were last done
         self.all_answered = False
         self.pump_readings: dict[str, int] = {}
+        self.values: Series = [None, None]  # of the last poll, as the recorder takes them
+        self.has_sensor = any("outdoor_cc" in d["profile"]["registers"] for d in config["devices"])
+        self.outdoor_cc: int | None = None  # the last from the home's own sensor, until it is lost
+        self.told_cc: int | None = None  # by the aggregator, since the last poll
+        self._sensor: str | None = None  # the role of the device whose sensor it is
+        self._sensor_ms = 0
 
     def poll(self) -> None:
         uptime_ms, timekeeper = self._clock.uptime_ms(), self.timekeeper
@@ -53,7 +60,7 @@ class Sampler:
         now_s = self.now_s = timekeeper.now_s()
         # Polls keep to the wall clock, so one falls on the start of each interval and event.
         self.due_ms -= (now_s or 0) % poll_s * 1000
-        values = self._read(uptime_ms)
+        values = self.values = self._read(uptime_ms)
         if now_s is not None and self._held is None:
             try:
                 self._open(now_s)
@@ -125,16 +132,30 @@ class Sampler:
         # Not by what came: a pump beside a sub-meter is read only once a minute.
         self.all_answered = all(device.health(uptime_ms)["ok"] for device in self.devices)
         pump = self.pump_readings = found.get("heat_pump", {})
+        pump.update(found.get("thermometer", ()))
         if self._has_sub_meter:
             pump.pop("power_w", None)  # it differs, so it cannot stand in for a silent meter
             if "power_w" in found["heat_pump_meter"]:
                 pump["power_w"] = found["heat_pump_meter"]["power_w"]
+        found["heat_pump"] = pump
         return [
             _within(pump.get("power_w"), MAX_POWER_W),
             _within(found.get("house_meter", {}).get("power_w"), MAX_POWER_W),
-            _within(pump.get("outdoor_cc"), _MAX_TEMPERATURE_CC),
+            _within(self._outdoor(found, uptime_ms), _MAX_TEMPERATURE_CC),
             _within(pump.get("indoor_cc"), _MAX_TEMPERATURE_CC),
         ]
+
+    def _outdoor(self, found: dict[str, dict[str, int]], uptime_ms: int) -> int | None:
+        """From one sensor at a time, since any two differ. Without any, the aggregator's."""
+        if uptime_ms - self._sensor_ms > _SENSOR_LOST_MS:
+            self._sensor = self.outdoor_cc = None
+        told_cc, self.told_cc = self.told_cc, None
+        for role in sorted(found):  # the pump's, or the thermometer's in its place, comes first
+            if "outdoor_cc" in found[role] and role <= (self._sensor or role):
+                self._sensor, self._sensor_ms = role, uptime_ms
+                self.outdoor_cc = found[role]["outdoor_cc"]
+                return self.outdoor_cc
+        return None if self._sensor else told_cc
 
 
 def _within(value: int | None, limit: int) -> int | None:

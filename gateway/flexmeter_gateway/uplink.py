@@ -47,6 +47,7 @@ class Uplink:
             "ack": self._on_ack,
             "want": self._on_want,
             "time": self._hello.on_time,
+            "outdoor": self._on_outdoor,
         }
         self.connection = 0  # while there is none, else a number that is new for each
         self._sent: set[Key] = set()
@@ -172,6 +173,9 @@ class Uplink:
         self._sent.discard(key)
         self._has_unsent, self._retry_s = True, _FIRST_RETRY_S
         self._outbox.acknowledge(key)
+
+    def _on_outdoor(self, payload: bytes) -> None:
+        self._sampler.told_cc = decode_down("outdoor", payload)["outdoor_cc"]
 
     def _on_want(self, payload: bytes) -> None:
         message = decode_down("want", payload)

@@ -34,6 +34,7 @@ _DOWN: "dict[str, Fields]" = {
     },
     "ack": {"event": (NAME, REQUIRED), "rev": _REV, "stage": ((PROVISIONAL, FINAL), REQUIRED)},
     "want": {"start": _TIME, "count": (int, REQUIRED, 1, DAY_SLOTS)},
+    "outdoor": {"outdoor_cc": (int, REQUIRED, -6000, 6000)},
     "time": {"nonce": (NAME, REQUIRED), "time": _TIME, "sure": (bool, False)},
 }
 

@@ -3,6 +3,7 @@
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from flexmeter_gateway.interfaces import Device, Json, Port, Stream
     from flexmeter_gateway.modbus.bus import Bus
@@ -17,19 +18,24 @@ def open_devices(config: "Json", port: "Port") -> "list[Device]":
     poll_ms = (config.get("poll_s") or DEFAULT_POLL_S) * 1000
     # Control must know of a compressor's start at once, to let it run.
     fast = ("power_w", "running") if config.get("control") else ("power_w",)
-    buses: dict[str, Bus] = {}
+    buses: dict[str, Any] = {}
     devices: list[Device] = []
     for settings in config["devices"]:
-        name = settings["bus"]
-        if name and name not in buses:
+        name, profile = settings["bus"], settings["profile"]
+        is_modbus = profile["link"]["type"] not in ("p1", "mqtt")
+        if name and is_modbus and name not in buses:
             bus = config["buses"][name]
             buses[name] = open_bus(bus, port.open_stream(bus), port.feed)
         if settings["role"] == "contacts":
             from flexmeter_gateway.devices.contacts import ContactsDevice
 
             devices.append(ContactsDevice(settings, buses.get(name), port, poll_ms))
-        else:
+        elif is_modbus and not profile.get("either"):
             devices.append(ModbusDevice(settings, buses[name], poll_ms, fast))
+        else:
+            from flexmeter_gateway.devices.kinds import open_kind
+
+            devices.append(open_kind(settings, config, buses.get(name), port, poll_ms, fast))
     return devices
 
 

@@ -4,7 +4,7 @@ import sys
 
 from flexmeter.checks import NAME, REQUIRED, Invalid, check, is_name
 from flexmeter_gateway.devices import DEFAULT_POLL_S
-from flexmeter_gateway.devices.profile_config import LINE, QUANTITIES, resolve_profile
+from flexmeter_gateway.devices.profile_config import KINDS, LINE, QUANTITIES, resolve_profile
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,10 +12,10 @@ if TYPE_CHECKING:
 
     from flexmeter.checks import Fields, Json
 
-ROLES = ("heat_pump", "heat_pump_meter", "house_meter", "contacts")
+ROLES = ("heat_pump", "heat_pump_meter", "house_meter", "contacts", "thermometer")
 _TIMEOUT_MS = {"tcp": 1000, "rtu": 700, "rtu_over_tcp": 1000}
 _BUS: "Fields" = {
-    "type": (("tcp", "rtu", "rtu_over_tcp"), REQUIRED),
+    "type": (("tcp", "rtu", "rtu_over_tcp", "mqtt"), REQUIRED),
     "timeout_ms": (int, None, 50, 60000),
 }
 _NETWORK: "Fields" = {
@@ -58,11 +58,12 @@ def check_devices(config: "Json", folder: str = "", board: bool | None = None) -
     devices: list[Json] = []
     for index, entry in enumerate(entries):
         path = "devices[%d]" % index
-        device = _check_device(entry, path, dict(config, buses=buses), folder)
+        device = _check_device(entry, path, dict(config, buses=buses), folder, board)
         _check_distinct(device, devices, path)
         devices.append(device)
-    _check_lines(buses, devices, board)
-    _fit_timeouts(buses, devices, config)
+    lines = {name: bus for name, bus in buses.items() if bus["type"] != "mqtt"}
+    _check_lines(lines, devices, board)
+    _fit_timeouts(lines, devices, config)
     _choose_power(devices, config.get("channel"))
     config["buses"], config["devices"] = buses, devices
 
@@ -72,6 +73,14 @@ def _check_bus(name: str, bus: "Any", board: bool) -> "Json":
         raise Invalid("buses: a bus's name must be letters, digits, '.', '_' or '-'")
     path = "buses." + name
     kind = check(bus, _BUS, path, strict=False)["type"]
+    if kind == "mqtt":
+        if board:
+            raise Invalid(
+                "%s.type: the home's broker needs a gateway on Linux, such as a Pi" % path
+            )
+        from flexmeter_gateway.ports.linux.mqtt_config import check_broker
+
+        return check_broker(bus, path)
     fields = dict(_BUS)
     fields.update(_SERIAL if kind == "rtu" else _NETWORK)
     if kind != "tcp":
@@ -92,26 +101,37 @@ def _check_bus(name: str, bus: "Any", board: bool) -> "Json":
     return checked
 
 
-def _check_device(entry: "Any", path: str, config: "Json", folder: str) -> "Json":
+def _check_device(entry: "Any", path: str, config: "Json", folder: str, board: bool) -> "Json":
     if check(entry, {"role": _DEVICE["role"]}, path, strict=False)["role"] == "contacts":
         from flexmeter_gateway.devices.contacts_config import check_contacts
 
         device = check_contacts(entry, path, config)
     else:
-        device = _check_measuring(entry, path, folder)
+        device = _check_measuring(entry, path, config, folder, board)
     if not device.get("pins"):
         _check_place(device, path, config["buses"])
     return device
 
 
-def _check_measuring(entry: "Json", path: str, folder: str) -> "Json":
+def _check_measuring(entry: "Json", path: str, config: "Json", folder: str, board: bool) -> "Json":
     # A profile is text or an object, which a table of fields cannot say.
     given = [value for key, value in entry.items() if str(key).lower() == "profile"]
     fields = dict(_DEVICE)
     fields["profile"] = (dict if given and isinstance(given[0], dict) else str, REQUIRED)
     device = check(entry, fields, path)
-    profile = resolve_profile(device["profile"], device["options"], path, folder)
-    if (profile["kind"] == "heat_pump") != (device["role"] == "heat_pump"):
+    if kind := _kind_of(device["profile"]):
+        from flexmeter_gateway.devices.kinds import check_kind
+
+        _choose_bus(device, path, config["buses"], kind != "dsmr-p1" and not board)
+        profile, skip = check_kind(kind, device, path, config, board), device["skip"]
+    else:
+        profile, skip = resolve_profile(device["profile"], device["options"], path, folder), []
+        device["options"] = {}
+    if device["role"] == "thermometer":
+        profile["registers"] = {k: v for k, v in profile["registers"].items() if k.endswith("_cc")}
+        if not profile["registers"]:
+            raise Invalid("%s.role: does not fit the profile, which gives no temperature" % path)
+    elif (profile["kind"] == "heat_pump") != (device["role"] == "heat_pump"):
         raise Invalid("%s.role: does not fit the profile, which is a %s" % (path, profile["kind"]))
     for name in device["skip"]:
         if not isinstance(name, str) or name not in QUANTITIES:
@@ -119,15 +139,33 @@ def _check_measuring(entry: "Json", path: str, folder: str) -> "Json":
         profile["registers"].pop(name, None)
     if not profile["registers"]:
         raise Invalid("%s.skip: leaves nothing to read" % path)
-    device.update(name=device["name"] or device["role"], profile=profile, options={}, skip=[])
+    device.update(name=device["name"] or device["role"], profile=profile, skip=list(skip))
     return device
 
 
+def _kind_of(profile: "Any") -> str | None:
+    """The name of a profile that has code of its own, also once it has been checked."""
+    if isinstance(profile, dict):
+        link = profile.get("link")
+        if not isinstance(link, dict) or link.get("type") not in ("p1", "mqtt"):
+            return None
+        profile = str(profile.get("name"))
+    return str(profile.lower()) if profile.lower() in KINDS.split(", ") else None
+
+
+def _choose_bus(device: "Json", path: str, buses: "Json", is_mqtt: bool) -> None:
+    fitting = sorted(name for name, bus in buses.items() if (bus["type"] == "mqtt") == is_mqtt)
+    if device["bus"] is None and len(fitting) == 1:
+        device["bus"] = fitting[0]
+    if device["bus"] not in fitting:
+        wanted = "a bus of the type mqtt" if is_mqtt else "a serial or a TCP bus"
+        raise Invalid(
+            "%s.bus: must be one of %s" % (path, ", ".join(fitting) or "the buses; add " + wanted)
+        )
+
+
 def _check_place(device: "Json", path: str, buses: "Json") -> None:
-    if device["bus"] is None and len(buses) == 1:
-        device["bus"] = next(iter(buses))
-    if device["bus"] not in buses:
-        raise Invalid("%s.bus: must be one of %s" % (path, ", ".join(sorted(buses))))
+    _choose_bus(device, path, buses, device["profile"]["link"]["type"] == "mqtt")
     if device["unit"] is None:
         device["unit"] = device["profile"]["link"]["unit"]
     if buses[device["bus"]]["type"] != "tcp" and not 1 <= device["unit"] <= 247:
@@ -139,6 +177,11 @@ def _check_distinct(device: "Json", others: "list[Json]", path: str) -> None:
         for key in ("role", "name"):
             if device[key] == other[key]:
                 raise Invalid("%s.%s: another device has it; each needs its own" % (path, key))
+        kinds = device["profile"]["link"]["type"], other["profile"]["link"]["type"]
+        if "p1" in kinds and device["bus"] == other["bus"]:
+            raise Invalid("%s.bus: a P1 port shares its line with nothing; give it its own" % path)
+        if "mqtt" in kinds:
+            continue
         # The channels of one meter share a unit, but not their registers.
         if (device["bus"], device["unit"]) == (other["bus"], other["unit"]) and (
             device["profile"]["name"] != other["profile"]["name"]
@@ -175,7 +218,7 @@ def _fit_timeouts(buses: "Json", devices: "list[Json]", config: "Json") -> None:
     allowed_ms = (config.get("poll_s") or DEFAULT_POLL_S) * 750
     control = config.get("control")
     has_contacts = any(device["role"] == "contacts" for device in devices)
-    devices = [device for device in devices if device["bus"]]
+    devices = [device for device in devices if device["bus"] in buses]
     if isinstance(control, dict) and control.get("enabled") and not has_contacts:
         devices += [device for device in devices if device["role"] == "heat_pump"]  # control's turn
     for bus in buses.values():
@@ -194,12 +237,14 @@ def _fit_timeouts(buses: "Json", devices: "list[Json]", config: "Json") -> None:
 
 def _choose_power(devices: "list[Json]", channel: str | None) -> None:
     registers = {device["role"]: device["profile"]["registers"] for device in devices}
-    if "power_w" in registers.get("heat_pump_meter", ()) and "heat_pump" in registers:
-        # Never a mix of the two: they differ, and a baseline would show that as a reduction.
-        own = registers["heat_pump"]
-        for name in ("power_w", "import_wh"):
-            if len(own) > 1:
-                own.pop(name, None)
+    # Never a mix of two sensors: they differ, and a baseline would show that as a reduction.
+    replaced = list(registers.get("thermometer", ()))
+    if "power_w" in registers.get("heat_pump_meter", ()):
+        replaced += ["power_w", "import_wh"]
+    own = registers.get("heat_pump", {})
+    for name in sorted(replaced, reverse=True):
+        if len(own) > 1:
+            own.pop(name, None)
     roles = {"heat_pump": ROLES[:2], "house": ROLES[2:3]}.get(channel or "", ())
     if roles and not any("power_w" in registers.get(role, ()) for role in roles):
         raise Invalid(

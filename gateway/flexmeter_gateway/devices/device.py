@@ -1,7 +1,7 @@
 """Polls one device in few requests, and keeps its faults from costing the others their time."""
 
 from flexmeter_gateway.devices.values import Field
-from flexmeter_gateway.modbus import ModbusError, wire
+from flexmeter_gateway.modbus import BUSY, WORKING, ModbusError, wire
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -110,13 +110,14 @@ class ModbusDevice:
                 self._decode(block, self.read(block.request), readings)
                 block.due_ms, block.failures = uptime_ms + block.period_ms, 0
             except ModbusError as error:
-                self._note(block, error)
                 if answered or error.answered:
                     self._set_aside(block, error, uptime_ms)
                 else:
+                    self._note(block, error)
                     self._silences += 1
                     self._retry_ms = uptime_ms + _back_off_ms(self._silences, _MAX_BACK_OFF_MS)
-                if not error.answered:
+                self._silences = 0 if error.answered else self._silences
+                if not error.answered or error.code == WORKING:
                     # A device gets one time-out a poll. Some ignore a read that they do not
                     # support, so the other blocks go first from now on.
                     self._blocks.remove(block)
@@ -143,11 +144,19 @@ class ModbusDevice:
             self.faults[field.name] = str(error)
 
     def _set_aside(self, block: Block, error: ModbusError, uptime_ms: int) -> None:
+        """The poll that is under way still reaches a block that is added here."""
+        other = error.unsupported and len(block.fields) == 1 and block.fields[0].fallback()
+        if other:
+            self._blocks.append(Block([other], block.period_ms))
+            block.fields = []
+            return
+        self._note(block, error)
+        if error.code in (WORKING, BUSY):
+            return  # nothing is wrong with the request, so the next poll repeats it
         block.failures += 1
         if len(block.fields) > 1 and (
             error.unsupported or block.failures >= _FAILURES_BEFORE_SPLIT
         ):
-            # The poll that is under way still reaches these.
             self._blocks.extend([Block([field], block.period_ms) for field in block.fields])
             block.fields = []
             return

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from flexmeter.checks import Fields, Json
 
 MAX_PROFILE_BYTES = 8192
+# The profiles that have code of their own, and no file. As one text they cost a board no names.
+KINDS = "dsmr-p1, ems-esp, heishamon, home-assistant, mqtt"
 # The units that each may have, and the values that a home can give.
 QUANTITIES = {
     "power_w": (("W", "kW"), [-200000, 200000]),
@@ -46,6 +48,7 @@ _PROFILE: "Fields" = {
     "max_gap": (int, 0, 0, 123),
     "pause_ms": (int, 0, 0, 200),
     "word_order": (_WORD_ORDERS, "high_first"),
+    "either": (bool, None),
     "registers": (dict, REQUIRED),
     "control": (dict, None),
     "options": (dict, {}),
@@ -59,6 +62,8 @@ _REGISTER: "Fields" = {
     "missing": (list, [], 0, 8),
     "range": (list, None, 2, 2),
     "plus": (list, [], 0, 5),
+    "optional": (bool, None),
+    "fallback": (list, None, 1, 5),
     "mask": (int, 0xFFFF, 1, 0xFFFF),
     "one_of": (list, None, 1, 16),
     "confidence": _CONFIDENCE,
@@ -112,7 +117,7 @@ def load_profile(source: str, key: str = "profile", folder: str = "") -> "Json":
     elif source.lower() in ("gpio", "waveshare-relay"):
         raise Invalid("%s: is for the role contacts, and measures nothing" % key)
     else:
-        names = ", ".join(profile_names()) or "an inline profile"
+        names = ", ".join(profile_names() + [KINDS])
         raise Invalid("%s: unknown profile; use a path to a .json file, or %s" % (key, names))
     try:
         if os.stat(path)[6] > MAX_PROFILE_BYTES:
@@ -161,6 +166,8 @@ def resolve_profile(source: "str | Json", options: "Json", path: str, folder: st
     }
     if not profile["registers"]:
         raise Invalid("%s.registers: is empty; add one, such as power_w" % key)
+    if not (profile["either"] and any("fallback" in r for r in profile["registers"].values())):
+        del profile["either"]
     if profile["control"] is not None:
         profile["control"] = _check_control(profile["control"], key + ".control")
     return profile
@@ -243,6 +250,7 @@ def _check_unit(unit: str | None, allowed: tuple[str, ...], key: str) -> None:
 
 def _check_register(name: str, entry: "Json", profile: "Json", key: str) -> "Json":
     register = _check_entry(entry, dict(_REGISTER, **_PART), key)
+    _check_fallback(name, register, profile, key)
     units, usual = QUANTITIES[name]
     _check_unit(register["unit"], units, key)
     if name != "running" and (
@@ -269,6 +277,28 @@ def _check_register(name: str, entry: "Json", profile: "Json", key: str) -> "Jso
     if field.end > 65536 or field.end - field.start > profile["max_registers"]:
         raise Invalid("%s: must fit one read of max_registers, below address 65536" % key)
     return register
+
+
+def _check_fallback(name: str, register: "Json", profile: "Json", key: str) -> None:
+    """Each keeps only the keys in which it differs from the register."""
+    if not register["optional"]:
+        del register["optional"]
+    patches, key = register.pop("fallback") or [], key + ".fallback"
+    checked = []
+    for patch in patches:
+        given = [str(each).lower() for each in patch] if isinstance(patch, dict) else []
+        if not given or not all(
+            each in ("address", "type", "unit", "word_order", "plus") for each in given
+        ):
+            raise Invalid(
+                "%s: must list objects with address, type, unit, word_order or plus" % key
+            )
+        whole = _check_register(
+            name, dict(register, **dict(zip(given, patch.values()))), profile, key
+        )
+        checked.append({each: whole[each] for each in given})
+    if checked:
+        register["fallback"] = checked
 
 
 def _check_control(entry: "Json", key: str) -> "Json":

@@ -52,6 +52,15 @@ class Field:
         """The smallest change that it shows. A float's is that of a large counter."""
         return 10 if self._register["type"] == "float32" else max(1, self._times // self._over)
 
+    def fallback(self) -> "Field | None":
+        """What to read in its place, on a device that lacks it."""
+        register = dict(self._register)
+        patches = register.get("fallback")
+        if not patches:
+            return None
+        register.update(patches[0], fallback=patches[1:])
+        return Field(self.name, register)
+
     def decode(self, data: bytes, first: int) -> int | None:
         """From the answer to a read that began at `first`. `None` where the device has no value."""
         register = self._register
@@ -60,9 +69,9 @@ class Field:
         total = 0
         for address, kind in self._parts:
             value = self._number(data, 2 * (address - first), kind)
-            if value is None:
+            if value is None and (address == register["address"] or "optional" not in register):
                 return None
-            total += value
+            total += value or 0
         if not register["range"][0] <= total <= register["range"][1]:
             return None
         if self.name != "running":

@@ -12,6 +12,8 @@ from flexmeter_gateway.devices.contacts import ContactsDevice
 from flexmeter_gateway.doctor.findings import Finding, Pins, Site, Status
 from flexmeter_gateway.interfaces import Json, Stream
 from flexmeter_gateway.modbus import ModbusError, wire
+from flexmeter_gateway.ports.linux.clock import LinuxClock
+from flexmeter_gateway.ports.linux.mqtt_device import MqttDevice
 
 _MODE_ADDRESS = 0x1000
 _SG_READY_S = 600
@@ -34,8 +36,12 @@ class OpenDevices(ExitStack):
     def __init__(self, site: Site, config: Json) -> None:
         super().__init__()
         self._site = site
+        self.clock = LinuxClock(trusted=True)
         port: Any = self
         self.by_role: dict[str, Any] = {each.role: each for each in open_devices(config, port)}
+        for device in self.by_role.values():
+            if isinstance(device, MqttDevice):
+                self.callback(device.broker.close)
 
     @property
     def pump_with_control(self) -> Any:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from flexmeter.checks import Invalid
 from flexmeter_gateway.doctor.control import check_control
-from flexmeter_gateway.doctor.devices import Watched, check_bus, watch
+from flexmeter_gateway.doctor.devices import Watched, check_bus, check_discovery, watch
 from flexmeter_gateway.doctor.findings import Finding, Site
 from flexmeter_gateway.doctor.health_text import stamp
 from flexmeter_gateway.doctor.network import Network
@@ -22,6 +22,7 @@ WATCH_S = 3
 TIMEOUT_S = 15
 TEST_S = 60
 _LONGEST_S = 600
+_SECRET = ("username", "password", "ca")
 
 
 @dataclass(frozen=True)
@@ -86,9 +87,10 @@ def examine(site: Site, config: Json, request: Request, tell: Callable[[str], No
 
     network = Network(site, config, request.timeout_s)
     note(*network.check_wifi())  # first, since a pump may be reached through it
-    watched = watch(site, config, request.watch_s)
+    watched = watch(site, config, request.watch_s, displays_w)
     for device in watched:
         note(check_bus(device), *check_values(device, watched, displays_w))
+    note(*check_discovery(config))
     note(*check_control(site, config, is_tested=bool(request.test_s)))
     if request.test_s:
         try_control(site, config, request.test_s, note, tell)
@@ -138,7 +140,7 @@ def _device_record(device: Watched, display_w: float | None) -> Json:
     return {
         **{key: device.settings[key] for key in ("name", "role", "unit")},
         "profile": device.settings["profile"]["name"],
-        "bus": {key: value for key, value in device.bus.items() if value is not None},
+        "bus": {k: v for k, v in device.bus.items() if v is not None and k not in _SECRET},
         "readings": latest(device),
         "display_w": display_w,
     }

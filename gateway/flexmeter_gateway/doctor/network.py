@@ -185,7 +185,15 @@ class Network:
                 detail = f"answers, but the gateway's clock is {_apart(ahead_s)} its own"
                 return Finding("aggregator", "failed", detail, "check both clocks' time servers")
         group = ", in the control group" if pong.get("control_group") else ""
-        return Finding("aggregator", "ok", f"answers, and knows {home}{group}")
+        return Finding("aggregator", "ok", f"answers, and knows {home}{group}{self._outdoor(pong)}")
+
+    def _outdoor(self, pong: Json) -> str:
+        """For a home without a sensor. Having no temperature is no fault."""
+        if any("outdoor_cc" in each["profile"]["registers"] for each in self._config["devices"]):
+            return ""
+        if isinstance(pong.get("outdoor_cc"), int):
+            return f"; it gives the outdoor temperature, {pong['outdoor_cc'] / 100:g} C"
+        return "; it has no outdoor temperature to give yet (see `flexmeter outdoor`)"
 
     def _ping(self, link: Link) -> Json | None:
         home, nonce = self._config["home"], os.urandom(8).hex()

@@ -4,12 +4,18 @@ import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from flexmeter_gateway.devices.either import likelier
 from flexmeter_gateway.devices.values import WORDS, Field
 from flexmeter_gateway.interfaces import Json
 from flexmeter_gateway.modbus import ModbusError, wire
 
 _ANY = [-(2**160), 2**160]
 _LEAST_POWER = 1e-5  # in W or kW
+_USUAL_MOST = {"power_w": 45000, "import_wh": 10**9, "export_wh": 10**9, "outdoor_cc": 4500}
+_USUAL_INDOOR_CC = range(500, 3501)
+
+Read = Callable[[bytes], bytes]
+"""Answers a request, as `Bus.read` does for one unit."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +35,51 @@ class Reading:
         return self.if_swapped is not None and (self.impossible is not None or self.vanishing)
 
 
-def read_register(read: Callable[[bytes], bytes], name: str, register: Json) -> Reading:
-    """`read` answers a request, as `Bus.read` does for one unit."""
+def is_usual(name: str, value: int) -> bool:
+    """Whether a home is likely to give it."""
+    if name == "indoor_cc":
+        return value in _USUAL_INDOOR_CC
+    return name == "running" or abs(value) <= _USUAL_MOST[name]
+
+
+def asking_once(read: Read) -> Read:
+    """Sends each distinct request once."""
+    answers: dict[bytes, bytes | ModbusError] = {}
+
+    def read_once(request: bytes) -> bytes:
+        if request not in answers:
+            try:
+                answers[request] = read(request)
+            except ModbusError as error:
+                answers[request] = error
+        if isinstance(answer := answers[request], ModbusError):
+            raise answer
+        return answer
+
+    return read_once
+
+
+def read_register(read: Read, name: str, register: Json, either: bool = False) -> Reading:
+    """With its fallbacks, as the gateway takes them. `either` is the profile's."""
+    if not register.get("fallback"):
+        return _read_plainly(read, name, register)
+    read = asking_once(read)
+    first, *later = register["fallback"]
+    other = register | first | {"fallback": later}
+    reading = _read_plainly(read, name, register)
+    if reading.error:
+        return read_register(read, name, other, either) if reading.error.unsupported else reading
+    if either and other["address"] == register["address"]:
+        value = likelier(reading.value, _read_plainly(read, name, other).value)
+        return reading if value is None else Reading(value)
+    if either and reading.value == 0:
+        instead = _read_plainly(read, name, other)
+        is_lost = instead.error is not None and not instead.error.unsupported
+        return instead if instead.value or is_lost else reading
+    return reading
+
+
+def _read_plainly(read: Read, name: str, register: Json) -> Reading:
     field = Field(name, register)
     try:
         data = read(wire.read_request(field.function, field.start, field.end - field.start))

@@ -21,13 +21,15 @@ from flexmeter_gateway.control.comfort import Comfort
 from flexmeter_gateway.control.config import usual_settings
 from flexmeter_gateway.control.following import Following
 from flexmeter_gateway.control.pump import Pump
+from flexmeter_gateway.devices.device import ModbusDevice
 from flexmeter_gateway.doctor.blocks import Block, ContactBlock, RegisterBlock
 from flexmeter_gateway.doctor.control import GAVE_WAY, OpenDevices
 from flexmeter_gateway.doctor.findings import Finding, Site, Status
+from flexmeter_gateway.doctor.listening import WAIT_S
 from flexmeter_gateway.interfaces import Json
-from flexmeter_gateway.modbus import wire
 
 LOOK_S = 1.0
+_SOURCES = ("heat_pump", "heat_pump_meter", "thermometer")
 _TELL_EVERY_S = 10
 _STEADY_READINGS = 3
 _SLOWEST_PUMP_S = 300
@@ -110,13 +112,20 @@ def _run(block: Block, steps: Iterable[Finding | None], note: Callable[[Finding]
 class _Trial:
     def __init__(self, devices: OpenDevices, settings: Json, tell: Callable[[str], None]) -> None:
         self.settings, self._tell = settings, tell
-        self._by_role = devices.by_role
-        self._started = wire.ticks_ms()
+        self._clock, self._by_role = devices.clock, devices.by_role
+        self._sources = [self._by_role[role] for role in _SOURCES if role in self._by_role]
         self._before_w: int | None = None
         self._latest_w: deque[int] = deque(maxlen=_STEADY_READINGS)
 
     def look_before(self) -> str | None:
         readings, comfort = self._read(), Comfort(self.settings, 0)
+        listeners = [each for each in self._sources if not isinstance(each, ModbusDevice)]
+        until_s = time.monotonic() + WAIT_S
+        while time.monotonic() < until_s and not all(
+            each.health(self._clock.uptime_ms())["ok"] for each in listeners
+        ):
+            time.sleep(LOOK_S)
+            readings |= self._read()
         self._before_w = readings.get("power_w")
         comfort.observe(readings, 0)
         return comfort.room(DECREASE, 0)
@@ -147,9 +156,8 @@ class _Trial:
     def _read(self) -> dict[str, int]:
         """The pump's readings, with its own meter's power where it has one."""
         readings: dict[str, int] = {}
-        for role in ("heat_pump", "heat_pump_meter"):
-            if role in self._by_role:
-                readings |= self._by_role[role].poll(wire.since_ms(self._started))
+        for source in self._sources:
+            readings |= source.poll(self._clock.uptime_ms())
         return readings
 
     def _has_followed(self) -> bool | None:

@@ -4,16 +4,16 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from statistics import median
 
-from flexmeter_gateway.devices.values import Field
+from flexmeter_gateway.doctor import listening
 from flexmeter_gateway.doctor.devices import Watched
 from flexmeter_gateway.doctor.findings import Finding, Status
-from flexmeter_gateway.doctor.registers import shown
+from flexmeter_gateway.doctor.options import LEAST_RUNNING_W, agrees
+from flexmeter_gateway.doctor.registers import is_usual, shown
 
 Problem = tuple[Status, str, str]
 
 COUNTER_WATCH_S = 120  # some counters move only once a minute
 _NOISE_W = 50
-_LEAST_RUNNING_W = 100
 _MOST_W = {"heat_pump": 25000, "heat_pump_meter": 25000, "house_meter": 45000}
 _REVERSED = "turn the current clamp round, or swap the meter's in and out; an electrician's job"
 _SCALE = "check the model against the profile and its options, and the meter's CT ratio"
@@ -23,16 +23,21 @@ def check_values(
     device: Watched, everyone: list[Watched], displays_w: Mapping[str, float]
 ) -> list[Finding]:
     """`displays_w` is the power on each device's own display, where the technician gave it."""
-    if all(reading.error for reading in device.readings()):
+    is_heard = device.listened and device.listened.is_heard
+    if not is_heard and all(reading.error for reading in device.readings()):
         return [Finding("values", "skipped", "needs the bus", device=device.name)]
     display_w = displays_w.get(device.name)
     problems = list(_word_order(device))
     if not problems:  # or every other oddity follows from that
-        problems += _absent(device)
+        problems += _unheard(device, device.listened) if device.listened else _absent(device)
+        problems += _unusual(device)
         if device.values("power_w"):
-            problems += list(_display(device, display_w)) or _power(device, display_w is not None)
+            found = list(_display(device, display_w)) or _power(device, display_w is not None)
+            problems += [(*each[:2], device.cure("power_w", each[2])) for each in found]
             problems += _counter(device)
             problems += _against_house(device, everyone)
+    named = " ".join(cure for _, _, cure in problems)
+    problems += [each for each in _otherwise(device) if each[2] not in named]
     if problems:
         return [Finding("values", *problem, device=device.name) for problem in problems]
     detail = ", ".join(shown(name, value) for name, value in latest(device).items())
@@ -54,7 +59,7 @@ def _word_order(device: Watched) -> Iterator[Problem]:
                     "failed",
                     f"the words of {name} are swapped: the other way round it reads "
                     + shown(name, reading.if_swapped),
-                    "change the profile's word_order option, or the order set on the device",
+                    device.cure(name, "change the profile's word_order, or the device's own"),
                 )
                 return
 
@@ -66,22 +71,50 @@ def _absent(device: Watched) -> Iterator[Problem]:
         impossible = [each.impossible for each in readings if each.impossible is not None]
         if impossible:
             status: Status = "failed" if is_vital else "warning"
-            yield status, f"{name} reads {shown(name, impossible[-1])}, which cannot be", _SCALE
+            yield (
+                status,
+                f"{name} reads {shown(name, impossible[-1])}, which cannot be",
+                device.cure(name, _SCALE),
+            )
         elif readings and not device.values(name):
             detail = f"gives no {name} ({readings[-1].error or 'it says: not available'})"
             cure = "check the profile's options and the device's settings"
             if is_vital:
-                yield "failed", detail, f"{cure}, or fit a meter"
+                yield "failed", detail, device.cure(name, f"{cure}, or fit a meter")
             else:
-                yield "warning", detail, f"{cure}, or put {name} in the device's skip"
+                cure += f", or put {name} in the device's skip"
+                yield "warning", detail, device.cure(name, cure)
+
+
+def _unheard(device: Watched, heard: listening.Listened) -> Iterator[Problem]:
+    for name, why in heard.faults.items():
+        may_come = listening.kind_of(why) in ("retained", "stale")
+        status: Status = "failed" if name == "power_w" and not may_come else "warning"
+        cure = listening.cure_for(device.settings["profile"], name, why)
+        cure += f"; or put {name} in the device's skip" * (name != "power_w")
+        yield status, f"gives no {name} ({why})", cure
+
+
+def _unusual(device: Watched) -> Iterator[Problem]:
+    for name, value in latest(device).items():
+        if name.endswith("_wh") and not is_usual(name, value):
+            detail = f"{name} reads {shown(name, value)}, too much for a home"
+            yield "warning", detail, device.cure(name, _SCALE)
+
+
+def _otherwise(device: Watched) -> Iterator[Problem]:
+    """Whatever else is wrong, an option that fits is named."""
+    for name in device.fits:
+        values = device.values(name)
+        reads = f"reads {shown(name, values[-1])}" if values else "is not read"
+        yield "warning", f"{name} {reads}, and an option fits better", device.cure(name, "")
 
 
 def _display(device: Watched, display_w: float | None) -> Iterator[Problem]:
     if display_w is None:
         return
-    register = device.settings["profile"]["registers"]["power_w"]
-    values_w, step_w = device.values("power_w"), Field("power_w", register).step()
-    if any(abs(value - display_w) <= abs(display_w) / 10 + step_w for value in values_w):
+    values_w = device.values("power_w")
+    if any(agrees(value, display_w, device.step("power_w")) for value in values_w):
         return
     power_w = median(values_w)
     detail = f"reads {power_w:.0f} W, but its display shows {display_w:g} W"
@@ -113,7 +146,7 @@ def _power(device: Watched, is_confirmed: bool) -> Iterator[Problem]:
     elif power_w > _MOST_W[role] and not is_confirmed:
         detail = f"{reads}, too much for a home: the scale or the word order is wrong"
         yield "failed", detail, f"{_SCALE}; if it is true, confirm it with --display"
-    elif power_w < _LEAST_RUNNING_W and set(device.values("running")) == {1} and not is_confirmed:
+    elif power_w < LEAST_RUNNING_W and set(device.values("running")) == {1} and not is_confirmed:
         detail = f"{reads} while the compressor runs: the scale may be wrong"
         yield "warning", detail, f"run this again in a minute; then {_SCALE}"
     elif abs(power_w) <= _NOISE_W and not (role == "heat_pump" and is_confirmed):
@@ -135,7 +168,7 @@ def _counter(device: Watched) -> Iterator[Problem]:
         return
     counted_wh = counts[-1][1] - counts[0][1]
     summed_wh = sum(max(0, w) * (end - start) for (start, w), (end, _) in pairwise(powers)) / 3600
-    step_wh = Field("import_wh", device.settings["profile"]["registers"]["import_wh"]).step()
+    step_wh = device.step("import_wh")
     low_wh, high_wh = sorted((counted_wh, summed_wh))
     if high_wh > 3 * (low_wh + step_wh):
         detail = (

@@ -7,10 +7,13 @@ if sys.implementation.name == "micropython":
 else:
     from flexmeter_gateway.ports.linux import wire  # type: ignore[no-redef]
 
-__all__ = ["MAX_WAIT_MS", "ModbusError", "wire"]
+__all__ = ["BUSY", "MAX_WAIT_MS", "WORKING", "ModbusError", "wire"]
 
 # No single wait is longer, so that a watchdog of 8 s is fed in time.
 MAX_WAIT_MS = 3000
+# Exceptions that are no refusal: the device has taken the request on, or wants it again later.
+WORKING = 5
+BUSY = 6
 
 
 class ModbusError(Exception):

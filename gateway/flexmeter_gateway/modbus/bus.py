@@ -4,7 +4,7 @@ A call gives the answer to the very request that it sent, or raises `ModbusError
 real time, whatever clock the loop runs on, and feeds the watchdog before each wait.
 """
 
-from flexmeter_gateway.modbus import MAX_WAIT_MS, ModbusError, wire
+from flexmeter_gateway.modbus import MAX_WAIT_MS, WORKING, ModbusError, wire
 from flexmeter_gateway.wording import in_words
 
 TYPE_CHECKING = False
@@ -59,13 +59,18 @@ class Bus:
             raise ModbusError("unreachable", 0, in_words(error)[:120])
         self._worked = True
         if len(answer) == 2 and answer[0] == request[0] | 0x80:
+            if answer[1] == WORKING and request[0] > 4:
+                return request[:5]  # it has taken the write, and whoever writes reads back
             raise ModbusError("exception", answer[1])
         if len(answer) != size or answer[0] != request[0]:
             raise ModbusError("bad_frame")
         return answer
 
     def _exchange(self, unit: int, request: bytes, size: int) -> bytes:
-        """Sends a PDU and gives the answering one, which should be `size` bytes long."""
+        """Sends a PDU and gives the answering one, which should be `size` bytes long.
+
+        After "still working" it waits on for the true answer, and gives the former if none comes.
+        """
         raise NotImplementedError
 
     def _pause_left_ms(self) -> int:

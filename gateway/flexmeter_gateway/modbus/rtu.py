@@ -8,7 +8,7 @@ Some adapters hand back all that is sent. The answer to function 5 or 6 is a cop
 so only reads can tell whether this one does. If so, the first copy is never taken for the answer.
 """
 
-from flexmeter_gateway.modbus import ModbusError, wire
+from flexmeter_gateway.modbus import WORKING, ModbusError, wire
 from flexmeter_gateway.modbus.bus import Bus
 
 TYPE_CHECKING = False
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _BITS_PER_BYTE = 11
 _MAX_DISCARDS = 16
+_LEAST_GAP_MS = 2
 
 
 class RtuBus(Bus):
@@ -28,6 +29,7 @@ class RtuBus(Bus):
         self._over_tcp = settings["type"] != "rtu"
         self._owing: set[int] = set()
         self._echoes: bool | None = None
+        self._end_frame()  # another bus may just have used the line
 
     def _exchange(self, unit: int, request: bytes, size: int) -> bytes:
         if request[0] == 6 and self._echoes is None:
@@ -42,16 +44,15 @@ class RtuBus(Bus):
         return self._exchange_once(unit, request, size)
 
     def _exchange_once(self, unit: int, request: bytes, size: int) -> bytes:
-        self._await_turn()
-        for _ in range(_MAX_DISCARDS):
-            if not self.stream.read(260, 0):
-                break
+        self._await_silence()
         frame = bytes((unit,)) + request
         frame += wire.crc(frame)
         self.stream.write(frame)
         sent_at = wire.ticks_ms()
         timeout_ms = self.timeout_ms + self._line_ms(len(frame) + size + 3)
         data, was_echoed, is_copied = b"", False, request[0] in (5, 6)
+        working = bytes((unit, request[0] | 0x80, WORKING))
+        working, is_working = working + wire.crc(working), False
         while more := self._receive(sent_at, timeout_ms):
             data = data[-size - len(frame) :] + more
             if not was_echoed and (self._echoes or not is_copied):
@@ -61,17 +62,33 @@ class RtuBus(Bus):
                 elif self._echoes and frame.startswith(data):
                     continue
             answer = _find_answer(data, unit, request[0], size)
+            if answer == working[1:3]:
+                data, is_working = data.replace(working, b""), True
+                answer = _find_answer(data, unit, request[0], size)
             if answer:
                 came_first = not was_echoed and data[1:].startswith(answer)
                 if came_first and not is_copied:
                     self._echoes = False
-                self.pause(self._line_ms(4) + 1)  # frames are 3.5 characters apart
+                self._end_frame()
                 return answer
         self._owing.add(unit)
         self.pause(self.timeout_ms)
+        if is_working:
+            return working[1:3]
         if self._over_tcp:
             self.stream.close()  # it may be half-open
         raise ModbusError("bad_frame" if data else "timeout")
+
+    def _await_silence(self) -> None:
+        for _ in range(_MAX_DISCARDS):
+            self._await_turn()
+            if not self.stream.read(260, 0):
+                break
+            self._end_frame()
+
+    def _end_frame(self) -> None:
+        """Frames are 3.5 characters apart, and at least 1.75 ms. The clock may tick at once."""
+        self.pause(max(self._line_ms(4), _LEAST_GAP_MS) + 1)
 
     def _line_ms(self, count: int) -> int:
         return count * _BITS_PER_BYTE * 1000 // self._baud + 1

@@ -2,7 +2,7 @@
 
 import struct
 
-from flexmeter_gateway.modbus import ModbusError, wire
+from flexmeter_gateway.modbus import WORKING, ModbusError, wire
 from flexmeter_gateway.modbus.bus import Bus
 
 _HEAD = ">HHHB"  # transaction, protocol, length, unit
@@ -17,9 +17,11 @@ class TcpBus(Bus):
         self.transaction = (self.transaction + 1) & 0xFFFF
         self.stream.write(struct.pack(_HEAD, self.transaction, 0, len(request) + 1, unit) + request)
         sent_at = wire.ticks_ms()
-        data = b""
+        data = working = b""
         while True:
             more = self._receive(sent_at, self.timeout_ms)
+            if working and not (more or data):
+                return working
             if not more:
                 raise self._hang_up("bad_frame" if data else "timeout")
             data += more
@@ -29,9 +31,11 @@ class TcpBus(Bus):
                     raise self._hang_up("bad_frame")
                 if len(data) < 6 + length:
                     break
-                if transaction == self.transaction and sender == unit:
-                    return data[_HEAD_BYTES : 6 + length]
-                data = data[6 + length :]  # the answer to an earlier request
+                answer, data = data[_HEAD_BYTES : 6 + length], data[6 + length :]
+                if transaction == self.transaction and sender == unit:  # else an earlier request's
+                    if answer != bytes((request[0] | 0x80, WORKING)):
+                        return answer
+                    working = answer
 
     def _hang_up(self, kind: str) -> ModbusError:
         """A new connection has no late answer or half frame in it, and is not half-open."""

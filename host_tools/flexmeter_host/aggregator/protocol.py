@@ -7,7 +7,7 @@ which also keeps every value within the database's columns.
 from typing import Annotated, Any, Literal
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 from msgspec.json import Decoder
 
 from flexmeter.messages import MAX_TIME_S, PREFIX, VERSION, down_topic
@@ -21,6 +21,7 @@ KINDS = ("health", "settings", "intervals", "receipt", "progress", "report", "pi
 RETAINED_KINDS = ("health", "settings")
 MAX_REV = 1_000_000
 MAX_POWER_W = 250_000
+MAX_OUTDOOR_CC = 6000
 MAX_BASELINE_W = 1_000_000
 # A cycling compressor can make an honest multiplicative factor huge. Its report carries a flag.
 _MAX_ADJUSTED = 10**11
@@ -210,6 +211,8 @@ class Health(Message):
     devices: dict[Word, Device] = {}
     coverage_pct: Percent | None = None
     temperature_stale: bool = False
+    outdoor_cc: Annotated[int, Meta(ge=-(2**31), le=2**31)] | None | UnsetType = UNSET
+    """Of the home's own sensor. With None it asks for ours. A gateway of 0.1.0 sends neither."""
     outbox_bytes: Count | None = None
     open_events: Count | None = None
     free_bytes: Count | None = None

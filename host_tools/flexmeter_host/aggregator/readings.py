@@ -1,4 +1,4 @@
-"""Stores the series that come from meter files.
+"""Stores the series that come from meter files, and posted temperatures.
 
 A row is one series' UTC week, counted from 1970: 672 little-endian 32-bit integers, in W or in
 hundredths of a degree. The lowest integer is a missing slot.
@@ -23,6 +23,7 @@ Mode = Literal["correct", "fill", "remove"]
 Weeks = dict[int, bytes]
 """The rows of one series."""
 
+USUAL_STATION = "default"
 WEEK_SLOTS = 7 * DAY_SLOTS
 WEEK_S = WEEK_SLOTS * SLOT_S
 _MISSING = -(2**31)

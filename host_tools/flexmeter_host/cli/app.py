@@ -15,7 +15,7 @@ USERS = {
     "For analysts": "inspect intervals backtest baseline forecast fleet report",
     "For technicians": "pilot enrol scan probe flash bundle provision history doctor",
     "For aggregators": "homes meters events schedules fleet_health totals held settle links",
-    "For the server's operator": "serve worker server_data update rotate",
+    "For the server's operator": "serve worker server_data update rotate outdoor",
 }
 
 

@@ -1,4 +1,4 @@
-"""The options with which `probe` and `scan` name a Modbus bus."""
+"""The options with which `probe` and `scan` name a bus."""
 
 import re
 from typing import Annotated, Any
@@ -8,9 +8,15 @@ import typer
 from flexmeter.checks import Invalid
 from flexmeter_host.errors import InputError
 
-Tcp = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Modbus TCP.")]
+Tcp = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HOST:PORT", help="Modbus TCP. For `probe`, also a P1 bridge or an MQTT broker."
+    ),
+]
 Serial = Annotated[
-    str | None, typer.Option(metavar="PORT", help="Modbus RTU, through an RS-485 adapter.")
+    str | None,
+    typer.Option(metavar="PORT", help="An RS-485 adapter. For `probe`, also a P1 cable."),
 ]
 Converter = Annotated[
     bool, typer.Option("--rtu-over-tcp", help="--tcp is a converter that passes RTU frames.")
@@ -49,3 +55,9 @@ def in_flags(message: str) -> str:
         lambda match: "--" + match[1].replace("_", "-"),
         message,
     )
+
+
+def is_given(context: typer.Context, name: str) -> bool:
+    """Whether the user gave an option whose default depends on the kind of bus."""
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"

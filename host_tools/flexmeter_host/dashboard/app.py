@@ -24,6 +24,7 @@ from flexmeter_host.dashboard.api import (
     homes,
     links,
     meters,
+    outdoor,
     schedules,
     session,
     settlement,
@@ -49,6 +50,7 @@ _ROUTES = (
     settlement,
     explanations,
     links,
+    outdoor,
 )
 _ABOUT = (
     "Names carry their units: `_s` is UTC seconds, `_w` mean watts and `_wh` watt-hours. "

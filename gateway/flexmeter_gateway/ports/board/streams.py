@@ -1,4 +1,4 @@
-"""TCP connections and RS-485 lines on a board."""
+"""TCP connections and serial lines on a board."""
 
 import errno
 import select
@@ -39,7 +39,7 @@ class TcpStream:
         if self._socket is None:
             self._connect()
         self._sockets.excuse()
-        if self._socket.send(data) != len(data):
+        if data and self._socket.send(data) != len(data):
             raise OSError(errno.ENOBUFS)
 
     def read(self, limit: int, timeout_ms: int) -> bytes:
@@ -153,7 +153,8 @@ class UartStream:
                 stop=bus["stop_bits"],
                 tx=Pin(tx_pin),
                 rx=Pin(rx_pin),
-                rxbuf=512,
+                rxbuf=bus.get("rxbuf", 512),
+                invert=UART.INV_RX if bus.get("invert") else 0,
                 timeout=0,
             )
         except ValueError as error:

@@ -89,5 +89,11 @@ def _run(updates: Updates, folder: str) -> None:
     if port.clock.wall_s() is None:
         port.log("the clock is not synchronised: readings are held until it is (see trust_clock)")
     notify_systemd("READY=1")
-    gateway.run()
+    if any(bus.get("discovery") for bus in config["buses"].values()):
+        from flexmeter_gateway.ports.linux.home_assistant import showing
+
+        with showing(gateway, port.press_opt_out):
+            gateway.run()
+    else:
+        gateway.run()
     print("stopped", file=sys.stderr)

@@ -26,6 +26,7 @@ class LinuxPort:
         self.clock: Clock = clock or LinuxClock()
         self._opt_out_path = os.path.join(data_dir, OPT_OUT_FILE)
         self._fed_s = 0.0
+        self._is_pressed = False
 
     def open_stream(self, bus: "Json") -> "Stream":
         return open_stream(bus)
@@ -46,11 +47,15 @@ class LinuxPort:
     def service(self, healthy: bool, online: bool) -> None:
         """The operating system looks after the network and the time."""
 
+    def press_opt_out(self) -> None:
+        self._is_pressed = True
+
     def opt_out_requested(self) -> bool:
+        was_pressed, self._is_pressed = self._is_pressed, False
         try:
             os.remove(self._opt_out_path)
         except FileNotFoundError:
-            return False
+            return was_pressed
         return True
 
     def log(self, text: str) -> None:

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from flexmeter_gateway.devices.profile_config import load_profile, profile_names
+from flexmeter_gateway.devices.profile_config import KINDS, load_profile, profile_names
 from flexmeter_gateway.interfaces import Json
 from flexmeter_gateway.ports.linux.files import read_config, read_config_text
 
@@ -22,9 +22,8 @@ def read_standalone(path: Path, board: bool) -> Json:
     given["devices"] = [_lower_keys(device) for device in given["devices"]]
     for device in given["devices"]:
         profile = device["profile"]
-        is_built_in = (
-            device["role"].lower() == "contacts" or str(profile).lower() in profile_names()
-        )
+        built_in = profile_names() + KINDS.split(", ")
+        is_built_in = device["role"].lower() == "contacts" or str(profile).lower() in built_in
         if isinstance(profile, str) and not is_built_in:
             device["profile"] = load_profile(profile, folder=str(path.parent))
     return given

@@ -22,6 +22,7 @@ from flexmeter_host.aggregator.ingest.reports import store_reports
 from flexmeter_host.aggregator.ingest.work import Arrival, Reject, Work
 from flexmeter_host.aggregator.programme.lookup import known_homes
 from flexmeter_host.aggregator.protocol import KINDS, Incoming, Outgoing, ack
+from flexmeter_host.aggregator.results.outdoor import Weather
 from flexmeter_host.errors import Failure
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,7 @@ _NOT_ACKNOWLEDGED = ("unknown_home", "internal_error")
 class Ingest:
     def __init__(self, db: Database) -> None:
         self._db = db
+        self._weather = Weather()
         self.counts = Counter(dict.fromkeys(_COUNTED, 0))
 
     def handle(self, batch: Sequence[Incoming]) -> list[Outgoing]:
@@ -67,7 +69,13 @@ class Ingest:
         self, arrivals: dict[str, list[Arrival[Any]]], rejects: list[Reject]
     ) -> list[Outgoing]:
         with self._db.write() as connection:
-            work = Work(connection, self._db.now_s(), self._db.clock is time.time, rejects)
+            work = Work(
+                connection,
+                self._db.now_s(),
+                self._db.clock is time.time,
+                rejects,
+                weather=self._weather,
+            )
             for kind, handler in _HANDLERS.items():
                 if arrivals.get(kind):
                     work.counts[kind] += len(arrivals[kind])

@@ -34,9 +34,11 @@ def answer_pings(work: Work, arrivals: list[Arrival[Ping]]) -> None:
         homes.c.id.in_([arrival.home for arrival in arrivals])
     )
     known = {home: flags for home, *flags in work.connection.execute(query)}
+    told_cc = work.weather.told_cc(work.connection, list(known), work.now_s)
     for home, ping, _, _ in arrivals:
         retired, control = known.get(home, (False, False))
         facts = {"known": home in known, "retired": retired, "control_group": control}
+        facts |= {"outdoor_cc": told_cc[home]} if home in told_cc else {}
         work.answers.append(down(home, "pong", nonce=ping.nonce, time=work.now_s, **facts))
 
 

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from flexmeter_host.aggregator.database import upsert
 from flexmeter_host.aggregator.ingest.work import Arrival, Work
 from flexmeter_host.aggregator.programme import assign, dispatch, reconcile, sources
-from flexmeter_host.aggregator.protocol import Health, parse_health
+from flexmeter_host.aggregator.protocol import Health, down, parse_health
 from flexmeter_host.aggregator.results.problems import own_problems
 from flexmeter_host.aggregator.results.pumps import (
     ChangedSetpoint,
@@ -59,6 +59,16 @@ def store_health(work: Work, arrivals: list[Arrival[Health]]) -> None:
     _recast(work, [h for h, row in rows.items() if row["control_group"] != (h in was_control)])
     sharing = [home for home in online if rows[home]["shares"]]
     work.answers += intervals.wants(work.connection, sharing, work.now_s)
+    _tell_outdoor(work, arrivals)
+
+
+def _tell_outdoor(work: Work, arrivals: list[Arrival[Health]]) -> None:
+    """A home asks by saying that it has no temperature. One of 0.1.0 says nothing."""
+    asking = [
+        each.home for each in arrivals if each.message.outdoor_cc is None and not each.retained
+    ]
+    for home, outdoor_cc in work.weather.told_cc(work.connection, asking, work.now_s).items():
+        work.answers.append(down(home, "outdoor", outdoor_cc=outdoor_cc))
 
 
 def _is_known(arrival: Arrival[Health], old: dict[str, Any]) -> bool:

@@ -10,6 +10,7 @@ from sqlalchemy import Connection, select
 from flexmeter.messages import up_topic
 from flexmeter_host.aggregator.programme.lookup import known_homes
 from flexmeter_host.aggregator.protocol import Outgoing
+from flexmeter_host.aggregator.results.outdoor import Weather
 from flexmeter_host.aggregator.schema import events
 
 M = TypeVar("M")
@@ -42,6 +43,7 @@ class Work:
     rejects: list[Reject] = field(default_factory=list)
     answers: list[Outgoing] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
+    weather: Weather = field(default_factory=Weather)
 
     def reject(self, kind: str, arrival: Arrival[Any], reason: str, detail: str) -> None:
         topic = up_topic(arrival.home, kind)

@@ -202,7 +202,7 @@ def _merging(plan: Plan, mode: readings.Mode, counts: Counter[str], dry: bool) -
             merged.store(connection)
             if kind == "load":
                 _note_peaks(connection, names, values)
-            outdated.by_changes(connection, _homes_spans(connection, kind, merged.spans))
+            outdated.by_changes(connection, homes_spans(connection, kind, merged.spans))
 
     for kind, table, scale in parts:
         if table is not None:
@@ -211,7 +211,7 @@ def _merging(plan: Plan, mode: readings.Mode, counts: Counter[str], dry: bool) -
                 yield partial(merge, kind, table, scale, slice(first, first + step))
 
 
-def _homes_spans(
+def homes_spans(
     connection: sa.Connection, kind: readings.Kind, spans: dict[str, tuple[int, int]]
 ) -> dict[str, tuple[int, int]]:
     """By home, the time that has changed. For load, it also widens the span of its readings."""

@@ -12,12 +12,11 @@ from flexmeter_host.aggregator.meters import rule
 from flexmeter_host.aggregator.meters.meter_file import MeterFile
 from flexmeter_host.aggregator.programme import lookup, sources
 from flexmeter_host.aggregator.programme.lookup import some
+from flexmeter_host.aggregator.readings import USUAL_STATION
 from flexmeter_host.aggregator.schema import events, homes, meters
 from flexmeter_host.calendars import zone_info
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Table
-
-USUAL_STATION = "default"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -57,6 +57,24 @@ class HomeFlags:
     house_meter_host: Host = None
     house_meter_unit: Unit = None
     house_meter_options: Options = None
+    thermometer: Annotated[str | None, _profile("A source of temperatures alone.")] = None
+    thermometer_host: Host = None
+    thermometer_unit: Unit = None
+    thermometer_options: Options = None
+    p1_serial: Annotated[str | None, _flag("P1 port", "PORT", "Its cable, on a Pi.")] = None
+    p1_uart: Annotated[int | None, _flag("P1 port", "N", "On a board that has RS-485 too.")] = None
+    p1_tx_pin: Annotated[int | None, _flag("P1 port", "N", "That UART's. It stays unwired.")] = None
+    p1_rx_pin: Annotated[int | None, _flag("P1 port", "N", "Where the meter's data is.")] = None
+    home_broker: Annotated[
+        str | None, _flag("Home's broker", "HOST:PORT", "The home's own, on a Pi; or none.")
+    ] = None
+    home_broker_user: Annotated[str | None, _flag("Home's broker", "NAME", "Its login.")] = None
+    home_broker_password: Annotated[
+        str | None, _flag("Home's broker", "TEXT", "Asked for if left out.")
+    ] = None
+    discovery: Annotated[
+        bool | None, _flag("Home's broker", None, "Show the gateway in Home Assistant.")
+    ] = None
     contacts: Annotated[
         str | None, _flag("Contacts", "PROFILE", "SG Ready by waveshare-relay or gpio.")
     ] = None
@@ -159,6 +177,8 @@ def enrol(
     has_other_wifi = values.get("other_wifi_ssid", "none") != "none"
     if has_other_wifi and not file and "other_wifi_password" not in values:
         _ask_wifi_password(values, "other_wifi_password")
+    if not file and "home_broker_user" in values:
+        _ask_broker_password(values)
     if config:
         if not update:
             raise InputError("--config: goes with --update; to enrol a home, give its id")
@@ -199,6 +219,7 @@ def revoke(ids: HomeIds, pilot: PilotDir = Path("pilot")) -> None:
 def _interview(values: dict[str, Any]) -> None:
     from flexmeter_host.field.pilot.answers import DEVICES
     from flexmeter_host.field.pilot.home_config import NONE, needs_host
+    from flexmeter_host.field.probing import ON_BROKER
 
     from_scratch = not values.keys() & DEVICES
     if from_scratch:
@@ -207,10 +228,18 @@ def _interview(values: dict[str, Any]) -> None:
         name = key.replace("_", " ")
         if from_scratch:
             values[key] = ask(f"Profile of the {name}", default=NONE)
+        is_published = values.get(key, "").lower() in ON_BROKER
+        if is_published and not values.keys() & {"home_broker", f"{key}_host"}:
+            _ask_broker(values)
         if needs_host(values.get(key)) and f"{key}_host" not in values:
             flag = f"--{key.replace('_', '-')}-host"
             values[f"{key}_host"] = ask(f"Address of the {name}, or rs485", flag)
-    is_open = (from_scratch or may_ask()) and not values.keys() & {"wifi_ssid", "serial"}
+    is_open = (from_scratch or may_ask()) and not values.keys() & {
+        "wifi_ssid",
+        "serial",
+        "p1_serial",
+        "home_broker",
+    }
     if is_open and (ssid := ask("Wi-Fi name, or nothing for a Raspberry Pi", default="")):
         values["wifi_ssid"] = ssid
     if "wifi_ssid" in values and "wifi_password" not in values:
@@ -223,6 +252,19 @@ def _ask_wifi_password(values: dict[str, Any], key: str = "wifi_password") -> No
     which = "Wi-Fi" if key == "wifi_password" else "The second Wi-Fi's"
     question = f"{which} password, or none for an open network"
     values[key] = ask(question, f"--{key.replace('_', '-')}", secret=True)
+
+
+def _ask_broker(values: dict[str, Any]) -> None:
+    values["home_broker"] = ask("Address of the home's MQTT broker", "--home-broker")
+    if "home_broker_user" not in values and (user := ask("Its user name, if any", default="")):
+        values["home_broker_user"] = user
+        _ask_broker_password(values)
+
+
+def _ask_broker_password(values: dict[str, Any]) -> None:
+    if "home_broker_password" not in values:
+        question = "The password at the home's broker"
+        values["home_broker_password"] = ask(question, "--home-broker-password", secret=True)
 
 
 def _ask_contacts(values: dict[str, Any]) -> None:
@@ -246,13 +288,15 @@ def _ask_unit() -> int:
 def _ask_rest(values: dict[str, Any]) -> None:
     from flexmeter_host.field.pilot.answers import DEVICES
     from flexmeter_host.field.pilot.home_config import NONE
+    from flexmeter_host.field.probing import ON_BROKER
 
     present = [key for key in DEVICES if values[key].lower() != NONE]
-    is_wired = any(values.get(f"{key}_host", "rs485").lower() == "rs485" for key in present)
+    wired = [key for key in present if values[key].lower() not in ON_BROKER]
+    is_wired = any(values.get(f"{key}_host", "rs485").lower() == "rs485" for key in wired)
     if is_wired and not values.keys() & {"wifi_ssid", "serial", "converter"}:
-        values["serial"] = ask("The Pi's RS-485 adapter", default="/dev/ttyUSB0")
-    if "pump" not in present and "contacts" not in values:
+        values["serial"] = ask("The Pi's RS-485 adapter or P1 cable", default="/dev/ttyUSB0")
+    if "pump" not in wired and "contacts" not in values:
         _ask_contacts(values)
-    is_steered = "pump" in present or values["contacts"].lower() != NONE
+    is_steered = "pump" in wired or values["contacts"].lower() != NONE
     if is_steered and "control_pump" not in values:
         values["control_pump"] = ask_yes("Has the household agreed that events steer the pump?")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from flexmeter.checks import Invalid
-from flexmeter_host.cli.bus_options import Converter, Serial, Tcp, bus_of, in_flags
+from flexmeter_host.cli.bus_options import Converter, Serial, Tcp, bus_of, in_flags, is_given
 from flexmeter_host.errors import Failure, InputError
 from flexmeter_host.output.formats import note
 
@@ -23,13 +23,16 @@ Pin = Annotated[int | None, typer.Option(metavar="N", rich_help_panel="With --po
 
 @app.command()
 def scan(
+    context: typer.Context,
     port: Annotated[
         str | None, typer.Option("--port", metavar="PORT", help="A board, for its RS-485 line.")
     ] = None,
     serial: Serial = None,
     tcp: Tcp = None,
     rtu_over_tcp: Converter = False,
-    units: Annotated[str, typer.Option(metavar="LIST", help="Unit ids to try.")] = "1-10,33",
+    units: Annotated[
+        str, typer.Option(metavar="LIST", help="Unit ids to try. Over TCP, by default 255 too.")
+    ] = "1-10,33",
     baud: Annotated[
         list[int] | None, typer.Option(help="Try only this. May be repeated. Else 2400 to 38400.")
     ] = None,
@@ -51,6 +54,8 @@ def scan(
 
     pins = {"de_pin": de_pin, "uart": uart, "tx_pin": tx_pin, "rx_pin": rx_pin}
     bus = _bus(port, serial, tcp, rtu_over_tcp, stop_bits, pins) | {"timeout_ms": timeout_ms}
+    if bus["type"] == "tcp" and not is_given(context, "units"):
+        units = scanning.TCP_UNITS
     ids = scanning.parse_units(units, bus["type"] != "tcp")
     try:
         buses = scanning.lines(bus, baud or (), [p.lower() for p in parity or ()], bool(port))

@@ -10,6 +10,8 @@ import typer
 
 from flexmeter_host.errors import InputError
 
+_FORMS = "dutch, belgian, swedish or hungarian"
+
 app = typer.Typer(name="sim", no_args_is_help=True, help="Simulated hardware to practise on.")
 
 
@@ -35,6 +37,7 @@ def board(
             help="A pump with contacts only: waveshare-relay, or pins active-high or active-low.",
         ),
     ] = None,
+    p1: Annotated[str | None, typer.Option(metavar="FORM", help=f"A P1 meter: {_FORMS}.")] = None,
 ) -> None:
     """Run a virtual board: a real MicroPython on a pseudo-terminal, in a simulated home.
 
@@ -45,7 +48,7 @@ def board(
     from flexmeter_host.sim.board import BoardOptions, VirtualBoard
     from flexmeter_host.sim.board.options import CONTACT_PINS, RELAY_UNIT
 
-    line = (baud, parity.lower(), meter_unit, pump_unit, contacts)
+    line = (baud, parity.lower(), meter_unit, pump_unit, contacts, p1)
     options = BoardOptions(flash, flash_kib, heap_kib, speed, clock_offset_s, offline, *line)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, signal.default_int_handler)
@@ -57,6 +60,8 @@ def board(
             print(f"The pump's contacts are on a waveshare-relay, unit {RELAY_UNIT} on both buses")
         elif contacts:
             print(f"The pump's contacts are on the pins {CONTACT_PINS}, {contacts}")
+        if p1:
+            print(f"A dsmr-p1 meter is on UART 1, and at 127.0.0.1:{virtual.p1_bridge.port}")
         print(
             f"RS-485 ({baud} baud, parity {options.parity}): "
             f"eastron-sdm630 is unit {meter_unit}, {pump} is unit {pump_unit}\n"
@@ -66,3 +71,33 @@ def board(
             flush=True,
         )
         virtual.wait()
+
+
+@app.command()
+def home(
+    p1: Annotated[str, typer.Option(metavar="FORM", help=f"Of its P1 meter: {_FORMS}.")] = "dutch",
+) -> None:
+    """Run a home with every kind of source, for `probe` or a gateway on this computer.
+
+    It listens on loopback only. Ctrl-C stops it.
+    """
+    from flexmeter_host.sim.p1 import FORMS
+    from flexmeter_host.sim.publishers import ENTITIES
+    from flexmeter_host.sim.sources import SourcesHome
+
+    if p1 not in FORMS:
+        raise InputError(f"--p1: must be {_FORMS}")
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), SourcesHome(p1) as simulated:
+        print(
+            f"Modbus TCP (127.0.0.1:{simulated.modbus_port}): "
+            "nibe-s is unit 1, eastron-sdm630 is unit 2\n"
+            f"P1 bridge (127.0.0.1:{simulated.p1_port}): dsmr-p1\n"
+            f"The home's broker (127.0.0.1:{simulated.broker_port}): "
+            f"ems-esp, heishamon, and home-assistant with {ENTITIES}\n"
+            "The home is ready",
+            flush=True,
+        )
+        while True:
+            simulated.serve()

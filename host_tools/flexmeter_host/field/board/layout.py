@@ -18,6 +18,7 @@ HOSTS = {
     "flexmeter_gateway.control.pump": (),
     "flexmeter_gateway.control.contact_controller": (),
     "flexmeter.baselines.thermal": (),
+    "flexmeter_gateway.devices.p1": (),
     "flexmeter_gateway.updates.receiver": (),
 }
 
@@ -52,6 +53,7 @@ PAGED = {
     "flexmeter_gateway.devices.contacts": "ContactsDevice.__init__",
     "flexmeter_gateway.devices.counters": "CounterCheck.__init__",
     "flexmeter_gateway.devices.device": "ModbusDevice.__init__ merge",
+    "flexmeter_gateway.devices.p1": "P1Device.__init__ line_of",
     "flexmeter_gateway.devices.values": "Field.__init__ scale UNITS",
     "flexmeter_gateway.health": "Health.__init__ Health.message Health._coverage_pct",
     "flexmeter_gateway.hello": "Hello.__init__ Hello.message Hello.on_time",
@@ -89,7 +91,7 @@ PAGED = {
     "flexmeter_gateway.timekeeper": "Timekeeper.__init__ Timekeeper.hear",
     "flexmeter_gateway.updates.receiver": "_Update._on_trial _Update._switch",
     "flexmeter_gateway.uplink": (
-        "Uplink.__init__ Uplink._on_event Uplink._on_want Uplink._send_settings "
+        "Uplink.__init__ Uplink._on_event Uplink._on_want Uplink._on_outdoor Uplink._send_settings "
         "Uplink._send_intervals Uplink._on_ack Uplink.send_receipt"
     ),
     "flexmeter_gateway.wording": "with_place",

@@ -16,7 +16,8 @@ from flexmeter_host.field.commissioning.suggest import Suggestion, suggest
 BAUDS = (9600, 19200, 2400, 4800, 38400)
 PARITIES = ("none", "even", "odd")
 UNITS = "1-10,33"
-_FACTORY_UNITS = (1, 2, 33)
+TCP_UNITS = UNITS + ",255"  # the id that Modbus TCP advises for a device that is no converter
+_FACTORY_UNITS = (1, 2, 33, 255)
 _PATIENT_MS = 1000
 _FEW_UNITS = 2
 _ALIKE_UNITS = 3

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from functools import cache
 
 from flexmeter_gateway.devices.profile_config import load_profile, profile_names, resolve_profile
-from flexmeter_gateway.doctor.registers import Reading, read_register
+from flexmeter_gateway.doctor.registers import Reading, asking_once, is_usual, read_register
 from flexmeter_gateway.interfaces import Json
-from flexmeter_gateway.modbus import ModbusError
 
 _MOST_SUGGESTIONS = 4
-_USUAL_MOST = {"power_w": 45000, "import_wh": 10**9, "export_wh": 10**9, "outdoor_cc": 4500}
-_USUAL_INDOOR_CC = range(500, 3501)
+_TELLING_OPTIONS = ("word_order", "channel")
 # It also fits the maker's three-phase meters, and would miss two phases of their load.
 _FIRST_PHASE_ONLY = ("eastron-sdm120",)
 
@@ -28,30 +26,23 @@ class Suggestion:
 
 @cache
 def _candidates() -> list[tuple[Json, dict[str, str]]]:
-    """Each profile, and again with the other word order where it has that option."""
+    """Each profile, and again with each other word order or channel that it has."""
     found = []
     for name in profile_names():
-        option = load_profile(name).get("options", {}).get("word_order")
-        others = [c for c in option["choices"] if c != option["default"]] if option else []
-        for options in ({}, *({"word_order": choice} for choice in others)):
+        others = [
+            {key: choice}
+            for key, option in load_profile(name).get("options", {}).items()
+            for choice in option["choices"]
+            if key in _TELLING_OPTIONS and choice != option["default"]
+        ]
+        for options in ({}, *others):
             found.append((resolve_profile(name, options, ""), options))
     return found
 
 
 def suggest(read: Callable[[bytes], bytes], bus: Json) -> list[Suggestion]:
     """Best first. Each distinct request is sent once."""
-    answers: dict[bytes, bytes | ModbusError] = {}
-
-    def read_once(request: bytes) -> bytes:
-        if request not in answers:
-            try:
-                answers[request] = read(request)
-            except ModbusError as error:
-                answers[request] = error
-        if isinstance(answer := answers[request], ModbusError):
-            raise answer
-        return answer
-
+    read_once = asking_once(read)
     best: dict[str, tuple[float, Suggestion]] = {}
     for profile, options in _candidates():
         if suggestion := _tried(read_once, profile, options):
@@ -71,7 +62,7 @@ def _tried(
 ) -> Suggestion | None:
     readings: dict[str, Reading] = {}
     for name, register in profile["registers"].items():
-        reading = readings[name] = read_register(read, name, register)
+        reading = readings[name] = read_register(read, name, register, "either" in profile)
         is_silent = reading.error is not None and not reading.error.answered
         if is_silent and len(readings) == 1:
             return None  # no more time-outs for this one
@@ -94,6 +85,4 @@ def _evidence(name: str, reading: Reading) -> float:
         return 0.75  # the maker's own code for a missing value
     if reading.value == 0 or name == "running":
         return 0.25
-    if name == "indoor_cc":
-        return 1 if reading.value in _USUAL_INDOOR_CC else -0.5
-    return 1 if abs(reading.value) <= _USUAL_MOST[name] else -0.5
+    return 1 if is_usual(name, reading.value) else -0.5

@@ -11,6 +11,9 @@ from flexmeter_host.errors import InputError
 
 # The first word of a device's keys, and its role.
 DEVICES = {"pump": "heat_pump", "pump_meter": "heat_pump_meter", "house_meter": "house_meter"}
+SOURCES = DEVICES | {"thermometer": "thermometer"}
+P1_KEYS = ("p1_serial", "p1_uart", "p1_tx_pin", "p1_rx_pin")
+BROKER_KEYS = ("home_broker", "home_broker_user", "home_broker_password", "discovery")
 _PINS = ("de_pin", "uart", "tx_pin", "rx_pin")
 LINE_KEYS = ("serial", "converter", "baud", "parity", "stop_bits", *_PINS)
 CONTACT_KEYS = tuple(f"contacts_{part}" for part in ("host", "unit", "options", "pins", "chip"))
@@ -23,15 +26,16 @@ DEGREES = {"indoor_floor_c": (5, 25), "indoor_ceiling_c": (18, 35), "offset_c": 
 KEYS = (
     *("contacts", *CONTACT_KEYS, *LIMITS, *DEGREES, "pump_release", "opt_out_pin", "ntp_host"),
     *("home", "tz", "holidays", "channel", "groups", "wifi_ssid", "wifi_password"),
+    *(*P1_KEYS, *BROKER_KEYS),
     *("other_wifi_ssid", "other_wifi_password"),
     *("control_pump", "control_group", "share_intervals", *LINE_KEYS),
-    *(device + part for device in DEVICES for part in ("", "_host", "_unit", "_options")),
+    *(device + part for device in SOURCES for part in ("", "_host", "_unit", "_options")),
 )
 MAX_HOMES = 20000
 
-_SWITCHES = ("control_pump", "control_group", "share_intervals", "pump_release")
-_UNITS = tuple(f"{device}_unit" for device in (*DEVICES, "contacts"))
-_NUMBERS = ("baud", "stop_bits", *_PINS, *_UNITS, *LIMITS)
+_SWITCHES = ("control_pump", "control_group", "share_intervals", "pump_release", "discovery")
+_UNITS = tuple(f"{device}_unit" for device in (*SOURCES, "contacts"))
+_NUMBERS = ("baud", "stop_bits", *_PINS, *_UNITS, *LIMITS, *P1_KEYS[1:])
 _IS_A_PERSON = re.compile(r"contact(_|$)")  # whom to call, and no slip for `contacts`
 _YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 _SPELLINGS = {
@@ -73,7 +77,8 @@ def read_answers(path: Path, options: files.ReadOptions, shared: dict[str, Any])
     for row in rows:
         answers = Answers(dict(shared), row.where, path.parent)
         for key, column in columns.items():
-            if text := row.typed(column) if "wifi_" in key else row.text(column):
+            is_verbatim = "wifi_" in key or key.startswith("home_broker_")
+            if text := row.typed(column) if is_verbatim else row.text(column):
                 answers.values[key] = _parsed(answers, key, text)
         found.append(answers)
     return found

@@ -23,6 +23,7 @@ from flexmeter_host.field.pilot.folder import (
     write_private,
 )
 from flexmeter_host.field.pilot.home_config import NONE, configured
+from flexmeter_host.field.pilot.home_sources import runs_on_linux
 from flexmeter_host.field.pilot.passwords import new_password, password_line
 
 # What is each home's own, and so cannot be among the pilot's defaults.
@@ -144,7 +145,7 @@ def _new_config(pilot: Pilot, settings: Json, ca: str, answers: Answers) -> Json
 
 def _edited(path: Path) -> Json:
     """A home's file, checked and spelled as enrolling does: someone may have edited it."""
-    on_board = '"serial"' not in json_text(read_object(path)).lower()
+    on_board = not runs_on_linux(read_object(path))
     config, checked = read_standalone(path, on_board), read_config(path, on_board)
     for device, known in zip(config["devices"], checked["devices"], strict=True):
         device |= {"role": known["role"], "bus": known["bus"]}

@@ -11,10 +11,10 @@ from flexmeter_gateway.config import load_config
 from flexmeter_gateway.devices.profile_config import load_profile, profile_names
 from flexmeter_host.calendars import holiday_rules, zone_rule
 from flexmeter_host.errors import InputError
-from flexmeter_host.field.pilot import home_control
-from flexmeter_host.field.pilot.answers import DEVICES, LINE_KEYS, Answers
+from flexmeter_host.field.pilot import home_control, home_sources
+from flexmeter_host.field.pilot.answers import LINE_KEYS, SOURCES, Answers
 from flexmeter_host.field.pilot.folder import Json, json_text
-from flexmeter_host.field.probing import parse_address, parse_options
+from flexmeter_host.field.probing import ON_BROKER, P1, parse_address, parse_options
 
 NONE = "none"
 _LINE = "rs485"
@@ -33,6 +33,7 @@ _BEHIND = {
     f"buses.{_LINE}.port": "converter",
     **{f"buses.{_LINE}.{key}": key for key in LINE_KEYS},
     **home_control.BEHIND,
+    **home_sources.BEHIND,
 }
 
 
@@ -44,12 +45,13 @@ def configured(base: Json, answers: Answers, origin: str) -> Json:
     config.setdefault("buses", {})
     config.setdefault("devices", [])
     _name_line(config)
-    for key in DEVICES:
+    for key in SOURCES:
         _set_device(config, answers, key)
     home_control.set_contacts(config, answers, _LINE)
+    home_sources.set_sources(config, answers, _LINE)
     _set_line(config, answers)
     home_control.set_release(config, answers)
-    roles = {device["role"] for device in config["devices"]} - {"contacts"}
+    roles = {device["role"] for device in config["devices"]} - {"contacts", "thermometer"}
     if not roles:
         raise answers.error("pump", "is missing; a home needs a pump, pump meter or house meter")
     if roles == {"house_meter"}:
@@ -57,9 +59,8 @@ def configured(base: Json, answers: Answers, origin: str) -> Json:
     config |= {k: values[k] for k in ("channel", "control_group", "share_intervals") if k in values}
     home_control.set_control(config, answers)
     home_control.set_board(config, answers)
-    on_linux = any(bus.get("serial") for bus in config["buses"].values())
     try:
-        load_config(json_text(config), board=not on_linux)
+        load_config(json_text(config), board=not home_sources.runs_on_linux(config))
     except Invalid as error:
         raise _blamed(str(error), config, answers, origin) from None
     return config
@@ -67,8 +68,8 @@ def configured(base: Json, answers: Answers, origin: str) -> Json:
 
 def _name_line(config: Json) -> None:
     """A file that was written by hand may call its RS-485 line something else."""
-    lines = [name for name, bus in config["buses"].items() if bus["type"].lower() != "tcp"]
-    lines = [name for name in lines if name != home_control.RELAY_BUS]
+    lines = [name for name, bus in config["buses"].items() if "rtu" in bus["type"].lower()]
+    lines = [name for name in lines if name not in (home_control.RELAY_BUS, home_sources.P1_BUS)]
     if len(lines) == 1 and _LINE not in config["buses"]:
         config["buses"][_LINE] = config["buses"].pop(lines[0])
         for device in config["devices"]:
@@ -136,7 +137,7 @@ def _network(before: Json | None, answers: Answers, name: str) -> Json | None:
 
 
 def _set_device(config: Json, answers: Answers, key: str) -> None:
-    values, role = answers.values, DEVICES[key]
+    values, role = answers.values, SOURCES[key]
     devices = config["devices"]
     device = next((each for each in devices if each["role"] == role), None)
     if values.get(key, "").lower() == NONE:
@@ -171,7 +172,7 @@ def _set_device(config: Json, answers: Answers, key: str) -> None:
 def _profile(answers: Answers, key: str) -> "str | Json":
     """A user's own file goes inside the configuration, which has to stand alone."""
     name: str = answers.values[key]
-    if name.lower() in profile_names():
+    if name.lower() in (*profile_names(), P1, *ON_BROKER):
         return name.lower()
     try:
         return load_profile(name, "", str(answers.folder))
@@ -181,7 +182,7 @@ def _profile(answers: Answers, key: str) -> "str | Json":
 
 def _set_bus(config: Json, device: Json, answers: Answers, key: str) -> None:
     host = answers.values.get(f"{key}_host")
-    if host is None:
+    if host is None or device["profile"] in ON_BROKER:
         return
     if host.lower().replace("-", "") == _LINE:
         device["bus"] = _LINE
@@ -213,7 +214,9 @@ def _set_line(config: Json, answers: Answers) -> None:
         line |= {"type": "rtu_over_tcp", **_address(answers, "converter")}
     line |= given
     used = {device["bus"] for device in config["devices"]}
-    config["buses"] = {name: bus for name, bus in buses.items() if name in used}
+    config["buses"] = {
+        name: bus for name, bus in buses.items() if name in used or bus.get("discovery")
+    }
     if used and _LINE not in used and not answers.where:  # a table's flags are for all its rows
         for key in values.keys() & LINE_KEYS:
             raise answers.error(key, "no device is on the RS-485 line; leave it out")
@@ -229,7 +232,7 @@ def _address(answers: Answers, key: str) -> Json:
 def _blamed(message: str, config: Json, answers: Answers, origin: str) -> InputError:
     """Names the flag or column where the gateway's check names a key of its configuration."""
     path, _, text = message.partition(": ")
-    keys = {role: key for key, role in DEVICES.items()} | {"contacts": "contacts"}
+    keys = {role: key for key, role in SOURCES.items()} | {"contacts": "contacts"}
     if path in _BEHIND:
         if text.startswith("unknown key"):
             text = "does not go with a converter; leave it out"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from flexmeter_host.errors import InputError
+from flexmeter_host.sim.p1 import FORMS
 
 PARITIES = {"none": None, "even": 0, "odd": 1}
 MAX_SPEED = 10000
@@ -26,6 +27,8 @@ class BoardOptions:
     pump_unit: int = 2
     contacts: str | None = None
     """What closes the pump's contacts. It then has a meter of its own in place of Modbus."""
+    p1: str | None = None
+    """The form of a P1 meter on UART 1, and behind a bridge."""
 
     def __post_init__(self) -> None:
         limits = {
@@ -44,6 +47,8 @@ class BoardOptions:
             raise InputError(f"--parity: must be one of {', '.join(PARITIES)}")
         if self.contacts not in (None, *CONTACTS):
             raise InputError(f"--contacts: must be one of {', '.join(CONTACTS)}")
+        if self.p1 not in (None, *FORMS):
+            raise InputError(f"--p1: must be one of {', '.join(FORMS)}")
         if self.contacts and RELAY_UNIT in (self.meter_unit, self.pump_unit):
             raise InputError(f"--contacts: unit {RELAY_UNIT} is the relay board's; take another")
         if self.meter_unit == self.pump_unit:

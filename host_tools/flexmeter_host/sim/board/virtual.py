@@ -8,7 +8,7 @@ import socket
 import tempfile
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import IO, Self
@@ -23,6 +23,7 @@ from flexmeter_host.sim.contacts import WaveshareRelay, set_contacts
 from flexmeter_host.sim.devices import EastronSdm630, NibeS
 from flexmeter_host.sim.house import Design, House
 from flexmeter_host.sim.modbus import RegisterBank, RtuFraming, TcpFraming
+from flexmeter_host.sim.p1 import P1Bridge, P1Meter
 from flexmeter_host.sim.server import Server
 
 
@@ -108,10 +109,20 @@ class VirtualBoard:
         line = RtuFraming({options.meter_unit: meter, options.pump_unit: pump, **relays})
         self.modbus_port = wiring.listen(lambda _: TcpFraming({1: pump, 2: meter, **relays}))
         state["modbus_port"] = self.modbus_port
+        if options.p1:
+            self._p1_meter, self.p1_bridge = P1Meter(self.house, options.p1), P1Bridge(wiring)
+            self._p1_line, its_p1 = (stack.enter_context(end) for end in socket.socketpair())
+            state["p1_fd"] = its_p1.fileno()
         wiring.on_readable(bus, partial(_answer, bus, line))
         wiring.on_readable(terminal.fd, lambda: processor.type(terminal.read()))
         wiring.on_readable(processor.console, processor.pass_output)
         wiring.on_readable(processor.line, processor.listen)
+
+    def _send_telegram(self) -> None:
+        if self.options.p1 and (telegram := self._p1_meter.sent_by(self.now_s())):
+            self.p1_bridge.send(telegram)
+            with suppress(BlockingIOError):  # a receiver that is never read overflows
+                self._p1_line.send(telegram, socket.MSG_DONTWAIT)
 
     def _move_contacts(self) -> None:
         if self.relay:
@@ -131,6 +142,7 @@ class VirtualBoard:
                     self._terminal.write()
                 self._move_contacts()
                 self.house.advance_to(self.now_s())
+                self._send_telegram()
                 if self._processor.is_up:
                     self._ready.set()
                 while not self._orders.empty():

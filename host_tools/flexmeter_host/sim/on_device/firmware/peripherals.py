@@ -10,6 +10,7 @@ import ntptime
 chip = __import__("chip")
 
 _bus = open(chip.STATE["bus_fd"], "r+b")  # noqa: SIM115 (open for the life of the process)
+_p1 = "p1_fd" in chip.STATE and open(chip.STATE["p1_fd"], "r+b")  # noqa: SIM115
 
 
 class Pin(machine.Pin):  # type: ignore[misc]
@@ -27,15 +28,28 @@ class Pin(machine.Pin):  # type: ignore[misc]
 
 
 class UART(machine.UART):  # type: ignore[misc]
-    """Both are wired to the one bus. Its devices hear only their own speed and parity."""
+    """Both are wired to the one bus, whose devices hear only their own speed and parity.
+
+    Where there is a P1 meter, it has UART 1. At other settings than its own, it sounds like noise.
+    """
 
     def __init__(self, id: int, baudrate: int = 9600, **settings: object) -> None:
         if id not in (0, 1):
             raise ValueError("UART(%d) doesn't exist" % id)
         self._understood = [baudrate, settings.get("parity")] == chip.STATE["bus"]
-        self._file = _bus
+        self._file = _p1 if _p1 and id == 1 else _bus
         self._poller = select.poll()
-        self._poller.register(_bus, select.POLLIN)
+        self._poller.register(self._file, select.POLLIN)
+        self._is_noise = False
+        if self._file is _p1:
+            while self.any():  # what was sent before anyone listened
+                self._file.read(1)
+            self._understood = False
+            self._is_noise = (baudrate, settings.get("invert")) != (115200, self.INV_RX)
+
+    def read(self, count: int = 256) -> bytes | None:
+        data: bytes | None = super().read(count)
+        return bytes(byte | 0x80 for byte in data) if data and self._is_noise else data
 
     def write(self, data: bytes) -> int:
         return _bus.write(data) if self._understood else len(data)

@@ -47,6 +47,8 @@ class Pin:
 
 
 class UART:
+    INV_RX = 2
+
     def __init__(self, id: int, baudrate: int = 9600, **settings: "Any") -> None:
         if id not in UART_PATHS:
             raise ValueError("UART(%d) doesn't exist" % id)
