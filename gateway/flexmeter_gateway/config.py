@@ -5,7 +5,7 @@ from flexmeter.calendar import Holidays
 from flexmeter.checks import NAME, REQUIRED, Invalid, check
 from flexmeter.intervals import POWER_DEAD_BAND_W
 from flexmeter.settings import FIELDS, Settings
-from flexmeter.zone import RuleZone
+from flexmeter.zone import MAX_RULE_LENGTH, RuleZone
 from flexmeter_gateway.control.config import check_control
 from flexmeter_gateway.devices.config import check_devices
 from flexmeter_gateway.store.intervals import CHANNELS
@@ -20,7 +20,7 @@ MAX_BYTES = 32768
 _TOP: "Fields" = {
     "version": ((1,), 1),
     "home": (NAME, REQUIRED),
-    "timezone": (str, REQUIRED, 1, 64),
+    "timezone": (str, REQUIRED, 1, MAX_RULE_LENGTH),
     "holidays": (list, (), 0, 200),
     "channel": (CHANNELS, "heat_pump"),
     "poll_s": (int, 5, 1, 900),

@@ -9,9 +9,16 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Container, Iterable
 
+WEEKEND = (5, 6)
+
 
 class Holidays:
-    """Public holidays from rules: `12-25`, `2027-05-06`, `easter`, `easter+1`, `easter-2`."""
+    """Public holidays from rules: `12-25`, `2027-05-06`, `easter`, `easter+1`, `easter-2`.
+
+    The rule `weekend-56` makes Friday and Saturday the weekend; Monday is 1.
+    """
+
+    weekend: tuple[int, ...] = WEEKEND
 
     def __init__(self, rules: "Iterable[object]") -> None:
         self._dates: set[int] = set()  # YYYYMMDD, or MMDD for every year
@@ -25,6 +32,9 @@ class Holidays:
     def _add(self, rule: str) -> None:
         if rule[:7] in ("easter", "easter+", "easter-"):
             self._from_easter.add(int(rule[6:] or "0"))
+            return
+        if rule[:8] == "weekend-" and rule[8:] and not rule[8:].strip("1234567"):
+            self.weekend = tuple([int(digit) - 1 for digit in rule[8:]])
             return
         yearly = len(rule) == 5
         year, month, day = (int(part) for part in ("2000-" + rule if yearly else rule).split("-"))
@@ -75,4 +85,4 @@ class Calendar:
         return self.day_start(day + 1) - self.day_start(day) != DAY_S
 
     def is_rest_day(self, day: int) -> bool:
-        return weekday(day) >= 5 or day in self.holidays
+        return weekday(day) in getattr(self.holidays, "weekend", WEEKEND) or day in self.holidays

@@ -1,4 +1,8 @@
-"""A time zone from a POSIX rule such as `CET-1CEST,M3.5.0,M10.5.0/3`, with no database."""
+"""A time zone from a POSIX rule such as `CET-1CEST,M3.5.0,M10.5.0/3`, with no database.
+
+Where that rule has not always held, or does not yet, `;TIME=OFFSET` follows for each stretch before
+it: the Unix time at which the stretch ends, and its offset as POSIX writes one.
+"""
 
 import re
 
@@ -6,6 +10,7 @@ from flexmeter.checks import Invalid
 from flexmeter.dates import civil, day_number, weekday
 from flexmeter.units import DAY_S, SLOT_S
 
+MAX_RULE_LENGTH = 1024
 _NAME = "([A-Za-z][A-Za-z][A-Za-z]+|<[-+A-Za-z0-9]+>)"
 _CLOCK = "([-+]?[0-9:]+)"
 
@@ -30,7 +35,15 @@ class RuleZone(Zone):
         self._year = (0, 0, 0, 0)  # UTC start and end of a year, and of its summer time
 
     def _parse(self, rule: str) -> None:
-        parts = rule.split(",")
+        stretches = rule.split(";")
+        self._before: list[tuple[int, int]] = []  # the slot that ends each, and its offset
+        for stretch in stretches[1:]:
+            until, clock = stretch.split("=")
+            end, offset_s = int(until) // SLOT_S, -_seconds(clock, 15)
+            if int(until) % SLOT_S or offset_s % SLOT_S or end <= max(self._before + [(0, 0)])[0]:
+                raise ValueError
+            self._before.append((end, offset_s))
+        parts = stretches[0].split(",")
         match = re.match("^" + _NAME + _CLOCK + "(" + _NAME + _CLOCK + "?)?$", parts[0])
         if not match or len(parts) != (3 if match.group(3) else 1):
             raise ValueError
@@ -43,6 +56,9 @@ class RuleZone(Zone):
             raise ValueError
 
     def offset_s(self, time_s: int) -> int:
+        for end, offset_s in self._before:
+            if time_s // SLOT_S < end:
+                return offset_s
         if not self._changes:
             return self._standard_s
         if not self._year[0] <= time_s < self._year[1]:

@@ -12,6 +12,7 @@ from msgspec.json import Decoder
 
 from flexmeter.messages import MAX_TIME_S, PREFIX, VERSION, down_topic
 from flexmeter.units import DAY_SLOTS, SLOT_S
+from flexmeter.zone import MAX_RULE_LENGTH
 
 Incoming = tuple[str, bytes, bool]
 """Topic, payload, and whether the broker had retained it."""
@@ -232,7 +233,7 @@ class Health(Message):
 
 
 class HomeSettings(Message):
-    timezone: Word
+    timezone: Annotated[str, Meta(max_length=MAX_RULE_LENGTH)]
     holidays: list[Word]
     channel: Channel
     baseline: dict[Word, Any]

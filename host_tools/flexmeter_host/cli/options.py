@@ -77,7 +77,7 @@ Temperature = Annotated[
 ]
 Holidays = Annotated[
     str | None,
-    typer.Option(metavar="CC", help="Count this country's public holidays as rest days."),
+    typer.Option(metavar="CC", help="Count this country's or region's days off as rest days."),
 ]
 PRESETS_HELP = "pjm, caiso and nyiso are only day counts, not those operators' rules."
 Method = Annotated[

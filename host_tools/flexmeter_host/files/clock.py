@@ -1,6 +1,7 @@
 """From local stamps to UTC, through the hour that is skipped and the hour that comes twice."""
 
-from datetime import tzinfo
+import math
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,9 @@ from flexmeter_host.files.dates import Stamps, parse_stamps
 from flexmeter_host.files.options import ReadOptions, Source
 
 NOT_A_STAMP = "is not a date and time from 1970 to 2099, such as 2024-01-31 18:00"
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EARLIEST_S, _LATEST_S = -6e10, 2.5e11  # within the years that `datetime` knows
 
 
 def parse_time(text: str, tz: str | None = None) -> int:
@@ -71,12 +75,26 @@ def series_times_s(
 def localized(wall_s: Floats, where: tzinfo) -> tuple[Floats, Floats]:
     # Clocks change on quarter hours, so each needs looking up only once.
     quarters_s, inverse = np.unique(wall_s // 900 * 900, return_inverse=True)
-    naive = pd.DatetimeIndex(quarters_s.astype("datetime64[s]"))
-    offsets_s = []
-    for summer in (True, False):
-        aware = naive.tz_localize(where, ambiguous=np.full(len(naive), summer), nonexistent="NaT")
-        offsets_s.append((naive - aware.tz_convert(None)).total_seconds().to_numpy()[inverse])
+    days, in_day = np.unique(quarters_s // DAY_S, return_inverse=True)
+    before_s, after_s = (
+        np.array([offset_at_s(where, (day + shift) * DAY_S) for day in days.tolist()])[in_day]
+        for shift in (-1, 2)
+    )
+    for at in np.flatnonzero(np.abs(before_s - after_s) > 0).tolist():  # near a clock change
+        tried_s = before_s[at], after_s[at]
+        fitting_s = [s for s in tried_s if offset_at_s(where, quarters_s[at] - s) == s] or [np.nan]
+        before_s[at], after_s[at] = fitting_s[0], fitting_s[-1]
+    offsets_s = before_s[inverse], after_s[inverse]
     return wall_s - np.maximum(*offsets_s), wall_s - np.minimum(*offsets_s)
+
+
+def offset_at_s(where: tzinfo, utc_s: float) -> float:
+    """Not by pandas, which would take the zone from the system's database."""
+    if math.isnan(utc_s):
+        return math.nan
+    within_s = min(max(utc_s, _EARLIEST_S), _LATEST_S)
+    offset = (_EPOCH + timedelta(seconds=within_s)).astimezone(where).utcoffset()
+    return (offset or timedelta()).total_seconds()
 
 
 def _mend_interval_ends(

@@ -10,7 +10,7 @@ from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.arrays import Flags, Floats, Ints
 from flexmeter_host.calendars import zone_info
 from flexmeter_host.files import numbers
-from flexmeter_host.files.clock import candidates_s, series_times_s
+from flexmeter_host.files.clock import candidates_s, offset_at_s, series_times_s
 from flexmeter_host.files.options import Source
 from flexmeter_host.files.sheet import Sheet
 from flexmeter_host.files.stamp_columns import StampColumns
@@ -221,8 +221,8 @@ def _edge_by_midnight(stamps: StampColumns, source: Source) -> Edge | None:
     if stamps.zone:
         utc_s = candidates_s(stamps.stamps.take(np.array(ends)), source, None, stamps.zone)[0]
     if source.options.tz and not np.isnan(utc_s).any():
-        local = pd.to_datetime(utc_s, unit="s", utc=True).tz_convert(zone_info(source.options.tz))
-        clocks_s.append(utc_s + [moment.utcoffset().total_seconds() for moment in local])
+        zone = zone_info(source.options.tz)
+        clocks_s.append(utc_s + [offset_at_s(zone, moment_s) for moment_s in utc_s.tolist()])
     days = [tuple(np.round(clock_s / 60) * 60 % DAY_S) for clock_s in clocks_s]
     starts = any(first == 0 or last == DAY_S - step_s for first, last in days)
     if starts == ((step_s, 0) in days):

@@ -4,13 +4,13 @@ import datetime
 import string
 from decimal import Decimal
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from babel import Locale
 from babel.dates import format_date
 from babel.numbers import get_currency_symbol, get_decimal_symbol
 
 from flexmeter.zone import Zone
+from flexmeter_host.calendars import zone_info
 from flexmeter_host.output.formats import fixed, kilo
 from flexmeter_host.output.texts import ENGLISH, Text, texts_of
 
@@ -91,7 +91,7 @@ class Language(string.Formatter):
 
     def local(self, time_s: int) -> datetime.datetime:
         if isinstance(self.zone, str):
-            return datetime.datetime.fromtimestamp(time_s, ZoneInfo(self.zone))
+            return datetime.datetime.fromtimestamp(time_s, zone_info(self.zone))
         return datetime.datetime.fromtimestamp(time_s + self.zone.offset_s(time_s), datetime.UTC)
 
     def clock(self, time_s: int) -> str:

@@ -1,9 +1,11 @@
 """What is said on each use of a method that is not all that its name suggests."""
 
 from collections.abc import Iterable
+from datetime import date
 
 from flexmeter.baselines.p376 import FIXED, FIXED_WINDOW
 from flexmeter.settings import P376, Settings
+from flexmeter_host.calendars.days_off import what_was_added
 
 # name: operator, day counts, and what of the operator's rule is left out
 _DAY_COUNTS_ONLY = {
@@ -27,6 +29,8 @@ def day_count_notices(methods: Iterable[str]) -> list[str]:
 def method_notices(settings: Settings, holidays: object) -> list[str]:
     """`holidays` is None where no country's public holidays were given."""
     notices = day_count_notices([settings.name])
+    if holidays and (added := what_was_added(str(holidays), date.today().year)):
+        notices.append(added)
     if settings.name != P376:
         return notices
     fixed = FIXED | FIXED_WINDOW if settings.at_gate_closure else FIXED

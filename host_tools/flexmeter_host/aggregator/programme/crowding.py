@@ -28,7 +28,7 @@ _TEXTS: dict[Kind, str] = {
     "hours": "calls the same hours day after day, so no baseline sees them undisturbed: its "
     "results drift from the truth, and after {days} days get the status hours_not_seen and are "
     f"not paid; {_REST}, or vary the hours",
-    "days": "leaves too few {day_type} without an event: thermal's results will be biased, and "
+    "days": "leaves too few {day_type} without an event: thermal's results can be biased, and "
     "after {whole_days} days those of methods such as mid4of6 get the status hours_not_seen and "
     f"are not paid; {_REST} and settle on thermal, or leave days free",
     "method": "leaves homes little but their rest days to learn from, which is too few for "

@@ -201,6 +201,8 @@ def enrol(
     print(*map(folder.home_path, are_new), sep="\n")
     new = sum(are_new.values())
     note(f"{new} enrolled, {len(are_new) - new} updated.")
+    for line in enrolment.calendar_notes(folder, entries):
+        note(line)
     if new:
         say_state(broker.follow(folder, only_our_own=True))
 

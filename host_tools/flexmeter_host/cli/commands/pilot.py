@@ -1,5 +1,6 @@
 """`flexmeter pilot`: the certificate authority and the broker's configuration."""
 
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -52,6 +53,8 @@ def init(
     ] = 8,
 ) -> None:
     """Make a pilot's folder, with its authority and the broker's and aggregator's configuration."""
+    from flexmeter_host.calendars.days_off import days_off_in_words
+    from flexmeter_host.calendars.zones import zone_in_words
     from flexmeter_host.field.pilot.setup import Plan, create_pilot
 
     asks_all = may_ask() or not (broker and tz)
@@ -62,6 +65,9 @@ def init(
     plan = Plan(broker, tz, holidays, port, aggregator_port, database, broker_dir, preheat_slots)
     made = create_pilot(pilot, plan)
     print(made.path)
+    note(f"{zone_in_words(tz)}.")
+    for line in days_off_in_words(holidays, date.today()) if holidays else ():
+        note(line)
     if not holidays:
         note("No --holidays: public holidays will count as working days in baselines.")
     if preheat_slots:

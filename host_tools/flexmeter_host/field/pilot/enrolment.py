@@ -11,6 +11,7 @@ from flexmeter_gateway.ports.linux.standalone import read_standalone
 from flexmeter_host.aggregator.config import load_config
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import homes
+from flexmeter_host.calendars.days_off import as_legal, what_was_added
 from flexmeter_host.errors import InputError
 from flexmeter_host.field.pilot import broker
 from flexmeter_host.field.pilot.answers import Answers
@@ -43,7 +44,7 @@ def enrol(pilot: Pilot, entries: Sequence[Answers], update: bool = False) -> dic
         for answers in entries:
             home = answers.values["home"]
             if home in filed:
-                config = _updated_config(pilot.home_path(home), answers)
+                config = _updated_config(pilot.home_path(home), _as_meant(answers, settings))
             else:
                 config = _new_config(pilot, settings, ca, answers)
             files[pilot.home_path(home)] = json_text(config)
@@ -53,6 +54,23 @@ def enrol(pilot: Pilot, entries: Sequence[Answers], update: bool = False) -> dic
         with _database(pilot) as db, staged(files):
             _register(db, entries, filed)
     return {each.values["home"]: each.values["home"] not in filed for each in entries}
+
+
+def calendar_notes(pilot: Pilot, entries: Sequence[Answers]) -> list[str]:
+    """What was taken for the countries that homes name, where that is not plain from the code."""
+    settings, notes = pilot.settings(), []
+    codes = {each.values.get("holidays", NONE) for each in entries}
+    if not settings["days_off"] and settings["holidays"]:
+        codes.add(settings["holidays"])
+    for code in sorted(code for code in codes if code.lower() != NONE):
+        if (added := what_was_added(code, datetime.now(UTC).year)) and settings["days_off"]:
+            notes.append(f"{added}.")
+        elif added:
+            notes.append(
+                f"This pilot keeps {code}'s holidays by law, which lack days that people have off. "
+                f'For those, set "days_off": true in {pilot.settings_path} and update every home.'
+            )
+    return notes
 
 
 def amend(path: Path, answers: Answers) -> None:
@@ -131,6 +149,14 @@ def _settings(pilot: Pilot) -> Json:
     return settings
 
 
+def _as_meant(answers: Answers, settings: Json) -> Answers:
+    """In a pilot of 0.1.0, a country goes on giving every home the calendar that it gave before."""
+    code = answers.values.get("holidays", NONE)
+    if settings["days_off"] or code.lower() == NONE:
+        return answers
+    return Answers(answers.values | {"holidays": as_legal(code)}, answers.where, answers.folder)
+
+
 def _new_config(pilot: Pilot, settings: Json, ca: str, answers: Answers) -> Json:
     calendar = {"tz": settings["timezone"], "holidays": settings["holidays"] or NONE}
     base = {"version": 1, "home": answers.values["home"], **settings["defaults"]}
@@ -138,7 +164,7 @@ def _new_config(pilot: Pilot, settings: Json, ca: str, answers: Answers) -> Json
         base["control"] = {"enabled": False} | base["control"]
     mqtt = {"host": settings["broker"], "port": settings["port"], "ca": ca}
     credentials = {"mqtt": mqtt | {"password": new_password()}, "update_key": secrets.token_hex(32)}
-    answers = Answers(calendar | answers.values, answers.where, answers.folder)
+    answers = _as_meant(Answers(calendar | answers.values, answers.where, answers.folder), settings)
     config = configured(base | credentials, answers, f"{pilot.settings_path}: defaults")
     return {key: config[key] for key in config if key not in credentials} | credentials
 

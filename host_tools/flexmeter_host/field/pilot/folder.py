@@ -14,12 +14,15 @@ from flexmeter_host.errors import Failure, InputError
 
 Json = dict[str, Any]
 
+MAX_HOLIDAYS_LENGTH = 200
 _SETTINGS: dict[str, tuple[Any, ...]] = {
     "version": ((1,), REQUIRED),
     "broker": (str, REQUIRED, 1, 253),
     "port": (int, 8883, 1, 65535),
     "timezone": (str, REQUIRED, 1, 64),
-    "holidays": (str, None, 2, 16),
+    "holidays": (str, None, 2, MAX_HOLIDAYS_LENGTH),
+    # False in pilots of 0.1.0, whose codes go on meaning the holidays by law.
+    "days_off": (bool, False),
     "defaults": (dict, {}),
 }
 _LOCK_WAIT_S = 60

@@ -2,7 +2,7 @@
 
 import copy
 import re
-from datetime import date
+from datetime import date, timedelta
 from functools import cache
 from typing import Any
 
@@ -10,6 +10,7 @@ from flexmeter.checks import Invalid
 from flexmeter_gateway.config import load_config
 from flexmeter_gateway.devices.profile_config import load_profile, profile_names
 from flexmeter_host.calendars import holiday_rules, zone_rule
+from flexmeter_host.calendars.zones import YEARS_AHEAD
 from flexmeter_host.errors import InputError
 from flexmeter_host.field.pilot import home_control, home_sources
 from flexmeter_host.field.pilot.answers import LINE_KEYS, SOURCES, Answers
@@ -18,7 +19,7 @@ from flexmeter_host.field.probing import ON_BROKER, P1, parse_address, parse_opt
 
 NONE = "none"
 _LINE = "rs485"
-_HOLIDAY_YEARS = 12
+_HISTORY_DAYS = 180
 _MAX_HOLIDAYS = 200
 # The answer that is behind a key of the configuration.
 _BEHIND = {
@@ -77,7 +78,7 @@ def _name_line(config: Json) -> None:
 
 
 def _set_calendar(config: Json, answers: Answers) -> None:
-    for key, name, rules in (("tz", "timezone", _zone_rule), ("holidays", "holidays", _holidays)):
+    for key, name, rules in (("tz", "timezone", zone_rule), ("holidays", "holidays", _holidays)):
         if key in answers.values:
             try:
                 config[name] = rules(answers.values[key])
@@ -85,16 +86,13 @@ def _set_calendar(config: Json, answers: Answers) -> None:
                 raise answers.error(key, str(error).partition(": ")[2]) from None
 
 
-_zone_rule = cache(zone_rule)
-
-
 @cache
 def _holidays(country: str) -> list[str]:
     """Those that follow no rule are dates, for as many years as a gateway has room for."""
     if country.lower() == NONE:
         return []
-    year = date.today().year
-    for count in range(_HOLIDAY_YEARS, 0, -1):
+    year = (date.today() - timedelta(_HISTORY_DAYS)).year
+    for count in range(YEARS_AHEAD, 0, -1):
         rules = holiday_rules(country, range(year, year + count))
         if len(rules) <= _MAX_HOLIDAYS:
             break
@@ -105,7 +103,7 @@ def _set_wifi(config: Json, answers: Answers) -> None:
     values = answers.values
     if wifi := _network(config.get("wifi"), answers, "wifi"):
         config["wifi"] = wifi
-        country = values.get("holidays", "").strip().partition("-")[0].upper()
+        country = re.split("[-:+]", values.get("holidays", ""))[0].strip().upper()
         if len(country) == 2:
             wifi["country"] = "GB" if country == "UK" else country
     wifi = config.get("wifi") or {}

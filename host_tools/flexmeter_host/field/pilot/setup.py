@@ -20,7 +20,7 @@ from flexmeter_host.field.pilot.authority import (
     new_authority,
     new_broker_identity,
 )
-from flexmeter_host.field.pilot.folder import Pilot, json_text, write_private
+from flexmeter_host.field.pilot.folder import MAX_HOLIDAYS_LENGTH, Pilot, json_text, write_private
 from flexmeter_host.field.pilot.passwords import new_password, password_line
 from flexmeter_host.resources import deploy_file
 
@@ -49,6 +49,8 @@ def create_pilot(path: Path, plan: Plan) -> Pilot:
     zone_rule(plan.timezone)
     if plan.holidays:
         holiday_rules(plan.holidays, [2030])
+        if len(plan.holidays) > MAX_HOLIDAYS_LENGTH:
+            raise InputError(f"--holidays: must be at most {MAX_HOLIDAYS_LENGTH} characters")
     if plan.port == plan.aggregator_port:
         raise InputError("--port and --aggregator-port: must differ")
     if path.exists() and (not path.is_dir() or any(path.iterdir())):
@@ -118,6 +120,7 @@ def _files(pilot: Pilot, plan: Plan, hosts: list[str]) -> dict[Path, str]:
         "port": plan.port,
         "timezone": timezone,
         "holidays": plan.holidays.strip().upper() if plan.holidays else None,
+        "days_off": True,
         "defaults": {"baseline": {"preheat_slots": plan.preheat_slots}},
     }
     aggregator = {
