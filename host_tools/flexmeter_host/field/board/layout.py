@@ -29,7 +29,7 @@ PAGED = {
     "flexmeter.assess": "Assessment._assessing Figures.__init__ | Assessment.explaining",
     "flexmeter.baselines": "make_method",
     "flexmeter.baselines.xofy": "XofY.choosing XofY.extending",
-    "flexmeter.basis": "finding_basis | slots_on energies_wh | _letter_by_rules _letter_by_slots",
+    "flexmeter.basis": "finding_basis slots_on energies_wh _letter_by_rules _letter_by_slots",
     "flexmeter.calendar": "Holidays.__init__ Holidays._add",
     "flexmeter.events": "Spans.agrees_with",
     "flexmeter.messages": "decode decode_down _DOWN",
@@ -96,6 +96,10 @@ PAGED = {
     ),
     "flexmeter_gateway.wording": "with_place",
 }
+
+# Dropped once they have done their work, like pages. So are those that check the configuration, but
+# their text is its keys, which stay.
+PASSING = ("flexmeter_gateway.offers", "flexmeter_gateway.updates.receiver")
 
 # These use names that cannot be seen in the source. Each is public, or the firmware's.
 BY_NAME = (

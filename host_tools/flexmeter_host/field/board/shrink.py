@@ -11,14 +11,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flexmeter_host.field.board.constants import inline_constants
-from flexmeter_host.field.board.layout import BY_NAME, HOSTS, KEPT_NAMES, PAGED
+from flexmeter_host.field.board.layout import BY_NAME, HOSTS, KEPT_NAMES, PAGED, PASSING
 from flexmeter_host.field.board.merge import merge
 from flexmeter_host.field.board.names import share_argument_names, share_private_names
 from flexmeter_host.field.board.pages import find_pages, page_out
 from flexmeter_host.field.board.places import Places, in_place_of, mark_places, places_of
 from flexmeter_host.field.board.refusals import check_program
 from flexmeter_host.field.board.syntax import Trees, is_ours, loaded, nodes, refuse, texts
-from flexmeter_host.field.board.text import declare_names, drop_class_origins, pool_text
+from flexmeter_host.field.board.text import (
+    declare_names,
+    drop_class_origins,
+    pool_passing_text,
+    pool_text,
+)
 
 _ON_A_BOARD = {"TYPE_CHECKING": False, "sys.implementation.name == 'micropython'": True}
 _CALLED_BY_FIRMWARE = {"read", "readinto", "write", "ioctl"}
@@ -47,8 +52,11 @@ def rewrite(
     seldom = {module: find_pages(trees[module], names) for module, names in paged.items()}
     share_private_names(trees, KEPT_NAMES)
     share_argument_names(trees, KEPT_NAMES)
-    merge(trees, hosts, page_out(trees, seldom), KEPT_NAMES)
-    for host in hosts:
+    pages = page_out(trees, seldom)
+    merge(trees, hosts, pages, KEPT_NAMES)
+    passing = [*pages, *(module for module in trees if module in PASSING)]
+    pool_passing_text(trees, passing)
+    for host in (host for host in hosts if host not in passing):
         pool_text(trees[host])
         drop_class_origins(trees[host])
     paths = {name: name.replace(".", "/") + ".py" for name in trees}

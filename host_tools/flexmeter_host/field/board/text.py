@@ -3,9 +3,10 @@
 import ast
 import builtins
 from collections import Counter
+from collections.abc import Callable, Collection
 from keyword import iskeyword
 
-from flexmeter_host.field.board.syntax import bound, identifiers, nodes
+from flexmeter_host.field.board.syntax import Trees, bound, identifiers, nodes, texts
 
 _POOL = "_text"
 _INTERNED_LENGTH = 10  # the compiler keeps text up to this long as it keeps a name
@@ -14,13 +15,25 @@ _SHORT_INDEXES = 126
 
 def pool_text(tree: ast.Module) -> None:
     """Cuts the functions' long text from one string: each string of its own costs 50 bytes more."""
-    if _POOL in identifiers(tree):
-        raise ValueError(f"{_POOL} is the rewriter's own name; use another")
-    pool = _Pool()
+    pool = _Pool(tree, lambda text: len(text) > _INTERNED_LENGTH and not _is_word(text))
     for node in ast.walk(tree):
         if isinstance(node, ast.FunctionDef):
             node.body = [pool.visit(each) for each in node.body]
-    tree.body.insert(0, ast.Assign([ast.Name(_POOL, ast.Store())], ast.Constant(pool.text)))
+    pool.declare()
+
+
+def pool_passing_text(trees: Trees, passing: Collection[str]) -> None:
+    """Short text stays in the heap for good, like a name. Cut from a string, it goes with that.
+
+    So that is done in the `passing` modules, for text that no other module would bring in anyway.
+    """
+    staying = [tree for module, tree in trees.items() if module not in passing]
+    held = texts(*staying) | {node.attr for node in nodes(ast.Attribute, *trees.values())}
+    held |= {node.arg for node in nodes(ast.keyword, *trees.values())} | set(trees)
+    for module in passing:
+        pool = _Pool(trees[module], lambda text: len(text) > 1 and text not in held)
+        pool.visit(trees[module])
+        pool.declare()
 
 
 def declare_names(tree: ast.Module) -> None:
@@ -60,16 +73,24 @@ def _is_word(value: object) -> bool:
 
 
 class _Pool(ast.NodeTransformer):
-    text = ""
+    def __init__(self, tree: ast.Module, takes: Callable[[str], bool]) -> None:
+        if _POOL in identifiers(tree):
+            raise ValueError(f"{_POOL} is the rewriter's own name; use another")
+        self._tree, self._takes, self._text = tree, takes, ""
 
     def visit_JoinedStr(self, node: ast.JoinedStr) -> ast.AST:
         return node
 
     def visit_Constant(self, node: ast.Constant) -> ast.AST:
         value = node.value
-        if not isinstance(value, str) or len(value) <= _INTERNED_LENGTH or _is_word(value):
+        if not isinstance(value, str) or not self._takes(value):
             return node
-        if value not in self.text:
-            self.text += value
-        start = self.text.index(value)
+        if value not in self._text:
+            self._text += value
+        start = self._text.index(value)
         return ast.parse(f"{_POOL}[{start}:{start + len(value)}]", mode="eval").body
+
+    def declare(self) -> None:
+        if self._text:
+            text = ast.Constant(self._text.ljust(_INTERNED_LENGTH + 1) + " ")
+            self._tree.body.insert(0, ast.Assign([ast.Name(_POOL, ast.Store())], text))
