@@ -102,6 +102,9 @@ class Control(Protocol):
     def outcome(self, event: Event) -> Json:
         """The `control` object of the event's report. It survives a restart."""
 
+    def time_left(self, start_s: int) -> int | None:
+        """For a block from then on, after the events that come before. `None` with control off."""
+
     def stop(self, reason: str = "stopped") -> None:
         """Ends any request and restores the pump: before a clean stop, or for another reason."""
 

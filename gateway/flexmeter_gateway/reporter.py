@@ -12,6 +12,7 @@ from flexmeter.baselines import make_method
 from flexmeter.calendar import Calendar, Holidays
 from flexmeter.home import Home
 from flexmeter.messages import FINAL, PROVISIONAL, encode, event_fields
+from flexmeter.ranges import ROOMY
 from flexmeter.report import settlement_fields, total_fields, whole_watts
 from flexmeter.settings import Settings
 from flexmeter.steps import Work
@@ -65,6 +66,7 @@ class Reporter:
         self._work: Work | None = None
         self._home: Home | None = None
         self._assessments: dict[tuple[str, int], list[Assessment]] = {}  # by event and revision
+        uplink.handlers["forecast"] = self._on_forecast
 
     @property
     def is_calculating(self) -> bool:
@@ -84,6 +86,30 @@ class Reporter:
                 self._work = work
                 break
         return True
+
+    def _on_forecast(self, payload: bytes) -> None:
+        """A board has no room for it beside an event's work. The aggregator asks again."""
+        sampler = self._sampler
+        if self._work or (self._home and not ROOMY) or not sampler.is_up_to_date:
+            return
+        from flexmeter_gateway.offers import Weather, answering, question
+
+        until_s = sampler.stored_until_s()
+        message = question(payload, until_s)
+        if message["start"] < until_s:
+            return
+        method = self._methods[0]
+        for each in self._methods:
+            method = each if each.settings.method == "thermal" else method
+        history = Weather(self._intervals, self._config["channel"], message, until_s)
+        steps = answering(
+            message, until_s, history, self._calendar, self._book, method, self._offer
+        )
+        self._work = Work(steps)
+
+    def _offer(self, offer: "Json") -> None:
+        offer["block_s"] = self._control.time_left(offer["start"])
+        self._uplink.send("offer", offer)
 
     def _next_look(self, until_s: int) -> Work | None:
         if until_s < self._until_s:

@@ -1,3 +1,3 @@
 """The arithmetic and message formats of flexmeter: no I/O, no clock, no dependency."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -35,6 +35,7 @@ _DOWN: "dict[str, Fields]" = {
     "ack": {"event": (NAME, REQUIRED), "rev": _REV, "stage": ((PROVISIONAL, FINAL), REQUIRED)},
     "want": {"start": _TIME, "count": (int, REQUIRED, 1, DAY_SLOTS)},
     "outdoor": {"outdoor_cc": (int, REQUIRED, -6000, 6000)},
+    "forecast": {"start": _TIME, "end": _TIME, "since": _TIME, "outdoor_cc": (list, (), 0, 200)},
     "time": {"nonce": (NAME, REQUIRED), "time": _TIME, "sure": (bool, False)},
 }
 

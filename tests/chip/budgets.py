@@ -60,7 +60,7 @@ class Run:
         is done again, beside a TLS handshake."""
         event = self._begin_event("updated", hours_on=2)
         self.pico.run_for(event.start - self.pico.time_s)
-        bundle = bundle_file(self.home.folder, "0.1.1")
+        bundle = bundle_file(self.home.folder, "99.0.0")
         flags = ("--pilot", self.home.folder, "--bundle", bundle, "--now")
         return self._note_figures(self.home.flexmeter("update", "bundle", HOME, *flags))
 

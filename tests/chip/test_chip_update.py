@@ -26,7 +26,7 @@ def test_an_update_fits_beside_an_event_and_a_bad_one_is_rolled_back(home):
     done = home.flexmeter("update", "bundle", HOME, *flags)
     assert f"{HOME},rolled_back" in done.stdout and "ValueError: bad" in done.stdout, done.stderr
 
-    good = name_of("bundle", read_bundle(home.folder / "0.1.1.bundle").data)
+    good = name_of("bundle", read_bundle(home.folder / "99.0.0.bundle").data)
     starts = [line for _, line in home.pico.printed if line.startswith("started")]
     assert starts[-2].startswith(f"started {good}") and starts[-2].endswith("a tool or an update")
     assert starts[-1].startswith(f"started {good}") and starts[-1].endswith("after a crash")

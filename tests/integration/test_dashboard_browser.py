@@ -24,6 +24,7 @@ SECTIONS = (
     "/events",
     "/planned",
     "/schedules",
+    "/forecast",
     "/totals",
     "/settlement",
     "/held",

@@ -100,7 +100,7 @@ def test_all_homes_get_their_configuration_and_boards_a_bundle(site, tmp_path):
         assert health_of(board)["share_intervals"] and linux_health(installed)["share_intervals"]
         assert site.update("config", "h1", "h2") == {"h1": "unchanged", "h2": "unchanged"}
 
-        later = bundle_file(tmp_path, "0.2.0")
+        later = bundle_file(tmp_path, "99.0.0")
         results = site.update("bundle", "--all", "--bundle", later)
         assert results["h1"] == "installed" and results["h2"].startswith("skipped")
         older = bundle_file(tmp_path, "0.0.1")

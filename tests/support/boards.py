@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 
+from flexmeter import __version__
 from flexmeter_host.field.board.bundle import compile_module, compile_program, pack_bundle
 from flexmeter_host.field.provisioning.installation import Installation
 from flexmeter_host.field.provisioning.session import Session
@@ -27,7 +28,7 @@ def virtual_board(folder, **options):
     return VirtualBoard(folder / "tty", BoardOptions(**options))
 
 
-def bundle_file(folder, release="0.1.0", main=None):
+def bundle_file(folder, release=__version__, main=None):
     """`main` is source to run in place of the gateway."""
     files = program() | ({MAIN: compile_module(main, MAIN)} if main else {})
     path = folder / f"{release}.bundle"

@@ -68,5 +68,8 @@ class Off:
     def stop(self, reason: str = "") -> None:
         pass
 
+    def time_left(self, start_s: int) -> int | None:
+        return None
+
     def health(self) -> "Json":
         return {"enabled": False, "state": None}

@@ -3,12 +3,18 @@
 The figures are among the record's `values`, so a restart forgets none of them.
 """
 
+import json
+
 from flexmeter.events import DECREASE
 from flexmeter.units import DAY_S
+from flexmeter_gateway.store.events import OBSERVE, OPT_OUT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from flexmeter_gateway.interfaces import Json
+    from flexmeter_gateway.store.events import Booking
 
 _MERGE_S = 3600  # blocks that end in the same hour count as one, which keeps their list short
 
@@ -24,6 +30,24 @@ def time_left(values: "Json", settings: "Json", direction: str, now_s: int) -> t
         today_s -= min(length_s, ended_s + DAY_S - now_s)
     block_s = settings["max_block_s"] - values["blocked_s"]
     return (today_s, "daily_cap") if today_s < block_s else (block_s, "longest_block")
+
+
+def planned_time_left(
+    values: "Json", settings: "Json", bookings: "Iterable[Booking]", now_s: int, start_s: int
+) -> int:
+    """For a block from `start_s`, if those that are booked before it are kept to the end."""
+    values = json.loads(json.dumps(values))
+    values["since"] = None
+    for each in bookings:
+        is_followed = each.direction == DECREASE and not each.flags & (OBSERVE | OPT_OUT)
+        if is_followed and now_s < each.end and each.start < start_s:
+            pass_time(values, settings, max(each.start, now_s))
+            left_s = max(0, time_left(values, settings, DECREASE, each.start)[0])
+            values["last"], values["since"] = DECREASE, each.start
+            count_request(values, min(each.end, each.start + left_s, start_s), 0)
+    pass_time(values, settings, start_s)
+    left_s = time_left(values, settings, DECREASE, start_s)[0]
+    return left_s if left_s >= settings["min_rest_s"] else 0
 
 
 def count_request(values: "Json", ended_s: int, held_s: int) -> None:

@@ -5,7 +5,7 @@ Every change of state goes through `_go` and the table in `states`, where the in
 
 from flexmeter.events import DECREASE
 from flexmeter_gateway.control import CHECK_MS, CONFIRMED, NORMAL, SETTLE_MS
-from flexmeter_gateway.control.account import count_request, pass_time, time_left
+from flexmeter_gateway.control.account import count_request, pass_time, planned_time_left, time_left
 from flexmeter_gateway.control.comfort import Comfort
 from flexmeter_gateway.control.outcomes import (
     CONFIRMED_S,
@@ -126,6 +126,14 @@ class Controller:
             raise OSError(self._read_error)
         unseen_reason = "storage_failed" if self._read_error else self._idle_reason
         return reported_outcome(self._values, event, unseen_reason)
+
+    def time_left(self, start_s: int) -> int | None:
+        if not self._settings:
+            return None
+        if not (self.book and self._actuator.offers(DECREASE)) or self._read_error:
+            return 0
+        now_s = self._now_s or 0
+        return planned_time_left(self._values, self._settings, self.book.open, now_s, start_s)
 
     def health(self) -> "Json":
         error = self._read_error or self._warning

@@ -3,11 +3,12 @@
 import ipaddress
 import json
 import os
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from flexmeter.checks import NAME, REQUIRED, Invalid, check
+from flexmeter.checks import NAME, REQUIRED, Invalid, check, is_name
 from flexmeter_gateway.ports.linux.files import read_config_text
 from flexmeter_host.errors import InputError
 
@@ -18,6 +19,12 @@ _FIELDS: dict[str, tuple[Any, ...]] = {
     "broker": (dict, None),
     "embedded_port": (int, 1883, 0, 65535),
     "dashboard": (dict, None),
+    "open_meteo": (dict, None),
+}
+_OPEN_METEO_FIELDS: dict[str, tuple[Any, ...]] = {
+    "stations": (dict, REQUIRED, 1, 100),
+    "url": (str, "https://api.open-meteo.com/v1/forecast", 1, 200),
+    "api_key": (str, None, 1, 200),
 }
 _BROKER_FIELDS: dict[str, tuple[Any, ...]] = {
     "host": (str, REQUIRED, 1, 253),
@@ -49,6 +56,14 @@ class BrokerConfig:
 
 
 @dataclass(frozen=True)
+class OpenMeteo:
+    stations: dict[str, tuple[float, float]]
+    """Latitude and longitude, by the name of a group or `default`."""
+    url: str
+    api_key: str | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
 class ServerConfig:
     database: str = field(default="flexmeter.db", repr=False)
     timezone: str | None = None
@@ -58,6 +73,7 @@ class ServerConfig:
     embedded_port: int = 1883
     dashboard: dict[str, Any] | None = field(default=None, repr=False)
     """As given; the dashboard checks it."""
+    open_meteo: OpenMeteo | None = None
 
 
 def load_config(path: Path | None = None, database: str | None = None) -> ServerConfig:
@@ -87,7 +103,30 @@ def _parse(given: object, folder: Path) -> ServerConfig:
     if "://" not in database:
         database = str(folder / os.path.expanduser(database))
     broker = None if values["broker"] is None else _parse_broker(values["broker"], folder)
-    return ServerConfig(database, timezone, broker, values["embedded_port"], values["dashboard"])
+    open_meteo = None if values["open_meteo"] is None else _parse_open_meteo(values["open_meteo"])
+    return ServerConfig(
+        database,
+        timezone,
+        broker,
+        values["embedded_port"],
+        values["dashboard"],
+        open_meteo=open_meteo,
+    )
+
+
+def _parse_open_meteo(given: object) -> OpenMeteo:
+    values = _checked(given, _OPEN_METEO_FIELDS, "open_meteo")
+    if not re.fullmatch(
+        r"(https://[\w.-]+|http://(127\.0\.0\.1|localhost))(:\d+)?/[\w/.-]*", values["url"]
+    ):
+        raise Invalid("open_meteo.url: must be an https:// address without a query")
+    for name, place in values["stations"].items():
+        is_pair = (
+            isinstance(place, list) and [type(each) in (int, float) for each in place] == [True] * 2
+        )
+        if not (is_name(name) and is_pair and abs(place[0]) <= 90 and abs(place[1]) <= 180):
+            raise Invalid('open_meteo.stations: must be like {"default": [50.08, 14.42]}')
+    return OpenMeteo(**values)
 
 
 def _parse_broker(given: object, folder: Path) -> BrokerConfig:

@@ -18,7 +18,17 @@ Incoming = tuple[str, bytes, bool]
 """Topic, payload, and whether the broker had retained it."""
 Outgoing = tuple[str, bytes]
 
-KINDS = ("health", "settings", "intervals", "receipt", "progress", "report", "ping", "hello")
+KINDS = (
+    "health",
+    "settings",
+    "intervals",
+    "receipt",
+    "progress",
+    "report",
+    "ping",
+    "hello",
+    "offer",
+)
 RETAINED_KINDS = ("health", "settings")
 MAX_REV = 1_000_000
 MAX_POWER_W = 250_000
@@ -177,6 +187,16 @@ class Progress(Message):
     actual_w: Measured
 
 
+class Offer(Message):
+    start: SlotTime
+    end: SlotTime
+    method: Word
+    status: Literal["ok", "not_enough_days", "no_temperature", "hours_not_seen"]
+    baseline_w: Unadjusted = []
+    block_s: Annotated[int, Meta(ge=0, le=MAX_TIME_S)] | None = None
+    """For how long its limits let it block the pump from the start. None with control off."""
+
+
 class Ping(Message):
     home: Name  # an unknown home is answered too, so its id has to be fit for a topic
     nonce: Name
@@ -249,6 +269,7 @@ parse_report = Decoder(Report).decode
 parse_report_key = Decoder(ReportKey).decode
 parse_receipt = Decoder(Receipt).decode
 parse_progress = Decoder(Progress).decode
+parse_offer = Decoder(Offer).decode
 parse_ping = Decoder(Ping).decode
 parse_hello = Decoder(Hello).decode
 parse_health = Decoder(Health).decode

@@ -16,8 +16,8 @@ from flexmeter_host.aggregator.database import among, upsert
 from flexmeter_host.aggregator.schema import readings
 from flexmeter_host.arrays import Floats, whole
 
-Kind = Literal["load", "outdoor", "station"]
-"""A home's load, a home's own outdoor temperature, or one that homes share."""
+Kind = Literal["load", "outdoor", "station", "forecast"]
+"""A home's load, its own outdoor temperature, one that homes share, or the forecast of that."""
 Mode = Literal["correct", "fill", "remove"]
 """Values replace stored ones, only fill gaps, or mark the slots to take out."""
 Weeks = dict[int, bytes]

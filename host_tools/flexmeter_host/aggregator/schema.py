@@ -268,6 +268,20 @@ meters = Table(
     sqlite_with_rowid=False,
 )
 
+# A gateway's forecast for a window, from when it is asked for.
+offers = Table(
+    "offers",
+    metadata,
+    _key("start_s", BigInteger),
+    _key("end_s", BigInteger),
+    _key("home"),
+    _required("asked_s", BigInteger),
+    Column("due_s", BigInteger),  # when to ask next; NULL once it has answered
+    _required("attempts", Integer),
+    Column("payload", LargeBinary),
+    Index("offers_due", "due_s"),
+)
+
 # One row for each series and week; `meters.store` describes the bytes.
 readings = Table(
     "readings",

@@ -14,6 +14,8 @@ from flexmeter_host.aggregator.broker import EmbeddedBroker
 from flexmeter_host.aggregator.chores import Chores
 from flexmeter_host.aggregator.config import BrokerConfig, ServerConfig
 from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.forecasts import offers
+from flexmeter_host.aggregator.forecasts.open_meteo import keeping_weather
 from flexmeter_host.aggregator.ingest.batch import Ingest
 from flexmeter_host.aggregator.link import Link
 from flexmeter_host.aggregator.meters.assessing import keeping_assessed
@@ -30,6 +32,7 @@ GC_THRESHOLD = 50_000
 _WAIT_S = 0.02
 _WATCH_S = 0.1
 _NEW_HOMES_S = 2.0
+_OFFERS_S = 0.5
 _SWITCH_S = 0.0002
 
 
@@ -54,7 +57,7 @@ class Aggregator:
         chores = Chores(db, self._claim, self.counts, self._stop)
         self._chores = threading.Thread(target=chores.run, args=[audit], name="chores", daemon=True)
         self._commits = -1
-        self._watch_at = self._homes_at = 0.0
+        self._watch_at = self._homes_at = self._offers_at = 0.0
         self._homes = homes.count(db)
 
     @property
@@ -119,6 +122,9 @@ class Aggregator:
         if now >= self._homes_at:
             self._homes_at = now + _NEW_HOMES_S
             self._notice_new_homes()
+        if now >= self._offers_at:
+            self._offers_at = now + _OFFERS_S
+            self._link.send(offers.take_due(self.db))
 
     def _notice_new_homes(self) -> None:
         """Their retained messages were set aside while they were unknown."""
@@ -144,4 +150,6 @@ def running(config: ServerConfig, db: Database | None = None) -> Iterator[Aggreg
         aggregator = stack.enter_context(Aggregator(db, broker))
         stack.enter_context(keeping_totals(db))
         stack.enter_context(keeping_assessed(db))
+        if config.open_meteo:
+            stack.enter_context(keeping_weather(db, config.open_meteo))
         yield aggregator

@@ -19,6 +19,7 @@ from flexmeter_host.dashboard.access.sessions import COOKIE, Sessions
 from flexmeter_host.dashboard.api import (
     events,
     explanations,
+    forecast,
     glossary,
     holds,
     homes,
@@ -45,6 +46,7 @@ _ROUTES = (
     events,
     warnings,
     schedules,
+    forecast,
     totals,
     holds,
     settlement,

@@ -55,7 +55,7 @@ NO_OFFER = {
     "silent": Reason("its gateway is offline"),
     "no_answer": Reason(
         "its gateway keeps its intervals private, and has made no offer yet",
-        "a board takes two minutes, and waits for an event's report; 0.1.0 makes none",
+        "a board takes two minutes, after any event's report, and a gateway of 0.1.0 makes none",
     ),
     "opted_out": Reason("the household sits this time out"),
     "resting": Reason("the home rests on that day"),

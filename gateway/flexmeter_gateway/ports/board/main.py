@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 DATA_DIR = "/data"
 _START_S = 120
 _WITHOUT_A_PIECE_BYTES = 1024
-_SELDOM_USED = "flexmeter_gateway.held"  # needed only until the time is known
+# Needed only until the time is known, and while an offer is worked out.
+_SELDOM_USED = ("flexmeter_gateway.held", "flexmeter_gateway.offers")
 
 
 def start(config_path: str, data_dir: str = DATA_DIR) -> "Gateway":
@@ -68,8 +69,9 @@ def run(bundle: str, config: str, record: str) -> None:
     def attend() -> None:
         if running["record"] == "trying" and gateway.uptime_s() > TRIAL_S:
             gateway.stopping = True
-        if _SELDOM_USED in sys.modules:
-            forget(_SELDOM_USED)
+        for name in _SELDOM_USED:
+            if name in sys.modules:
+                forget(name)
         typed = b""
         while len(typed) < 64 and console.poll(0) and (key := sys.stdin.buffer.read(1)):
             typed += key

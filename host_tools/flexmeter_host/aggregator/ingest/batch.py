@@ -14,6 +14,7 @@ from flexmeter_host.aggregator.ingest.conditions import (
     answer_hellos,
     answer_pings,
     store_intervals,
+    store_offers,
     store_settings,
 )
 from flexmeter_host.aggregator.ingest.health import store_health
@@ -35,6 +36,7 @@ _HANDLERS: dict[str, Callable[[Work, list[Arrival[Any]]], None]] = {
     "receipt": store_receipts,
     "progress": store_progress,
     "report": store_reports,
+    "offer": store_offers,
     "ping": answer_pings,
 }
 _COUNTED = (*KINDS, "stored", "repeated", "set_aside", "dispatched", "audited", "errors")

@@ -5,12 +5,13 @@ import sqlalchemy as sa
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.aggregator.checks import RATING_W
 from flexmeter_host.aggregator.database import upsert
+from flexmeter_host.aggregator.forecasts import offers
 from flexmeter_host.aggregator.ingest import clocks
 from flexmeter_host.aggregator.ingest.work import Arrival, Work
 from flexmeter_host.aggregator.programme import reconcile
 from flexmeter_host.aggregator.programme.homes import note_seen_use
 from flexmeter_host.aggregator.programme.lookup import known_homes
-from flexmeter_host.aggregator.protocol import Hello, HomeSettings, Intervals, Ping, down
+from flexmeter_host.aggregator.protocol import Hello, HomeSettings, Intervals, Offer, Ping, down
 from flexmeter_host.aggregator.schema import home_settings, homes
 from flexmeter_host.aggregator.sharing import intervals
 
@@ -40,6 +41,10 @@ def answer_pings(work: Work, arrivals: list[Arrival[Ping]]) -> None:
         facts = {"known": home in known, "retired": retired, "control_group": control}
         facts |= {"outdoor_cc": told_cc[home]} if home in told_cc else {}
         work.answers.append(down(home, "pong", nonce=ping.nonce, time=work.now_s, **facts))
+
+
+def store_offers(work: Work, arrivals: list[Arrival[Offer]]) -> None:
+    offers.store(work.connection, [(each.message, each.payload) for each in arrivals])
 
 
 def store_settings(work: Work, arrivals: list[Arrival[HomeSettings]]) -> None:

@@ -156,6 +156,12 @@ def _progress_fault(progress: Progress) -> str | None:
     return None if fits else "baseline_w must be empty or as long as actual_w"
 
 
+def _offer_fault(offer: protocol.Offer) -> str | None:
+    slots = (offer.end - offer.start) // SLOT_S if offer.status == "ok" else 0
+    fits = len(offer.baseline_w) == slots
+    return None if fits else "baseline_w must have one value for each slot, or none without ok"
+
+
 def _health_fault(health: Health) -> str | None:
     whole = not health.online or (health.version and health.clock)
     return None if whole else "a gateway that is online must give its version and clock"
@@ -177,6 +183,7 @@ def _intervals_fault(intervals: Intervals) -> str | None:
 _KINDS: dict[str, tuple[Callable[[bytes], Any], Callable[[Any], str | None]]] = {
     "report": (parse_report, _report_fault),
     "receipt": (protocol.parse_receipt, lambda _: None),
+    "offer": (protocol.parse_offer, _offer_fault),
     "ping": (protocol.parse_ping, lambda _: None),
     "hello": (protocol.parse_hello, lambda _: None),
     "progress": (protocol.parse_progress, _progress_fault),

@@ -11,6 +11,7 @@ from flexmeter_host.aggregator.meters import stations
 from flexmeter_host.aggregator.paging import Page
 from flexmeter_host.aggregator.results import outdoor
 from flexmeter_host.dashboard.api.common import AtSite, Db, Input, Paging, Time, Zone, time_s
+from flexmeter_host.dashboard.site import Site
 from flexmeter_host.files import Table
 
 router = APIRouter(prefix="/outdoor", tags=["outdoor"])
@@ -27,6 +28,10 @@ class Series(Input):
     station: str | None = Field(None, description="The group that it is for. Null is all homes.")
     timezone: Zone = None
 
+    def table(self, site: Site) -> Table:
+        values = np.repeat(np.array(self.outdoor_c, dtype=float), self.step_s // SLOT_S)
+        return Table(time_s(self.start, site, self.timezone), [""], values[:, np.newaxis])
+
 
 class Listing(Paging):
     group: str | None = None
@@ -42,6 +47,4 @@ def list_outdoor(db: Db, asked: Annotated[Listing, Query()]) -> Page[outdoor.Out
 @router.post("")
 def post_outdoor(site: AtSite, given: Series) -> stations.Posted:
     """Measured or forecast. Gateways without a sensor are told its value for the present."""
-    values = np.repeat(np.array(given.outdoor_c, dtype=float), given.step_s // SLOT_S)
-    table = Table(time_s(given.start, site, given.timezone), [""], values[:, np.newaxis])
-    return stations.post(site.db, table, given.station)
+    return stations.post(site.db, given.table(site), given.station)

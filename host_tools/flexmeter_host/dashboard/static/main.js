@@ -11,6 +11,7 @@ import { card, empty, heading, link, muted, notice } from "./parts.js";
 import { event } from "./views/event.js";
 import { pastEvents, upcomingEvents } from "./views/events.js";
 import { fleet, groups, setAside } from "./views/fleet.js";
+import { forecast } from "./views/forecast.js";
 import { held } from "./views/held.js";
 import { home } from "./views/home.js";
 import { meters } from "./views/meters.js";
@@ -35,6 +36,7 @@ const ROUTES = [
   ["/planned", "/events", upcomingEvents],
   ["/events/*", "/events", event],
   ["/schedules", "/schedules", schedules],
+  ["/forecast", "/forecast", forecast],
   ["/totals", "/totals", totals],
   ["/settlement", "/settlement", periods],
   ["/held", "/settlement", held],

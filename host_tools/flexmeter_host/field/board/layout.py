@@ -41,10 +41,10 @@ PAGED = {
     "flexmeter.zone": "RuleZone.__init__ RuleZone._parse",
     "flexmeter_gateway.control": "open_control",
     # Nothing that ends a request or restores the pump: that must not depend on flash.
-    "flexmeter_gateway.control.account": "count_request",
+    "flexmeter_gateway.control.account": "count_request | planned_time_left",
     "flexmeter_gateway.control.contacts": "Contacts.__init__",
     "flexmeter_gateway.control.controller": (
-        "Controller.__init__ Controller.outcome Controller._ask"
+        "Controller.__init__ Controller.outcome Controller.time_left Controller._ask"
     ),
     "flexmeter_gateway.control.outcomes": "reported_outcome",
     "flexmeter_gateway.control.pump": "Pump.__init__ Pump.plan Pump._words",
@@ -71,7 +71,8 @@ PAGED = {
     "flexmeter_gateway.ports.board.wifi": "Wifi.__init__",
     "flexmeter_gateway.recorder": "Recorder.__init__",
     "flexmeter_gateway.reporter": (
-        "Reporter.__init__ | Reporter._store Reporter._quality | Reporter._may_be_skipped"
+        "Reporter.__init__ | Reporter._store Reporter._quality | Reporter._may_be_skipped "
+        "Reporter._on_forecast Reporter._offer"
     ),
     "flexmeter_gateway.sampler": "Sampler.__init__",
     "flexmeter_gateway.store.changes": "ChangeLog.records ChangeLog._unpack",

@@ -7,7 +7,7 @@ import { DIRECTIONS, NAME, TARGET, audience, audienceField, checkbox, confirm, d
 import { state } from "../labels.js";
 
 /** In the hour that the clock shows twice, it also asks which of the two is meant. */
-function timeField(label, name, time_s, disabled) {
+export function timeField(label, name, time_s, disabled) {
   const which = h("div");
   const offer = (stamp) => {
     const instants = instantsOf(stamp);
@@ -21,7 +21,7 @@ function timeField(label, name, time_s, disabled) {
 }
 
 /** Undefined for a field that cannot be changed. */
-function timeOf(values, name) {
+export function timeOf(values, name) {
   if (!values[name]) return undefined;
   const time_s = instantsOf(values[name])[values[`${name}_pass`] ?? 0];
   if (time_s == null) throw new Error(`${name}: the clocks skip ${values[name].slice(11)} that night. Choose an earlier or a later time.`);

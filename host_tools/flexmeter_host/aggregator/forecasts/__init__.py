@@ -1,0 +1,1 @@
+"""The fleet's forecast from the database: weather, gateways' offers and the homes' series."""

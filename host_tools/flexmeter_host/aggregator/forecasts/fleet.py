@@ -1,0 +1,174 @@
+"""What the programme's homes can offer in a coming window."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import sqlalchemy as sa
+
+from flexmeter.assess import OK
+from flexmeter.checks import Invalid
+from flexmeter.events import DECREASE, Event
+from flexmeter.units import DAY_S, HOUR_SLOTS, SLOT_S
+from flexmeter_host.aggregator.checks import RATING_W
+from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.forecasts import offers
+from flexmeter_host.aggregator.forecasts.series import forecast_homes
+from flexmeter_host.aggregator.programme import lookup
+from flexmeter_host.aggregator.programme.resting import resting_homes
+from flexmeter_host.aggregator.programme.standing import FILTERS, IS_RESTING, STANDING
+from flexmeter_host.aggregator.protocol import Offer
+from flexmeter_host.aggregator.schema import assignments, events, health, homes, members, reports
+from flexmeter_host.errors import InputError
+from flexmeter_host.forecast.outlook import HomeOutlook, Outlook, Rehearsed, outlook_of
+from flexmeter_host.forecast.response import LATEST_EVENTS, Shed, responses_of
+from flexmeter_host.forecast.spread import USUAL_SPREAD
+
+MAX_WINDOW_S, MAX_AHEAD_S = 12 * 3600, 6 * DAY_S
+USUAL_BLOCK_SLOTS = 2 * HOUR_SLOTS  # a gateway's default, where a home has not told its own
+_MOST_REHEARSED = 300  # beyond so many homes, a gateway's offer spares the server its forecast
+_DAY_METHODS_COMMON = 0.28  # the error that homes share, of a method that ignores the weather
+_RESULTS_S = 60 * DAY_S
+
+
+def ask(db: Database, window: Event, group: str | None = None) -> None:
+    """Has the running aggregator ask the gateways for their offers. It can be repeated freely."""
+    offers.ask(db, window, [h for h, why in obstacles(db, window, group).items() if why is None])
+
+
+def outlook(
+    db: Database, window: Event, group: str | None = None, *, assumed_share: float | None = None
+) -> Outlook:
+    """From the offers that have come so far. A window with an event's id is for that event's homes.
+
+    `assumed_share` stands in until an event has shown what the homes shed.
+    """
+    reasons = obstacles(db, window, group)
+    free = [home for home, why in reasons.items() if why is None]
+    with db.read() as connection:
+        offered = offers.stored(connection, window)
+        query = sa.select(homes.c.id).outerjoin(health, health.c.home == homes.c.id)
+        open_to_us = set(connection.scalars(query.where(homes.c.metered | health.c.shares)))
+        responses = responses_of(_earlier(connection, db.now_s()), assumed_share)
+    own = [home for home in free if home in open_to_us]
+    if len(own) > _MOST_REHEARSED:
+        own = [home for home in own if home not in offered or offered[home].method != "thermal"]
+    forecasts, offsets = forecast_homes(db, window, own)
+    found = {
+        home: HomeOutlook(home=home, status=why) if why else _best(home, forecasts, offered)
+        for home, why in reasons.items()
+    }
+    result = outlook_of(window, offsets, found, responses)
+    limited = [_limited(home, offered.get(home.home)) for home in result.homes]
+    blind = [
+        each.home in offered and offered[each.home].method != "thermal"
+        for each in limited
+        if each.status == OK and not isinstance(found[each.home], Rehearsed)
+    ]
+    blind_share = sum(blind) / max(1, sum(each.status == OK for each in limited))
+    covariance = result.covariance + (blind_share * _DAY_METHODS_COMMON) ** 2
+    return replace(result, homes=limited, covariance=covariance)
+
+
+def window_of(db: Database, event: str) -> Event:
+    with db.read() as connection:
+        row = lookup.require_event(connection, event)
+    if row.cancelled:
+        raise InputError(f"{event} is cancelled; forecast its hours in its place")
+    return Event(row.id, row.start_s, row.end_s, row.direction)
+
+
+def free_window(start_s: int, end_s: int) -> Event:
+    """Hours that have no event yet. No event can have its id."""
+    try:
+        return Event("(window)", start_s, end_s, DECREASE)
+    except Invalid as error:
+        raise InputError(str(error)) from None
+
+
+def obstacles(db: Database, window: Event, group: str | None = None) -> dict[str, str | None]:
+    """Every home that could be asked, with what keeps it from offering anything in the window."""
+    now_s = db.now_s()
+    _check(window, now_s)
+    query = sa.select(homes.c.id, homes.c.metered | offers.is_heard(now_s)).order_by(homes.c.id)
+    query = query.outerjoin(health, health.c.home == homes.c.id)
+    query = query.where(~homes.c.retired, ~homes.c.control)
+    overlapping = (
+        sa.select(assignments.c.home, events.c.id, assignments.c.opt_out_s, IS_RESTING)
+        .join(events, events.c.id == assignments.c.event)
+        .where(events.c.start_s.between(window.start - DAY_S, window.end - 1))
+        .where(events.c.end_s > window.start, ~events.c.cancelled)
+        .where(~assignments.c.withdrawn | IS_RESTING)
+    )
+    with db.read() as connection:
+        if group is not None:
+            lookup.require_group(connection, group)
+            grouped = members.c.home == homes.c.id, members.c.group_name == group
+            query = query.where(sa.exists().where(*grouped))
+        heard = dict(connection.execute(query).all())
+        parts = connection.execute(overlapping).all()
+        own = {home: rests for home, event, _, rests in parts if event == window.id}
+        is_stored = connection.scalar(sa.select(events.c.id).where(events.c.id == window.id))
+        resting = (
+            {h for h in own if own[h]} if is_stored else resting_homes(connection, window.start)
+        )
+    reasons: dict[str, str | None] = {
+        home: None if is_heard else "silent"
+        for home, is_heard in heard.items()
+        if home in own or not is_stored
+    }
+    found = {home: "booked" for home, event, _, rests in parts if event != window.id and not rests}
+    found |= {home: "opted_out" for home, _, opt_out_s, _ in parts if opt_out_s is not None}
+    found |= dict.fromkeys(resting, "resting")
+    return {home: found.get(home, reason) for home, reason in reasons.items()}
+
+
+def _check(window: Event, now_s: int) -> None:
+    if window.start <= now_s:
+        raise InputError("the window has begun; a forecast is for one that is still to come")
+    if window.end > now_s + MAX_AHEAD_S:
+        raise InputError("the window ends more than 6 days from now; choose a nearer one")
+    if window.end - window.start > MAX_WINDOW_S:
+        raise InputError("the window is longer than 12 hours; forecast it in parts")
+
+
+def _best(
+    home: str,
+    forecasts: Mapping[str, Rehearsed | HomeOutlook],
+    offered: Mapping[str, Offer],
+) -> Rehearsed | HomeOutlook:
+    """Ours has trials, so it goes before the gateway's own."""
+    ours, offer = forecasts.get(home), offered.get(home)
+    if isinstance(ours, Rehearsed) or offer is None:
+        return ours or HomeOutlook(home=home, status="no_answer")
+    if offer.status != OK:
+        return HomeOutlook(home=home, status=offer.status)
+    most_w = max(RATING_W.values())
+    load_w = np.clip(np.array(offer.baseline_w, float), -most_w, most_w)
+    spread_wh = USUAL_SPREAD * float(abs(load_w).sum()) / HOUR_SLOTS
+    return HomeOutlook(home=home, status=OK, load_w=load_w, spread_wh=spread_wh)
+
+
+def _limited(home: HomeOutlook, offer: Offer | None) -> HomeOutlook:
+    if home.status != OK:
+        return home
+    if offer is None:
+        return replace(home, block_slots=USUAL_BLOCK_SLOTS)
+    if offer.block_s is None:  # its gateway does not steer the pump
+        return home
+    if offer.block_s < SLOT_S:
+        return HomeOutlook(home=home.home, status="at_limits")
+    return replace(home, block_slots=offer.block_s // SLOT_S)
+
+
+def _earlier(connection: sa.Connection, now_s: int) -> Iterator[Shed]:
+    latest = (
+        sa.select(events.c.id)
+        .where(events.c.start_s.between(now_s - _RESULTS_S, now_s), events.c.end_s <= now_s)
+        .where(events.c.direction == DECREASE, ~events.c.cancelled)
+        .order_by(events.c.start_s.desc())
+        .limit(2 * LATEST_EVENTS)  # a home need not have been in every one
+    )
+    query = sa.select(*(reports.c[name] for name in Shed._fields)).select_from(STANDING)
+    chosen = assignments.c.event.in_(connection.scalars(latest).all()), ~assignments.c.withdrawn
+    return map(Shed._make, connection.execute(query.where(*chosen, FILTERS["counted"])).all())
