@@ -58,7 +58,12 @@ class ModbusDevice:
         self.profile: Json = settings["profile"]
         self.bus = bus
         self.poll_ms = poll_ms
-        fields = [Field(name, register) for name, register in self.profile["registers"].items()]
+        fields = []
+        for name, register in self.profile["registers"].items():
+            other = None  # made now, since a board has no stack for that deep in a poll
+            for patch in reversed(register.get("fallback", ())):
+                other = Field(name, dict(register, **patch), other)
+            fields.append(Field(name, register, other))
         self.fields = fields
         every = [field for field in fields if field.name in fast or poll_ms >= SLOW_MS]
         self._blocks = merge(every, self.profile, 0)
@@ -145,7 +150,7 @@ class ModbusDevice:
 
     def _set_aside(self, block: Block, error: ModbusError, uptime_ms: int) -> None:
         """The poll that is under way still reaches a block that is added here."""
-        other = error.unsupported and len(block.fields) == 1 and block.fields[0].fallback()
+        other = error.unsupported and len(block.fields) == 1 and block.fields[0].fallback
         if other:
             self._blocks.append(Block([other], block.period_ms))
             block.fields = []

@@ -24,7 +24,7 @@ class EitherDevice(ModbusDevice):
     def _decode(self, block: "Block", data: bytes, readings: dict[str, int]) -> None:
         super()._decode(block, data, readings)
         for field in block.fields:
-            other = field.fallback()
+            other = field.fallback
             if other is None:
                 continue
             value = readings.pop(field.name, None)

@@ -37,8 +37,9 @@ def rounded(value: int, divisor: int) -> int:
 class Field:
     """One quantity, from a checked entry of a profile's `registers`."""
 
-    def __init__(self, name: str, register: "Json") -> None:
+    def __init__(self, name: str, register: "Json", fallback: "Field | None" = None) -> None:
         self.name = name
+        self.fallback = fallback  # what to read in its place, on a device that lacks it
         self.function: int = register["function"]
         self._register = register
         self._times, self._over = scale(register["unit"])
@@ -51,15 +52,6 @@ class Field:
     def step(self) -> int:
         """The smallest change that it shows. A float's is that of a large counter."""
         return 10 if self._register["type"] == "float32" else max(1, self._times // self._over)
-
-    def fallback(self) -> "Field | None":
-        """What to read in its place, on a device that lacks it."""
-        register = dict(self._register)
-        patches = register.get("fallback")
-        if not patches:
-            return None
-        register.update(patches[0], fallback=patches[1:])
-        return Field(self.name, register)
 
     def decode(self, data: bytes, first: int) -> int | None:
         """From the answer to a read that began at `first`. `None` where the device has no value."""

@@ -64,11 +64,13 @@ def read_register(read: Read, name: str, register: Json, either: bool = False) -
     if not register.get("fallback"):
         return _read_plainly(read, name, register)
     read = asking_once(read)
-    first, *later = register["fallback"]
-    other = register | first | {"fallback": later}
+    other = register | register["fallback"][0]
     reading = _read_plainly(read, name, register)
     if reading.error:
-        return read_register(read, name, other, either) if reading.error.unsupported else reading
+        for patch in register["fallback"]:
+            if reading.error and reading.error.unsupported:
+                reading = _read_plainly(read, name, register | patch)
+        return reading
     if either and other["address"] == register["address"]:
         value = likelier(reading.value, _read_plainly(read, name, other).value)
         return reading if value is None else Reading(value)
