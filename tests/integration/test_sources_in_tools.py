@@ -1,6 +1,7 @@
 """Each kind of source through `enrol`, `probe`, `doctor` and the simulator."""
 
 import json
+import re
 import threading
 
 import pytest
@@ -81,6 +82,21 @@ def test_a_home_with_p1_and_home_assistant_from_enrol_to_doctor(pilot, home, tmp
     assert "home" not in read_config(enrol(pilot, "all", "--update", "--no-discovery"))["buses"]
 
 
+@pytest.mark.long
+def test_the_doctors_block_is_judged_by_a_published_power(pilot, home, tmp_path):
+    path = enrol(
+        pilot,
+        "steered",
+        *("--pump", "home-assistant", "--pump-options", "power=sensor.heat_pump_power"),
+        *("--pump-options", "max_age_s=3600", "--home-broker", f"127.0.0.1:{home.broker_port}"),
+        *("--contacts", "waveshare-relay", "--contacts-host", f"127.0.0.1:{home.modbus_port}"),
+        *("--contacts-unit", 3, "--control-pump"),
+    )
+    record = doctor(path, tmp_path, "--test-control", "--yes", "--test-s", 1)
+    found = {check["check"]: check for check in record["checks"]}
+    assert re.search(r"\d+ W", found["block"]["detail"]) and found["restored"]["status"] == "ok"
+
+
 def test_probe_says_that_a_retained_value_has_no_age(home):
     place = ("--tcp", f"127.0.0.1:{home.broker_port}", "--timeout-ms", 700, "--json")
     done = flexmeter("probe", "--profile", "heishamon", *place)
@@ -151,6 +167,23 @@ def test_enrol_asks_for_the_homes_broker(pilot):
     assert (bus["host"], bus["port"], bus["password"]) == ("broker.lan", 1883, "s3cret")
 
 
+def test_doctor_names_an_option_of_a_users_own_profile(pilot, tmp_path):
+    (tmp_path / "mine.json").write_text(
+        flexmeter("profiles", "shelly-pro-3em", "--json").stdout.replace("shelly-pro-3em", "mine")
+    )
+    words = {2027: [0x8000, 0x44BB], 2330: [0xE6B7, 0x47C0, 0, 0x4148]}
+    with serving("tcp", [device(1, words)]) as bus:
+        meter = (
+            "--house-meter",
+            tmp_path / "mine.json",
+            "--house-meter-host",
+            f"127.0.0.1:{bus['port']}",
+        )
+        record = doctor(enrol(pilot, "own", *meter), tmp_path)
+    assert record["devices"][0]["profile"] == "mine"
+    assert "channel=b gives 1500 W" in record["checks"][1]["next"]
+
+
 def test_scan_finds_a_single_phase_shelly_at_unit_255():
     words = {2007: [0x8000, 0x44BB], 2310: [0xE6B7, 0x47C0, 0, 0x4148]}
     with serving("tcp", [device(255, words)]) as bus:
@@ -161,10 +194,10 @@ def test_scan_finds_a_single_phase_shelly_at_unit_255():
 @pytest.mark.long
 def test_the_bundle_reads_a_p1_port_on_the_virtual_board(pilot, tmp_path):
     path = enrol(pilot, "virtual", *P1, *UART_1, "--pump", "nibe-s", "--pump-host", "pump", *WIFI)
-    with virtual_board(tmp_path, p1="belgian") as board:
+    with virtual_board(tmp_path, p1="hungarian") as board:
         done = provision(board, path, bundle_file(tmp_path))
         assert done.returncode == 0, done.stderr
-        peers.wait_for(lambda: health_of(board)["devices"]["house_meter"]["ok"], "the meter")
+        assert "house_meter: ok" in done.stdout and health_of(board)["devices"]["pump"]["ok"]
         record = ("--record", tmp_path / "record.json", "--watch-s", 0, "--json")
         found = json.loads(flexmeter("doctor", "--port", board.port, *record).stdout)
     assert found["devices"][1]["readings"]["power_w"] > 100

@@ -44,6 +44,8 @@ class Watched:
     silences: int = 0
     fits: dict[str, list[Fit]] = field(default_factory=dict)
     """By quantity in doubt, the profile's options that would read it."""
+    written: Json | None = None
+    """A user's own profile, with its options."""
     listened: listening.Listened | None = None
     """For a source that sends unasked."""
 
@@ -93,11 +95,19 @@ class Watched:
 
 
 def watch(
-    site: Site, config: Json, duration_s: float, displays_w: Mapping[str, float] | None = None
+    site: Site,
+    config: Json,
+    duration_s: float,
+    displays_w: Mapping[str, float] | None = None,
+    given: Json | None = None,
 ) -> list[Watched]:
-    """It only reads."""
+    """It only reads. `given` is the configuration unchecked, with a user's own profiles inside."""
     measuring = [device for device in config["devices"] if device["role"] != "contacts"]
     watched = [Watched(device, config["buses"][device["bus"]]) for device in measuring]
+    own = {each["role"].lower(): each["profile"] for each in (given or {}).get("devices", ())}
+    for each in watched:
+        if isinstance(written := own.get(each.settings["role"]), dict):
+            each.written = written
     polled = [each for each in watched if not listening.is_listened_to(each.settings)]
     _poll(site, polled, duration_s, displays_w or {})
     for each in watched:
@@ -128,7 +138,9 @@ def _poll(
             time.sleep(min(duration_s / _ROUNDS, _LONGEST_GAP_S))
         for each in alive:
             read = partial(_read_and_pause, buses[each.settings["bus"]], each.settings)
-            each.fits = Options(read, each.settings["profile"]).fitting(displays_w.get(each.name))
+            each.fits = Options(read, each.settings["profile"], each.written).fitting(
+                displays_w.get(each.name)
+            )
 
 
 def _read_and_pause(bus: Bus, settings: Json, request: bytes) -> bytes:

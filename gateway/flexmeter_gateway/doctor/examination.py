@@ -76,7 +76,13 @@ class Request:
         return found
 
 
-def examine(site: Site, config: Json, request: Request, tell: Callable[[str], None]) -> Json:
+def examine(
+    site: Site,
+    config: Json,
+    request: Request,
+    tell: Callable[[str], None],
+    given: Json | None = None,
+) -> Json:
     """The record. It is built from named facts only, so no secret can reach it."""
     displays_w, findings = request.displays_w(config), []
 
@@ -87,7 +93,7 @@ def examine(site: Site, config: Json, request: Request, tell: Callable[[str], No
 
     network = Network(site, config, request.timeout_s)
     note(*network.check_wifi())  # first, since a pump may be reached through it
-    watched = watch(site, config, request.watch_s, displays_w)
+    watched = watch(site, config, request.watch_s, displays_w, given)
     for device in watched:
         note(check_bus(device), *check_values(device, watched, displays_w))
     note(*check_discovery(config))

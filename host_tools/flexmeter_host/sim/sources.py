@@ -10,6 +10,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from flexmeter.units import SLOT_S
 from flexmeter_host.aggregator.broker import EmbeddedBroker
 from flexmeter_host.calendars import make_calendar
+from flexmeter_host.sim.contacts import WaveshareRelay
 from flexmeter_host.sim.devices import EastronSdm630, NibeS
 from flexmeter_host.sim.house import Design, House
 from flexmeter_host.sim.modbus import TcpFraming
@@ -24,11 +25,13 @@ class SourcesHome:
     def __init__(self, p1_form: str = "dutch") -> None:
         self.house = House(Design(), make_calendar("UTC"), int(time.time()) // SLOT_S * SLOT_S, 60)
         self._meter, self._publishers = P1Meter(self.house, p1_form), Publishers(self.house)
+        self._relay = WaveshareRelay(self.house, time.time)
+        self._is_closed = False
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             self._server = stack.enter_context(Server())
-            units = {1: NibeS(self.house), 2: EastronSdm630(self.house)}
+            units = {1: NibeS(self.house), 2: EastronSdm630(self.house), 3: self._relay}
             self.modbus_port = self._server.listen(lambda _: TcpFraming(units))
             self._bridge = P1Bridge(self._server)
             self.p1_port = self._bridge.port
@@ -46,6 +49,9 @@ class SourcesHome:
 
     def serve(self, timeout_s: float = 0.1) -> None:
         now_s = int(time.time())
+        was_closed, self._is_closed = self._is_closed, any(self._relay.closed())
+        if was_closed or self._is_closed:  # open contacts leave a request by Modbus as it is
+            self._relay.settle()
         self.house.advance_to(now_s)
         self._bridge.send(self._meter.sent_by(now_s))
         if self._client.is_connected():

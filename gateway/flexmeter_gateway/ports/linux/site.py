@@ -19,6 +19,7 @@ from flexmeter_gateway.ports.linux.clock import LinuxClock
 from flexmeter_gateway.ports.linux.files import data_dir
 from flexmeter_gateway.ports.linux.link import PahoLink, tls_context
 from flexmeter_gateway.ports.linux.pins import LinuxPins, has_hardware_watchdog
+from flexmeter_gateway.ports.linux.standalone import read_standalone
 from flexmeter_gateway.ports.linux.status import is_running
 from flexmeter_gateway.ports.linux.streams import open_stream
 from flexmeter_gateway.ports.linux.systemd import DATA_DIR, NAME, Systemd
@@ -98,7 +99,9 @@ def examine_here(
             stack.enter_context(_paused(system))
         if is_running(folder):
             raise Invalid(f"a gateway is running on {folder}; stop it, and then run this again")
-        return examine(LinuxSite(folder), config, request, tell)
+        return examine(
+            LinuxSite(folder), config, request, tell, read_standalone(config_path, False)
+        )
 
 
 @contextmanager

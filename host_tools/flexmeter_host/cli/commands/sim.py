@@ -92,7 +92,7 @@ def home(
     with suppress(KeyboardInterrupt), SourcesHome(p1) as simulated:
         print(
             f"Modbus TCP (127.0.0.1:{simulated.modbus_port}): "
-            "nibe-s is unit 1, eastron-sdm630 is unit 2\n"
+            "nibe-s is unit 1, eastron-sdm630 is unit 2, waveshare-relay is unit 3\n"
             f"P1 bridge (127.0.0.1:{simulated.p1_port}): dsmr-p1\n"
             f"The home's broker (127.0.0.1:{simulated.broker_port}): "
             f"ems-esp, heishamon, and home-assistant with {ENTITIES}\n"

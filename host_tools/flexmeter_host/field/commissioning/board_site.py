@@ -46,7 +46,13 @@ def examine_board(port: str | None, request: Request, tell: Callable[[str], None
             config = load_config(json.dumps(installation.config), board=True)
         except Invalid as error:
             raise Failure(f"the board's configuration: {error}; provision it again") from None
-        return examine(BoardSite(board, installation.record()["bundle"]), config, request, tell)
+        return examine(
+            BoardSite(board, installation.record()["bundle"]),
+            config,
+            request,
+            tell,
+            installation.config,
+        )
 
 
 class BoardSite:

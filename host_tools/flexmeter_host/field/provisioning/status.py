@@ -59,7 +59,8 @@ def _is_joining(health: Health) -> bool:
     """A device on the network fails its first polls, which come before the Wi-Fi."""
     errors = [each.get("error") or "" for each in health["devices"].values() if not each["ok"]]
     is_unreached = health["online"] and any("cannot be reached" in error for error in errors)
-    return bool(is_unreached or health.get("broker_error") == "connecting")
+    is_listening = "" in errors  # a P1 meter may take 10 s to send its first telegram
+    return bool(is_unreached or is_listening or health.get("broker_error") == "connecting")
 
 
 def advice(health: Health, config: dict[str, Any], virtual: bool) -> list[str]:
