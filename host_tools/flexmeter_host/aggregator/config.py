@@ -20,6 +20,7 @@ _FIELDS: dict[str, tuple[Any, ...]] = {
     "embedded_port": (int, 1883, 0, 65535),
     "dashboard": (dict, None),
     "open_meteo": (dict, None),
+    "openadr": (dict, None),
 }
 _OPEN_METEO_FIELDS: dict[str, tuple[Any, ...]] = {
     "stations": (dict, REQUIRED, 1, 100),
@@ -74,6 +75,8 @@ class ServerConfig:
     dashboard: dict[str, Any] | None = field(default=None, repr=False)
     """As given; the dashboard checks it."""
     open_meteo: OpenMeteo | None = None
+    openadr: dict[str, Any] | None = field(default=None, repr=False)
+    """As given; the VEN checks it."""
 
 
 def load_config(path: Path | None = None, database: str | None = None) -> ServerConfig:
@@ -111,6 +114,7 @@ def _parse(given: object, folder: Path) -> ServerConfig:
         values["embedded_port"],
         values["dashboard"],
         open_meteo=open_meteo,
+        openadr=values["openadr"],
     )
 
 

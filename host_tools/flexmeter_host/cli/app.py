@@ -14,7 +14,9 @@ USERS = {
     "To try it out": "demo sim replay",
     "For analysts": "inspect intervals backtest baseline forecast fleet report",
     "For technicians": "pilot enrol scan probe flash bundle provision history doctor",
-    "For aggregators": "homes meters events schedules fleet_health totals held settle links",
+    "For aggregators": (
+        "homes meters events schedules openadr fleet_health totals held settle links"
+    ),
     "For the server's operator": "serve worker server_data update rotate outdoor",
 }
 

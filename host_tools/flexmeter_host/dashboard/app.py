@@ -25,6 +25,7 @@ from flexmeter_host.dashboard.api import (
     homes,
     links,
     meters,
+    openadr,
     outdoor,
     schedules,
     session,
@@ -53,6 +54,7 @@ _ROUTES = (
     explanations,
     links,
     outdoor,
+    openadr,
 )
 _ABOUT = (
     "Names carry their units: `_s` is UTC seconds, `_w` mean watts and `_wh` watt-hours. "

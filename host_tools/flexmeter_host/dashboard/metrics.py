@@ -24,6 +24,8 @@ from flexmeter_host.aggregator.results.problems import NAMES
 from flexmeter_host.dashboard.api.common import AtSite
 from flexmeter_host.dashboard.site import Site
 from flexmeter_host.errors import Failure, InputError
+from flexmeter_host.openadr import status
+from flexmeter_host.openadr.refusals import REASONS
 from flexmeter_host.settlement import holds
 
 router = APIRouter(tags=["server"])
@@ -79,6 +81,8 @@ class Metrics(Collector):
         yield _gauges("set_aside", "Messages that could not be taken.", "reason", refused)
         waiting = holds.find(self._site.db, limit=0).total
         yield _gauge("held_lines", "Lines that wait for the operator's decision.", waiting)
+        if link := status.of_link(self._site.db):
+            yield from _of_openadr(link)
 
 
 class Timing:
@@ -117,6 +121,15 @@ def get_healthz(site: AtSite, request: Request) -> Response:
         parts["database"] = False
     is_well = all(parts.values())
     return JSONResponse({"ok": is_well, **parts}, 200 if is_well else 503)
+
+
+def _of_openadr(link: status.Link) -> Iterator[Metric]:
+    yield _gauge("openadr_up", "Whether the last round with the VTN went well.", link.is_up)
+    yield _gauge("openadr_heard_seconds", "UTC, of the VTN's last listing.", link.heard_s or 0)
+    refused = dict.fromkeys(REASONS, 0) | link.refused
+    yield _gauges("openadr_refused", "Grid events, up to a day after their end.", "reason", refused)
+    reports = dict.fromkeys(status.REPORT_TROUBLES, 0) | link.reports
+    yield _gauges("openadr_reports", "Grid events whose report falls short.", "state", reports)
 
 
 def _gauge(name: str, text: str, value: float) -> Metric:

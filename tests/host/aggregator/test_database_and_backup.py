@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+import flexmeter_host.openadr.tables
 import flexmeter_host.settlement.tables  # noqa: F401  (adds its tables to the schema)
 from flexmeter_host.aggregator import schema
 from flexmeter_host.aggregator.backup import backup, restore

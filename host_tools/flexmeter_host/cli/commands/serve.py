@@ -62,6 +62,8 @@ def serve(
     from flexmeter_host.dashboard.server import WebServer
     from flexmeter_host.dashboard.settings import web_settings
     from flexmeter_host.dashboard.site import Site
+    from flexmeter_host.openadr.service import require_extra, taking_events
+    from flexmeter_host.openadr.settings import ven_settings
 
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("flexmeter_host.dashboard").setLevel(logging.INFO)
@@ -73,7 +75,13 @@ def serve(
     timezone = server.zone_name() if server.tz or config.timezone else None
     flags = {"host": host, "port": port, "url": url, "logins": logins}
     settings = web_settings(config.dashboard, server.config, **flags)
-    with WebServer(settings) as web, running(config) as aggregator:
+    if ven := None if config.openadr is None else ven_settings(config.openadr, server.config):
+        require_extra(ven)
+    with (
+        WebServer(settings) as web,
+        running(config) as aggregator,
+        taking_events(aggregator.db, ven),
+    ):
         broker, db = aggregator.broker, aggregator.db
         ready = (
             f"ready: dashboard {web.url}, broker {broker.host}:{broker.port}, database {db.name}"

@@ -12,6 +12,7 @@ import { event } from "./views/event.js";
 import { pastEvents, upcomingEvents } from "./views/events.js";
 import { fleet, groups, setAside } from "./views/fleet.js";
 import { forecast } from "./views/forecast.js";
+import { grid } from "./views/grid.js";
 import { held } from "./views/held.js";
 import { home } from "./views/home.js";
 import { meters } from "./views/meters.js";
@@ -34,6 +35,7 @@ const ROUTES = [
   ["/homes/*/events/*", "/homes", result],
   ["/events", "/events", pastEvents],
   ["/planned", "/events", upcomingEvents],
+  ["/grid", "/events", grid],
   ["/events/*", "/events", event],
   ["/schedules", "/schedules", schedules],
   ["/forecast", "/forecast", forecast],

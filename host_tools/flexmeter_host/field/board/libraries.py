@@ -22,13 +22,18 @@ def pins() -> list[dict[str, Any]]:
 
 def libraries_dir() -> Path:
     """A folder with the libraries' sources. Only the first call needs the network."""
-    key = hashlib.sha256(json.dumps(pins(), sort_keys=True).encode()).hexdigest()[:16]
-    folder = cache_dir() / f"libraries-{key}"
+    return fetched(pins(), "libraries")
+
+
+def fetched(pinned: list[dict[str, Any]], name: str) -> Path:
+    """A folder in the cache with the `files` of these source archives."""
+    key = hashlib.sha256(json.dumps(pinned, sort_keys=True).encode()).hexdigest()[:16]
+    folder = cache_dir() / f"{name}-{key}"
     if not folder.is_dir():
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-            staged = Path(scratch, "libraries")
-            for pin in pins():
+            staged = Path(scratch, name)
+            for pin in pinned:
                 _unpack(_download(pin, Path(scratch)), pin["files"], staged)
             try:
                 staged.rename(folder)
@@ -47,7 +52,9 @@ def _download(pin: dict[str, Any], folder: Path) -> Path:
     try:
         with PyPISimple(os.environ.get("PIP_INDEX_URL", PYPI_SIMPLE_ENDPOINT)) as index:
             packages = index.get_project_page(pin["name"], timeout=30).packages
-            package = next(p for p in packages if p.version == pin["version"])
+            package = next(
+                p for p in packages if p.version == pin["version"] and p.package_type == "sdist"
+            )
             index.download_package(package, archive, verify=False, timeout=30)
     except Exception as error:
         raise Failure(

@@ -4,6 +4,7 @@ import { get, path, withQuery } from "../api.js";
 import { count, hours } from "../format.js";
 import { live } from "../live.js";
 import { eventLink, folded, link, notice } from "../parts.js";
+import { gridNotices } from "./grid.js";
 
 const SHOWN = 3;
 const listed = (ids) => ids.map((id, index) => [index > 0 && ", ", eventLink(id)]);
@@ -22,11 +23,11 @@ export function unheardNotice({ event, homes, cancelled }, name = link(withQuery
 const crowdedNotice = ({ schedule, text }) => notice("warn", link("/schedules", `Schedule ${schedule}`), ` ${text}.`);
 
 export function warnings() {
-  const draw = ({ unheard, clashes, crowded }) => {
-    const all = [...unheard.map((each) => unheardNotice(each)), ...clashes.map((each) => clashNotice(each)), ...crowded.map(crowdedNotice)];
+  const draw = ([{ unheard, clashes, crowded }, vtn]) => {
+    const all = [...unheard.map((each) => unheardNotice(each)), ...gridNotices(vtn), ...clashes.map((each) => clashNotice(each)), ...crowded.map(crowdedNotice)];
     return [all.slice(0, SHOWN), all.length > SHOWN && folded(`${all.length - SHOWN} more`, all.slice(SHOWN))];
   };
-  const part = live(() => get("/warnings"), draw);
+  const part = live(() => Promise.all([get("/warnings"), get("/openadr")]), draw);
   part.classList.add("warnings");
   return part;
 }

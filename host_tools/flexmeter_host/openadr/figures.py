@@ -1,0 +1,164 @@
+"""Decides which figures may go to the VTN. Both protocols report these and nothing else.
+
+No figure is the sum of fewer than `min_homes`. Nor is the difference between two: a correction
+for one late home would give that home's load away.
+"""
+
+import json
+import zlib
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+import sqlalchemy as sa
+
+from flexmeter.units import DAY_S, SLOT_S
+from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.results import outcomes
+from flexmeter_host.aggregator.schema import events
+from flexmeter_host.openadr.settings import VenSettings
+from flexmeter_host.openadr.tables import bookings, grid_events
+
+CORRECTED_FOR_S = 90 * DAY_S
+
+
+class Slot(msgspec.Struct, frozen=True, array_like=True):
+    start_s: int
+    baseline_w: int
+    actual_w: int
+    is_whole: bool
+    """Whether every home that was asked to act is in it, as its report now stands."""
+
+
+class Figures(msgspec.Struct, frozen=True):
+    slots: list[Slot]
+    """Without those that too few homes have."""
+    remark: str
+    """What the operator should know where they fall short, or else empty."""
+
+
+@dataclass
+class _Sum:
+    asked: int = 0
+    counted: int = 0
+    baseline_w: int = 0
+    actual_w: int = 0
+
+
+@dataclass
+class _Tally:
+    slots: dict[int, _Sum] = field(default_factory=lambda: defaultdict(_Sum))
+    asked: int = 0
+    shares: dict[str, int] = field(default_factory=dict)
+    """A checksum of what each home that counts has added."""
+
+
+decode = msgspec.json.Decoder(Figures).decode
+
+
+def renew(db: Database, settings: VenSettings) -> None:
+    """Looks at each booked event that has ended, whenever its reports have changed."""
+    now_s = db.now_s()
+    is_outdated = bookings.c.figures_version.is_distinct_from(events.c.version)
+    is_recent = bookings.c.figures.is_(None) | (events.c.end_s > now_s - CORRECTED_FOR_S)
+    has_waited = events.c.end_s <= now_s - 60 * settings.report_wait_min
+    query = (
+        sa.select(bookings.c.event, has_waited)
+        .join(events, events.c.id == bookings.c.event)
+        .where(events.c.end_s <= now_s, ~events.c.cancelled, is_recent)
+        .where(is_outdated | (bookings.c.figures.is_(None) & has_waited))
+    )
+    with db.read() as connection:
+        due = connection.execute(query).all()
+    for event, waited in due:
+        _renew(db, event, settings, waited)
+
+
+def of_grid_event(connection: sa.Connection, grid_event: str) -> list[Any]:
+    """Its bookings that ran or will, as `event`, `figures` and `sent`, in order of time."""
+    query = (
+        sa.select(bookings.c.event, bookings.c.figures, bookings.c.sent)
+        .join(events, events.c.id == bookings.c.event)
+        .where(bookings.c.grid_event == grid_event, ~events.c.cancelled)
+    )
+    return list(connection.execute(query.order_by(events.c.start_s)))
+
+
+def summary(figures: list[Figures]) -> dict[str, str]:
+    """`report_state` and `report_detail`, once the VTN has these."""
+    remarks = [each.remark for each in figures if each.remark]
+    state = "withheld" if not any(each.slots for each in figures) else "partial"
+    return {"report_state": state if remarks else "sent", "report_detail": "; ".join(remarks[:5])}
+
+
+def energies_kwh(slots: list[Slot], settings: VenSettings) -> dict[str, float]:
+    baseline_w = sum(slot.baseline_w for slot in slots)
+    actual_w = sum(slot.actual_w for slot in slots)
+    sign = 1 if settings.reduction_sign == "positive" else -1
+    sums_w = {
+        "baseline": baseline_w,
+        "usage": actual_w,
+        "reduction": sign * (baseline_w - actual_w),
+    }
+    return {name: power_w * SLOT_S / 3_600_000 for name, power_w in sums_w.items()}
+
+
+def _renew(db: Database, event: str, settings: VenSettings, has_waited: bool) -> None:
+    own = bookings.c.event == event
+    with db.read() as connection:
+        row = connection.execute(bookings.select().where(own)).one()
+        version = connection.scalar(sa.select(events.c.version).where(events.c.id == event))
+        tally = _tally(db, connection, event)
+    values: dict[str, Any] = {"figures_version": version}
+    if has_waited or row.figures or len(tally.shares) == tally.asked:
+        values |= _published(row, tally, settings)
+    with db.write() as connection:
+        connection.execute(bookings.update().where(own), values)
+        if values.get("figures", row.figures) != row.figures:
+            named = grid_events.c.id == row.grid_event
+            connection.execute(grid_events.update().where(named), {"report_due_s": db.now_s()})
+
+
+def _tally(db: Database, connection: sa.Connection, event: str) -> _Tally:
+    tally = _Tally()
+    for outcome, report in db.giving_way(outcomes.with_reports(connection, event)):
+        if outcome.role != "participant":
+            continue
+        tally.asked += 1
+        sums = [tally.slots[at_s] for at_s in range(outcome.start_s, outcome.end_s, SLOT_S)]
+        for each in sums:
+            each.asked += 1
+        if report is not None and outcome.counts:
+            share = repr((report.baseline_w, report.actual_w))
+            tally.shares[outcome.home] = zlib.crc32(share.encode())
+            for each, baseline_w, actual_w in zip(
+                sums, report.baseline_w, report.actual_w, strict=True
+            ):
+                each.counted += 1
+                each.baseline_w += baseline_w
+                each.actual_w += actual_w or 0
+    return tally
+
+
+def _published(row: Any, tally: _Tally, settings: VenSettings) -> dict[str, str]:
+    slots = [
+        Slot(start_s, each.baseline_w, each.actual_w, is_whole=each.counted == each.asked)
+        for start_s, each in sorted(tally.slots.items())
+        if each.counted >= settings.min_homes
+    ]
+    counts = f"{len(tally.shares)} of {tally.asked} homes count in event {row.event}"
+    earlier = decode(row.figures).slots if row.figures else []
+    before = json.loads(row.homes) if earlier else {}
+    changed = sum(before.get(home) != tally.shares.get(home) for home in {*before, *tally.shares})
+    if earlier and (not slots or 0 < changed < settings.min_corrected_homes):
+        doubted = [msgspec.structs.replace(slot, is_whole=False) for slot in earlier]
+        remark = f"{counts}, but the VTN keeps the sum of {len(before)}: too few have changed"
+        return {"figures": msgspec.json.encode(Figures(doubted, remark)).decode()}
+    remark = ""
+    if len(slots) < len(tally.slots) or not slots:
+        remark = f"{counts}, and a figure needs {settings.min_homes}"
+    elif not all(slot.is_whole for slot in slots):
+        remark = counts
+    figures = msgspec.json.encode(Figures(slots, remark)).decode()
+    return {"figures": figures, "homes": json.dumps(tally.shares)}

@@ -1,0 +1,1 @@
+"""OpenADR 2.0b, with openleadr's messages, schema and signatures."""

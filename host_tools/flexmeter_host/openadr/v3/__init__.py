@@ -1,0 +1,1 @@
+"""OpenADR 3.1, by a small client that polls."""
