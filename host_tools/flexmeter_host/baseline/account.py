@@ -4,7 +4,7 @@
 docs/protocol.md describes them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from statistics import fmean
@@ -151,16 +151,22 @@ def account_of(report: Mapping[str, Any]) -> Account:
     )
 
 
-def with_history(account: Account, home: Home) -> Account:
-    """Adds the temperatures, and the energies that a report leaves in the home."""
+def with_history(
+    account: Account, home: Home, is_known: Callable[[int, int], bool] = lambda *_: True
+) -> Account:
+    """Adds the temperatures, and the energies that a report leaves in the home.
+
+    `is_known` says whether `home` has all that was measured from one time to another. Any other day
+    stays as the report tells it.
+    """
     facts, calendar = account.facts, home.calendar
     if account.method is None or not account.has_basis:
         return account
     days = []
     for each in account.days:
         slots = marks.slots_on(calendar, (each.day - _EPOCH).days, facts.start, facts.end)
-        past = [_seen(day, home, slots, account.method.settings) for day in each.past]
-        while past and not past[-1].measured and past[-1].mark not in marks.CANDIDATES:
+        past = [_seen(day, home, slots, account.method.settings, is_known) for day in each.past]
+        while past and past[-1].measured == 0 and past[-1].mark not in marks.CANDIDATES:
             past.pop()  # these lie before the first measurement
         days.append(replace(each, past=past))
     return replace(
@@ -211,10 +217,18 @@ def _day(day: date, told: _BasisOfDay, first_day: date) -> EventDay:
     return EventDay(day=day, is_rest=told.rest, past=past)
 
 
-def _seen(past: PastDay, home: Home, slots: list[int], settings: Settings) -> PastDay:
+def _seen(
+    past: PastDay,
+    home: Home,
+    slots: list[int],
+    settings: Settings,
+    is_known: Callable[[int, int], bool],
+) -> PastDay:
     day = (past.day - _EPOCH).days
     start_s = home.calendar.day_start(day)
     count = (home.calendar.day_start(day + 1) - start_s) // SLOT_S
+    if not is_known(start_s, start_s + count * SLOT_S):
+        return past
     measured = count - home.history.power_w(start_s, count).count(None)
     if past.day_wh is None:
         day_wh, hours_wh = marks.energies_wh(home, day, slots, settings) or (None, None)

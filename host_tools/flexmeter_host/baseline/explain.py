@@ -50,17 +50,18 @@ def title(case: "Case") -> str:
 
 def warnings(account: Account, words: Language) -> list[str]:
     """Why the result is missing, or may be wrong."""
-    facts = account.facts
+    facts, code = account.facts, words.coded(account.facts.status)
     found = [words.named("flag", flag) for flag in account.flags]
     if not facts.baseline_w:
         cause = words.named("status", facts.status)
         if facts.baseline_wh is not None:
             return [words.say("result.meter_stands", cause=cause), *found]
-        return [words.say("result.no_baseline", cause=cause, status=facts.status), *found]
+        return [words.say("result.no_baseline", cause=cause, code=code), *found]
     if facts.reduction_wh is None:
-        return [words.say("result.unmeasured"), *found]
+        return [words.say("result.unmeasured", code=code), *found]
     if missing := facts.actual_w.count(None):
-        return [words.say("result.incomplete", missing=missing, slots=len(facts.actual_w)), *found]
+        slots = len(facts.actual_w)
+        return [words.say("result.incomplete", missing=missing, slots=slots, code=code), *found]
     if facts.status != "ok":
         return [words.say("result.not_paid", cause=words.named("status", facts.status)), *found]
     return found
@@ -86,10 +87,13 @@ def _result(account: Account, words: Language) -> list[str | Rows]:
         return [*doubts]
     sign = 1 if facts.direction == DECREASE else -1
     side = "less" if facts.reduction_wh > 0 else "more" if facts.reduction_wh else "same"
+    baseline = "would_have_used"
+    if not facts.baseline_w:  # the rule's stand-in tells nothing of what the home did
+        baseline, side = "set_to_actual", "nothing_counts"
     rows = [
         [words.say(f"result.{name}"), words.kwh(energy_wh), words.say(f"result.{meaning}")]
         for name, energy_wh, meaning in (
-            ("baseline", facts.baseline_wh, "would_have_used"),
+            ("baseline", facts.baseline_wh, baseline),
             ("actual", facts.actual_wh, "measured"),
             (facts.direction, sign * facts.reduction_wh, side),
         )

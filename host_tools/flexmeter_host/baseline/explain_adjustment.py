@@ -1,8 +1,10 @@
 """Says what the same-day adjustment saw, and how that became a change of the baseline."""
 
+from decimal import Decimal
+
 from flexmeter.baselines.thermal import Thermal
 from flexmeter.units import HOUR_SLOTS, SLOT_S, slots_to_wh
-from flexmeter_host.baseline.account import Account
+from flexmeter_host.baseline.account import Account, Facts
 from flexmeter_host.output.formats import fixed
 from flexmeter_host.output.language import Language
 
@@ -27,11 +29,27 @@ def adjustment_in_words(account: Account, words: Language) -> str:
     elif words.has(key := f"adjustment.{window.outcome}"):
         said.append(words.say(key))
     if facts.unadjusted_w:
-        before_wh, after_wh = (slots_to_wh(sum(w)) for w in (facts.unadjusted_w, facts.baseline_w))
-        if facts.baseline_wh is not None and None not in facts.actual_w:
-            after_wh = facts.baseline_wh
+        before_wh, after_wh = _effect_wh(facts)
         said.append(words.say("adjustment.effect", before=before_wh, after=after_wh))
     return " ".join(said)
+
+
+def _effect_wh(facts: Facts) -> tuple[int, int]:
+    """The baseline of the event's hours, before and after the adjustment."""
+    before_wh = slots_to_wh(sum(facts.unadjusted_w or facts.baseline_w))
+    if facts.baseline_wh is not None and None not in facts.actual_w:
+        return before_wh, facts.baseline_wh
+    return before_wh, slots_to_wh(sum(facts.baseline_w))
+
+
+def _written_factor(factor: float, facts: Facts) -> Decimal | None:
+    """With as many decimals as it takes to get from the one baseline to the other."""
+    before_wh, after_wh = _effect_wh(facts)
+
+    def miss_wh(decimals: int) -> int:
+        return abs(round(before_wh * round(factor, decimals)) - after_wh)
+
+    return fixed(factor, min(range(3, 7), key=miss_wh))
 
 
 def _is_at_gate_closure(account: Account) -> bool:
@@ -58,7 +76,10 @@ def _multiplied(account: Account, actual_wh: int, baseline_wh: int, words: Langu
     if baseline_wh and abs(baseline_wh * factor - actual_wh) > (1.1 + abs(factor)) / 2:
         ratio, cap_pct = fixed(actual_wh / baseline_wh), round(abs(factor - 1) * 100)
         said.append(words.say("adjustment.factor_capped", ratio=ratio, percent=cap_pct))
-    return [*said, words.say("adjustment.multiplied", factor=fixed(factor))]
+    return [
+        *said,
+        words.say("adjustment.multiplied", factor=_written_factor(factor, account.facts)),
+    ]
 
 
 def _shifted(account: Account, change_wh: int, offset_w: int, words: Language) -> list[str]:

@@ -61,18 +61,21 @@ def _method_steps(account: Account, method_wh: int, words: Language) -> list[Ste
 
 
 def _day_steps(account: Account, method_wh: int, words: Language) -> list[Step]:
-    steps, sum_wh = [], 0.0
+    steps, sum_wh = [], 0
     for day in filter(_with_energy, account.days):
-        sum_wh += fmean(past.hours_wh or 0 for past in _with_energy(day))
+        sum_wh += round(fmean(past.hours_wh or 0 for past in _with_energy(day)))
         text = _average(day, isinstance(account.method, XofY), words)
         if len(account.days) > 1:
             text = words.say("steps.for_day", day=day.day, step=text)
-        steps.append((text, round(sum_wh)))
+        steps.append((text, sum_wh))
     if not isinstance(account.method, XofY):
         return [*steps, (_change(account, words), method_wh)]
-    if abs(sum_wh - method_wh) > 1 + len(steps) / 2:  # beyond the rounding of each day to 1 Wh
-        return [*steps, (words.say(f"steps.{_difference(account)}"), method_wh)]
-    return [*steps[:-1], (steps[-1][0], method_wh)]
+    if sum_wh == method_wh:
+        return steps
+    # Each day, each average and each slot of the baseline is rounded.
+    is_rounding = abs(sum_wh - method_wh) <= 1 + len(steps)
+    cause = "rounding" if is_rounding else _difference(account)
+    return [*steps, (words.say(f"steps.{cause}"), method_wh)]
 
 
 def _difference(account: Account) -> str:
@@ -107,6 +110,6 @@ def _change(account: Account, words: Language) -> str:
         return words.say("steps.learnt_weights")
     taken = [past for day in account.days for past in day.taken]
     past_cc = [past.hours_outdoor_cc for past in taken if past.hours_outdoor_cc is not None]
-    if account.outdoor_cc is None or not past_cc:
+    if account.outdoor_cc is None or not past_cc or len(past_cc) < len(taken):
         return words.say("steps.temperature")
     return words.say("steps.temperatures", now=account.outdoor_cc, then=fmean(past_cc))

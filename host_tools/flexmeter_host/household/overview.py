@@ -10,7 +10,7 @@ from flexmeter_host.household import agenda
 from flexmeter_host.household.agenda import Entry
 from flexmeter_host.household.links import Household
 from flexmeter_host.output.language import Language
-from flexmeter_host.settlement import closed
+from flexmeter_host.settlement import closed, dues
 from flexmeter_host.settlement.records import Period, Statement
 
 MAX_COMING = 60
@@ -53,14 +53,11 @@ def of_home(
     past = [each for each in reversed(entries) if each.end_s <= now_s and _is_worth_telling(each)]
     shown, older = past[:results], len(past[results:])
     periods = {period.id: period for period in closed.find(db)}
-    dues = {
-        line.event: words.money(line.due, period.currency)
-        for period, line in closed.lines_of_home(db, home, [entry.event for entry in shown])
-    }
+    settled = dues.of_home(db, home, [entry.event for entry in shown])
     return Overview(
         about=words.say("home.about", home=home, zone=words.zone),
         coming=[coming(entry, now_s, words) for entry in ahead[:MAX_COMING]],
-        results=[_result(entry, dues.get(entry.event), words) for entry in shown],
+        results=[_result(entry, settled.get(entry.event), words) for entry in shown],
         older=words.say("home.older", count=older) if older else None,
         statements=[
             _statement(each, periods[each.period], words)
@@ -94,8 +91,9 @@ def standing(entry: Entry, words: Language) -> list[Note]:
     if entry.may_still_act:
         return [Note(f"{part} {words.say('gateway.unconfirmed')}", "warn")]
     if entry.part == "participant":
-        is_awaited = entry.has_gateway and entry.was_sent and not entry.is_confirmed
-        return [Note(words.say("gateway.awaited"), "warn")] if is_awaited else []
+        return _unheard_change(entry, words) or (
+            [Note(words.say("gateway.awaited"), "warn")] * _is_awaited(entry)
+        )
     if entry.part != "opted_out" or not entry.has_gateway:
         return [Note(part, "info")]
     if entry.is_confirmed:
@@ -109,7 +107,8 @@ def outcome(entry: Entry, words: Language) -> list[Note]:
         notes = [Note(words.say(f"ended.{entry.part}"))]
         return notes + [Note(words.say("gateway.never_confirmed"), "warn")] * entry.may_still_act
     if entry.status is None:
-        return [Note(words.say("ended.no_report" if entry.has_gateway else "ended.no_readings"))]
+        missing = "ended.no_report" if entry.has_gateway else "ended.no_readings"
+        return [*_unheard_change(entry, words), Note(words.say(missing))]
     if entry.status != "ok" or entry.reduction_wh is None:
         return [Note(words.say("ended.no_result", cause=words.named("status", entry.status)))]
     side = "less" if entry.reduction_wh > 0 else "more" if entry.reduction_wh else "same"
@@ -127,21 +126,39 @@ def total(amount: Decimal, currency: str, words: Language) -> Note:
     return Note(words.say(key, amount=words.money(abs(amount), currency)))
 
 
+def _is_awaited(entry: Entry) -> bool:
+    return entry.has_gateway and entry.was_sent and not entry.is_confirmed
+
+
+def _unheard_change(entry: Entry, words: Language) -> list[Note]:
+    """An event that was moved or ended early goes on as it was until the gateway hears of that."""
+    is_unheard = _is_awaited(entry) and entry.rev > 1
+    return [Note(words.say("gateway.unheard_change"), "warn")] * is_unheard
+
+
 def _is_worth_telling(entry: Entry) -> bool:
     """An event that was called off has no result, unless the gateway may not have heard of that."""
     return not entry.is_off or entry.may_still_act
 
 
-def _result(entry: Entry, due: str | None, words: Language) -> Card:
+def _result(entry: Entry, due: dues.Due | None, words: Language) -> Card:
     notes = outcome(entry, words)
     if entry.part == "participant":
-        notes.append(Note(words.say("ended.settled" if due else "ended.unsettled", amount=due)))
+        notes += _money(due, words)
     return Card(
         title=words.span(entry.start_s, entry.end_s),
         notes=notes,
         path=f"/events/{entry.handle}",
         opens=True,
     )
+
+
+def _money(due: dues.Due | None, words: Language) -> list[Note]:
+    if due is None:
+        return [Note(words.say("ended.unsettled"))]
+    key = "ended.settled_so_far" if due.is_waiting or due.has_changed else "ended.settled"
+    amount = Note(words.say(key, amount=words.money(due.amount, due.currency)))
+    return [amount] + [Note(words.say("payment.changed_since"), "info")] * due.has_changed
 
 
 def _statement(statement: Statement, period: Period, words: Language) -> Card:

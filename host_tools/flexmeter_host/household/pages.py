@@ -49,13 +49,19 @@ def statement(db: Database, household: Household, period: str, words: Language) 
         for name, amount in amounts.items()
     ]
     header = words.say("columns.item"), words.say("columns.amount")
-    counts = words.say("statement.paid", count=own.events, paid=own.paid, energy=own.delivered_wh)
+    lines = list(found.lines)
+    # The statement's own energy has that of netted events too, for which nothing was paid.
+    paid_wh = sum(
+        line.delivered_wh or 0 for line in lines if line.reason == "paid" and not line.corrects
+    )
+    counts = words.say("statement.paid", count=own.events, paid=own.paid, energy=paid_wh)
     table = Rows(header, rows, "lr", frozenset({len(rows) - 1}))
+    blocks: list[str | Rows] = [counts, table] if own.events else [table]
     return Page(
         title=overview.period_name(found.period, words),
         notes=[overview.total(own.total, currency, words)],
-        sections=[Section("statement", words.say("statement.title"), [counts, table])],
-        cards=[_line(line, currency, household, words) for line in found.lines],
+        sections=[Section("statement", words.say("statement.title"), blocks)],
+        cards=[_line(line, currency, household, words) for line in lines],
     )
 
 

@@ -41,6 +41,10 @@ class Language(string.Formatter):
         key = f"{table}.{name}"
         return self.say(key) if self.has(key) else self.say(f"{table}.unknown", name=name)
 
+    def coded(self, name: str) -> str:
+        """A status's code, which a terminal adds to its words since its tables show the code."""
+        return f" ({name})" if self._iso_dates else ""
+
     def table(self, name: str) -> dict[str, Text]:
         """The texts of one table as they are written, for a page's script."""
         own = (key for key in self._texts if key.startswith(f"{name}."))

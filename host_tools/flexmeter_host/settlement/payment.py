@@ -16,7 +16,7 @@ from flexmeter_host.aggregator.protocol import Report
 from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.output.document import Rows, Section
 from flexmeter_host.output.language import Language
-from flexmeter_host.settlement import closed, money
+from flexmeter_host.settlement import closed, dues, money
 from flexmeter_host.settlement.lines import measured
 from flexmeter_host.settlement.prices import Prices
 from flexmeter_host.settlement.records import Line
@@ -39,12 +39,10 @@ def sections(db: Database, event: str, home: str, words: Language) -> list[Secti
         blocks.append(words.say(key, first=period.first_day, last=period.last_day))
         terms = closed.terms(db, line.corrects or period.id)
         blocks += _Sum(line, reports.get(line.report or 0), terms, words).blocks()
-    last = settled[-1][1]
-    for now in outcomes.find(db, event=event, home=home).items:
-        has_other_figures = (now.baseline_wh, now.actual_wh) != (last.baseline_wh, last.actual_wh)
-        was_released = now.hold == "released" and "released" not in last.flags
-        if has_other_figures or was_released:
-            blocks.append(words.say("payment.changed_since"))
+    if any(now.hold == "refused" for now in outcomes.find(db, event=event, home=home).items):
+        blocks.append(words.say("payment.refused"))
+    if dues.of_home(db, home, [event])[event].has_changed:
+        blocks.append(words.say("payment.changed_since"))
     return [Section("payment", words.say("payment.title"), blocks)]
 
 

@@ -13,7 +13,7 @@ from flexmeter_host.settlement.records import EventSum, Line, Period, Settlement
 from flexmeter_host.settlement.tariff_file import tariff_fields
 from flexmeter_host.settlement.terms import Terms
 
-_WAITING = ("missing", "not_received", "provisional")
+WAITING = ("missing", "not_received", "provisional")
 _IN_ENERGY = ("paid", "netted")
 _DOUBTS = ("audit_differs", "conflict", "counter_mismatch", "events_damaged")
 
@@ -142,7 +142,7 @@ class Tally:
         )
 
     def _warnings(self) -> list[str]:
-        waiting = sum(each.reasons.get(reason, 0) for each in self._events for reason in _WAITING)
+        waiting = sum(each.reasons.get(reason, 0) for each in self._events for reason in WAITING)
         held = sum(each.flags.get("held", 0) for each in self._events)
         counts = {
             "held lines, which are not paid until they are released": held,

@@ -1,6 +1,7 @@
 """A report alone, with no intervals, gives the explanation that `baseline --explain` gives."""
 
 import json
+import random
 import re
 
 import numpy as np
@@ -192,7 +193,35 @@ def test_p376_tells_its_own_window_its_half_hours_and_its_fallback():
     assert "latest 10 usable days" in said and "From 13:00 to 16:00" in said and "/ 10" in said
     assert "middle 2 are averaged for each half-hour" in text(told(report(SATURDAY, method="p376")))
     early = Event("e", FIRST_S + DAY + HOUR, FIRST_S + DAY + 2 * HOUR, "decrease")
-    assert "sets it equal to what was measured" in text(told(report(early, method="p376")))
+    said = text(told(report(early, method="p376")))
+    assert "sets it equal to what was measured" in said
+    assert "what the home would have used" not in said and "used just its baseline" not in said
+
+
+@pytest.mark.parametrize("event", [EVENING, NIGHT])
+def test_a_written_sum_gives_its_figure_to_the_last_digit(event):
+    chance, settings = random.Random(1), Settings({"adjust": "multiplicative", "threshold_pct": 0})
+    for _ in range(30):
+        history = ListHistory(FIRST_S, chance.choices(range(3000, 9000), k=len(TIMES)), OUTDOOR_CC)
+        home = Home(history, CALENDAR, Spans([(event.start, event.end)]))
+        figures = assess(home, make_method(settings), event, with_range=False)
+        fields = settlement_fields(figures, settings) | event_fields(event, 1)
+        found = told(json.loads(encode(fields)))
+        for words, energy in table(found, "steps"):
+            if written := re.search(r"\((.*)\) / (\d)", words):
+                mean = sum(map(float, written[1].split("+"))) / int(written[2])
+                assert kwh(energy) == pytest.approx(mean, abs=0.000501)
+        figures = re.search(r"multiplied by (\S+)\. .* from (\S+) kWh to (\S+) kWh", text(found))
+        factor, before, after = map(float, figures.groups())
+        assert before * factor == pytest.approx(after, abs=0.0015)
+        assert "do not explain" not in text(found)
+
+
+@pytest.mark.parametrize("code", ["en", "cs"])
+def test_only_a_terminal_shows_a_status_as_its_code(code):
+    account = account_of(report(lookback_days=7))
+    assert "not_enough_days" not in text(sections(account, Language(code)))
+    assert "(not_enough_days)" in text(sections(account, Language(code, iso_dates=True)))
 
 
 def test_hours_that_events_have_hidden_show_in_the_days():
@@ -259,3 +288,15 @@ def test_shared_intervals_fill_out_a_report_of_the_release(tmp_path):
         rows = table(explain.sections(db, "e", "a", Language()), "days")
     assert rows[2][-1] == "left out: only 84 of 96 measured"
     assert rows[7] == ["Thu 3 Mar 2022", "31.200 kWh", "2.600 kWh", "5.5 °C", "taken"]
+
+
+def test_a_day_that_was_not_shared_is_not_said_to_be_unmeasured(tmp_path):
+    with Database(tmp_path / "fleet.db", fleet.Clock(FRIDAY + DAY)) as db:
+        homes.register(db, ["a"])
+        events.create(db, EVENING, allow_past=True)
+        fleet.deliver(db, "report", fleet.report("a", EVENING) | report())
+        unshared = table(explain.sections(db, "e", "a", Language()), "days")
+        rules = {"timezone": "UTC0", "holidays": [], "channel": "heat_pump", "baseline": {}}
+        fleet.deliver(db, "health", fleet.health("a", share_intervals=True))
+        fleet.deliver(db, "settings", {"home": "a", **rules})
+        assert table(explain.sections(db, "e", "a", Language()), "days") == unshared

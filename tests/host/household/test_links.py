@@ -186,7 +186,7 @@ def test_a_rest_day_is_told_and_cannot_be_sat_out(tmp_path):
         assert made.status_code == 201, made.text
         phone = Phone(api, "a")
         cards = phone.overview()["coming"]
-        rests = [card for card in cards if "rest day" in card["notes"][-1]["text"]]
+        rests = [card for card in cards if "day off" in card["notes"][-1]["text"]]
         assert rests and all(bool(card["sit_out"]) != (card in rests) for card in cards)
         assert "nothing to sit out" in phone.ask(f"{rests[0]['path']}/opt-out", "POST").text
         assert fetch(api, phone.overview()["calendar"]).text.count("CANCELLED") == len(rests)

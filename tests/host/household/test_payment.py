@@ -78,7 +78,7 @@ def test_netting_shows_where_a_bad_event_went(db):
     periods.close(db, settling.terms(tariff=replace(settling.REBATE, net_over_period=True)))
     assert (
         "-0.400 kWh at 0.25 EUR per kWh -0.10 EUR Not charged here, but set against the period's "
-        "later events 0.10 EUR Amount 0.00 EUR"
+        "later events, if any 0.10 EUR Amount 0.00 EUR"
     ) in said(db, event="bad")
     assert "came out below zero -0.10 EUR Amount 0.30 EUR" in said(db)
 

@@ -29,12 +29,17 @@ function headline() {
   });
 }
 
+async function loadProgress({ id }) {
+  const [progress, metered] = await Promise.all([get(path`/events/${id}/delivery`), get(path`/events/${id}/homes`, { only: "metered", limit: 0 })]);
+  return { ...progress, metered: metered.total };
+}
+
 async function loadLatest() {
   const started = { until_s: now() + 1, newest_first: true, with_cancelled: false };
   // No event lasts over a day.
   const [recent, { items: [event] }] = await Promise.all([get("/events", { ...started, from_s: Math.max(0, now() - DAY_S), limit: 1000 }), get("/events", { ...started, limit: 1 })]);
   const running = recent.items.filter((each) => state(each) === "running");
-  if (running.length) return { running, progress: await Promise.all(running.slice(0, CHARTED).map(({ id }) => get(path`/events/${id}/delivery`))) };
+  if (running.length) return { running, progress: await Promise.all(running.slice(0, CHARTED).map(loadProgress)) };
   return event ? { total: await get(path`/events/${event.id}/total`) } : { homes: (await get("/fleet/summary")).homes };
 }
 
@@ -42,9 +47,14 @@ const about = (event, ...more) => h("p.summary", null, eventLink(event.id), mute
 
 function drawRunning(event, progress) {
   if (!progress) return about(event);
-  const received = badge(`${number(progress.received)} of ${count(progress.homes, "home")} received it`, progress.homes ? "info" : "warn");
+  // Nothing is sent to a home with no gateway, so it has received nothing.
+  const { metered } = progress;
+  const gateways = progress.homes - metered;
+  const received = (gateways > 0 || !metered) && badge(`${number(progress.received - metered)} of ${count(gateways, "home")} received it`, gateways ? "info" : "warn");
+  const unsent = metered > 0 && badge(`${count(metered, "home")} with no gateway`);
   const heard = progress.slots.some((slot) => slot.homes);
-  return [about(event, received), heard ? deliveryChart(progress) : empty("No figures yet.", "Homes send them after each quarter of an hour.")];
+  const cause = metered && !gateways ? "They come with the meter files." : "Homes send them after each quarter of an hour.";
+  return [about(event, received, unsent), heard ? deliveryChart(progress) : empty("No figures yet.", cause)];
 }
 
 function drawLatest({ running, progress, total, homes }) {

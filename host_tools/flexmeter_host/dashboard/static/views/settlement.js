@@ -127,7 +127,7 @@ export function statement(_, id, home) {
     return [
       heading(`Statement of ${home}`, { back: [path`/settlement/${id}`, `Period from ${dayName(id, true)}`], about: h("span", null, "See also ", homeLink(home)), actions: exports(id, { home }) }),
       tiles(
-        ["Total", money(own.total), currency, "Owed to the home"],
+        ["Total", money(own.total), currency, own.total.startsWith("-") ? "Owed by the home" : "Owed to the home"],
         ["For its events", money(own.events_amount), currency, `${number(own.paid)} of ${count(own.events, "event")} paid`],
         ["Corrections", money(own.corrections_amount), currency, "Of earlier periods"],
         ["Paid for", kilo(own.delivered_wh), "kWh", "Of the paid or netted events"]),
