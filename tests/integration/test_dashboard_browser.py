@@ -258,12 +258,18 @@ def test_a_pump_that_may_still_be_blocked(browser, db):
 
 def test_health_shows_whose_control_fails_safe(browser, db):
     safe = {"enabled": True, "state": "normal", "fail_safe": True, "followed": False}
+    told = {"asked": "decrease", "confirmed_s": 3600, "contacts": True, "followed": False}
+    fleet.deliver(db, "report", fleet.report("d", dashboard.PAST, control=told))
     unsafe = {"enabled": True, "state": "normal", "gave_way": "other_controller"}
     fleet.deliver(db, "health", fleet.health("a", control=safe), fleet.health("b", control=unsafe))
     with opened(browser, db) as page:
         visit(page, "/homes")
         expect(page.locator("tr", has_text="Fails safe")).to_contain_text("Power did not follow")
         expect(page.locator("tr", has_text="Another controller")).to_contain_text("Does not fail")
+        expect(visit(page, "/homes/a")).to_contain_text("Fails safe")
+        expect(visit(page, f"/homes/d/events/{dashboard.PAST.id}")).to_contain_text(
+            "Did not follow"
+        )
 
 
 def test_rest_days(browser, db):

@@ -101,7 +101,8 @@ class ContactBlock:
         """Reads as fast as the bus allows, until well after the first timer would have run out."""
         renewals, reads, started = 0, 0, wire.ticks_ms()
         while renewals < _RENEWALS or wire.since_ms(self._sent_at) < TIMER_MS // 3:
-            if wire.since_ms(self._sent_at) >= TIMER_MS // 2:
+            # Not at a half: a renewal just as the first timer ran out would hide that it had.
+            if wire.since_ms(self._sent_at) >= TIMER_MS * 2 // 5:
                 self._close(TIMER_MS)
                 renewals += 1
             is_closed, reads = self._is_closed(), reads + 1

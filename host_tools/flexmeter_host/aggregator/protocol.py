@@ -132,6 +132,8 @@ class Control(Part):
     asked: Direction | None = None
     confirmed_s: Count | None = None
     reason: str | None = None
+    contacts: bool = False
+    followed: bool | None = None
 
 
 class Report(ReportKey):

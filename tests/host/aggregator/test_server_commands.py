@@ -131,6 +131,7 @@ def test_health_lists_whose_control_fails_safe(sqlite_db):
     fails_safe = dict(zip(homes, columns("health", "fail_safe"), strict=True))
     assert fails_safe == {"a": "yes", "b": "no", "c": ""}
     assert columns("health", "control_notes")[homes.index("a")] == "power_did_not_follow"
+    assert "its control fails safe yes" in lines("homes show a")
 
 
 def test_why_a_baseline_is_what_it_is(sqlite_db):

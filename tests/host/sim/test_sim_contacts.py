@@ -6,7 +6,7 @@ import pytest
 import sqlalchemy as sa
 
 from flexmeter.events import Event
-from flexmeter_host.aggregator.results import health
+from flexmeter_host.aggregator.results import describe, health
 from flexmeter_host.aggregator.schema import reports
 from flexmeter_host.calendars import make_calendar
 from flexmeter_host.sim.contacts import WaveshareRelay
@@ -45,6 +45,8 @@ def test_a_block_by_contacts_reaches_the_pump_and_the_aggregator(runtime):
             pilot.step()
             requests.append(site.request)
         assert health.of_home(pilot.db, "h")[0].control.fail_safe
+        told = " ".join(describe.result(pilot.db, "e", "h").text().split())
+        assert "by a contact that was closed for 60 min. Its power" in told
         with pilot.db.read() as connection:
             control = json.loads(connection.scalar(sa.select(reports.c.payload)))["control"]
     assert requests == [None] * 11 + ["decrease"] * 12 + [None] * 4

@@ -8,7 +8,7 @@ from flexmeter_host.aggregator.checks import FAULTS
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import homes
 from flexmeter_host.aggregator.results import explain, health
-from flexmeter_host.aggregator.results.advice import ADVICE
+from flexmeter_host.aggregator.results.advice import ADVICE, control_notes
 from flexmeter_host.aggregator.results.outcomes import HomeResult
 from flexmeter_host.files import iso_stamp
 from flexmeter_host.output.document import Block, Document, Heading, Rows, flattened
@@ -53,6 +53,8 @@ def home(db: Database, name: str) -> Document:
             "clock": gateway.clock,
             "coverage of 24 h, %": state.coverage_pct,
             "running for, s": gateway.uptime_s,
+            "its control fails safe": state.control.fail_safe if state.control.is_on else "off",
+            "notes on control": " ".join(control_notes(state.control)) or "none",
             "shares its intervals": gateway.share_intervals,
             "reports waiting, bytes": gateway.outbox_bytes,
             "last fault": gateway.faults.get("last"),
@@ -126,10 +128,16 @@ def _load(outcome: HomeResult, told: explain.Explanation) -> Iterator[Block]:
     yield Rows(("start", "part", "unadjusted_w", "baseline_w", "actual_w"), rows, "llrrr")
 
 
+_FOLLOWED = {True: "followed", False: "did not follow", None: "could not show an effect"}
+
+
 def _control(told: explain.Explanation) -> str:
     control = told.control
     text = f"It asked the pump to {control.asked}" if control.asked else "It did not ask the pump"
-    if control.asked and control.confirmed_s is not None:
+    if control.asked and control.contacts:
+        text += f", by a contact that was closed for {(control.confirmed_s or 0) // 60} min"
+        text += f". Its power {_FOLLOWED[control.followed]}"
+    elif control.asked and control.confirmed_s is not None:
         text += f", which confirmed that for {control.confirmed_s // 60} min"
     if control.reason:
         text += f". Why not{' throughout' if control.asked else ''}: {control.reason}"

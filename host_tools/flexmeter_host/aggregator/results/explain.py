@@ -47,6 +47,9 @@ class Control(BaseModel):
     asked: str | None
     confirmed_s: int | None
     reason: str | None
+    contacts: bool = False
+    """Then `confirmed_s` is the time for which the contact was closed."""
+    followed: bool | None = None
 
 
 class Explanation(BaseModel):

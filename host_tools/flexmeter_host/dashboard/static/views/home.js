@@ -8,7 +8,7 @@ import { deliveryColumns, explained, outcomeBadges, problemTone, problems, recei
 import { live } from "../live.js";
 import { action, badge, badges, card, empty, facts, heading, link, muted, notice, table } from "../parts.js";
 import { householdLink } from "./link.js";
-import { changed, coverage, readUntil } from "./fleet.js";
+import { changed, coverage, readUntil, steering } from "./fleet.js";
 
 /** A home has no result in an event that is off for it, so that link leads to its line in the event. */
 export function resultLink({ home, event, off, role }, text) {
@@ -79,6 +79,7 @@ function drawHome({ home, health, gateway }) {
         ["Clock", gateway.clock && explained("clocks", gateway.clock)],
         ["Coverage, last 24 h", coverage(health)],
         ["Running for", duration(gateway.uptime_s)],
+        ["Pump control", steering(health.control)],
         ["Shares its intervals", gateway.share_intervals ? "Yes" : "No"],
         home.rating_w && ["Rating", `${kilo(home.rating_w)} kW`],
         ["Added", moment(home.registered_s)])),

@@ -86,7 +86,8 @@ function record({ outcome, explanation: { control, channel, others }, audit, rep
     outcome.source === "gateway" && card("What the gateway did", facts(
       ["Measured", channel === "house" ? "The whole house" : "The heat pump"],
       ["Asked the pump", control.asked ? request({ direction: control.asked }) : "No"],
-      control.asked && ["The pump confirmed it for", duration(control.confirmed_s)],
+      control.asked && [control.contacts ? "The contact was closed for" : "The pump confirmed it for", duration(control.confirmed_s)],
+      control.asked && control.contacts && ["The pump's power", control.followed == null ? "Could not show an effect" : control.followed ? "Followed" : badge("Did not follow", "warn")],
       control.reason && [control.asked ? "Why not throughout" : "Why not", explained("pump_reasons", control.reason)],
       audit && ["Audit from shared intervals", [badge(...(AUDITS[audit.outcome] ?? [words(audit.outcome), "warn"])), audit.details.map((line) => h("small.muted", null, line))]])),
     methods.length > 0 && card("By other methods", table("Other methods", [
