@@ -72,6 +72,12 @@ class Reporter:
     def is_calculating(self) -> bool:
         return self._work is not None
 
+    def make_room(self) -> None:
+        """Throws away all that it keeps. What was under way is begun again."""
+        if self._work:
+            self._next_start_s = 0
+        self._work, self._home, self._assessments = None, None, {}
+
     def step(self, until_s: int) -> bool:
         """Takes a turn, and says whether it wants another.
 

@@ -4,10 +4,15 @@ They are the report's `basis`: a letter for each past day, and two energies for 
 method could use. Nothing else of those days leaves the home. docs/protocol.md is the reference.
 """
 
-from flexmeter import days
 from flexmeter.adjust import window_start
 from flexmeter.baselines.base import DayMethod
 from flexmeter.dates import iso_date
+from flexmeter.days import CLOCK_CHANGE as FOR_CLOCK_CHANGE
+from flexmeter.days import DAY_BEFORE_EVENT as FOR_DAY_BEFORE_EVENT
+from flexmeter.days import HAD_EVENT as FOR_EVENT
+from flexmeter.days import HAD_PREHEAT as FOR_PREHEAT
+from flexmeter.days import MISSING_DATA as FOR_MISSING_DATA
+from flexmeter.days import OTHER_DAY_TYPE, exclusion, fill_gaps
 from flexmeter.units import DAY_SLOTS, SLOT_S, slots_to_wh
 
 TYPE_CHECKING = False
@@ -92,7 +97,7 @@ def energies_wh(home: "Home", day: int, slots: list[int], settings: "Settings") 
     is_measured = DAY_SLOTS - power_w.count(None) >= settings.min_day_slots
     if not is_measured or home.calendar.has_clock_change(day):
         return None
-    filled_w, hours_w = days.fill_gaps(power_w), 0
+    filled_w, hours_w = fill_gaps(power_w), 0
     for slot in slots:
         hours_w += filled_w[slot]
     return [slots_to_wh(sum(filled_w)), slots_to_wh(hours_w)]
@@ -106,18 +111,18 @@ def _letter_by_rules(
         return TAKEN
     if used and past in ranked:
         return LOW if ranked.index(past) < ranked.index(used[0]) else HIGH
-    reason = days.exclusion(home, past, rest, settings)
+    reason = exclusion(home, past, rest, settings)
     if reason is None:
         if ranked and past not in ranked:
             return SCREENED
         return NOT_USED if used else USABLE
     return {
-        days.OTHER_DAY_TYPE: WORKDAY if rest else REST_DAY,
-        days.HAD_EVENT: HAD_EVENT,
-        days.HAD_PREHEAT: HAD_PREHEAT,
-        days.DAY_BEFORE_EVENT: DAY_BEFORE_EVENT,
-        days.CLOCK_CHANGE: CLOCK_CHANGE,
-        days.MISSING_DATA: MISSING_DATA,
+        OTHER_DAY_TYPE: WORKDAY if rest else REST_DAY,
+        FOR_EVENT: HAD_EVENT,
+        FOR_PREHEAT: HAD_PREHEAT,
+        FOR_DAY_BEFORE_EVENT: DAY_BEFORE_EVENT,
+        FOR_CLOCK_CHANGE: CLOCK_CHANGE,
+        FOR_MISSING_DATA: MISSING_DATA,
     }[reason]
 
 

@@ -1,7 +1,8 @@
 """What the shipped bundle may take of a Pico W, and the runs that measure it.
 
 The board has 180 days of history with four events a day in every other week. It polls every 5 s,
-controls the pump, computes `mid4of6` and `thermal` with their ranges, and speaks real TLS.
+controls the pump, computes `mid4of6` and `thermal` with their ranges and
+the pre-heat of a new pilot, and speaks real TLS.
 """
 
 from chip.emulator.chip import HEAP_BYTES
@@ -31,7 +32,7 @@ class Run:
     def __init__(self, home):
         self.home, self.pico, self.worst = home, home.pico, {}
         self.day_s = coming_workday_s()
-        self.config = home.configure()
+        self.config = home.configure(baseline={"preheat_slots": 8})
         home.provision(self.config, "--bundle", bundle_file(home.folder))
         home.start_with_history(self._write_winter, self.day_s - 870)
         home.start_aggregator()

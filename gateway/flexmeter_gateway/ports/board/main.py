@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 DATA_DIR = "/data"
 _START_S = 120
-_WITHOUT_A_PIECE_BYTES = 1024
 # Needed only until the time is known, and while an offer is worked out.
 _SELDOM_USED = ("flexmeter_gateway.held", "flexmeter_gateway.offers")
 
@@ -51,8 +50,10 @@ def run(bundle: str, config: str, record: str) -> None:
     console.register(sys.stdin, select.POLLIN)
 
     def on_update(payload: bytes) -> None:
-        if gateway.reporter.is_calculating and len(payload) > _WITHOUT_A_PIECE_BYTES:
-            return  # the heap has no room for both, and the sender repeats
+        # The heap has no room for this beside an event's work. Only a trial cannot wait for it.
+        if gateway.reporter.is_calculating and running["record"] != "trying":
+            return  # the sender repeats
+        gateway.reporter.make_room()
         name = "flexmeter_gateway.updates"
         lines: list[str] = []  # they wait, or the log's code would be in the heap beside this
         gateway.port.log = lines.append  # type: ignore[method-assign, assignment]

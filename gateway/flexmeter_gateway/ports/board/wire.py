@@ -1,11 +1,10 @@
-"""Modbus requests and checksums from micropython-modbus, and the real time that a bus runs on.
+"""Modbus requests from micropython-modbus, their checksum, and the real time that a bus runs on.
 
 Its clients are not used: they connect with no time-out, take one `recv` for a whole answer, and
 fail from the 65,537th request on.
 """
 
 from umodbus import functions
-from umodbus.const import CRC16_TABLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,9 +28,12 @@ def write_request(function: int, address: int, words: list[int]) -> bytes:
 
 
 def crc(data: bytes) -> bytes:
+    """The library's table would take 1 KB of heap. Its rows follow from each byte's parity."""
     value = 0xFFFF
     for byte in data:
-        value = (value >> 8) ^ CRC16_TABLE[(value ^ byte) & 0xFF]
+        byte = (value ^ byte) & 0xFF
+        is_odd = 0x6996 >> ((byte ^ byte >> 4) & 15) & 1
+        value = value >> 8 ^ byte << 6 ^ byte << 7 ^ 0xC001 * is_odd
     return value.to_bytes(2, "little")
 
 

@@ -5,6 +5,7 @@
 HOSTS = {
     "flexmeter_gateway.loop": (
         "flexmeter.baselines.xofy",
+        "flexmeter.preheat",
         "flexmeter_gateway.devices.counters",
         "flexmeter_gateway.devices.device",
         "flexmeter_gateway.modbus.rtu",
@@ -15,7 +16,7 @@ HOSTS = {
         "flexmeter_gateway.store.owner",
     ),
     "flexmeter_gateway.control.controller": (),
-    "flexmeter_gateway.control.pump": (),
+    "flexmeter_gateway.control.pump": ("flexmeter_gateway.control.identity",),
     "flexmeter_gateway.control.contact_controller": (),
     "flexmeter.baselines.thermal": (),
     "flexmeter_gateway.devices.p1": (),
@@ -28,12 +29,15 @@ PAGED = {
     "flexmeter.adjust": "adjustment_from_sums measuring_adjustment",
     "flexmeter.assess": "Assessment._assessing Figures.__init__ | Assessment.explaining",
     "flexmeter.baselines": "make_method",
+    "flexmeter.baselines.thermal_ridge": "Ridge.__init__",
+    "flexmeter.baselines.thermal_usual": "UsualDay.__init__",
     "flexmeter.baselines.xofy": "XofY.choosing XofY.extending",
     "flexmeter.basis": "finding_basis slots_on energies_wh _letter_by_rules _letter_by_slots",
     "flexmeter.calendar": "Holidays.__init__ Holidays._add",
     "flexmeter.events": "Spans.agrees_with",
     "flexmeter.messages": "decode decode_down _DOWN",
-    "flexmeter.ranges": "range_from | _finding_ages",
+    "flexmeter.preheat": "preheat_room add_preheat",
+    "flexmeter.ranges": "range_from | running_trials _finding_ages",
     "flexmeter.rebound": "find_rebound",
     "flexmeter.report": "settlement_fields total_fields whole_watts",
     "flexmeter.settings": "Settings.__init__ Settings.beside FIELDS",
@@ -76,6 +80,7 @@ PAGED = {
     ),
     "flexmeter_gateway.sampler": "Sampler.__init__",
     "flexmeter_gateway.store.changes": "ChangeLog.records ChangeLog._unpack",
+    "flexmeter_gateway.store.disk": "Disk.__init__",
     "flexmeter_gateway.store.events": (
         "EventBook.__init__ EventBook.apply EventBook._save EventBook._past_rev EventBook.finish "
         "| EventBook.reading_spans"
@@ -86,7 +91,7 @@ PAGED = {
         "IntervalStore.extents IntervalStore.discard_after IntervalStore._start_of"
     ),
     "flexmeter_gateway.store.outbox": (
-        "Outbox.__init__ Outbox.size_bytes Outbox.put Outbox.acknowledge Outbox.rotate"
+        "Outbox.__init__ Outbox.size_bytes Outbox.put Outbox.tidy Outbox.acknowledge Outbox.rotate"
     ),
     "flexmeter_gateway.store.owner": "claim",
     "flexmeter_gateway.timekeeper": "Timekeeper.__init__ Timekeeper.hear",
