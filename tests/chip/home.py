@@ -23,8 +23,10 @@ from flexmeter_host.aggregator.programme import events, homes
 from flexmeter_host.aggregator.schema import reports
 from flexmeter_host.aggregator.service import Aggregator
 from flexmeter_host.resources import deploy_file
+from flexmeter_host.sim.contacts import WaveshareRelay
 from flexmeter_host.sim.devices import EastronSdm630, NibeS
 from flexmeter_host.sim.modbus import RtuFraming, TcpFraming
+from flexmeter_host.sim.p1 import P1Meter
 from support.cli import FLEXMETER
 from support.peers import running
 from support.runtimes import micropython_for
@@ -124,6 +126,23 @@ class ChipHome(contextlib.ExitStack):
         server = {"broker": {"host": "127.0.0.1", "port": self.broker.aggregator_port, **login}}
         (self.folder / "aggregator.json").write_text(json.dumps(server))
         return path
+
+    def fit_p1(self):
+        """A Dutch meter in place of the RS-485 line. Gives its bus and its device."""
+        meter = P1Meter(self.site)
+
+        def talk():
+            self.site.advance_to(self.pico.time_s)
+            return meter.sent_by(int(self.pico.time_s))
+
+        self.pico.bus, self.pico.talker = None, talk
+        return {"type": "rtu"}, {"role": "house_meter", "profile": "dsmr-p1", "bus": "p1"}
+
+    def fit_relay(self):
+        """A relay board as unit 2, beside the meter. Gives its device."""
+        relay = WaveshareRelay(self.site, lambda: self.pico.time_s)
+        self.pico.bus = Wire(self, RtuFraming({1: EastronSdm630(self.site), 2: relay}))
+        return {"role": "contacts", "profile": "waveshare-relay", "bus": "rs485", "unit": 2}
 
     def flexmeter(self, *arguments):
         """Runs a command in a process of its own, while the board runs."""

@@ -21,7 +21,7 @@ def test_an_update_fits_beside_an_event_and_a_bad_one_is_rolled_back(home):
     kept = ("boot/", "places", "flexmeter_gateway/ports/board/main")
     files = {n: d for n, d in program().items() if n.startswith(kept) or "__init__" in n}
     files["flexmeter_gateway/loop.mpy"] = compile_module("raise ValueError('bad')", "bad.mpy")
-    (home.folder / "bad.bundle").write_bytes(pack_bundle(files, "0.1.2").data)
+    (home.folder / "bad.bundle").write_bytes(pack_bundle(files, "99.0.1").data)
     flags = ("--pilot", home.folder, "--bundle", home.folder / "bad.bundle", "--now")
     done = home.flexmeter("update", "bundle", HOME, *flags)
     assert f"{HOME},rolled_back" in done.stdout and "ValueError: bad" in done.stdout, done.stderr

@@ -41,7 +41,12 @@ class Field:
         self.name = name
         self.fallback = fallback  # what to read in its place, on a device that lacks it
         self.function: int = register["function"]
-        self._register = register
+        # A board has no room for the whole entry.
+        self._low, self._high = register["range"]
+        self._missing = tuple(register["missing"])
+        self._low_first: bool = register["word_order"] == "low_first"
+        self._optional = "optional" in register
+        self._running = name == "running" and (register["one_of"] or register["mask"])
         self._times, self._over = scale(register["unit"])
         # Further registers whose values are added. They come in the same request.
         self._parts = [(register["address"], register["type"])]
@@ -51,30 +56,29 @@ class Field:
 
     def step(self) -> int:
         """The smallest change that it shows. A float's is that of a large counter."""
-        return 10 if self._register["type"] == "float32" else max(1, self._times // self._over)
+        return 10 if self._parts[0][1] == "float32" else max(1, self._times // self._over)
 
     def decode(self, data: bytes, first: int) -> int | None:
         """From the answer to a read that began at `first`. `None` where the device has no value."""
-        register = self._register
         if self.function == 2:
             return data[(self.start - first) // 8] >> (self.start - first) % 8 & 1
         total = 0
         for address, kind in self._parts:
             value = self._number(data, 2 * (address - first), kind)
-            if value is None and (address == register["address"] or "optional" not in register):
+            if value is None and (address == self._parts[0][0] or not self._optional):
                 return None
             total += value or 0
-        if not register["range"][0] <= total <= register["range"][1]:
+        if not self._low <= total <= self._high:
             return None
         if self.name != "running":
             return total
-        if register["one_of"]:
-            return int(total in register["one_of"])
-        return int(total & register["mask"] != 0)
+        if isinstance(self._running, int):  # a mask, or else the values that mean it
+            return int(total & self._running != 0)
+        return int(total in self._running)
 
     def _number(self, data: bytes, offset: int, kind: str) -> int | None:
         words = WORDS[kind]
-        low_first = kind == "thousands" or self._register["word_order"] == "low_first"
+        low_first = kind == "thousands" or self._low_first
         raw = 0
         for index in range(words):
             at = offset + 2 * (words - 1 - index if low_first else index)
@@ -91,7 +95,7 @@ class Field:
         return rounded(raw * self._times, self._over)
 
     def _is_missing(self, raw: int) -> bool:
-        for code in self._register["missing"]:
+        for code in self._missing:
             if code[0] <= raw <= code[1] if isinstance(code, list) else raw == code:
                 return True
         return False

@@ -44,6 +44,7 @@ class Pico:
             self.flash.write_bytes(b"\xff" * FILES_BYTES)
         self.radio = Radio(lambda: self.time_s)
         self.bus = None  # RS-485 on UART 0: its `feed` takes requests, and gives answers
+        self.talker = lambda: b""  # or a meter that sends unasked
         self.figures = Figures()
         self.printed = []  # the time and text of each line that no program read
         self.resets = []
@@ -151,6 +152,7 @@ class Pico:
 
     def _serve_bus(self):
         uart = self.chip.uart
+        uart.receive(self.talker())
         if request := bytes(uart.from_chip):
             uart.from_chip.clear()
             if self.bus:

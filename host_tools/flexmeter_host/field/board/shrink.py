@@ -17,7 +17,7 @@ from flexmeter_host.field.board.names import share_argument_names, share_private
 from flexmeter_host.field.board.pages import find_pages, page_out
 from flexmeter_host.field.board.places import Places, in_place_of, mark_places, places_of
 from flexmeter_host.field.board.refusals import check_program
-from flexmeter_host.field.board.syntax import Trees, is_ours, loaded, nodes, refuse, texts
+from flexmeter_host.field.board.syntax import Trees, bound, is_ours, loaded, nodes, refuse, texts
 from flexmeter_host.field.board.text import (
     declare_names,
     drop_class_origins,
@@ -149,9 +149,8 @@ def _drop_unused(trees: Trees) -> bool:
                 node.names = [alias for alias in node.names if (alias.asname or alias.name) in used]
                 is_needed = bool(node.names)
             else:
-                is_needed = (
-                    not isinstance(node, ast.FunctionDef | ast.ClassDef) or node.name in used
-                )
+                is_definition = isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Assign)
+                is_needed = not is_definition or not used.isdisjoint(bound(node))
             if not is_needed:
                 tree.body.remove(node)
                 dropped = True
