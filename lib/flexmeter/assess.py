@@ -4,7 +4,7 @@ from flexmeter.adjust import Adjustment, measuring_adjustment
 from flexmeter.baselines.base import NOT_ENOUGH_DAYS, DayMethod
 from flexmeter.basis import finding_basis
 from flexmeter.events import Event
-from flexmeter.ranges import range_from, running_trials
+from flexmeter.ranges import add_range, running_trials
 from flexmeter.rebound import find_rebound, rebound_room, start_window
 from flexmeter.steps import finish
 from flexmeter.units import SLOT_S, slots_to_wh
@@ -93,12 +93,16 @@ class Assessment:
     def so_far(self, until_s: int) -> "Steps[Figures]":
         """The figures of a running event, without a range."""
         event = self._event
-        return self._assessing(
+        return self._measuring(
             Event(event.id, event.start, until_s, event.direction), until_s, False
         )
 
     def assessing(self, known_until_s: int | None, with_range: bool = True) -> "Steps[Figures]":
-        return self._assessing(self._event, known_until_s, with_range)
+        figures: Figures = yield self._measuring(self._event, known_until_s, with_range)
+        # Only now, or a board would hold the code of both at once.
+        if with_range and self._trials and figures.baseline_w and figures.actual_wh is not None:
+            add_range(figures, *self._trials)
+        return figures
 
     def explaining(self, figures: "Figures | None" = None) -> "Steps[Json | None]":
         """The report's `basis`. Ranked days are known before the figures are, and so are kept."""
@@ -124,7 +128,7 @@ class Assessment:
             self._adjustment = adjustment
         return self._adjustment
 
-    def _assessing(
+    def _measuring(
         self, event: Event, known_until_s: int | None, with_range: bool
     ) -> "Steps[Figures]":
         home, method = self._home, self.method
@@ -139,7 +143,8 @@ class Assessment:
         actual_wh = slots_to_wh(sum(value for value in figures.actual_w if value is not None))
 
         # In order of time, so that a method that learns day by day goes through history once.
-        trials = (yield self._trying(measured)) if with_range and measured else None
+        if with_range and measured:
+            yield self._trying(measured)
         adjustment = yield self._adjusting()
         baseline = yield method.predicting_event(home, event.start, count + known)
         adjusted_w, whole = yield method.completing(
@@ -177,10 +182,6 @@ class Assessment:
             sum_w = sum(adjusted_w[index] for index in measured)
             figures.actual_wh, figures.baseline_wh = actual_wh, slots_to_wh(sum_w)
             figures.reduction_wh = figures.baseline_wh - actual_wh
-            bounds = trials and range_from(trials, measured, figures.unadjusted_w, whole)
-            if bounds:
-                figures.low_wh = slots_to_wh(min(bounds[0], sum_w)) - actual_wh
-                figures.high_wh = slots_to_wh(max(bounds[1], sum_w)) - actual_wh
         return figures
 
 

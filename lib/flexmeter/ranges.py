@@ -9,13 +9,14 @@ from array import array
 
 from flexmeter.adjust import first_start, measuring_adjustment
 from flexmeter.steps import finish
-from flexmeter.units import DAY_S, SLOT_S
+from flexmeter.units import DAY_S, SLOT_S, slots_to_wh
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
     from flexmeter.adjust import Adjustment
+    from flexmeter.assess import Figures
     from flexmeter.baselines.base import Method
     from flexmeter.events import Event
     from flexmeter.home import Home
@@ -78,6 +79,14 @@ def running_trials(
             rows[end : end + 4] = array("f", trial + (age_s / DAY_S,))
             end += 4
     return rows[:end]
+
+
+def add_range(figures: "Figures", measured: list[int], trials: "array[float]") -> None:
+    """Widened, if need be, to hold the reduction itself."""
+    if bounds := range_from(trials, measured, figures.unadjusted_w, figures.adjustment):
+        sum_w, actual_wh = sum([figures.baseline_w[at] for at in measured]), figures.actual_wh or 0
+        figures.low_wh = slots_to_wh(min(bounds[0], sum_w)) - actual_wh
+        figures.high_wh = slots_to_wh(max(bounds[1], sum_w)) - actual_wh
 
 
 def range_from(

@@ -5,11 +5,15 @@ controls the pump, computes `mid4of6` and `thermal` with their ranges and
 the pre-heat of a new pilot, and speaks real TLS.
 """
 
+import numpy as np
+
 from chip.emulator.chip import HEAP_BYTES
 from chip.emulator.pico import Figures
 from chip.home import HOME, coming_workday_s
 from faults import winter
 from flexmeter.events import Event
+from flexmeter.units import DAY_S, DAY_SLOTS
+from flexmeter_host.aggregator.forecasts import fleet, offers, weather
 from flexmeter_host.field.provisioning.memory import TLS_BYTES
 from support.boards import bundle_file
 
@@ -17,6 +21,7 @@ POLL_S = 5
 BUDGETS = {
     "report_s": 30,
     "cold_report_s": 150,
+    "offer_s": 150,
     "first_poll_s": 10,
     "unfed_s": 4,
     "poll_gap_s": 2 * POLL_S,
@@ -29,10 +34,10 @@ BUDGETS = {
 class Run:
     """`worst` has the figures by the names of their budgets."""
 
-    def __init__(self, home):
+    def __init__(self, home, **changes):
         self.home, self.pico, self.worst = home, home.pico, {}
         self.day_s = coming_workday_s()
-        self.config = home.configure(baseline={"preheat_slots": 8})
+        self.config = home.configure(baseline={"preheat_slots": 8}, **changes)
         home.provision(self.config, "--bundle", bundle_file(home.folder))
         home.start_with_history(self._write_winter, self.day_s - 870)
         home.start_aggregator()
@@ -45,6 +50,29 @@ class Run:
         self._note("report_s", self.home.await_outbox(event, 300) - event.end)
         self._note("poll_gap_s", self.home.longest_poll_gap_s())
         return self._note_figures(self.home.await_report(event, "provisional"))
+
+    def event_in_haste(self):
+        """As `event_after_a_night`, but it polls only once a minute after the early work."""
+        event = self._begin_event("hasty", hours_on=2)
+        self.pico.run_for(event.start + 130 - self.pico.time_s)
+        self._note("poll_gap_s", self.home.longest_poll_gap_s())
+        self.home.pass_time(event.end, 60)
+        self._note("report_s", self.home.await_outbox(event, 300) - event.end)
+        return self._note_figures(self.home.await_report(event, "provisional"))
+
+    def offer(self):
+        """For two hours of the next evening."""
+        db, now_s = self.home.db, int(self.pico.time_s) // 3600 * 3600
+        window = fleet.free_window(now_s + 41 * 3600, now_s + 43 * 3600)
+        weather.store(db, "default", now_s - DAY_S, np.zeros(4 * DAY_SLOTS))
+        self.pico.real_time = True
+        self.pico.run_until(lambda: fleet.obstacles(db, window)[HOME] is None, 60, "health")
+        fleet.ask(db, window)
+        self.pico.run_for(3)
+        self.pico.real_time, asked_s = False, self.pico.time_s
+        self.pico.run_until(lambda: not offers.awaited(db, window), 300, "the offer")
+        self._note("offer_s", self.pico.time_s - asked_s + 3)
+        return self._note_figures(fleet.outlook(db, window).homes[0])
 
     def event_with_a_cold_start(self):
         """The power fails as the event ends, so nothing is left of the early work."""

@@ -81,7 +81,7 @@ class Wire:
         answer = self._framing.feed(data)
         if site.request != before:
             site.requests.append((pico.time_s, site.request))
-        if isinstance(self._framing, RtuFraming):
+        if isinstance(self._framing, RtuFraming) or not pico.bus:
             self._home.polled_s.append(pico.awake_s)
         return answer
 
@@ -92,7 +92,7 @@ class ChipHome(contextlib.ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder, self.site = folder, Site()
-        self.polled_s = []  # the meter's requests, by `Pico.awake_s`
+        self.polled_s = []  # the requests on RS-485, or without it the pump's, by `Pico.awake_s`
 
     def __enter__(self):
         super().__enter__()

@@ -77,3 +77,14 @@ def test_spans_agree_with_a_set_of_slots():
             while first - 1 in taken:
                 first -= 1
             assert spans.run_start(slot * 900) == first * 900
+
+
+def test_spans_may_lie_decades_apart_in_any_order():
+    day_s, now_s = 86400, 1800000000
+    far = [(now_s + days * day_s, now_s + days * day_s + 900) for days in (0, 9, -170, 9000, -9000)]
+    for count in range(1, len(far) + 1):
+        spans, other = Spans(far[:count]), Spans(sorted(far[:count]))
+        assert list(spans.within(0, 2 * now_s)) == sorted(far[:count])
+        assert spans.agrees_with(other, 2 * now_s) and not spans.overlaps(
+            now_s + 900, now_s + day_s
+        )

@@ -6,7 +6,7 @@ that has waited in a buffer therefore never passes for new.
 """
 
 from flexmeter_gateway.devices.counters import CounterCheck
-from flexmeter_gateway.devices.telegram import FAULTS, TelegramReader
+from flexmeter_gateway.devices.telegram import TelegramReader, fault_text
 from flexmeter_gateway.wording import in_words
 
 TYPE_CHECKING = False
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from flexmeter_gateway.interfaces import Json, Port
 
 MAX_AGE_MS = 22000  # the slowest meters send every 10 s, and one telegram may be lost
-_BUFFER_BYTES = 4096  # over 3 s of the fastest meter, and the longest telegram
+_BUFFER_BYTES = 3072  # 3 s of the fastest meter, and all that a line carries while a board sleeps
 _PIECE_BYTES = 256
 _PIECES_A_PASS = 24
 _MAX_BACK_OFF_MS = 60000
@@ -62,7 +62,7 @@ class P1Device:
             self._open()
         self.listen()
         if self._is_open and uptime_ms - self._heard_ms > MAX_AGE_MS:
-            self._note("power_w: " + FAULTS[self._reader.fault])
+            self._note("power_w: " + fault_text(self._reader.fault))
             self._heard_ms, self._reader.fault = uptime_ms, 0
             if self._is_remote:  # it may be half-open, and a listener would never find out
                 self._stream.close()

@@ -135,6 +135,10 @@ class TelegramReader:
         return sum(value or 0 for value in values) if values else absent
 
 
+def fault_text(fault: int) -> str:
+    return FAULTS[fault]
+
+
 def checksum(data: bytes, value: int = 0, x25: bool = False) -> int:
     """Carries a CRC-16 on: the standard's (0xA001) or X25's (0x8408). A table would cost heap."""
     if x25:

@@ -16,8 +16,14 @@ if TYPE_CHECKING:
 
 DATA_DIR = "/data"
 _START_S = 120
-# Needed only until the time is known, and while an offer is worked out.
-_SELDOM_USED = ("flexmeter_gateway.held", "flexmeter_gateway.offers")
+# Needed only at the start, until the time is known, and while an offer is worked out.
+_SELDOM_USED = (
+    "flexmeter_gateway.devices.kinds",
+    "flexmeter_gateway.devices",
+    "flexmeter_gateway.modbus",
+    "flexmeter_gateway.held",
+    "flexmeter_gateway.offers",
+)
 
 
 def start(config_path: str, data_dir: str = DATA_DIR) -> "Gateway":

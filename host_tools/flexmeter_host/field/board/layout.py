@@ -8,7 +8,6 @@ HOSTS = {
         "flexmeter.preheat",
         "flexmeter_gateway.devices.counters",
         "flexmeter_gateway.devices.device",
-        "flexmeter_gateway.modbus.rtu",
         "flexmeter_gateway.modbus.tcp",
         "flexmeter_gateway.ports.board.heap",
         "flexmeter_gateway.ports.board.port",
@@ -18,6 +17,7 @@ HOSTS = {
     "flexmeter_gateway.control.controller": (),
     "flexmeter_gateway.control.pump": ("flexmeter_gateway.control.identity",),
     "flexmeter_gateway.control.contact_controller": (),
+    "flexmeter_gateway.modbus.rtu": (),
     "flexmeter.baselines.thermal": (),
     "flexmeter_gateway.devices.p1": (),
     "flexmeter_gateway.updates.receiver": (),
@@ -27,7 +27,7 @@ HOSTS = {
 # A bar starts another page, so that a call loads less. A table may be listed if nothing changes it.
 PAGED = {
     "flexmeter.adjust": "adjustment_from_sums measuring_adjustment",
-    "flexmeter.assess": "Assessment._assessing Figures.__init__ | Assessment.explaining",
+    "flexmeter.assess": "Assessment._measuring Figures.__init__ | Assessment.explaining",
     "flexmeter.baselines": "make_method",
     "flexmeter.baselines.thermal_ridge": "Ridge.__init__",
     "flexmeter.baselines.thermal_usual": "UsualDay.__init__",
@@ -37,7 +37,7 @@ PAGED = {
     "flexmeter.events": "Spans.agrees_with",
     "flexmeter.messages": "decode decode_down _DOWN",
     "flexmeter.preheat": "preheat_room add_preheat",
-    "flexmeter.ranges": "range_from | running_trials _finding_ages",
+    "flexmeter.ranges": "add_range range_from | running_trials _finding_ages",
     "flexmeter.rebound": "find_rebound",
     "flexmeter.report": "settlement_fields total_fields whole_watts",
     "flexmeter.settings": "Settings.__init__ Settings.beside FIELDS",
@@ -58,7 +58,8 @@ PAGED = {
     "flexmeter_gateway.devices.counters": "CounterCheck.__init__",
     "flexmeter_gateway.devices.device": "ModbusDevice.__init__ merge",
     "flexmeter_gateway.devices.p1": "P1Device.__init__ line_of",
-    "flexmeter_gateway.devices.values": "Field.__init__ scale UNITS",
+    "flexmeter_gateway.devices.telegram": "fault_text FAULTS",
+    "flexmeter_gateway.devices.values": "Field.__init__",
     "flexmeter_gateway.health": "Health.__init__ Health.message Health._coverage_pct",
     "flexmeter_gateway.hello": "Hello.__init__ Hello.message Hello.on_time",
     "flexmeter_gateway.loop": "Gateway.__init__",
@@ -67,7 +68,7 @@ PAGED = {
     ),
     "flexmeter_gateway.ports.board.heap": "read_config pace_collections",
     "flexmeter_gateway.ports.board.link": "UmqttLink.__init__ UmqttLink._connect",
-    "flexmeter_gateway.ports.board.main": "start _reset_cause _print_health",
+    "flexmeter_gateway.ports.board.main": "_reset_cause _print_health",
     "flexmeter_gateway.ports.board.mqtt_socket": (
         "MqttSocket.__init__ MqttSocket.open MqttSocket.secure"
     ),
