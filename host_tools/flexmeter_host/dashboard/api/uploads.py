@@ -50,6 +50,7 @@ class Upload(Input):
                 """It also keeps a message from asking for what this upload has no key for."""
                 if "readings" not in type(self).model_fields:
                     text = text.replace(" or --readings", "")
+                text = text.replace(" and --max-kw", "")  # the server stores nothing beyond it
                 return text.replace("--tz", "--stamps-tz").replace(str(path), self.name)
 
             def note(text: str) -> None:

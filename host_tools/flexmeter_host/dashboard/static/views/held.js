@@ -56,14 +56,17 @@ function drawRules(rules) {
   ], rules) : empty("The programme names no method.", "Reports are paid on whichever their gateway uses.");
 }
 
-function setRule() {
+/** It starts from the latest rule, since what the form leaves empty is taken out of the rule. */
+function setRule(last = {}) {
+  // An adjustment belongs to its method.
+  const oninput = ({ target }) => (target.form.elements.adjust.value = target.value === last.method ? last.adjust : "");
   const fields = [
     h("p", null, "Reports that are made in another way are held. It applies to all events after the last closed period."),
-    input("Method", "method", { maxlength: 20, autocapitalize: "none" }, "Such as mid4of6, thermal or p376. Empty leaves it to each home. pjm, caiso and nyiso are only day counts, not those operators' rules."),
+    input("Method", "method", { maxlength: 20, autocapitalize: "none", value: last.method, oninput }, "Such as mid4of6, thermal or p376. Empty leaves it to each home. pjm, caiso and nyiso are only day counts, not those operators' rules."),
     input("Pre-heating, quarter-hours", "preheat_slots", { type: "number", min: 0, max: 48 }, "Empty leaves the rule's settings as they are."),
     row(
-      select("Adjustment", "adjust", [["", "The method's usual one"], ...Object.entries(ADJUSTMENTS)]),
-      select("Measured", "channel", [["", ANY], ["heat_pump", "The heat pump"], ["house", "The whole house"]])),
+      select("Adjustment", "adjust", [["", "The method's usual one"], ...Object.entries(ADJUSTMENTS)], { value: last.adjust }),
+      select("Measured", "channel", [["", ANY], ["heat_pump", "The heat pump"], ["house", "The whole house"]], { value: last.channel })),
   ];
   dialog("Set the rule", fields, "Set", async ({ preheat_slots, ...values }) => {
     const rule = Object.fromEntries(Object.entries(values).filter(([, value]) => value));
@@ -83,6 +86,6 @@ export function held(filters) {
     heading("Held lines", { back: ["/settlement", "Settlement"], about: "A report that fails a check is neither totalled nor paid until you release it." }),
     card(null, filters.live(load, (found) => drawLines(filters, found))),
     card("Record", record),
-    card("The programme's rule", live(() => get("/rules"), drawRules), action("Set the rule", setRule)),
+    live(() => get("/rules"), (rules) => card("The programme's rule", drawRules(rules), action("Set the rule", () => setRule(rules.at(-1))))),
   ];
 }

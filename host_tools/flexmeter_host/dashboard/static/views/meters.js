@@ -6,6 +6,7 @@ import { encoded, fileFields, readingOptions } from "../file-fields.js";
 import { UNKNOWN, count, moment, number } from "../format.js";
 import { checkbox, form, input, names, row, select } from "../forms.js";
 import { Filters, live, refresh } from "../live.js";
+import { inFormTerms, toast } from "../messages.js";
 import { badge, card, empty, folded, homeLink, notice, table, toolbar } from "../parts.js";
 import { top } from "./fleet.js";
 
@@ -53,14 +54,28 @@ async function bodyOf(values) {
   };
 }
 
-function drawLoaded({ loaded }, dry_run) {
+function drawLoaded({ loaded }, dry_run, element) {
   const changes = (what, fresh, corrected) => `${what}: ${number(fresh)} new, ${number(corrected)} corrected. `;
   const summary = [
     h("b", null, dry_run ? "Nothing is stored yet. " : "Loaded. "),
     loaded.homes > 0 && [`${count(loaded.homes, "home")}, ${number(loaded.new_homes)} of them new. `, changes("Readings", loaded.new, loaded.corrected)],
     (!loaded.homes || loaded.new_temperatures + loaded.corrected_temperatures > 0) && changes("Temperatures", loaded.new_temperatures, loaded.corrected_temperatures),
   ];
-  return [notice(loaded.gateway_homes.length ? "warn" : "info", summary), h("ul.muted", null, loaded.notes.map((text) => h("li", null, text)))];
+  return [notice(loaded.gateway_homes.length ? "warn" : "info", summary), h("ul.muted", null, loaded.notes.map((text) => h("li", null, inFormTerms(text, element).text)))];
+}
+
+/** A large file takes a while. Where the page was left meanwhile, the outcome comes as a toast. */
+async function send(body, element) {
+  const { name } = body.load ?? body.temperature;
+  try {
+    const found = await post("/meters/loads", body);
+    if (!element.isConnected && !body.dry_run) toast(`${name} is loaded`, "info");
+    return found;
+  } catch (error) {
+    const text = error.message.replace("`temperature` alone", "`kind=temperature`");
+    if (!element.isConnected) toast(`Loading ${name} failed: ${inFormTerms(text, element).text}`, "warn");
+    throw new Error(text);
+  }
 }
 
 function loader() {
@@ -68,7 +83,7 @@ function loader() {
   const element = form(fields(), h("button.primary", null, "Load"), async (values) => {
     put(outcome);
     const body = await bodyOf(values);
-    put(outcome, drawLoaded(await post("/meters/loads", body), body.dry_run)).scrollIntoView({ block: "nearest" });
+    put(outcome, drawLoaded(await send(body, element), body.dry_run, element)).scrollIntoView({ block: "nearest" });
     refresh("main .live");
   });
   return card("Load a file", [h("p.muted", null, "Load files as days arrive, in any order. A reading that differs corrects the stored one, and the reports that rest on it."), outcome, element]);

@@ -110,12 +110,15 @@ function noReport(outcome) {
   return empty("There is no report yet.", text, receipt(outcome));
 }
 
-function figures(outcome, { method, rebound }) {
+function figures(outcome, { method, rebound, baseline_w }) {
   const change = delivery(outcome, outcome);
   const isNoneFound = rebound.status === "closed" && !rebound.actual_w.length;
+  // Without a baseline, a rule such as p376 puts the measurement in its place.
+  const isStandIn = !baseline_w.length && outcome.baseline_wh != null;
+  const noRange = isStandIn ? "Nothing counts as delivered" : change.wh == null ? "There is no result" : "Too little history for a range";
   return tiles(
-    [change.title, kilo(change.wh), "kWh", change.low_wh == null ? "Too little history for a range" : `90% range ${range(change)}`],
-    ["Baseline", kilo(outcome.baseline_wh), "kWh", `What it would have used, by ${method}`],
+    [change.title, kilo(change.wh), "kWh", change.low_wh == null ? noRange : `90% range ${range(change)}`],
+    ["Baseline", kilo(outcome.baseline_wh), "kWh", isStandIn ? `Set equal to the actual, by ${method}` : `What it would have used, by ${method}`],
     ["Actual", kilo(outcome.actual_wh), "kWh", "What the meter measured"],
     outcome.preheat_slots > 0 && ["Pre-heat", kilo(outcome.preheat_wh), "kWh", outcome.preheat_wh == null ? "Not measured" : "Over the baseline, beforehand"],
     isNoneFound ? ["Rebound", "None found", null, "It made up for nothing just after"]
