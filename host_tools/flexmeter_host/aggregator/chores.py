@@ -11,6 +11,7 @@ from flexmeter_host.aggregator.ingest.receipts import forget_old_progress
 from flexmeter_host.aggregator.programme import backlog, clashes, resting, schedules
 from flexmeter_host.aggregator.sharing import audit
 from flexmeter_host.aggregator.sole_broker import SoleBroker
+from flexmeter_host.aggregator.targets import reserves
 from flexmeter_host.errors import Failure
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,7 @@ class Chores:
         if time.monotonic() >= self._backlog_at:
             backlog.finish(db, self._stop.is_set)
             self._backlog_at = time.monotonic() + _BACKLOG_S
+        reserves.keep_on_target(db)
         resting.ask_for_energy(db)
         if schedules.extend(db):
             for clash in clashes.find(db):

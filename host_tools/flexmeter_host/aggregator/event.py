@@ -7,6 +7,12 @@ from flexmeter.events import DECREASE
 from flexmeter.units import SLOT_S
 
 EventState = Literal["planned", "running", "ended", "cancelled"]
+CHOSEN = "chosen"
+
+
+def over_s(event: Any) -> int:
+    """When the last home is released. It takes a row of `events` too."""
+    return int(event.end_s + event.release_slots * SLOT_S)
 
 
 @dataclass(frozen=True)
@@ -20,14 +26,25 @@ class StoredEvent:
     target_w: int | None = None
     """The change of load that is asked for, in the event's direction."""
     audience: str = "all"
-    """`all`, `group` or `homes`."""
+    """`all`, `group`, `homes`, or `chosen` to the target from all or from the group."""
     group_name: str | None = None
     schedule: str | None = None
+    release_slots: int = 0
+    """For how long after the end its homes are still being released, in steps."""
+
+    @property
+    def over_s(self) -> int:
+        return over_s(self)
+
+    @property
+    def has_own_times(self) -> bool:
+        """Whether a home's time in it can differ from the event's."""
+        return self.release_slots > 0 or self.audience == CHOSEN
 
     def state(self, now_s: int) -> EventState:
         if self.cancelled:
             return "cancelled"
-        return "planned" if now_s < self.start_s else "running" if now_s < self.end_s else "ended"
+        return "planned" if now_s < self.start_s else "running" if now_s < self.over_s else "ended"
 
     @property
     def slots(self) -> int:

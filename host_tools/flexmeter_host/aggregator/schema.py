@@ -92,7 +92,7 @@ events = Table(
     _required("direction", Text),
     _required("cancelled", Boolean),
     Column("target_w", BigInteger),
-    _required("audience", Text),  # all, group or homes
+    _required("audience", Text),  # all, group, homes or chosen
     Column("group_name", NAME),
     Column("schedule", NAME),
     _required("changed_s", BigInteger),
@@ -103,6 +103,7 @@ events = Table(
     Column("unfilled", Text),  # set until its homes are assigned. JSON: their ids, if it names them
     Column("meter_rule", Text),  # JSON: the `checks.Rule` of its reports from meter files
     Column("assessed_version", BigInteger),  # the `version` at which none of those was outdated
+    Column("release_slots", Integer, nullable=False, server_default="0"),
     Index("events_by_start", "start_s"),
 )
 
@@ -126,6 +127,9 @@ assignments = Table(
     Column("metered", Boolean),  # true where no gateway is asked, and the server makes the report
     Column("resting", Integer),  # withdrawn by the lot: `standing.REST_DRAWN` or `REST_ASKED`
     Column("rested_wh", BigInteger),  # what a resting home's gateway measured in the event's hours
+    Column("start_s", BigInteger),  # the home's own time; NULL where that is the event's
+    Column("end_s", BigInteger),
+    Column("called_s", BigInteger),  # when it was called as a reserve
     Index(
         "assignments_resting",
         "event",
@@ -140,6 +144,33 @@ assignments = Table(
         sqlite_where=text("due_s IS NOT NULL"),
         postgresql_where=text("due_s IS NOT NULL"),
     ),
+    sqlite_with_rowid=False,
+)
+
+# What was expected of an event whose homes were chosen to its target.
+plans = Table(
+    "plans",
+    metadata,
+    _key("event"),
+    _required("follow", Boolean),
+    Column("assumed_ppm", Integer),
+    _required("rebound_ppm", Integer),  # of what is shed
+    _required("figures", Text),  # JSON: a `choices.Figures`
+    Column("looked", Integer),  # how many slots had been measured at the last look at its delivery
+    _required("looks", Integer),
+)
+
+# Why each home was or was not chosen for such an event.
+choices = Table(
+    "choices",
+    metadata,
+    _key("event"),
+    _key("home"),
+    _required("reason", Text),  # a key of `choices.REASONS`
+    Column("place", Integer),  # in the queue
+    _required("served_s", BigInteger),
+    Column("block_slots", Integer),
+    Column("shed_w", Text),  # JSON, by slot
     sqlite_with_rowid=False,
 )
 

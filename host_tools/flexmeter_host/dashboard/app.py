@@ -30,6 +30,7 @@ from flexmeter_host.dashboard.api import (
     schedules,
     session,
     settlement,
+    targets,
     totals,
     warnings,
 )
@@ -48,6 +49,7 @@ _ROUTES = (
     warnings,
     schedules,
     forecast,
+    targets,
     totals,
     holds,
     settlement,

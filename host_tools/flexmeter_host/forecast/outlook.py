@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,25 @@ class Total:
     shed_w: list[float] | None
 
 
+@dataclass(frozen=True, eq=False)
+class SlotSheds:
+    """`[home, slot]`: what a home sheds in a slot if it is asked then, whatever its limits."""
+
+    expected_w: Floats
+    own_w: Floats
+    """The standard error that is its own."""
+    covariance: float
+
+    def firm_w(self, homes: Ints, slot: int) -> Floats:
+        """Of none of those homes, of the first, of the first two, and so on."""
+        shed_w, own_w = self.expected_w[homes, slot], self.own_w[homes, slot]
+        total_w, squares, own = (
+            np.append(0, each.cumsum()) for each in (shed_w, shed_w**2, own_w**2)
+        )
+        error_w = _error_of_sums(total_w, squares, own, self.covariance)
+        return np.asarray(np.maximum(0, total_w - _FIRM_SHED * error_w))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outlook:
     window: Event
@@ -88,6 +108,17 @@ class Outlook:
         limits = [len(slots) if each.block_slots is None else each.block_slots for each in chosen]
         blocked_w = np.maximum(load_w, 0) * (np.arange(len(slots)) < np.array(limits)[:, None])
         return self._shedding(total, responses, blocked_w, spreads_wh * _part(load_w, blocked_w))
+
+    def sheds(self, homes: list[HomeOutlook]) -> SlotSheds:
+        """Of homes that have a load and a response. It is `total` for each slot alone."""
+        all_w = np.array([each.load_w for each in homes], float).reshape(-1, self.window.slots)
+        responses = [(r.share, r.scatter) for each in homes if (r := each.response)]
+        shares, scatters = np.array(responses, float).reshape(-1, 2).T[:, :, None]
+        load_w = np.maximum(all_w, 0)
+        parts = np.column_stack([_part(all_w, slot[:, None]) for slot in load_w.T])
+        spreads_w = HOUR_SLOTS * np.array([each.spread_wh for each in homes])[:, None] * parts
+        own_w = np.maximum(shares * spreads_w, scatters * load_w)
+        return SlotSheds(shares * load_w, own_w, max(self.covariance, 0) + self.swing**2)
 
     def _shedding(
         self, total: Total, responses: list[Response], blocked_w: Floats, spreads_wh: Floats
@@ -154,9 +185,13 @@ def firm_load_wh(load_wh: Floats, spreads_wh: Floats, covariance: float, lean: f
 
 
 def _error(energies_wh: Floats, spreads_wh: Floats, covariance: float) -> float:
-    own = (spreads_wh**2).sum()
-    shared = covariance * (abs(energies_wh).sum() ** 2 - (energies_wh**2).sum())
-    return float(np.sqrt(max(own + shared, _LEAST_VARIANCE * own)))
+    sums = abs(energies_wh).sum(), (energies_wh**2).sum(), (spreads_wh**2).sum()
+    return float(_error_of_sums(*sums, covariance))
+
+
+def _error_of_sums(total: Any, squares: Any, own: Any, covariance: float) -> Any:
+    shared = covariance * (total**2 - squares)
+    return np.sqrt(np.maximum(own + shared, _LEAST_VARIANCE * own))
 
 
 def _part(whole_w: Floats, part_w: Floats) -> Floats:

@@ -6,7 +6,15 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.programme.standing import HOLD, RECEIPT, RECEIVED, ROLE, STANDING
+from flexmeter_host.aggregator.programme.standing import (
+    HOLD,
+    OWN_START_S,
+    OWN_TIME,
+    RECEIPT,
+    RECEIVED,
+    ROLE,
+    STANDING,
+)
 from flexmeter_host.aggregator.protocol import parse_report
 from flexmeter_host.aggregator.schema import assignments, events, reports
 from flexmeter_host.household.links import Household
@@ -47,7 +55,7 @@ class Entry:
 def of_home(db: Database, household: Household) -> list[Entry]:
     """In order of time."""
     own = (assignments.c[name] for name in ("event", "rev", "withdrawn", "metered", "sent_s"))
-    facts = (events.c[name] for name in ("start_s", "end_s", "direction", "cancelled"))
+    facts = *OWN_TIME, events.c.direction, events.c.cancelled
     if_opted_out = sa.case((assignments.c.opt_out_s.is_not(None), reports.c.payload))
     query = (
         sa.select(*own, *facts, reports.c.status, reports.c.reduction_wh)
@@ -55,7 +63,7 @@ def of_home(db: Database, household: Household) -> list[Entry]:
         .add_columns(ROLE.label("role"), RECEIPT.label("receipt"), HOLD.label("hold"))
         .select_from(STANDING.join(events, events.c.id == assignments.c.event))
         .where(assignments.c.home == household.home)
-        .order_by(events.c.start_s, events.c.id)
+        .order_by(OWN_START_S, events.c.id)
     )
     with db.read() as connection:
         return [_entry(row, household) for row in connection.execute(query)]

@@ -167,8 +167,8 @@ def _line(row: Any, span: EventSum) -> Line:
     return Line(
         home=row.home,
         event=row.event,
-        start_s=span.start_s,
-        end_s=span.end_s,
+        start_s=row.start_s or span.start_s,
+        end_s=row.end_s or span.end_s,
         direction=span.direction,
         corrects=span.corrects,
         reason=row.reason,

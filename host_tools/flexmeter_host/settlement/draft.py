@@ -41,7 +41,7 @@ class Draft:
             rows = [
                 (self._number, event, line.home, line.reason, " ".join(line.flags))
                 + _cells(line, tables.FIGURES, tables.LINE_MONEY)
-                + (line.preheat_wh,)
+                + (line.preheat_wh, line.start_s, line.end_s)
                 for line in chunk
             ]
             self._insert(tables.lines, rows)

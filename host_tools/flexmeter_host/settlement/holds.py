@@ -22,7 +22,7 @@ from flexmeter_host.aggregator.errors import NotFound
 from flexmeter_host.aggregator.meters import assessing, outdated
 from flexmeter_host.aggregator.paging import Page, fetch_page
 from flexmeter_host.aggregator.programme import assign, lookup
-from flexmeter_host.aggregator.programme.standing import FILTERS, HOLD, STANDS, Hold
+from flexmeter_host.aggregator.programme.standing import FILTERS, HOLD, OWN_TIME, STANDS, Hold
 from flexmeter_host.aggregator.protocol import MAX_POWER_W, parse_report
 from flexmeter_host.aggregator.schema import assignments, decisions, events, homes, reports, rules
 from flexmeter_host.calendars import make_calendar, zone_info
@@ -88,7 +88,7 @@ def find(
     if state not in (None, *get_args(Hold)):
         raise InputError(f"state: must be one of {', '.join(get_args(Hold))}")
     own = (reports.c[name] for name in ("event", "home", "faults", "baseline_wh", "reduction_wh"))
-    span = events.c.start_s, events.c.end_s, events.c.direction
+    span = *OWN_TIME, events.c.direction
     facts = *span, HOLD.label("state"), reports.c.seq.label("report")
     query = sa.select(*own, *facts).select_from(_CHECKED).where(*_FAILED, *_with_fault(fault))
     query = query.order_by(events.c.start_s.desc(), reports.c.event, reports.c.home)

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from flexmeter_host.aggregator.checks import rule_used, settings_used
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import Conflict
+from flexmeter_host.aggregator.event import over_s
 from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.aggregator.programme.standing import (
     HOLD,
@@ -98,7 +99,7 @@ def make_plan(db: Database, terms: Terms) -> Plan:
             _refuse_clash(terms, period)
         terms_of = cache(lambda number: closed.terms_of(connection, number))
         for event in _to_look_at(connection, terms.until_s, earlier):
-            has_ended = event.cancelled or event.end_s <= now_s
+            has_ended = event.cancelled or over_s(event) <= now_s
             if event.start_s >= terms.from_s and not has_ended:
                 plan.unfinished.append(event.id)
             elif event.start_s >= terms.from_s:
@@ -138,7 +139,10 @@ def _to_look_at(connection: sa.Connection, until_s: int, earlier: dict[int, Peri
         versions.c.version == events.c.version,
         versions.c.period.in_(_CLOSED),
     )
-    columns = (events.c[name] for name in ("id", "start_s", "end_s", "direction", "cancelled"))
+    columns = (
+        events.c[name]
+        for name in ("id", "start_s", "end_s", "release_slots", "direction", "cancelled")
+    )
     query = sa.select(*columns).order_by(events.c.start_s, events.c.id)
     unseen = (events.c.start_s < until_s) & ~seen
     found = connection.execute(query.where(unseen)).all()
@@ -180,26 +184,30 @@ def _refuse_clash(terms: Terms, period: Period) -> None:
 
 
 def _span(event: Any) -> Span:
-    return Span(event.id, event.start_s, event.end_s, event.direction)
+    """It holds every home's own time."""
+    return Span(event.id, event.start_s, over_s(event), event.direction)
 
 
 def _claims(
     connection: sa.Connection, event: Any, settled: set[str], made: Made
 ) -> Iterator[Claim]:
     columns = assignments.c.home, assignments.c.withdrawn, ROLE, RECEIPT, reports.c.seq
+    own_time = assignments.c.start_s, assignments.c.end_s
     query = (
-        sa.select(*columns, reports.c.payload, HOLD, reports.c.faults, *_MARKS.values())
+        sa.select(*columns, reports.c.payload, HOLD, reports.c.faults, *own_time, *_MARKS.values())
         .select_from(STANDING.outerjoin(audits, audits.c.seq == reports.c.seq))
         .where(assignments.c.event == event.id)
         .order_by(assignments.c.home)
         .execution_options(yield_per=500)
     )
     for row in connection.execute(query):
-        home, withdrawn, role, receipt, seq, payload, hold, faults, *marks = row
+        home, withdrawn, role, receipt, seq, payload, hold, faults, start_s, end_s, *marks = row
+        own = start_s or event.start_s, end_s or event.end_s
         flags = tuple(name for name, mark in zip(_MARKS, marks, strict=True) if mark)
         if withdrawn or event.cancelled:
             if not withdrawn or home in settled:
-                yield Claim(home, "cancelled", flags=(FROM_METER,) if FROM_METER in flags else ())
+                flags = (FROM_METER,) if FROM_METER in flags else ()
+                yield Claim(home, "cancelled", flags=flags, own_time=own)
             continue
         report = None if payload is None else parse_report(payload)
         excuse = None
@@ -212,7 +220,7 @@ def _claims(
             excuse = None if hold == "released" else faults.split()[0]
         if report and report.status == "ok" and not excuse:
             made.add(report)
-        yield Claim(home=home, excuse=excuse, seq=seq, report=report, flags=flags)
+        yield Claim(home=home, excuse=excuse, seq=seq, report=report, flags=flags, own_time=own)
 
 
 def _settled(connection: sa.Connection, event: str) -> dict[str, Settled]:

@@ -31,6 +31,8 @@ class Claim(NamedTuple):
     seq: int | None = None
     report: Report | None = None
     flags: tuple[str, ...] = ()
+    own_time: tuple[int, int] | None = None
+    """Its start and end, within the span's."""
 
 
 class Settled(NamedTuple):
@@ -71,14 +73,17 @@ def event_lines(
         reason = claim.excuse or (_fault(report, tariff) if report else "missing")
         if report and not reason:
             counted.append(measured(report))
-        seen.append((claim.home, reason, _flags(claim), claim.seq, _figures(span, report)))
+        own_time = claim.own_time or (span.start_s, span.end_s)
+        seen.append(
+            (claim.home, reason, _flags(claim), claim.seq, _figures(span, report), own_time)
+        )
     try:
         pays, unpayable = tariff.pay(span, counted, prices), None
     except NotPayable as error:
         pays, unpayable = iter(()), str(error)
     zero = money.zero(tariff.decimals)
     lines = []
-    for home, fault, flags, seq, figures in seen:
+    for home, fault, flags, seq, figures, (start_s, end_s) in seen:
         reason, credit, penalty = fault or unpayable, zero, zero
         if not reason:
             reason, credit, penalty = _judge(next(pays), figures.delivered_wh or 0, tariff, zero)
@@ -86,8 +91,8 @@ def event_lines(
         line = Line(
             home=home,
             event=span.event,
-            start_s=span.start_s,
-            end_s=span.end_s,
+            start_s=start_s,
+            end_s=end_s,
             direction=span.direction,
             corrects=None,
             reason=reason,
@@ -157,6 +162,7 @@ def measured(report: Report) -> Measured:
         reduction_w=reduction_w,
         rebound_w=rebound_w,
         preheat_w=_less(preheat.actual_w, preheat.baseline_w) if preheat else (),
+        start_s=report.start,
     )
 
 

@@ -61,5 +61,7 @@ lines = Table(
     *(Column(name, BigInteger) for name in FIGURES),
     *(Column(name, Text, nullable=False) for name in LINE_MONEY),
     Column("preheat_wh", BigInteger),
+    Column("start_s", BigInteger),  # NULL is the event's
+    Column("end_s", BigInteger),
     sqlite_with_rowid=False,
 )

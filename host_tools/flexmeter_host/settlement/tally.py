@@ -34,8 +34,8 @@ def event_sum(lines: list[Line]) -> EventSum:
     preheats_wh = [line.preheat_wh for line in lines if line.preheat_wh is not None]
     return EventSum(
         event=first.event,
-        start_s=first.start_s,
-        end_s=first.end_s,
+        start_s=min(line.start_s for line in lines),
+        end_s=max(line.end_s for line in lines),
         direction=first.direction,
         corrects=first.corrects,
         homes=len(lines),

@@ -36,6 +36,8 @@ class Measured(NamedTuple):
     """Actual less baseline, by slot from the event's end; zero until the rebound starts."""
     preheat_w: Sequence[int] = ()
     """Actual less baseline, by slot up to the event's start."""
+    start_s: int | None = None
+    """Where the home has a time of its own, its slots count from that."""
 
 
 class Pay(NamedTuple):
@@ -128,12 +130,14 @@ class Hourly(Tariff):
         # Whole numbers over one denominator add up far faster than fractions.
         scale = lcm(*(price.denominator for price in per_kwh))
         whole = [int(price * scale) for price in per_kwh]
-        start, end = ((time_s - from_s) // SLOT_S for time_s in (span.start_s, span.end_s))
-        during, after = whole[start:end], whole[end:]
+        slots = (span.end_s - span.start_s) // SLOT_S
         unit = Fraction(1, scale * 1000 * HOUR_SLOTS)
         rebound_unit = unit * Fraction(self.rebound_factor)
 
         def pay_one(home: Measured) -> Pay:
+            start = ((home.start_s or span.start_s) - from_s) // SLOT_S
+            end = start + (len(home.reduction_w) if home.start_s else slots)
+            during, after = whole[start:end], whole[end : end + self.rebound_slots]
             preheat_w = home.preheat_w if self.prices_preheat else ()
             if (first := start - len(preheat_w)) < 0:
                 return Pay(Fraction(), excuse="no_price")

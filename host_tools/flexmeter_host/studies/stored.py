@@ -12,6 +12,7 @@ from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.aggregator import readings
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import assign, lookup
+from flexmeter_host.aggregator.programme.standing import OVER_S, OWN_START_S, OWN_TIME
 from flexmeter_host.aggregator.schema import assignments, events, homes, intervals, members, meters
 from flexmeter_host.aggregator.sharing.intervals import load as load_series
 from flexmeter_host.arrays import Floats
@@ -41,6 +42,7 @@ def read_database(
     With `most_homes`, a fleet that is larger, or too large to read, gives an even sample.
 
     A target was set for all homes of its event, so it is scaled to the share of them that is here.
+    An event whose homes have their own times comes as one part for each time, without a target.
     """
     with db.read() as connection:
         names, start_s, end_s = _extent(connection, group, from_s, until_s, most_homes)
@@ -50,19 +52,22 @@ def read_database(
             power_w[:, index], outdoor_c[:, index] = _series(connection, name, start_s, slots)
         controls = set(connection.scalars(sa.select(homes.c.id).where(assign.IS_CONTROL)))
         rows, asked = _events(connection, start_s, min(end_s, db.now_s()))
-    audiences = {row.id: frozenset(asked[row.id]).intersection(names) for row in rows}
-    rows = [row for row in rows if audiences[row.id]]
+    parts, audiences, targets_w = [], {}, {}
+    for row in rows:
+        is_whole = list(asked[row.id]) == [(row.start_s, row.end_s)]
+        for index, (span, ids) in enumerate(sorted(asked[row.id].items()), 1):
+            name = row.id if is_whole else f"{row.id}/{index}"
+            if here := frozenset(ids).intersection(names):
+                parts.append(Event(name, *span, row.direction))
+                audiences[name] = here
+                if is_whole and row.target_w is not None:
+                    targets_w[name] = row.target_w * len(here) / len(ids)
     inputs = Inputs(
         Table(start_s, names, power_w),
-        [Event(row.id, row.start_s, row.end_s, row.direction) for row in rows],
+        sorted(parts, key=lambda event: event.start),
         None if np.isnan(outdoor_c).all() else Table(start_s, names, outdoor_c),
         [name for name in names if name in controls],
     )
-    targets_w = {
-        row.id: row.target_w * len(audiences[row.id]) / len(asked[row.id])
-        for row in rows
-        if row.target_w is not None
-    }
     return Fleet(inputs, calendar, targets_w, audiences)
 
 
@@ -126,18 +131,18 @@ def _extent(
 
 def _events(
     connection: sa.Connection, start_s: int, end_s: int
-) -> tuple[list[Any], dict[str, list[str]]]:
-    within = (~events.c.cancelled, events.c.end_s > start_s, events.c.start_s < end_s)
+) -> tuple[list[Any], dict[str, dict[tuple[int, int], list[str]]]]:
+    within = (~events.c.cancelled, start_s < OVER_S, events.c.start_s < end_s)
     ordered = sa.select(events).where(*within).order_by(events.c.start_s, events.c.id)
     # A home that opts out while the event runs has been disturbed by it, so it stays.
     acted = sa.or_(
         ~assignments.c.observe & assignments.c.opt_out_s.is_(None),
-        assignments.c.opt_out_s > events.c.start_s,
+        assignments.c.opt_out_s > OWN_START_S,
     )
-    pairs = sa.select(assignments.c.event, assignments.c.home).where(
+    pairs = sa.select(assignments.c.event, assignments.c.home, *OWN_TIME).where(
         assignments.c.event == events.c.id, *within, acted, ~assignments.c.withdrawn
     )
-    asked = defaultdict(list)
-    for event, home in connection.execute(pairs):
-        asked[event].append(home)
+    asked: dict[str, dict[tuple[int, int], list[str]]] = defaultdict(dict)
+    for event, home, own_start_s, own_end_s in connection.execute(pairs):
+        asked[event].setdefault((own_start_s, own_end_s), []).append(home)
     return list(connection.execute(ordered)), asked

@@ -16,7 +16,7 @@ from flexmeter_host.aggregator.forecasts import offers
 from flexmeter_host.aggregator.forecasts.series import forecast_homes
 from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.aggregator.programme.resting import resting_homes
-from flexmeter_host.aggregator.programme.standing import FILTERS, IS_RESTING, STANDING
+from flexmeter_host.aggregator.programme.standing import FILTERS, IS_RESTING, OVER_S, STANDING
 from flexmeter_host.aggregator.protocol import Offer
 from flexmeter_host.aggregator.schema import assignments, events, health, homes, members, reports
 from flexmeter_host.errors import InputError
@@ -31,19 +31,28 @@ _DAY_METHODS_COMMON = 0.28  # the error that homes share, of a method that ignor
 _RESULTS_S = 60 * DAY_S
 
 
-def ask(db: Database, window: Event, group: str | None = None) -> None:
+def ask(
+    db: Database, window: Event, group: str | None = None, *, ignoring: str | None = None
+) -> None:
     """Has the running aggregator ask the gateways for their offers. It can be repeated freely."""
-    offers.ask(db, window, [h for h, why in obstacles(db, window, group).items() if why is None])
+    reasons = obstacles(db, window, group, ignoring)
+    offers.ask(db, window, [home for home, why in reasons.items() if why is None])
 
 
 def outlook(
-    db: Database, window: Event, group: str | None = None, *, assumed_share: float | None = None
+    db: Database,
+    window: Event,
+    group: str | None = None,
+    *,
+    assumed_share: float | None = None,
+    ignoring: str | None = None,
 ) -> Outlook:
     """From the offers that have come so far. A window with an event's id is for that event's homes.
 
-    `assumed_share` stands in until an event has shown what the homes shed.
+    `assumed_share` stands in until an event has shown what the homes shed. The homes of the event
+    `ignoring` count as free.
     """
-    reasons = obstacles(db, window, group)
+    reasons = obstacles(db, window, group, ignoring)
     free = [home for home, why in reasons.items() if why is None]
     with db.read() as connection:
         offered = offers.stored(connection, window)
@@ -86,7 +95,9 @@ def free_window(start_s: int, end_s: int) -> Event:
         raise InputError(str(error)) from None
 
 
-def obstacles(db: Database, window: Event, group: str | None = None) -> dict[str, str | None]:
+def obstacles(
+    db: Database, window: Event, group: str | None = None, ignoring: str | None = None
+) -> dict[str, str | None]:
     """Every home that could be asked, with what keeps it from offering anything in the window."""
     now_s = db.now_s()
     _check(window, now_s)
@@ -97,7 +108,7 @@ def obstacles(db: Database, window: Event, group: str | None = None) -> dict[str
         sa.select(assignments.c.home, events.c.id, assignments.c.opt_out_s, IS_RESTING)
         .join(events, events.c.id == assignments.c.event)
         .where(events.c.start_s.between(window.start - DAY_S, window.end - 1))
-        .where(events.c.end_s > window.start, ~events.c.cancelled)
+        .where(window.start < OVER_S, ~events.c.cancelled, events.c.id != (ignoring or ""))
         .where(~assignments.c.withdrawn | IS_RESTING)
     )
     with db.read() as connection:
@@ -164,7 +175,7 @@ def _limited(home: HomeOutlook, offer: Offer | None) -> HomeOutlook:
 def _earlier(connection: sa.Connection, now_s: int) -> Iterator[Shed]:
     latest = (
         sa.select(events.c.id)
-        .where(events.c.start_s.between(now_s - _RESULTS_S, now_s), events.c.end_s <= now_s)
+        .where(events.c.start_s.between(now_s - _RESULTS_S, now_s), now_s >= OVER_S)
         .where(events.c.direction == DECREASE, ~events.c.cancelled)
         .order_by(events.c.start_s.desc())
         .limit(2 * LATEST_EVENTS)  # a home need not have been in every one

@@ -21,9 +21,9 @@ def store_receipts(work: Work, arrivals: list[Arrival[Receipt]]) -> None:
     """Once an event is over for a home, nothing that the home says here changes its part in it."""
     for event, own in work.by_event("receipt", arrivals):
         by_answer, opted_out, rested = defaultdict(list), [], []
-        has_ended = work.now_s >= event.end_s
         for arrival, row in _with_assignments(work, "receipt", event, own):
             receipt = arrival.message
+            has_ended = work.now_s >= (row.end_s or event.end_s)
             is_over = has_ended or row.reported_rev is not None
             # A household that opted out while offline says so in its first report.
             if receipt.opt_out and row.opt_out_s is None and not is_over:
@@ -67,7 +67,8 @@ def store_progress(work: Work, arrivals: list[Arrival[Progress]]) -> None:
         rows = {}
         for arrival, row in _with_assignments(work, "progress", event, own):
             rev, slots = arrival.message.rev, len(arrival.message.actual_w)
-            if rev > row.rev or (rev == row.rev and event.start_s + slots * SLOT_S > event.end_s):
+            length_s = (row.end_s or event.end_s) - (row.start_s or event.start_s)
+            if rev > row.rev or (rev == row.rev and slots * SLOT_S > length_s):
                 work.reject("progress", arrival, "wrong_event", "it does not fit the event")
             elif (rev, slots) > furthest.get(row.home, (0, 0)):
                 furthest[row.home] = rev, slots
@@ -107,8 +108,9 @@ def _note_receipts(work: Work, event: Any, homes: list[str], status: str, told: 
     else:
         if told:
             values["due_s"] = None
-        if work.now_s <= event.start_s:
-            values["timely_rev"] = sa.func.coalesce(assignments.c.timely_rev, assignments.c.rev)
+        is_timely = sa.func.coalesce(assignments.c.start_s, event.start_s) >= work.now_s
+        timely_rev = sa.case((is_timely, assignments.c.rev))
+        values["timely_rev"] = sa.func.coalesce(assignments.c.timely_rev, timely_rev)
     work.connection.execute(assignments.update().where(*where).values(values))
 
 

@@ -31,6 +31,9 @@ class _Part(NamedTuple):
     rating_w: int | None
     seen_w: int | None
     metered: bool | None
+    start_s: int | None
+    end_s: int | None
+    called_s: int | None
 
 
 class _Stored(NamedTuple):
@@ -96,7 +99,9 @@ class _EventReports:
         if report.rev > part.rev:
             return "wrong_event", f"the home was given no revision above {part.rev}"
         can_stand = report.rev >= (part.stands_from or part.rev)
-        if can_stand and (report.start, report.end, report.direction) != self._span:
+        start_s, end_s, direction = self._span
+        span = part.start_s or start_s, part.end_s or end_s, direction
+        if can_stand and (report.start, report.end, report.direction) != span:
             return "wrong_event", "its start, end or direction is not the event's"
         if self._work.real_clock and report.end > self._work.now_s + _EARLY_S:
             return "too_early", "the event has not ended; check the gateway's clock"
@@ -156,7 +161,9 @@ class _EventReports:
             seen_w = self._seen_w[report.home] = own_w
         asked_again = report.rev > (part.stands_from or part.rev)
         first = next((each for each in rivals if each.status == "ok"), None) if rivals else None
-        if first and asked_again:
+        if part.called_s is not None:
+            in_time = True  # a reserve gets only minutes of notice
+        elif first and asked_again:
             in_time = "heard_late" not in (first.faults or "")
         else:
             clock_was_ahead = bool(part.timely_rev) and (report.received or 0) > self._arrived_s
@@ -242,6 +249,9 @@ _PARTS = sa.select(
     homes.c.rating_w,
     homes.c.seen_w,
     assignments.c.metered,
+    assignments.c.start_s,
+    assignments.c.end_s,
+    assignments.c.called_s,
 ).join(homes, homes.c.id == assignments.c.home)
 _STORED = sa.select(reports.c.home, *(reports.c[name] for name in _Stored._fields)).where(
     reports.c.computed == 0

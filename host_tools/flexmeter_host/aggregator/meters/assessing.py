@@ -19,6 +19,7 @@ from flexmeter_host.aggregator.database import Database, among, chunks
 from flexmeter_host.aggregator.meters import compute, outdated, reporting
 from flexmeter_host.aggregator.meters.compute import Answer, Evidence, Question, Span
 from flexmeter_host.aggregator.meters.outdated import IS_OUTDATED, SAME
+from flexmeter_host.aggregator.programme.standing import OWN_START_S, OWN_TIME
 from flexmeter_host.aggregator.schema import assessments, assignments, events, meters, reports
 from flexmeter_host.errors import Failure
 from flexmeter_host.parallel import run_locally
@@ -162,8 +163,8 @@ def _questions(
     own = reports.c.event == assignments.c.event, reports.c.home == assignments.c.home
     has_report = sa.exists().where(*own).correlate(assignments)
     is_due = assignments.c.metered.is_not(None) & ~assignments.c.withdrawn & ~events.c.cancelled
-    is_read = sa.func.coalesce(meters.c.until_s, 0) > events.c.start_s
-    facts = (events.c[name] for name in ("id", "start_s", "end_s", "direction", "meter_rule"))
+    is_read = sa.func.coalesce(meters.c.until_s, 0) > OWN_START_S
+    facts = events.c.id, *OWN_TIME, events.c.direction, events.c.meter_rule
     query = (
         sa.select(assessments.c.home, is_due & (is_read | has_report), *facts)
         .add_columns(assignments.c.rev, assessments.c.asked, has_report)
@@ -216,13 +217,13 @@ def event_time(
         near, ~events.c.cancelled
     )
     found: defaultdict[str, list[Span]] = defaultdict(list)
-    taking_part = sa.select(assignments.c.home).where(
+    taking_part = sa.select(assignments.c.home, assignments.c.start_s, assignments.c.end_s).where(
         assignments.c.event == sa.bindparam("event"),
         among(connection, assignments.c.home, ids),
         ~assignments.c.withdrawn,
     )
     for event, start_s, end_s in connection.execute(query.order_by(events.c.start_s)).all():
         span = start_s, end_s
-        for home in connection.scalars(taking_part, {"event": event}).all():
-            found[home].append(span)
+        for home, own_start_s, own_end_s in connection.execute(taking_part, {"event": event}).all():
+            found[home].append((own_start_s, own_end_s) if own_end_s else span)
     return found

@@ -16,8 +16,10 @@ import sqlalchemy as sa
 from flexmeter.settings import FIELDS
 from flexmeter.units import DAY_S
 from flexmeter_host.aggregator.database import Database, Step, among, chunks, upsert
+from flexmeter_host.aggregator.event import over_s
 from flexmeter_host.aggregator.meters import rule
 from flexmeter_host.aggregator.programme import lookup
+from flexmeter_host.aggregator.programme.standing import OVER_S
 from flexmeter_host.aggregator.schema import assessments, assignments, events, meters
 
 IS_OUTDATED = assessments.c.asked > assessments.c.answered
@@ -41,7 +43,7 @@ def by_changes(connection: sa.Connection, spans: Mapping[str, tuple[int, int]]) 
 def by_change(connection: sa.Connection, ids: list[str], from_s: int, until_s: int) -> None:
     """Outdates those of the homes' reports that rest on anything in that time."""
     near = events.c.start_s.between(from_s - 2 * DAY_S, until_s + _LONGEST_REACH_S)
-    query = sa.select(events.c.id, events.c.start_s, events.c.end_s, events.c.meter_rule)
+    query = sa.select(events.c.id, events.c.start_s, OVER_S.label("end_s"), events.c.meter_rule)
     affected = []
     for event in connection.execute(query.where(near, events.c.meter_rule.is_not(None))).all():
         settings = rule.parse(event.meter_rule)[1]
@@ -71,7 +73,8 @@ def open_events(connection: sa.Connection, now_s: int) -> Sequence[Any]:
     if connection.scalar(sa.select(meters.c.home).limit(1)) is None:
         return []
     has_changed = events.c.assessed_version.is_distinct_from(events.c.version)
-    query = sa.select(events.c.id, events.c.end_s).where(has_changed, events.c.start_s <= now_s)
+    query = sa.select(events.c.id, OVER_S.label("end_s"))
+    query = query.where(has_changed, events.c.start_s <= now_s)
     return connection.execute(query.order_by(events.c.start_s)).all()
 
 
@@ -126,7 +129,7 @@ def _notice(event: str, ids: list[str], connection: sa.Connection) -> None:
         for home, rev, asked, answered in connection.execute(query)
     ]
     upsert(connection, assessments, rows)
-    by_change(connection, ids, row.start_s - _LEAD_S, row.end_s)
+    by_change(connection, ids, row.start_s - _LEAD_S, over_s(row))
 
 
 def _reopen(connection: sa.Connection, event_ids: list[str]) -> None:

@@ -5,17 +5,19 @@ Who is in an event, who rests and who only observes is settled when the event st
 """
 
 import json
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import sqlalchemy as sa
 
 from flexmeter.events import MAX_EVENT_S
-from flexmeter.units import DAY_S
+from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.aggregator.database import among, chunks
 from flexmeter_host.aggregator.errors import Conflict
-from flexmeter_host.aggregator.programme import resting
-from flexmeter_host.aggregator.programme.standing import IS_RESTING, REST_DRAWN
+from flexmeter_host.aggregator.event import CHOSEN, over_s
+from flexmeter_host.aggregator.programme import release, resting
+from flexmeter_host.aggregator.programme.standing import IS_RESTING, OVER_S, REST_DRAWN
 from flexmeter_host.aggregator.schema import assignments, events, health, homes, members
 
 HORIZON_S = 14 * DAY_S
@@ -29,6 +31,7 @@ SOON_S = 1
 IS_CONTROL = homes.c.control | sa.exists().where(
     health.c.home == homes.c.id, health.c.control_group
 ).correlate(homes)
+NO_OWN_TIME: dict[str, Any] = {"start_s": None, "end_s": None}
 _ANEW: dict[str, Any] = {
     "rev": assignments.c.rev + 1,
     "attempts": 0,
@@ -52,6 +55,8 @@ def audience(event: Any) -> sa.ColumnElement[bool]:
         meant = sa.exists().where(*grouped).correlate(homes)
     elif event.audience == "homes":
         meant = _is_assigned(event)
+    elif event.audience == CHOSEN:  # one that was taken out does not come back
+        meant = _is_active(event)
     return meant & ~homes.c.retired
 
 
@@ -66,9 +71,7 @@ def awaited(connection: sa.Connection, event: Any) -> sa.ColumnElement[bool]:
 
 def taking_part(connection: sa.Connection, event: Any) -> sa.ColumnElement[bool]:
     """The rows of `homes` that are in the event, or are about to be."""
-    own = assignments.alias()
-    active = own.c.event == event.id, own.c.home == homes.c.id, ~own.c.withdrawn
-    return sa.exists().where(*active).correlate(homes) | awaited(connection, event)
+    return _is_active(event) | awaited(connection, event)
 
 
 def add_homes(connection: sa.Connection, event: Any, which: sa.ColumnElement[bool]) -> int:
@@ -88,7 +91,26 @@ def add_homes(connection: sa.Connection, event: Any, which: sa.ColumnElement[boo
     free = ~is_busy(connection, event, homes.c.id)
     rows = sa.select(*values.values()).where(which, ~_is_assigned(event), free)
     insert = assignments.insert().from_select(list(values), rows)
-    return connection.execute(insert, execution_options={"preserve_rowcount": True}).rowcount
+    added = connection.execute(insert, execution_options={"preserve_rowcount": True}).rowcount
+    deal_steps(connection, event)
+    return added
+
+
+def deal_steps(connection: sa.Connection, event: Any) -> None:
+    """Gives a step of the release to the homes that have no time of their own yet."""
+    if not event.release_slots or event.audience == CHOSEN:
+        return
+    undealt = assignments.c.event == event.id, assignments.c.end_s.is_(None)
+    acting = ~assignments.c.withdrawn, ~assignments.c.observe, assignments.c.opt_out_s.is_(None)
+    ids = list(connection.scalars(sa.select(assignments.c.home).where(*undealt, *acting)))
+    slots, by_turn = (event.end_s - event.start_s) // SLOT_S, defaultdict(list)
+    turns = release.turns_of(ids, event.id, slots, event.release_slots, event.direction)
+    for home, turn in turns.items():
+        by_turn[turn].append(home)
+    for turn, own in by_turn.items():
+        start_s, end_s = (event.start_s + slot * SLOT_S for slot in turn)
+        update = assignments.update().where(*undealt, among(connection, assignments.c.home, own))
+        connection.execute(update.values(start_s=start_s, end_s=end_s))
 
 
 def refuse_overlap(
@@ -111,7 +133,7 @@ def during(connection: sa.Connection, start_s: int, end_s: int) -> Sequence[Any]
     """The rows of the events that run at any time in that span."""
     query = events.select().where(
         events.c.start_s.between(start_s - MAX_EVENT_S, end_s - 1),
-        events.c.end_s > start_s,
+        start_s < OVER_S,
         ~events.c.cancelled,
     )
     return connection.execute(query.order_by(events.c.start_s, events.c.id)).all()
@@ -145,9 +167,10 @@ def join(connection: sa.Connection, event: Any, ids: list[str]) -> int:
     rests = _among(connection, assignments.c.home, resting.draw(connection, event, meant))
     free = ~is_busy(connection, event, assignments.c.home)
     own = among(connection, assignments.c.home, ids), _is_meant(event), free
-    back: dict[str, Any] = {"withdrawn": False, "resting": None}
+    back: dict[str, Any] = {"withdrawn": False, "resting": None} | NO_OWN_TIME
+    rest: dict[str, Any] = {"withdrawn": True, "resting": REST_DRAWN} | NO_OWN_TIME
     return (
-        revise(connection, event, *own, rests, ~IS_RESTING, withdrawn=True, resting=REST_DRAWN)
+        revise(connection, event, *own, rests, ~IS_RESTING, **rest)
         + revise(connection, event, *own, ~rests, assignments.c.withdrawn, **back)
         + recast(connection, [event.id], ids)
         + add_homes(connection, event, meant)
@@ -156,7 +179,7 @@ def join(connection: sa.Connection, event: Any, ids: list[str]) -> int:
 
 def refill(connection: sa.Connection, span: Any, now_s: int) -> None:
     """Gives the events in a span that have not started the homes that are now free for them."""
-    for event in during(connection, span.start_s, span.end_s):
+    for event in during(connection, span.start_s, over_s(span)):
         if event.start_s > now_s and event.unfilled is None:
             lacking = sa.select(homes.c.id).where(audience(event), ~taking_part(connection, event))
             if (ids := list(connection.scalars(lacking))) and join(connection, event, ids):
@@ -190,6 +213,12 @@ def _is_meant(event: Any) -> sa.ColumnElement[bool]:
     return sa.exists().where(same, audience(event)).correlate(assignments)
 
 
+def _is_active(event: Any) -> sa.ColumnElement[bool]:
+    own = assignments.alias()
+    active = own.c.event == event.id, own.c.home == homes.c.id, ~own.c.withdrawn
+    return sa.exists().where(*active).correlate(homes)
+
+
 def _is_assigned(event: Any) -> sa.ColumnElement[bool]:
     own = assignments.alias()
     return sa.exists().where(own.c.event == event.id, own.c.home == homes.c.id).correlate(homes)
@@ -198,7 +227,7 @@ def _is_assigned(event: Any) -> sa.ColumnElement[bool]:
 def is_busy(connection: sa.Connection, event: Any, home: Any) -> sa.ColumnElement[bool]:
     """Whether the home of that column is in another event at the same time."""
     others = [
-        row.id for row in during(connection, event.start_s, event.end_s) if row.id != event.id
+        row.id for row in during(connection, event.start_s, over_s(event)) if row.id != event.id
     ]
     if not others:
         return sa.false()

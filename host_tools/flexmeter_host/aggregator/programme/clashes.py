@@ -14,6 +14,7 @@ import sqlalchemy as sa
 from flexmeter.messages import MAX_TIME_S
 from flexmeter_host.aggregator import schema
 from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.event import over_s
 from flexmeter_host.aggregator.programme import assign, lookup, schedules
 from flexmeter_host.aggregator.programme.standing import IS_RESTING
 from flexmeter_host.calendars import zone_info
@@ -53,7 +54,7 @@ def find(db: Database) -> list[Clash]:
 def of_event(connection: sa.Connection, event: Any) -> Clash | None:
     if event.cancelled:
         return None
-    others = assign.during(connection, event.start_s, event.end_s)
+    others = assign.during(connection, event.start_s, over_s(event))
     return _clash(connection, event, others, is_created=True)
 
 
@@ -61,7 +62,7 @@ def _clash(connection: sa.Connection, event: Any, events: Any, is_created: bool)
     overlapping = [
         other
         for other in events
-        if other.start_s < event.end_s and event.start_s < other.end_s and other.id != event.id
+        if other.start_s < over_s(event) and event.start_s < over_s(other) and other.id != event.id
     ]
     if not overlapping:
         return None

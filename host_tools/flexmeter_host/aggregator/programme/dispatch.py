@@ -31,6 +31,8 @@ class _State(NamedTuple):
     observe: bool
     attempts: int
     resting: int | None
+    start_s: int | None
+    end_s: int | None
     opted_out: bool
     online: bool | None
 
@@ -97,8 +99,8 @@ def _payload(event: Any, state: _State) -> bytes:
     return protocol.event(
         event.id,
         rev=state.rev,
-        start_s=event.start_s,
-        end_s=event.end_s,
+        start_s=state.start_s or event.start_s,
+        end_s=state.end_s or event.end_s,
         direction=event.direction,
         cancelled=event.cancelled or state.withdrawn,
         observe=state.observe,

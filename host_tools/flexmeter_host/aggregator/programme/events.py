@@ -14,11 +14,12 @@ from flexmeter.units import SLOT_S
 from flexmeter_host.aggregator import schema
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import Conflict, NotFound
-from flexmeter_host.aggregator.event import StoredEvent
+from flexmeter_host.aggregator.event import CHOSEN, StoredEvent
 from flexmeter_host.aggregator.paging import Page, fetch_page
-from flexmeter_host.aggregator.programme import assign, backlog, lookup, standing
+from flexmeter_host.aggregator.programme import assign, backlog, lookup, standing, turns
 from flexmeter_host.aggregator.programme.new_events import NewEvents, check
-from flexmeter_host.aggregator.schema import assignments, events, progress, reports
+from flexmeter_host.aggregator.programme.release import MAX_RELEASE_SLOTS
+from flexmeter_host.aggregator.schema import assignments, events, plans, reports
 from flexmeter_host.calendars import zone_info
 from flexmeter_host.errors import InputError
 from flexmeter_host.files.audience import homes_of
@@ -35,10 +36,17 @@ def create(
     homes: Iterable[str] | None = None,
     target_kw: float | None = None,
     allow_past: bool = False,
+    release_minutes: int = 0,
 ) -> StoredEvent:
     """For all homes, a group or the named homes. Homes that join before its start get it too."""
     return create_many(
-        db, [event], group=group, homes=homes, target_kw=target_kw, allow_past=allow_past
+        db,
+        [event],
+        group=group,
+        homes=homes,
+        target_kw=target_kw,
+        allow_past=allow_past,
+        release_minutes=release_minutes,
     )[0]
 
 
@@ -51,6 +59,7 @@ def create_many(
     target_kw: float | None = None,
     allow_past: bool = False,
     targets_kw: Mapping[str, float] | None = None,
+    release_minutes: int = 0,
 ) -> list[StoredEvent]:
     """As `create`, for all of the events or none. `targets_kw` has some events' own, by id."""
     if group is not None and homes is not None:
@@ -63,6 +72,7 @@ def create_many(
         )
     audience = "group" if group is not None else "all" if homes is None else "homes"
     shared: dict[str, Any] = {"target_w": target_watts(target_kw), "group_name": group}
+    shared["release_slots"] = slots_of_release(release_minutes)
     stored = [
         StoredEvent(e.id, e.start, e.end, e.direction, audience=audience, **shared) for e in new
     ]
@@ -76,6 +86,8 @@ def create_many(
                 f"event {event.id}: its start has passed; choose a later one, or allow it "
                 "with --allow-past"
             )
+        if event.start_s < now_s and event.release_slots:
+            raise Conflict(f"event {event.id}: its start has passed; enter it without a release")
     with db.read() as connection:
         if group is not None:
             lookup.require_group(connection, group)
@@ -100,40 +112,52 @@ def change(
     end_s: int | None = None,
     direction: str | None = None,
     target_kw: float | EllipsisType | None = ...,
+    release_minutes: int | None = None,
 ) -> StoredEvent:
-    """A running event can change only its end and target, and one that has ended only its target.
+    """A running event can change only its end, release and target, and an ended one its target.
 
-    A `target_kw` of None removes the target.
+    A `target_kw` of None removes the target. `targets.booking.change` also chooses homes again.
     """
-    given = {"start_s": start_s, "end_s": end_s, "direction": direction}
-    changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    given: dict[str, Any] = {"start_s": start_s, "end_s": end_s, "direction": direction}
+    changes = {key: value for key, value in given.items() if value is not None}
+    if target_kw is not ...:
+        changes["target_w"] = target_watts(target_kw)
+    if release_minutes is not None:
+        changes["release_slots"] = slots_of_release(release_minutes)
     with db.write() as connection:
-        row = lookup.require_event(connection, event)
-        old, now_s = StoredEvent.of(row), db.now_s()
-        if old.cancelled:
-            raise Conflict(f"event {event}: is cancelled; create a new one")
-        if target_kw is not ...:
-            old = replace(old, target_w=target_watts(target_kw))
-            connection.execute(
-                events.update().where(events.c.id == event), {"target_w": old.target_w}
-            )
-            assign.touch(connection, [event])
-        new = replace(old, **changes)
-        if new == old:
-            return old
-        check(new)
-        _check_timing(old, new, now_s)
-        refuse_overlaps(connection, new, assign.taking_part(connection, row))
-        new = revise(connection, old, new, now_s)
-        for span in (old, new):
-            assign.refill(connection, span, now_s)
-        return new
+        return amend(connection, event, db.now_s(), **changes)
+
+
+def amend(connection: sa.Connection, event: str, now_s: int, **changes: Any) -> StoredEvent:
+    """`change`, inside a write. `changes` are fields of `StoredEvent`."""
+    row = lookup.require_event(connection, event)
+    old = StoredEvent.of(row)
+    if old.cancelled:
+        raise Conflict(f"event {event}: is cancelled; create a new one")
+    if "target_w" in changes:
+        old = replace(old, target_w=changes["target_w"])
+        if old.target_w is None and old.audience == CHOSEN:
+            raise Conflict(f"event {event}: its homes are chosen to its target, so it needs one")
+        connection.execute(events.update().where(events.c.id == event), {"target_w": old.target_w})
+        assign.touch(connection, [event])
+    look_again = {"looked": None, "looks": plans.c.looks + 1}
+    connection.execute(plans.update().where(plans.c.event == event).values(look_again))
+    new = replace(old, **changes)
+    if new == old:
+        return old
+    check(new)
+    _check_timing(old, new, now_s)
+    refuse_overlaps(connection, new, assign.taking_part(connection, row))
+    new = revise(connection, old, new, now_s)
+    for span in (old, new):
+        assign.refill(connection, span, now_s)
+    return new
 
 
 def refuse_overlaps(
     connection: sa.Connection, event: StoredEvent, homes: sa.ColumnElement[bool]
 ) -> None:
-    for other in assign.during(connection, event.start_s, event.end_s):
+    for other in assign.during(connection, event.start_s, event.over_s):
         if other.id != event.id:
             assign.refuse_overlap(connection, event, homes, other)
 
@@ -156,7 +180,9 @@ def call_off(
     if event.cancelled or now_s <= event.start_s:
         new = replace(event, cancelled=True)
     else:
-        new = replace(event, end_s=now_s + -now_s % SLOT_S)
+        until_s = now_s + -now_s % SLOT_S
+        end_s = min(event.end_s, until_s)
+        new = replace(event, end_s=end_s, release_slots=(until_s - end_s) // SLOT_S)
     return event if new == event else revise(connection, event, new, now_s, resend_s)
 
 
@@ -175,6 +201,8 @@ def opt_out(db: Database, event: str, home: str) -> None:
         row = connection.execute(assignments.select().where(*own)).first()
         if row is None:
             raise NotFound(f"home {home} is not in event {event}; see `flexmeter events receipts`")
+        if (row.end_s or stored.end_s) <= now_s:
+            raise Conflict(f"event {event}: is over for {home}, so there is nothing to opt out of")
         if row.opt_out_s is None:
             may_hold_it = row.sent_s is not None or row.receipt_status is not None
             due_s = assign.AT_ONCE_S if may_hold_it and not row.metered else row.due_s
@@ -257,13 +285,25 @@ def target_watts(target_kw: float | None) -> int | None:
     return None if target_kw is None else round(target_kw * 1000)
 
 
+def slots_of_release(minutes: int) -> int:
+    slots, odd_s = divmod(60 * minutes, SLOT_S)
+    if odd_s or not 0 <= slots <= MAX_RELEASE_SLOTS:
+        raise InputError("release_minutes: must be 0 to 240, in steps of 15")
+    return slots
+
+
 def _check_timing(old: StoredEvent, new: StoredEvent, now_s: int) -> None:
     state = old.state(now_s)
     if state == "ended":
         raise Conflict(f"event {old.id}: has ended, so only its target can change")
     if state == "running" and (new.start_s, new.direction) != (old.start_s, old.direction):
         raise Conflict(f"event {old.id}: is running, so only its end and target can change")
-    if (new.end_s if state == "running" else new.start_s) < now_s:
+    if state == "planned" and old.audience == CHOSEN:
+        raise Conflict(f"event {old.id}: its homes were chosen for these hours; choose them again")
+    if old.end_s <= now_s and old.release_slots:
+        if new.end_s != old.end_s or not now_s <= new.over_s < old.over_s:
+            raise Conflict(f"event {old.id}: is releasing its homes, which can only be cut short")
+    elif (new.end_s if state == "running" else new.start_s) < now_s:
         raise Conflict(f"event {old.id}: that time has passed; choose a later one")
 
 
@@ -276,17 +316,32 @@ def revise(
 ) -> StoredEvent:
     """Stores the event under a new revision, which its homes must confirm. It checks nothing."""
     event = replace(event, rev=event.rev + 1)
-    values, kept = asdict(event) | {"changed_s": now_s}, {}
-    if (event.start_s, event.direction) == (old.start_s, old.direction):
+    values = asdict(event) | {"changed_s": now_s}
+    kept: dict[str, Any] = {}
+    has_own_times = not event.cancelled and (
+        event.has_own_times or _has_had_own_times(connection, old)
+    )
+    has_begun = old.start_s <= now_s
+    keeps_start = (event.start_s, event.direction) == (old.start_s, old.direction)
+    if keeps_start and (has_begun or not has_own_times):
         kept = {"timely_rev": assignments.c.timely_rev}
     else:
         values["entered_s"] = now_s
+    if has_own_times and has_begun:
+        turns.follow(connection, old, event, now_s, resend_s)
     connection.execute(events.update().where(events.c.id == event.id).values(values))
-    assign.revise(connection, event, ~assignments.c.withdrawn, resend_s=resend_s, **kept)
-    if event.start_s < now_s:  # only its end has changed, so the slots so far still hold
-        same = [progress.c[key] == assignments.c[key] for key in ("event", "home")]
-        followed = sa.exists().where(*same, assignments.c.rev == progress.c.rev + 1)
-        update = progress.update().where(progress.c.event == event.id, followed)
-        connection.execute(update.values(rev=progress.c.rev + 1))
+    if not (has_own_times and has_begun):
+        if not event.cancelled:
+            kept |= assign.NO_OWN_TIME
+        assign.revise(connection, event, ~assignments.c.withdrawn, resend_s=resend_s, **kept)
+        assign.deal_steps(connection, event)
+        if event.start_s < now_s:
+            turns.keep_progress(connection, event.id)
     assign.touch(connection, [event.id])
     return event
+
+
+def _has_had_own_times(connection: sa.Connection, event: StoredEvent) -> bool:
+    """They outlast a release that is taken away while the event runs."""
+    own = assignments.c.event == event.id, assignments.c.end_s.is_not(None)
+    return event.has_own_times or bool(connection.scalar(sa.select(sa.exists().where(*own))))

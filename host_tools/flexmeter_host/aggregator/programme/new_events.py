@@ -7,13 +7,14 @@ from types import SimpleNamespace
 import sqlalchemy as sa
 
 from flexmeter.checks import Invalid
-from flexmeter.events import Event
+from flexmeter.events import MAX_EVENT_S, Event
 from flexmeter.messages import MAX_TIME_S
 from flexmeter_host.aggregator import schema
 from flexmeter_host.aggregator.database import among
 from flexmeter_host.aggregator.errors import Conflict
-from flexmeter_host.aggregator.event import StoredEvent
+from flexmeter_host.aggregator.event import StoredEvent, over_s
 from flexmeter_host.aggregator.programme import assign, lookup
+from flexmeter_host.aggregator.programme.release import MAX_RELEASE_SLOTS
 from flexmeter_host.aggregator.schema import events
 from flexmeter_host.errors import InputError
 
@@ -40,14 +41,14 @@ class NewEvents:
         self._refuse_taken_ids(connection)
         by_start = sorted(self.events, key=lambda event: event.start_s)
         for one, following in pairwise(by_start):
-            if following.start_s < one.end_s and (home := self.first_home(connection)):
+            if following.start_s < one.over_s and (home := self.first_home(connection)):
                 raise assign.overlap(following, one, home)
-        until_s = max(event.end_s for event in by_start)
+        until_s = max(event.over_s for event in by_start)
         for other in assign.during(connection, by_start[0].start_s, until_s):
             if (other.id, other.rev) not in self._compared:
                 self._compared.add((other.id, other.rev))
                 for event in by_start:
-                    if event.start_s < other.end_s and other.start_s < event.end_s:
+                    if event.start_s < over_s(other) and other.start_s < event.over_s:
                         assign.refuse_overlap(connection, event, self._homes(connection), other)
 
     def insert(self, connection: sa.Connection, now_s: int) -> None:
@@ -78,5 +79,9 @@ def check(event: StoredEvent) -> None:
         Event(event.id, event.start_s, event.end_s, event.direction)
     except Invalid as error:
         raise InputError(f"event {event.id}: {error}") from None
-    if event.start_s < 0 or event.end_s > MAX_TIME_S:
+    if not 0 <= event.release_slots <= MAX_RELEASE_SLOTS:
+        raise InputError(f"event {event.id}: its release can take at most 4 hours")
+    if event.over_s - event.start_s > MAX_EVENT_S:
+        raise InputError(f"event {event.id}: with its release it must last at most 24 hours")
+    if event.start_s < 0 or event.over_s > MAX_TIME_S:
         raise InputError(f"event {event.id}: must lie between the years 1970 and 2100")

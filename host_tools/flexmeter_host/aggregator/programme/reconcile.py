@@ -15,6 +15,7 @@ from flexmeter.units import SLOT_S
 from flexmeter_host.aggregator import protocol
 from flexmeter_host.aggregator.database import among
 from flexmeter_host.aggregator.programme import assign
+from flexmeter_host.aggregator.programme.standing import OVER_S, OWN_END_S
 from flexmeter_host.aggregator.schema import assignments, events
 
 _IS_OFF = (events.c.cancelled | assignments.c.withdrawn).label("is_off")
@@ -30,7 +31,7 @@ def with_lists(
     """
     listed = sorted({event for own in held.values() for event in own})
     wanted = {*listed, *_unfinished(connection, now_s)}
-    facts = assignments.c.rev, assignments.c.sent_s, events.c.end_s, _IS_OFF
+    facts = assignments.c.rev, assignments.c.sent_s, OWN_END_S.label("end_s"), _IS_OFF
     query = sa.select(assignments.c.event, assignments.c.home, *facts).select_from(_JOINED)
     query = query.where(among(connection, assignments.c.event, sorted(wanted)))
     strange = {(home, event) for home, own in held.items() for event in own}
@@ -55,6 +56,7 @@ def with_counts(connection: sa.Connection, counts: Mapping[str, int], now_s: int
         assignments.c.receipt_rev == assignments.c.rev,
         assignments.c.receipt_status == "accepted",
         ~_IS_OFF,
+        now_s < OWN_END_S,
         among(connection, assignments.c.event, unfinished),
     )
 
@@ -95,7 +97,7 @@ def _differs(row: Any, held_rev: int | None, now_s: int) -> bool:
 def _unfinished(connection: sa.Connection, now_s: int) -> list[str]:
     """The events that have gone out, and have not ended."""
     near = events.c.start_s.between(now_s - MAX_EVENT_S, now_s + assign.HORIZON_S)
-    query = sa.select(events.c.id).where(near, events.c.end_s > now_s, ~events.c.cancelled)
+    query = sa.select(events.c.id).where(near, now_s < OVER_S, ~events.c.cancelled)
     return list(connection.scalars(query))
 
 

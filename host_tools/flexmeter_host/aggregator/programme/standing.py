@@ -5,11 +5,19 @@ from typing import Any, Literal, get_args
 import sqlalchemy as sa
 
 from flexmeter.messages import FINAL
-from flexmeter_host.aggregator.schema import assignments, audits, reports
+from flexmeter.units import SLOT_S
+from flexmeter_host.aggregator.schema import assignments, audits, events, reports
 
 Role = Literal["participant", "control", "opted_out", "resting"]
 Source = Literal["gateway", "meter"]
 Hold = Literal["held", "released", "refused"]
+
+OVER_S = events.c.end_s + events.c.release_slots * SLOT_S
+"""As `event.over_s`."""
+OWN_START_S = sa.func.coalesce(assignments.c.start_s, events.c.start_s)
+OWN_END_S = sa.func.coalesce(assignments.c.end_s, events.c.end_s)
+OWN_TIME = OWN_START_S.label("start_s"), OWN_END_S.label("end_s")
+"""The time for which a home is asked, measured and paid."""
 
 FIRST_STANDING_REV = sa.func.coalesce(assignments.c.stands_from, assignments.c.rev)
 STANDS = sa.and_(

@@ -1,7 +1,7 @@
 """Delivery against the target, slot by slot, while an event runs and after it."""
 
+from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import sqlalchemy as sa
 
@@ -9,9 +9,10 @@ from flexmeter.units import SLOT_S
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.programme import lookup
-from flexmeter_host.aggregator.programme.standing import FILTERS, STANDING
+from flexmeter_host.aggregator.programme.standing import FILTERS, OWN_TIME, STANDING
 from flexmeter_host.aggregator.protocol import parse_progress, parse_report
-from flexmeter_host.aggregator.schema import assignments, progress, reports
+from flexmeter_host.aggregator.results.timeline import Powers, stretches
+from flexmeter_host.aggregator.schema import assignments, events, progress, reports
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,12 @@ class Slot:
     actual_w: int | None
     delivered_w: int | None
     """The change of load in the direction that was asked for."""
+    asked: int = 0
+    """Homes whose own time holds the slot."""
+    heard: int = 0
+    """Those of them that are among `homes`, which also has those that rebound."""
+    rebounding: int = 0
+    """Homes that were released earlier, whose rebound is not known and so is not taken off."""
 
 
 @dataclass(frozen=True)
@@ -39,29 +46,51 @@ def of_event(db: Database, event: str) -> Delivery:
     # Progress names no start, so only that of the present revision can be placed in time.
     same = [progress.c[key] == assignments.c[key] for key in ("event", "home", "rev")]
     query = (
-        sa.select(FILTERS["received"], FILTERS["held"], reports.c.payload, progress.c.payload)
+        sa.select(FILTERS["received"], FILTERS["held"], *OWN_TIME)
+        .add_columns(reports.c.payload, progress.c.payload)
         .select_from(STANDING.outerjoin(progress, sa.and_(*same)))
+        .join(events, events.c.id == assignments.c.event)
         .where(assignments.c.event == event, ~assignments.c.withdrawn, FILTERS["participant"])
     )
     with db.read() as connection:
         stored = StoredEvent.of(lookup.require_event(connection, event))
         rows = [] if stored.cancelled else connection.execute(query).all()
-    sums = [[0, 0, 0] for _ in range(stored.slots)]
-    for _, is_held, report, so_far in db.giving_way(rows):
-        if is_held or (report is None and so_far is None):
-            continue
-        message: Any = parse_report(report) if report else parse_progress(so_far)
-        for total, baseline_w, actual_w in zip(
-            sums, message.baseline_w, message.actual_w, strict=False
-        ):
+    sums: list[Counter[str]] = [Counter() for _ in range(stored.slots)]
+
+    def slots_from(time_s: int) -> list[Counter[str]]:
+        return sums[max(0, time_s - stored.start_s) // SLOT_S :]
+
+    def add(time_s: int, usual_w: Powers, used_w: Powers, is_own_time: bool) -> None:
+        early = max(0, stored.start_s - time_s) // SLOT_S
+        powers_w = usual_w[early:], used_w[early:]
+        for total, baseline_w, actual_w in zip(slots_from(time_s), *powers_w, strict=False):
             if actual_w is not None:
-                total[:] = total[0] + 1, total[1] + baseline_w, total[2] + actual_w
-    slots = [_slot(stored, index, *total) for index, total in enumerate(sums)]
+                total["homes"] += 1
+                total["heard"] += is_own_time
+                total["baseline_w"] += baseline_w or 0
+                total["actual_w"] += actual_w
+
+    for (start_s, end_s), count in Counter(row[2:4] for row in rows).items():
+        for total in slots_from(start_s)[: (end_s - start_s) // SLOT_S]:
+            total["asked"] += count
+    for _, is_held, start_s, end_s, payload, so_far in db.giving_way(rows):
+        if is_held or (payload is None and so_far is None):
+            continue
+        report = parse_report(payload) if payload else None
+        own = report or parse_progress(so_far)
+        add(start_s, own.baseline_w, own.actual_w, is_own_time=True)
+        for stretch in stretches(report)[1:] if report else ():
+            add(*stretch, is_own_time=False)
+        if report is None or report.rebound_wh is None:
+            for total in slots_from(end_s)[: (end_s - start_s) // SLOT_S + 1]:
+                total["rebounding"] += 1
+    slots = [_slot(stored, index, total) for index, total in enumerate(sums)]
     return Delivery(stored, len(rows), sum(bool(row[0]) for row in rows), slots)
 
 
-def _slot(event: StoredEvent, index: int, homes: int, baseline_w: int, actual_w: int) -> Slot:
+def _slot(event: StoredEvent, index: int, total: Counter[str]) -> Slot:
     start_s = event.start_s + index * SLOT_S
-    if not homes:
-        return Slot(start_s, 0, None, None, None)
-    return Slot(start_s, homes, baseline_w, actual_w, event.delivered(baseline_w - actual_w))
+    if not total["homes"]:
+        return Slot(start_s, 0, None, None, None, asked=total["asked"])
+    delivered_w = event.delivered(total["baseline_w"] - total["actual_w"])
+    return Slot(start_s=start_s, delivered_w=delivered_w, **total)

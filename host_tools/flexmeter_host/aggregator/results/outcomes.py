@@ -16,6 +16,7 @@ from flexmeter_host.aggregator.programme.standing import (
     FILTERS,
     HOLD,
     IS_RESTING,
+    OWN_TIME,
     RECEIPT,
     ROLE,
     SOURCE,
@@ -46,6 +47,7 @@ class HomeResult:
     event: str
     home: str
     start_s: int
+    """The home's own, like `end_s`."""
     end_s: int
     direction: str
     rev: int
@@ -171,7 +173,7 @@ _IS_TAKEN_OUT = assignments.c.withdrawn & ~IS_RESTING
 _COLUMNS: dict[str, Any] = {
     **{column.name: column for column in reports.c},
     **{name: assignments.c[name] for name in ("event", "home", "rev")},
-    **{name: events.c[name] for name in ("start_s", "end_s", "direction")},
+    **{column.name: column for column in (*OWN_TIME, events.c.direction)},
     "role": ROLE,
     "receipt": RECEIPT,
     "status": STATUS,

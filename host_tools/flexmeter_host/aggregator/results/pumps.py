@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from flexmeter.events import MAX_EVENT_S
 from flexmeter.units import SLOT_S
+from flexmeter_host.aggregator.programme.standing import OVER_S, OWN_END_S, OWN_START_S
 from flexmeter_host.aggregator.protocol import Health, Setpoint
 from flexmeter_host.aggregator.results.problems import Problem
 from flexmeter_host.aggregator.schema import assignments, events, health
@@ -80,7 +81,7 @@ def _had_an_event_since_heard() -> sa.ColumnElement[bool]:
     heard_s = sa.func.coalesce(health.c.heard_s, health.c.seen_s - SLOT_S)
     # With no last will, it went at some time before its next health was due.
     gone_s = sa.case((health.c.online, health.c.seen_s + SLOT_S), else_=health.c.seen_s)
-    said_normal_last = (events.c.start_s < heard_s) & (gone_s <= heard_s + _CLEAN_STOP_S)
+    said_normal_last = (heard_s > OWN_START_S) & (gone_s <= heard_s + _CLEAN_STOP_S)
     is_off = events.c.cancelled | assignments.c.withdrawn
     knew_it_was_off = is_off & (sa.func.coalesce(assignments.c.receipt_rev, 0) == assignments.c.rev)
     was_to_act = sa.exists().where(
@@ -90,7 +91,8 @@ def _had_an_event_since_heard() -> sa.ColumnElement[bool]:
         ~assignments.c.observe,
         sa.func.coalesce(assignments.c.opt_out_s, gone_s + 1) > heard_s,
         ~knew_it_was_off,
+        (gone_s >= OWN_START_S) & (heard_s < OWN_END_S) & ~said_normal_last,
     )
-    running = events.c.start_s.between(heard_s - MAX_EVENT_S, gone_s), events.c.end_s > heard_s
-    found = sa.exists().where(*running, ~said_normal_last, was_to_act.correlate(events, health))
+    running = events.c.start_s.between(heard_s - MAX_EVENT_S, gone_s), heard_s < OVER_S
+    found = sa.exists().where(*running, was_to_act.correlate(events, health))
     return found.correlate(health)

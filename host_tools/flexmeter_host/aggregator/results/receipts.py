@@ -7,9 +7,10 @@ import sqlalchemy as sa
 
 from flexmeter.events import MAX_EVENT_S
 from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.event import over_s
 from flexmeter_host.aggregator.programme import clashes, lookup
 from flexmeter_host.aggregator.programme.dispatch import AWAY_RETRY_S
-from flexmeter_host.aggregator.programme.standing import FILTERS, RECEIPT, STANDING
+from flexmeter_host.aggregator.programme.standing import FILTERS, OVER_S, RECEIPT, STANDING
 from flexmeter_host.aggregator.schema import assignments, events
 from flexmeter_host.output.formats import counted
 
@@ -54,7 +55,7 @@ def of_event(db: Database, event: str) -> Receipts:
     with db.read() as connection:
         row = lookup.require_event(connection, event)
         counts = connection.execute(query.where(assignments.c.event == event)).one()
-        clash = clashes.of_event(connection, row) if row.end_s > db.now_s() else None
+        clash = clashes.of_event(connection, row) if over_s(row) > db.now_s() else None
     return Receipts(clash=clash, **counts._mapping)
 
 
@@ -74,9 +75,7 @@ def _is_unheard(now_s: int) -> Any:
     is_off = events.c.cancelled | assignments.c.withdrawn | assignments.c.opt_out_s.is_not(None)
     holds_an_earlier_one = assignments.c.receipt_rev < assignments.c.rev
     # The end that an event had before it was cut short is not kept, but it was within a day.
-    was_cut_short = (events.c.rev > 1) & events.c.changed_s.between(
-        events.c.start_s, events.c.end_s
-    )
-    may_run = (events.c.end_s > now_s) | (was_cut_short & (events.c.start_s > now_s - MAX_EVENT_S))
+    was_cut_short = (events.c.rev > 1) & events.c.changed_s.between(events.c.start_s, OVER_S)
+    may_run = (now_s < OVER_S) | (was_cut_short & (events.c.start_s > now_s - MAX_EVENT_S))
     has_news = (is_off & assignments.c.sent_s.is_not(None)) | holds_an_earlier_one
     return may_run & has_news & FILTERS["not_received"]

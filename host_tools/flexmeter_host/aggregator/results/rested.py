@@ -10,13 +10,14 @@ import numpy as np
 import sqlalchemy as sa
 
 from flexmeter.events import DECREASE, INCREASE
-from flexmeter.units import HOUR_SLOTS, SLOT_S
+from flexmeter.units import HOUR_SLOTS, SLOT_S, slots_to_wh
 from flexmeter_host.aggregator import readings
 from flexmeter_host.aggregator.checks import RATING_W
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import assign, lookup
 from flexmeter_host.aggregator.programme.events import starting
-from flexmeter_host.aggregator.programme.standing import FILTERS, HOLD, IS_RESTING, STANDING
+from flexmeter_host.aggregator.programme.standing import FILTERS, HOLD, IS_RESTING, OVER_S, STANDING
+from flexmeter_host.aggregator.protocol import parse_report
 from flexmeter_host.aggregator.results import randomised, spread, totals
 from flexmeter_host.aggregator.results.randomised import Estimate
 from flexmeter_host.aggregator.results.sums import Energy, combine
@@ -55,7 +56,7 @@ def compare(
 ) -> list[Comparison]:
     """One for each direction that has such events. `tz` tells which events share a day."""
     has_rested = sa.exists().where(assignments.c.event == events.c.id, IS_RESTING)
-    query = events.select().where(*starting(from_s, until_s), events.c.end_s <= db.now_s())
+    query = events.select().where(*starting(from_s, until_s), db.now_s() >= OVER_S)
     query = query.where(events.c.schedule.is_not(None), ~events.c.cancelled, has_rested)
     with db.read() as connection:
         if event is not None:
@@ -112,7 +113,19 @@ def _acted_wh(connection: sa.Connection, event: Any) -> dict[str, int]:
         reports.c.actual_wh.is_not(None),
         sa.func.coalesce(HOLD, "released") == "released",
     )
-    return dict(connection.execute(query).all())
+    if not event.release_slots:
+        return dict(connection.execute(query).all())
+    # Rested homes are measured in the event's hours, so only those hours can be compared.
+    whole = query.add_columns(reports.c.payload).where(
+        sa.func.coalesce(assignments.c.start_s, event.start_s) == event.start_s
+    )
+    rows, slots = connection.execute(whole).all(), (event.end_s - event.start_s) // SLOT_S
+    if len(rows) < len(connection.execute(query).all()):
+        return {}  # some started later, and the others alone would overstate the fleet
+    return {
+        home: slots_to_wh(sum(filter(None, parse_report(payload).actual_w[:slots])))
+        for home, _, payload in rows
+    }
 
 
 def _rested_wh(connection: sa.Connection, event: Any) -> dict[str, int]:

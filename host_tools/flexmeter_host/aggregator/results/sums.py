@@ -10,7 +10,8 @@ from flexmeter_host.aggregator.programme.standing import RECEIVED
 from flexmeter_host.aggregator.protocol import Report
 from flexmeter_host.aggregator.results import preheating, spread
 from flexmeter_host.aggregator.results.outcomes import HomeResult
-from flexmeter_host.aggregator.results.pool import Pool, pool_of, sum_slots
+from flexmeter_host.aggregator.results.pool import Pool, pool_of
+from flexmeter_host.aggregator.results.timeline import keep_to, timeline
 from flexmeter_host.output.notices import day_count_notices
 
 NAMED_MISSING = 20
@@ -74,10 +75,11 @@ class EventTotal:
     baseline_w: list[int]
     actual_w: list[int]
     rebound_w: list[int]
-    """Actual less baseline by slot from the event's end, of the homes that are rebounding."""
+    """Actual less baseline by slot from the event's end, of the homes that rebound or are held."""
     missing_homes: list[str]
     """The first 20. `outcomes.find(only="missing")` has all."""
     pool: Pool | None
+    """None also where the homes' times differ, for which that rule has no meaning."""
     control: Energy
     """The control group did nothing, so its reduction is the baselines' error."""
     control_pool: Pool | None
@@ -115,7 +117,13 @@ def add_up(event: StoredEvent, homes: Iterable[tuple[HomeResult, Report | None]]
     before = preheating.evidence_of(map(preheating.window_of, counted))
     energy, methods = energy_of(counted), sorted({each.method for each in counted})
     delivered_w = None
-    if energy.reduction_wh is not None:
+    slots = timeline(event.start_s, event.end_s, counted)
+    is_in_step = keep_to(event.start_s, event.end_s, counted)
+    if not is_in_step:
+        delivered_w = round(
+            event.delivered(sum(slots.baseline_w) - sum(slots.actual_w)) / event.slots
+        )
+    elif energy.reduction_wh is not None:
         delivered_w = round(
             event.delivered(energy.reduction_wh) * 3600 / (event.end_s - event.start_s)
         )
@@ -124,14 +132,14 @@ def add_up(event: StoredEvent, homes: Iterable[tuple[HomeResult, Report | None]]
         counts=Counts(**counts),
         energy=energy,
         delivered_w=delivered_w,
-        baseline_w=sum_slots([report.baseline_w for report in counted]),
-        actual_w=sum_slots([report.actual_w for report in counted]),
-        rebound_w=_rebound_w(counted),
+        baseline_w=slots.baseline_w,
+        actual_w=slots.actual_w,
+        rebound_w=slots.after_w,
         missing_homes=missing[:NAMED_MISSING],
-        pool=pool_of(counted),
+        pool=pool_of(counted) if is_in_step else None,
         control=energy_of(controls),
-        control_pool=pool_of(controls),
-        preheat_w=_preheat_w(counted),
+        control_pool=pool_of(controls) if keep_to(event.start_s, event.end_s, controls) else None,
+        preheat_w=slots.before_w,
         before=before,
         methods=methods,
         warnings=day_count_notices(methods) + preheating.warnings([before]),
@@ -192,21 +200,3 @@ def _count(counts: Counter[str], outcome: HomeResult) -> None:
 
 
 _STATES = {"ok": "counted", "missing": "missing", "incomplete": "incomplete"}
-
-
-def _rebound_w(reports: Sequence[Report]) -> list[int]:
-    total_w = [0] * max((len(report.rebound.actual_w) for report in reports), default=0)
-    for report in reports:
-        rebound = report.rebound
-        for index in range(rebound.first, len(rebound.actual_w)):
-            total_w[index] += (rebound.actual_w[index] or 0) - rebound.baseline_w[index]
-    return total_w
-
-
-def _preheat_w(reports: Sequence[Report]) -> list[int]:
-    whole = [each.preheat for each in reports if each.preheat and each.preheat_wh is not None]
-    total_w = [0] * max((len(preheat.actual_w) for preheat in whole), default=0)
-    for preheat in whole:
-        for index in range(-len(preheat.actual_w), 0):
-            total_w[index] += (preheat.actual_w[index] or 0) - preheat.baseline_w[index]
-    return total_w

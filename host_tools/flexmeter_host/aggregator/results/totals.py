@@ -16,7 +16,7 @@ from flexmeter_host.aggregator.paging import Page, fetch_page
 from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.aggregator.programme.events import starting
 from flexmeter_host.aggregator.programme.homes import matching
-from flexmeter_host.aggregator.programme.standing import FILTERS, STANDING
+from flexmeter_host.aggregator.programme.standing import FILTERS, OVER_S, STANDING
 from flexmeter_host.aggregator.results import outcomes, preheating, spread
 from flexmeter_host.aggregator.results.sums import Counts, Energy, EventTotal, add_up, combine
 from flexmeter_host.aggregator.schema import assignments, events, homes, reports
@@ -133,7 +133,7 @@ def by_period(
     for total in by_event(
         db, from_s=from_s, until_s=now_s if until_s is None else min(until_s, now_s)
     ):
-        if total.event.end_s <= now_s:
+        if total.event.over_s <= now_s:
             day = datetime.fromtimestamp(total.event.start_s, zone).date()
             monday = day - timedelta(day.weekday())
             first_day = {"day": day, "week": monday, "all": next(iter(periods), day)}[period]
@@ -177,7 +177,7 @@ def by_home(
             sa.select(assignments.c.home, *sums.values())
             .select_from(STANDING.join(events, events.c.id == assignments.c.event))
             .where(assignments.c.home.in_(wanted.limit(limit).offset(offset)))
-            .where(*starting(from_s, until_s), events.c.end_s <= db.now_s(), ~events.c.cancelled)
+            .where(*starting(from_s, until_s), db.now_s() >= OVER_S, ~events.c.cancelled)
             .where(~assignments.c.withdrawn, FILTERS["participant"])
             .group_by(assignments.c.home)
         )

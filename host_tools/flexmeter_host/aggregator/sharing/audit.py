@@ -11,7 +11,7 @@ from flexmeter.messages import MAX_TIME_S
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.aggregator.database import Database, upsert
 from flexmeter_host.aggregator.programme import lookup
-from flexmeter_host.aggregator.programme.standing import FILTERS, STANDING
+from flexmeter_host.aggregator.programme.standing import FILTERS, OWN_START_S, OWN_TIME, STANDING
 from flexmeter_host.aggregator.protocol import Report, parse_report, parse_settings
 from flexmeter_host.aggregator.schema import assignments, audits, events, home_settings, reports
 from flexmeter_host.aggregator.sharing import intervals
@@ -79,11 +79,12 @@ def event_spans(connection: sa.Connection, home: str, known_s: int = MAX_TIME_S)
     It leaves out the events that were still to come at `known_s`, and were entered only later.
     """
     own = assignments.c.home == home
+    entered_s = sa.func.coalesce(assignments.c.called_s, events.c.entered_s)
     held = (
-        sa.select(events.c.start_s, events.c.end_s)
+        sa.select(*OWN_TIME)
         .select_from(STANDING.join(events, events.c.id == assignments.c.event))
         .where(own, FILTERS["received"], ~assignments.c.withdrawn, ~events.c.cancelled)
-        .where((events.c.start_s <= known_s) | (events.c.entered_s <= known_s))
+        .where((known_s >= OWN_START_S) | (entered_s <= known_s))
     )
     spans = Spans((start_s, end_s) for start_s, end_s in connection.execute(held))
     # An event that ran before its change or cancellation reached the home stays event time.

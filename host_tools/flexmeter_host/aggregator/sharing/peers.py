@@ -11,7 +11,7 @@ from flexmeter_host.aggregator import schema
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import NotFound
 from flexmeter_host.aggregator.programme import lookup
-from flexmeter_host.aggregator.programme.standing import FILTERS, STANDING
+from flexmeter_host.aggregator.programme.standing import FILTERS, OWN_TIME, STANDING
 from flexmeter_host.aggregator.schema import assignments, events, home_settings
 from flexmeter_host.aggregator.sharing import intervals
 from flexmeter_host.errors import InputError
@@ -90,7 +90,7 @@ def _requests(connection: sa.Connection, day: int) -> dict[str, list[str | None]
     """By home, the direction that it was following in each slot of a UTC day."""
     day_s = day * DAY_S
     query = (
-        sa.select(assignments.c.home, events.c.start_s, events.c.end_s, events.c.direction)
+        sa.select(assignments.c.home, *OWN_TIME, events.c.direction)
         .select_from(STANDING.join(events, events.c.id == assignments.c.event))
         .where(
             events.c.start_s.between(day_s - MAX_EVENT_S, day_s + DAY_S - 1), ~events.c.cancelled

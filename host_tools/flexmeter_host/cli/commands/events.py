@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from flexmeter_host.cli.choosing import START, WAIT_S, AllowShort, Release, Wait
+from flexmeter_host.cli.choosing import app as choosing_app
 from flexmeter_host.cli.options import FormatFlags, Output, option_groups
 from flexmeter_host.cli.server_options import (
     DatabaseFlags,
@@ -32,7 +34,6 @@ app.add_typer(events_app, name="events")
 
 Direction = Literal["decrease", "increase"]
 Target = Annotated[float | None, typer.Option(metavar="KW", help="The change of load to reach.")]
-_START = typer.Option(metavar="TIME", help="On a quarter of an hour, such as '2027-01-11 17:00'.")
 _END = typer.Option(metavar="TIME", help="Exclusive; at most 24 hours after the start.")
 _DIRECTION = typer.Option(case_sensitive=False, help="Whether homes should use less or more.")
 
@@ -47,9 +48,10 @@ class AudienceFlags:
     allow_past: Annotated[
         bool, typer.Option("--allow-past", help="Take a start that has passed, to measure it.")
     ] = False
+    release_minutes: Release = None
 
     def arguments(self) -> dict[str, Any]:
-        given = dict(vars(self))
+        given = vars(self) | {"release_minutes": self.release_minutes or 0}
         return {"homes": given.pop("home") or None, **given}
 
 
@@ -57,7 +59,7 @@ class AudienceFlags:
 @option_groups
 def create(
     event: EventId,
-    start: Annotated[str, _START],
+    start: Annotated[str, START],
     end: Annotated[str, _END],
     audience: AudienceFlags,
     server: ServerFlags,
@@ -69,7 +71,8 @@ def create(
 
     new = Event(event, server.time_s(start), server.time_s(end), direction)
     with server.open() as db:
-        _show_events([events.create(db, new, **audience.arguments())], db.now_s())
+        _show_events([made := events.create(db, new, **audience.arguments())], db.now_s())
+        _note_late_starts(made)
         if audience.allow_past:
             assess_meters(db)
         warn(db, event)
@@ -95,6 +98,7 @@ def import_events(
     with server.open() as db:
         made = events.create_many(db, new, targets_kw=targets_kw, **audience.arguments())
         _show_events(made, db.now_s())
+        _note_late_starts(*made)
         if audience.allow_past:
             assess_meters(db)
         warn(db)
@@ -105,14 +109,20 @@ def import_events(
 def change(
     event: EventId,
     server: ServerFlags,
-    start: Annotated[str | None, _START] = None,
+    start: Annotated[str | None, START] = None,
     end: Annotated[str | None, _END] = None,
     direction: Annotated[Direction | None, _DIRECTION] = None,
     target_kw: Target = None,
     no_target: Annotated[bool, typer.Option("--no-target", help="Remove the target.")] = False,
+    release_minutes: Release = None,
+    allow_short: AllowShort = False,
+    wait_s: Wait = WAIT_S,
 ) -> None:
-    """Change an event. Once it runs, only its end and target can change."""
-    from flexmeter_host.aggregator.programme import events
+    """Change an event. Once it runs, only its end, release and target can change.
+
+    Homes that were chosen to its target are chosen again, if it has not begun.
+    """
+    from flexmeter_host.aggregator.targets import booking
 
     times = {"start_s": start, "end_s": end}
     changes: dict[str, Any] = {key: server.time_s(text) for key, text in times.items() if text}
@@ -120,10 +130,16 @@ def change(
         raise InputError("give either --target-kw or --no-target")
     if no_target or target_kw is not None:
         changes["target_kw"] = target_kw
+    if release_minutes is not None:
+        changes["release_minutes"] = release_minutes
     if not (changes or direction):
-        raise InputError("nothing to change; give --start, --end, --direction or --target-kw")
+        flags = "--start, --end, --direction, --target-kw or --release-minutes"
+        raise InputError(f"nothing to change; give {flags}")
     with server.open() as db:
-        _show_events([events.change(db, event, direction=direction, **changes)], db.now_s())
+        changes |= {"direction": direction, "allow_short": allow_short, "wait_s": wait_s}
+        _show_events([changed := booking.change(db, event, say=note, **changes)], db.now_s())
+        if changed.state(db.now_s()) == "planned":
+            _note_late_starts(changed)
         warn(db, event)
 
 
@@ -136,7 +152,7 @@ def cancel(event: EventId, server: DatabaseFlags) -> None:
     with server.open() as db:
         result = events.cancel(db, event)
         if not result.cancelled:
-            note(f"{event} is running: it now ends at {stamp(result.end_s)}")
+            note(f"{event} is running: it now ends at {stamp(result.over_s)}")
         _show_events([result], db.now_s())
         warn(db, event)
 
@@ -156,12 +172,18 @@ def list_events(server: PeriodFlags, limit: Limit = None, output: Output = None)
 @option_groups
 def receipts(event: EventId, server: DatabaseFlags, output: Output = None) -> None:
     """Show which homes have confirmed an event as it now stands, or that it is off for them."""
+    from flexmeter_host.aggregator.programme import events
     from flexmeter_host.aggregator.results import outcomes
 
     with server.open() as db:
         found = outcomes.find(db, event=event, with_cancelled=True)
-        rows = ((each.home, each.off or each.role, each.receipt) for each in found)
-        show(("home", "role", "receipt"), rows, output)
+        has_times = events.get(db, event).has_own_times
+        rows = (
+            (each.home, each.off or each.role, each.receipt)
+            + (stamp(each.start_s), stamp(each.end_s)) * has_times
+            for each in found
+        )
+        show(("home", "role", "receipt") + ("start", "end") * has_times, rows, output)
         metered = sum(each.source == "meter" for each in found)
         others = f", and {metered} more have no gateway" if metered else ""
         asked = [each.receipt for each in found if each.receipt != "not_needed"]
@@ -184,6 +206,8 @@ def show_delivery(event: EventId, server: DatabaseFlags, output: Output = None) 
     )
     show(("start", "homes", "baseline_kw", "actual_kw", "delivered_kw", "target_kw"), rows, output)
     note(f"{found.homes} homes were asked to act, and {found.received} have received the event")
+    if rebounding := max(slot.rebounding for slot in found.slots):
+        note(f"the rebound of {rebounding} released early is not known yet, and is not taken off")
 
 
 @events_app.command()
@@ -210,11 +234,33 @@ def ask_again(event: EventId, server: DatabaseFlags) -> None:
         print(f"homes asked again: {events.ask_again(db, event)}")
 
 
+def _note_late_starts(*made: "StoredEvent") -> None:
+    from flexmeter_host.aggregator.programme.release import longest_slots
+
+    for event in made:
+        longest = longest_slots(event.slots, event.direction)
+        if event.audience != "chosen" and event.slots + event.release_slots > longest:
+            limit = f"their step would hold them over {longest / 4:g} hours"
+            note(f"in {event.id}, homes start late where {limit}")
+
+
 def _show_events(found: Iterable["StoredEvent"], now_s: int, output: Path | None = None) -> None:
+    found = list(found)
+    has_release = any(each.release_slots for each in found)
     header = ("id", "start", "end", "direction", "state", "target_kw", "for", "schedule", "rev")
     rows = (
         (e.id, stamp(e.start_s), stamp(e.end_s), e.direction, e.state(now_s), kilo(e.target_w))
-        + (f"group {e.group_name}" if e.group_name else e.audience, e.schedule, e.rev)
+        + (_audience(e), e.schedule, e.rev)
+        + (15 * e.release_slots,) * has_release
         for e in found
     )
-    show(header, rows, output)
+    show(header + ("release_minutes",) * has_release, rows, output)
+
+
+def _audience(event: "StoredEvent") -> str:
+    if event.group_name is None:
+        return event.audience
+    return f"{'chosen from ' * (event.audience == 'chosen')}group {event.group_name}"
+
+
+events_app.add_typer(choosing_app)

@@ -163,7 +163,7 @@ def _ended(db: "Database", period: dict[str, Any]) -> list["EventTotal"]:
     found = totals.by_event(db, from_s=period.get("from_s"), until_s=until_s)
     if any(total.counts.resting for total in found):
         note("homes rested by lot; `flexmeter totals --by lot` gives the randomised estimate")
-    return [total for total in found if total.event.end_s <= now_s]
+    return [total for total in found if total.event.over_s <= now_s]
 
 
 def _by_event(found: list["EventTotal"]) -> Table:

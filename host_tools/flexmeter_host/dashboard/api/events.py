@@ -14,6 +14,7 @@ from flexmeter_host.aggregator.programme.standing import FILTERS
 from flexmeter_host.aggregator.protocol import Direction
 from flexmeter_host.aggregator.results import delivery, explain, outcomes, receipts, totals
 from flexmeter_host.aggregator.results.sums import EventTotal
+from flexmeter_host.aggregator.targets import booking
 from flexmeter_host.dashboard.api.common import (
     AtSite,
     Db,
@@ -30,6 +31,11 @@ from flexmeter_host.dashboard.api.common import (
 router = APIRouter(prefix="/events", tags=["events"])
 
 Target = Annotated[float | None, Field(strict=True, description="The change of load to reach.")]
+Release = Annotated[
+    int, Field(strict=True, description="After the end, to release homes in steps.")
+]
+AllowShort = Annotated[bool, Field(description="Take what is reachable, if the target is not.")]
+OFFERS_WAIT_S = 5
 
 
 class EventsQuery(Paging, Span):
@@ -53,6 +59,7 @@ class NewEvent(Input):
     homes: HomeIds | None = None
     target_kw: Target = None
     allow_past: bool = Field(False, description="Take a start that has passed, to measure it.")
+    release_minutes: Release = 0
 
 
 class EventChange(Input):
@@ -63,6 +70,8 @@ class EventChange(Input):
     direction: Direction | None = None
     timezone: Zone = None
     target_kw: Target = None
+    release_minutes: Release | None = None
+    allow_short: AllowShort = False
 
 
 @dataclass(frozen=True)
@@ -78,7 +87,9 @@ def list_events(db: Db, query: Annotated[EventsQuery, Query()]) -> Page[StoredEv
 @router.post("", status_code=201)
 def create_event(site: AtSite, given: NewEvent) -> StoredEvent:
     start_s, end_s = (time_s(text, site, given.timezone) for text in (given.start, given.end))
-    options = given.model_dump(include={"group", "homes", "target_kw", "allow_past"})
+    options = given.model_dump(
+        include={"group", "homes", "target_kw", "allow_past", "release_minutes"}
+    )
     name = given.id
     if name is None:
         name = events.free_name(site.db, start_s, site.zone(given.timezone), given.group)
@@ -92,14 +103,17 @@ def get_event(db: Db, event: str) -> StoredEvent:
 
 @router.patch("/{event}")
 def change_event(site: AtSite, event: str, given: EventChange) -> StoredEvent:
-    """A running event can change only its end and target, and an ended one only its target."""
+    """A running event can change only its end, release and target, and an ended one its target.
+
+    Homes that were chosen to its target are chosen again, if it has not begun.
+    """
     changes: dict[str, Any] = given.model_dump(
-        include={"direction", "target_kw"}, exclude_unset=True
+        include={"direction", "target_kw", "release_minutes", "allow_short"}, exclude_unset=True
     )
     for key, text in (("start_s", given.start), ("end_s", given.end)):
         if text is not None:
             changes[key] = time_s(text, site, given.timezone)
-    return events.change(site.db, event, **changes)
+    return booking.change(site.db, event, wait_s=OFFERS_WAIT_S, **changes)
 
 
 @router.post("/{event}/cancel")

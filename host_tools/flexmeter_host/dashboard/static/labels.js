@@ -1,7 +1,7 @@
 // What the API's names mean, in words and colours.
 
 import { now, server } from "./api.js";
-import { kilo, number, range, words } from "./format.js";
+import { SLOT_S, kilo, number, range, words } from "./format.js";
 import { badge, badges, notice } from "./parts.js";
 
 const GRAVE = ["may_still_be_blocked", "restoring", "offline", "never_seen", "stale_device"];
@@ -40,7 +40,11 @@ export const problemTitle = (name) => server.glossary.problems[name]?.title ?? w
 export const problemTone = (name) => (GRAVE.includes(name) ? "bad" : "warn");
 export const request = ({ direction }) => (direction === "decrease" ? "Use less" : "Use more");
 export const sign = ({ direction }) => (direction === "decrease" ? 1 : -1);
-export const audienceOf = (event) => ({ all: "All homes", homes: "Chosen homes" })[event.audience] ?? `Group ${event.group_name}`;
+const chosenFrom = (group) => `Homes chosen to the target${group ? ` from group ${group}` : ""}`;
+export const audienceOf = (event) => ({ all: "All homes", homes: "Chosen homes", chosen: chosenFrom(event.group_name) })[event.audience] ?? `Group ${event.group_name}`;
+export const hasOwnTimes = (event) => event.audience === "chosen" || event.release_slots > 0;
+/** When its last home is released. */
+export const overAt = (event) => event.end_s + (event.release_slots ?? 0) * SLOT_S;
 export const stateBadge = (event) => badge(...STATES[state(event)]);
 
 /** A report's or a total's energy in the direction that was asked for: positive where homes did as asked. */
@@ -80,7 +84,7 @@ export function receipt(outcome) {
 
 export function state(event) {
   if (event.cancelled || event.off === "cancelled") return "cancelled";
-  return now() < event.start_s ? "planned" : now() < event.end_s ? "running" : "ended";
+  return now() < event.start_s ? "planned" : now() < overAt(event) ? "running" : "ended";
 }
 
 const fromMeter = (text = "Meter files") => badge(text, "plain", "It has no gateway. The server makes its reports from meter files");

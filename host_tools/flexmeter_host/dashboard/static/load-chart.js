@@ -2,7 +2,7 @@
 
 import { chart } from "./chart.js";
 import { SLOT_S, clock, kilo, number, words } from "./format.js";
-import { sign } from "./labels.js";
+import { hasOwnTimes, sign } from "./labels.js";
 import { folded, table } from "./parts.js";
 
 const padded = (values, length) => Array.from({ length }, (_, index) => values[index] ?? null);
@@ -72,23 +72,24 @@ export function loadChart({ event, baseline_w, actual_w, rebound_w = [], unadjus
 }
 
 export function fleetChart({ event, baseline_w, actual_w, rebound_w, preheat_w, energy }) {
-  return loadChart({ event, baseline_w, actual_w, rebound_w, preheat_w, energy, target_w: event.target_w });
+  return loadChart({ event, baseline_w, actual_w, rebound_w, preheat_w, energy: hasOwnTimes(event) ? null : energy, target_w: event.target_w });
 }
 
-export function deliveryChart({ event, slots, homes }) {
+export function deliveryChart({ event, slots }) {
   const times = timesFrom(event, slots.length);
-  const heard = (slot) => `${number(slot.homes)} of ${number(homes)}`;
+  const heard = (slot) => `${number(slot.heard)} of ${number(slot.asked)}`;
   return [
     chart({
       title: "Delivery against the target by quarter of an hour. The figures are in the table that follows.",
       unit: "kW",
       height: 210,
+      caption: slots.some((slot) => slot.rebounding) && "Homes that were released early rebound. That is taken off once they have reported it.",
       columns: slots.length,
       labels: times,
       tip: (i) => `${times[i]}\nDelivered ${kilo(slots[i].delivered_w)} kW\n${heard(slots[i])} homes`,
       layers: [
-        { shape: "area", kind: "partial", name: "Delivered, some homes not heard", inset: 0.08, values: slots.map((slot) => (slot.homes < homes ? slot.delivered_w : null)) },
-        { shape: "area", kind: "solid", name: "Delivered", inset: 0.08, values: slots.map((slot) => (slot.homes < homes ? null : slot.delivered_w)) },
+        { shape: "area", kind: "partial", name: "Delivered, some homes not heard", inset: 0.08, values: slots.map((slot) => (slot.heard < slot.asked ? slot.delivered_w : null)) },
+        { shape: "area", kind: "solid", name: "Delivered", inset: 0.08, values: slots.map((slot) => (slot.heard < slot.asked ? null : slot.delivered_w)) },
         { shape: "steps", kind: "target", name: "Target", values: slots.map(() => event.target_w) },
       ],
     }),

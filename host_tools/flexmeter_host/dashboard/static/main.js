@@ -21,6 +21,7 @@ import { result } from "./views/result.js";
 import { schedules } from "./views/schedules.js";
 import { newPeriod } from "./views/new-period.js";
 import { period, periods, statement } from "./views/settlement.js";
+import { target } from "./views/target.js";
 import { totals } from "./views/totals.js";
 
 const REFRESH_MS = 10_000;
@@ -37,6 +38,7 @@ const ROUTES = [
   ["/planned", "/events", upcomingEvents],
   ["/grid", "/events", grid],
   ["/events/*", "/events", event],
+  ["/target", "/events", target],
   ["/schedules", "/schedules", schedules],
   ["/forecast", "/forecast", forecast],
   ["/totals", "/totals", totals],

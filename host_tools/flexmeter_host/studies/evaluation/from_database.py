@@ -87,7 +87,7 @@ def season_of_database(
     found = events.find(db, from_s=from_s, until_s=until_s, with_cancelled=False)
     with db.read() as connection:
         reader = _Reader(connection, group)
-        results = [reader.read(event) for event in found if event.end_s <= db.now_s()]
+        results = [reader.read(event) for event in found if event.over_s <= db.now_s()]
         results = [each for each in results if each.homes or each.left_out]
         if not results:
             raise InputError(

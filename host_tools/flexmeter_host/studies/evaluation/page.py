@@ -115,7 +115,7 @@ def _summary(season: Season) -> Section:
     for way, results in season.by_direction.items():
         total_kwh = delivered_kwh(season.total(results), results[0].sign)
         hours = sum(each.hours for each in results)
-        home_hours = sum(each.hours * len(each.homes) for each in results)
+        home_hours = sum(each.home_hours for each in results)
         found.findings.append(
             f"In {counted(len(results), 'event')} to {ASKED[way]}, the homes used "
             f"{less_or_more(total_kwh, way, ' kWh', 1, FEW_RANGES)} than their baselines. "

@@ -15,9 +15,9 @@ from flexmeter.units import HOUR_SLOTS
 from flexmeter_host.aggregator.checks import has_wild_factor
 from flexmeter_host.aggregator.protocol import Report
 from flexmeter_host.aggregator.results import preheating, spread
-from flexmeter_host.aggregator.results.pool import sum_slots
 from flexmeter_host.aggregator.results.randomised import Estimate
 from flexmeter_host.aggregator.results.sums import Energy, combine, energy_of
+from flexmeter_host.aggregator.results.timeline import keep_to, timeline
 from flexmeter_host.arrays import Floats, Ints
 from flexmeter_host.files import Table
 from flexmeter_host.studies.fleet import Fleet
@@ -54,6 +54,12 @@ class EventResult:
     """By other method in the reports: its homes, its reduction, and their own method's."""
     control: Energy
     control_homes: int
+    homes_in_step: frozenset[str] = frozenset()
+    """Those of `homes` whose own time is the event's. Only they can be measured again on it."""
+    beyond_wh: float = 0
+    """Of the reduction, what the event's own hours did not see: it came later, or rebounded."""
+    home_hours: float = 0
+    """The sum of the homes' own times."""
 
     @property
     def sign(self) -> int:
@@ -160,16 +166,21 @@ def summarise(
         implausible=sum(map(has_wild_factor, counted)),
         provisional=sum(each.stage != "final" for each in counted),
     )
+    during, around = (timeline(event.start, event.end, each) for each in (counted, whole))
+    energy, beyond_wh = energy_of(counted), 0.0
+    if not keep_to(event.start, event.end, counted):
+        within_wh = (sum(during.baseline_w) - sum(during.actual_w)) / HOUR_SLOTS
+        beyond_wh = (energy.reduction_wh or 0) - within_wh
     return EventResult(
         event=event,
         target_w=target_w,
         homes=frozenset(each.home for each in counted),
         left_out=+left_out,
-        energy=energy_of(counted),
-        baseline_w=np.array(sum_slots([each.baseline_w for each in counted]), float),
-        actual_w=np.array(sum_slots([each.actual_w for each in counted]), float),
-        before_w=_padded_sum([_preheat_w(each)[::-1] for each in whole])[::-1],
-        after_w=_padded_sum([_rebound_w(each) for each in whole]),
+        energy=energy,
+        baseline_w=np.array(during.baseline_w, float),
+        actual_w=np.array(during.actual_w, float),
+        before_w=np.array(around.before_w, float),
+        after_w=np.array(around.after_w, float),
         net_parts_wh=(
             sum(each.reduction_wh or 0 for each in whole),
             sum(each.preheat_wh or 0 for each in whole),
@@ -182,27 +193,10 @@ def summarise(
         beside=_beside(counted),
         control=energy_of(controls),
         control_homes=len(controls),
+        homes_in_step=frozenset(r.home for r in counted if keep_to(event.start, event.end, [r])),
+        beyond_wh=beyond_wh,
+        home_hours=sum(each.end - each.start for each in counted) / 3600,
     )
-
-
-def _preheat_w(report: Report) -> list[int]:
-    if report.preheat is None:
-        return []
-    pairs = zip(report.preheat.actual_w, report.preheat.baseline_w, strict=True)
-    return [(actual or 0) - baseline for actual, baseline in pairs]
-
-
-def _rebound_w(report: Report) -> list[int]:
-    pairs = zip(report.rebound.actual_w, report.rebound.baseline_w, strict=True)
-    excess_w = [(actual or 0) - baseline for actual, baseline in pairs]
-    return [0] * report.rebound.first + excess_w[report.rebound.first :]
-
-
-def _padded_sum(series: list[list[int]]) -> Floats:
-    total = np.zeros(max(map(len, series), default=0))
-    for values in series:
-        total[: len(values)] += values
-    return total
 
 
 def _beside(counted: list[Report]) -> dict[str, tuple[int, int, int]]:

@@ -121,7 +121,7 @@ def _batches(season: Season, fleet: Fleet) -> Iterator[_Batch]:
     load, alike = fleet.load, defaultdict(list)
     for home, name in enumerate(load.names):
         if not fleet.is_control[home]:
-            counts = np.array([name in each.homes for each in season.events])
+            counts = np.array([name in each.homes_in_step for each in season.events])
             series = load.values[:, home], fleet.inputs.temperature_of(name), counts
             alike[tuple(np.flatnonzero(fleet.asked[:, home]).tolist())].append(series)
     for own, homes in alike.items():

@@ -2,9 +2,9 @@
 
 import { get, now, path, post, send, zone } from "../api.js";
 import { h, put } from "../dom.js";
-import { SLOT_S, clockAfter, hours, instantsOf, localStamp } from "../format.js";
+import { SLOT_S, clockAfter, duration, hours, instantsOf, localStamp } from "../format.js";
 import { DIRECTIONS, NAME, TARGET, audience, audienceField, checkbox, confirm, dialog, input, numberOrNull, row, select } from "../forms.js";
-import { state } from "../labels.js";
+import { overAt, state } from "../labels.js";
 
 /** In the hour that the clock shows twice, it also asks which of the two is meant. */
 export function timeField(label, name, time_s, disabled) {
@@ -28,15 +28,24 @@ export function timeOf(values, name) {
   return time_s;
 }
 
-const stampOf = (time_s) => new Date(time_s * 1000).toISOString();
+export const stampOf = (time_s) => new Date(time_s * 1000).toISOString();
+
+export function releaseField(minutes, disabled) {
+  const steps = Array.from({ length: 16 }, (_, i) => [String(15 * i + 15), `In steps over ${duration((i + 1) * SLOT_S)}`]);
+  return select("Release after the end", "release_minutes", [["0", "All at once"], ...steps], { value: String(minutes || 0), disabled });
+}
 
 function fields(event, stage) {
+  const chosen = event.audience === "chosen";
   return [
     row(timeField("Start", "start", event.start_s, stage !== "planned"), timeField("End", "end", event.end_s, stage === "ended")),
     h("p.hint", null, `On quarters of an hour, in ${zone()}.`),
     row(
-      select("Request", "direction", DIRECTIONS, { value: event.direction, disabled: stage !== "planned" }),
-      input("Target, kW (optional)", "target_kw", { ...TARGET, value: event.target_w && event.target_w / 1000 })),
+      select("Request", "direction", DIRECTIONS, { value: event.direction, disabled: stage !== "planned" || chosen }),
+      input(chosen ? "Target, kW" : "Target, kW (optional)", "target_kw", { ...TARGET, required: chosen, value: event.target_w && event.target_w / 1000 })),
+    releaseField(15 * event.release_slots, stage === "ended"),
+    !chosen && h("p.hint", null, "Steps flatten the rebound. A home starts late where its step would hold it longer than the event, and over 2 hours."),
+    chosen && stage === "planned" && [checkbox("Take what is reachable, if the target is not", "allow_short"), h("p.hint", null, "The homes are chosen again.")],
   ];
 }
 
@@ -63,6 +72,7 @@ export function newEvent() {
       direction: values.direction,
       group: audience(values),
       target_kw: numberOrNull(values.target_kw),
+      release_minutes: Number(values.release_minutes),
       allow_past: Boolean(values.allow_past),
       timezone: zone(),
     });
@@ -73,11 +83,12 @@ export function newEvent() {
 export function changeEvent(event) {
   dialog(`Change ${event.id}`, fields(event, state(event)), "Save", async (values) => {
     // Only what was changed: a colleague may be changing the rest.
-    const before = { start: event.start_s, end: event.end_s, direction: event.direction, target_kw: event.target_w && event.target_w / 1000 };
-    const after = { start: timeOf(values, "start"), end: timeOf(values, "end"), direction: values.direction, target_kw: numberOrNull(values.target_kw) };
+    const before = { start: event.start_s, end: event.end_s, direction: event.direction, target_kw: event.target_w && event.target_w / 1000, release_minutes: 15 * event.release_slots };
+    const after = { start: timeOf(values, "start"), end: timeOf(values, "end"), direction: values.direction, target_kw: numberOrNull(values.target_kw), release_minutes: numberOrNull(values.release_minutes) ?? undefined };
     const changed = Object.entries(after).filter(([name, value]) => value !== undefined && value !== before[name]);
     if (!changed.length) return `Nothing was changed in ${event.id}`;
     const changes = changed.map(([name, value]) => [name, name === "start" || name === "end" ? stampOf(value) : value]);
+    if (values.allow_short) changes.push(["allow_short", true]);
     return stored(await send("PATCH", path`/events/${event.id}`, Object.fromEntries(changes)), `${event.id} is saved`);
   });
 }
@@ -88,7 +99,7 @@ export function cancelEvent(event) {
     : ["Cancel event", `Homes are told that the event of ${hours(event)} is off. This cannot be undone.`];
   confirm(`${verb} ${event.id}?`, [text, "A home whose gateway is silent follows the event until it hears of this."], verb, async () => {
     const after = await post(path`/events/${event.id}/cancel`);
-    return stored(after, after.cancelled ? `${event.id} is cancelled` : `${event.id} ends at ${clockAfter(now(), after.end_s)}`);
+    return stored(after, after.cancelled ? `${event.id} is cancelled` : `${event.id} ends at ${clockAfter(now(), overAt(after))}`);
   });
 }
 

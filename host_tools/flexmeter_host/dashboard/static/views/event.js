@@ -4,10 +4,11 @@ import { get, now, path, post } from "../api.js";
 import { h } from "../dom.js";
 import { UNKNOWN, clock, clockAfter, count, duration, hours, kilo, number, range, words } from "../format.js";
 import { dialog } from "../forms.js";
-import { MARKS, audienceOf, countBadges, delivery, deliveryColumns, outcomeBadges, receipt, request, sign, state, stateBadge, warningsOf } from "../labels.js";
+import { MARKS, audienceOf, countBadges, delivery, deliveryColumns, hasOwnTimes, outcomeBadges, overAt, receipt, request, sign, state, stateBadge, warningsOf } from "../labels.js";
 import { live } from "../live.js";
 import { deliveryChart, fleetChart } from "../load-chart.js";
 import { action, card, empty, facts, heading, muted, notice, table, tiles, toolbar } from "../parts.js";
+import { choicesCard } from "./choices.js";
 import { cancelEvent, changeEvent, optOut } from "./event-forms.js";
 import { resultLink } from "./home.js";
 import { loadLot, lotCard } from "./lot.js";
@@ -56,9 +57,9 @@ function running({ event }, { receipts, progress }) {
   return [
     tiles(
       ["Delivering", kilo(last?.delivered_w), "kW", ofTarget(last?.delivered_w, event)],
-      ["Homes heard", last ? number(last.homes) : UNKNOWN, `of ${number(progress.homes)}`, last && `For the quarter from ${clock(last.start_s)}`],
+      ["Homes heard", last ? number(last.heard) : UNKNOWN, `of ${number(last ? last.asked : progress.homes)}`, last && `For the quarter from ${clock(last.start_s)}`],
       receivedTile(receipts),
-      ["Ends in", duration(event.end_s - now()), null, `At ${clockAfter(now(), event.end_s)}`]),
+      [event.release_slots ? "All released in" : "Ends in", duration(overAt(event) - now()), null, `At ${clockAfter(now(), overAt(event))}`]),
     card("Live delivery", last ? deliveryChart(progress) : waiting, muted("For display; payment follows the reports")),
   ];
 }
@@ -66,7 +67,7 @@ function running({ event }, { receipts, progress }) {
 const percent = (value) => (value == null ? null : `${number(value, value < 100 ? 1 : 0)}%`);
 
 function poolCard({ event, pool, control_pool, counts }) {
-  if (!pool) return card("Pool by the ČEPS rule", empty("No home reported a Mid 4 of 6 baseline."));
+  if (!pool) return card("Pool by the ČEPS rule", empty(hasOwnTimes(event) ? "It needs a Mid 4 of 6 baseline, and all homes at the same time." : "No home reported a Mid 4 of 6 baseline."));
   const applied = pool.adjustment === "multiplicative" ? `× ${number(pool.factor, 3)}` : words(pool.adjustment);
   const delivered = delivery(event, pool);
   return card("Pool by the ČEPS rule", [facts(
@@ -141,7 +142,7 @@ function draw(found) {
     action(stage === "ended" ? "Set target" : "Change", () => changeEvent(event)),
     stage !== "ended" && action(stage === "running" ? "End early" : "Cancel event", () => cancelEvent(event)),
   ];
-  const about = [stateBadge(event), [hours(event), request(event), audienceOf(event), event.schedule && `Schedule ${event.schedule}`].filter(Boolean).join(" · ")];
+  const about = [stateBadge(event), [hours(event), request(event), audienceOf(event), event.release_slots && `Released in steps until ${clock(overAt(event))}`, event.schedule && `Schedule ${event.schedule}`].filter(Boolean).join(" · ")];
   return [
     heading(event.id, { back: [event.start_s > now() ? "/planned" : "/events", "Events"], about, actions }),
     cautions(found),
@@ -158,9 +159,10 @@ function drawHomes(filters, [[{ event, counts }, receipts], page]) {
     ["not_received", "Unconfirmed", receipts.unconfirmed, "warn"],
     ...(over ? [["audit_differs", "Audit differs"]] : []),
   ]);
-  const mayOptOut = (each) => !each.off && each.role === "participant";
+  const mayOptOut = (each) => !each.off && each.role === "participant" && now() < each.end_s;
   const rows = table("The homes in this event", [
     ["Home", (each) => resultLink(each, each.home)],
+    hasOwnTimes(event) && ["Time", (each) => `${clock(each.start_s)}–${clock(each.end_s)}`],
     ["Receipt", receipt],
     !event.cancelled && ["Report", outcomeBadges],
     ...(over ? deliveryColumns(delivery(event, {}).title) : []),
@@ -174,5 +176,5 @@ export function event(filters, id) {
     const { only, order, search } = filters.values;
     return Promise.all([totalAndReceipts(id), get(path`/events/${id}/homes`, { only, order, search, with_cancelled: true, ...filters.paging }), filters.values]);
   };
-  return [live(() => load(id), draw), card("Homes", filters.live(loadHomes, (data) => drawHomes(filters, data)), filters.search())];
+  return [live(() => load(id), draw), card("Homes", filters.live(loadHomes, (data) => drawHomes(filters, data)), filters.search()), choicesCard(id)];
 }

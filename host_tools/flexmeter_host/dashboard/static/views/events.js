@@ -13,7 +13,7 @@ const TARGET = ["Target, kW", (event) => kilo(event.target_w), "number"];
 
 function top(filters) {
   return [
-    heading("Events", { about: "Requests to use less or more, and what came of them.", actions: action("New event", newEvent, "primary") }),
+    heading("Events", { about: "Requests to use less or more, and what came of them.", actions: [h("a.button", { href: "#/target" }, "Meet a target"), action("New event", newEvent, "primary")] }),
     tabs(filters.route, ["/events", "So far"], ["/planned", "Planned"], ["/grid", "Grid operator"]),
     warnings(),
   ];

@@ -1,6 +1,6 @@
 // What the fleet will use and can shed in a coming window.
 
-import { get, now, post, server, zone } from "../api.js";
+import { get, now, post, server, withQuery, zone } from "../api.js";
 import { chart } from "../chart.js";
 import { h } from "../dom.js";
 import { fileFields, uploaded } from "../file-fields.js";
@@ -89,6 +89,11 @@ function leftOut({ status, homes: howMany, cause }) {
   return notice("info", `${count(howMany, "home")} left out. ${cause}`, cure);
 }
 
+/** The same window and homes, on the page that chooses among them. */
+function meetTarget({ start_s, end_s }, { group, shed_pct }) {
+  return h("a.button", { href: `#${withQuery("/target", { start_s, end_s, group, shed_pct })}` }, "Meet a target");
+}
+
 export function forecast(filters) {
   const search = filters.search();
   let awaited = 0;
@@ -101,7 +106,7 @@ export function forecast(filters) {
     return found ?? null;
   };
   const draw = (found) => (found ? [
-    h("div.card-head", null, h("h2", null, hours(found))),
+    h("div.card-head", null, h("h2", null, hours(found)), !filters.values.event && meetTarget(found, filters.values)),
     found.total ? [figures(found), slots(found)] : empty("No home offers anything then."),
     found.left_out.map(leftOut),
     homes(filters, found),

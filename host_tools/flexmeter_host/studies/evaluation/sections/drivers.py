@@ -43,7 +43,7 @@ def by_temperature(season: Season) -> Section:
             continue
         outdoor_c = np.array([season.outdoor_c(each.event) for each in results])
         weights, days = (
-            np.array([len(each.homes) * each.hours for each in results]),
+            np.array([each.home_hours for each in results]),
             season.days(results),
         )
         powers_kw = np.array([each.delivered_kwh for each in results]).T / weights

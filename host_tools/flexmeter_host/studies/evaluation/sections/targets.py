@@ -40,7 +40,8 @@ def section(season: Season) -> Section:
         if not (own := [each for each in every if each.target_w]):
             continue
         asked_kwh = float(_targets_kw(own) @ [each.hours for each in own])
-        value, low, high = delivered_kwh(season.total(own), own[0].sign)
+        total_kwh = np.array(delivered_kwh(season.total(own), own[0].sign))
+        value, low, high = total_kwh - _beyond_kwh(own).sum()
         share = 100 * value / asked_kwh, 100 * low / asked_kwh, 100 * high / asked_kwh
         delivered_kw, _, high_kw = _delivered_kw(own)
         met, short = (
@@ -114,7 +115,11 @@ def _targets_kw(results: list[EventResult]) -> Floats:
 def _delivered_kw(results: list[EventResult]) -> Floats:
     """`[value, low or high, event]`"""
     energies_kwh: Floats = np.array([each.delivered_kwh for each in results]).T
-    return np.asarray(energies_kwh / [each.hours for each in results])
+    return np.asarray((energies_kwh - _beyond_kwh(results)) / [each.hours for each in results])
+
+
+def _beyond_kwh(results: list[EventResult]) -> Floats:
+    return np.array([each.sign * each.beyond_wh / 1000 for each in results])
 
 
 def _draw(season: Season, results: list[EventResult], figure: "Figure") -> None:

@@ -1,0 +1,84 @@
+"""How a rebound runs, and the steps that keep its peak low. No database.
+
+A pump that is released runs flat out until the house is warm again. A home that is still held
+offsets that, so most homes go at the end, and the others as the first ones' rebound fades.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from hashlib import blake2b
+
+import numpy as np
+
+from flexmeter.events import DECREASE
+from flexmeter.units import HOUR_SLOTS
+from flexmeter_host.arrays import Floats, Ints
+
+MAX_RELEASE_SLOTS = 4 * HOUR_SLOTS
+USUAL_REBOUND = 0.7
+"""Of the energy that was shed, until events have shown it."""
+_USUAL_BLOCK_SLOTS, _USUAL_BOOST_SLOTS = 2 * HOUR_SLOTS, 4 * HOUR_SLOTS  # a gateway's defaults
+_EVEN_PART = 0.2  # is released in equal steps, since no rebound runs just as modelled
+
+
+def rebound_after(held: Ints, since: Ints, rebound: float) -> Floats:
+    """Over the power that was shed, `since` slots after a request of `held` slots has ended.
+
+    The shape is that of the simulated homes: level at first, and about as long as the request.
+    """
+    fading = np.clip((0.75 * held + 1.5 - since) / (0.45 * held + 0.5), 0, 1)
+    return np.asarray(np.where((since >= 0) & (held > 0), 1.2 * rebound * fading, 0))
+
+
+@lru_cache(maxsize=256)
+def shares(held: int, release_slots: int) -> Floats:
+    """Of the load, the part to release at the end and in each slot after it."""
+    steps = np.arange(release_slots + 1)
+    since = np.arange(release_slots + 2)[None] - steps[:, None]
+    effect = np.where(since < 0, -1, rebound_after(held + steps[:, None], since, USUAL_REBOUND))
+
+    def within(peak: float) -> Floats:
+        found = np.zeros(len(steps))
+        for step in steps[:-1]:
+            left = 1 - found.sum()
+            level = found @ effect[:, step] - left
+            found[step] = np.clip((peak - level) / (1 + effect[step, step]), 0, left)
+        found[-1] = 1 - found.sum()
+        return found
+
+    tried = map(within, np.linspace(1, 0, 41))
+    best = min(tried, key=lambda found: round(float((found @ effect).max()), 2))
+    return np.asarray((1 - _EVEN_PART) * best + _EVEN_PART / len(steps))
+
+
+def steps_of(weights: Sequence[float] | Floats, held: int, release_slots: int) -> Ints:
+    """For homes of these sizes, in order: how many slots after the end each is released."""
+    sizes = np.maximum(np.asarray(weights, float), 1e-9)
+    middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
+    steps = np.searchsorted(np.cumsum(shares(held, release_slots))[:-1], middles)
+    if len(steps) > 1 and not steps.any():  # too few homes for any to fall into a later share
+        steps[-1] = release_slots
+    return np.asarray(steps)
+
+
+def turns_of(
+    ids: Sequence[str], event: str, slots: int, release_slots: int, direction: str
+) -> dict[str, tuple[int, int]]:
+    """For an event without a forecast: each home's first slot, and the one after its last."""
+    drawn, longest = (
+        sorted(ids, key=lambda home: by_lot(event, home)),
+        longest_slots(slots, direction),
+    )
+    steps = steps_of([1] * len(drawn), slots, release_slots).tolist()
+    ends = (slots + min(step, longest - 1) for step in steps)
+    return {home: (max(0, end - longest), end) for home, end in zip(drawn, ends, strict=True)}
+
+
+def longest_slots(slots: int, direction: str) -> int:
+    """A later release never makes a home's time longer than this: the home starts later."""
+    return max(slots, _USUAL_BLOCK_SLOTS if direction == DECREASE else _USUAL_BOOST_SLOTS)
+
+
+def by_lot(draw: object, home: str) -> bytes:
+    """A key to sort by, which gives another order in each draw."""
+    return blake2b(f"{draw} {home}".encode(), digest_size=8).digest()
