@@ -40,6 +40,8 @@ class Entry:
     """The report's, where there is one."""
     reduction_wh: int | None
     is_withheld: bool
+    was_steered: bool = False
+    """Although the event was off for the home: its gateway heard of that too late."""
 
     @property
     def is_off(self) -> bool:
@@ -54,7 +56,8 @@ class Entry:
 
 def of_home(db: Database, household: Household) -> list[Entry]:
     """In order of time."""
-    own = (assignments.c[name] for name in ("event", "rev", "withdrawn", "metered", "sent_s"))
+    names = "event", "rev", "receipt_rev", "withdrawn", "metered", "sent_s"
+    own = (assignments.c[name] for name in names)
     facts = *OWN_TIME, events.c.direction, events.c.cancelled
     if_opted_out = sa.case((assignments.c.opt_out_s.is_not(None), reports.c.payload))
     query = (
@@ -66,12 +69,27 @@ def of_home(db: Database, household: Household) -> list[Entry]:
         .order_by(OWN_START_S, events.c.id)
     )
     with db.read() as connection:
-        return [_entry(row, household) for row in connection.execute(query)]
+        steered = _steered_while_off(connection, household.home)
+        return [_entry(row, household, row.event in steered) for row in connection.execute(query)]
 
 
-def _entry(row: Any, household: Household) -> Entry:
+def _steered_while_off(connection: sa.Connection, home: str) -> set[str]:
+    """A gateway that missed the news reports on the event as it was, and that report is kept."""
+    same = sa.and_(*(reports.c[key] == assignments.c[key] for key in ("event", "home")))
+    query = (
+        sa.select(reports.c.event, reports.c.payload)
+        .select_from(assignments.join(reports, same))
+        .join(events, events.c.id == assignments.c.event)
+        .where(assignments.c.home == home, assignments.c.withdrawn | events.c.cancelled)
+    )
+    return {event for event, text in connection.execute(query) if parse_report(text).control.asked}
+
+
+def _entry(row: Any, household: Household, was_steered: bool) -> Entry:
     is_cancelled = row.cancelled or (row.withdrawn and row.role != "resting")
     is_confirmed = row.receipt in RECEIVED
+    if row.role == "resting" and (row.receipt_rev or row.rev) < row.rev:
+        is_confirmed = False  # none is awaited after the end, but the gateway holds the event
     if row.report is not None:  # a gateway that never heard of an opt-out reports all the same
         is_confirmed = parse_report(row.report).control.reason == "opted_out"
     return Entry(
@@ -88,4 +106,5 @@ def _entry(row: Any, household: Household) -> Entry:
         status=row.status,
         reduction_wh=row.reduction_wh,
         is_withheld=row.hold in ("held", "refused"),
+        was_steered=was_steered,
     )

@@ -105,6 +105,8 @@ def outcome(entry: Entry, words: Language) -> list[Note]:
     """What came of an event that has ended."""
     if entry.part != "participant":
         notes = [Note(words.say(f"ended.{entry.part}"))]
+        if entry.was_steered:
+            return [*notes, Note(words.say("gateway.heard_late"), "warn")]
         return notes + [Note(words.say("gateway.never_confirmed"), "warn")] * entry.may_still_act
     if entry.status is None:
         missing = "ended.no_report" if entry.has_gateway else "ended.no_readings"
@@ -138,7 +140,7 @@ def _unheard_change(entry: Entry, words: Language) -> list[Note]:
 
 def _is_worth_telling(entry: Entry) -> bool:
     """An event that was called off has no result, unless the gateway may not have heard of that."""
-    return not entry.is_off or entry.may_still_act
+    return not entry.is_off or entry.may_still_act or entry.was_steered
 
 
 def _result(entry: Entry, due: dues.Due | None, words: Language) -> Card:

@@ -104,7 +104,8 @@ export function cancelEvent(event) {
 }
 
 export function optOut({ home, event, source }) {
-  const text = "It is not paid for this event, and its heat pump is left alone once its gateway has confirmed. This cannot be undone.";
+  const pump = source === "meter" ? "" : ", and its heat pump is left alone once its gateway has confirmed";
+  const text = `It is not paid for this event${pump}. This cannot be undone.`;
   confirm(`Opt ${home} out?`, text, "Opt out", async () => {
     await post(path`/events/${event}/homes/${home}/opt-out`);
     return `${home} sits out ${event}${source === "meter" ? "" : ". That is unconfirmed until its gateway answers"}`;
