@@ -7,7 +7,7 @@ import numpy as np
 
 from flexmeter.assess import OK
 from flexmeter.calendar import Calendar
-from flexmeter.events import DECREASE
+from flexmeter.events import DECREASE, Spans
 from flexmeter.settings import Settings
 from flexmeter.units import DAY_SLOTS, SLOT_S
 from flexmeter_host.baseline.results import assess_homes
@@ -75,12 +75,20 @@ def forecast_inputs(
     )
     found = list(forecaster.forecast(series, jobs if len(load.names) > _WORTH_PROCESSES else 1))
     outlooks, limit = [], assumed.block_minutes * 60 // SLOT_S
+    blocks = {
+        name: Spans((e.start, e.end) for e in inputs.events_of(name) if e.direction == DECREASE)
+        for name in load.names
+    }
     for index, (event, offsets) in enumerate(zip(coming, forecaster.offsets, strict=True)):
         homes = {
             n: each[index] for n, each in zip(load.names, found, strict=True) if is_for(event, n)
         }
         outlook = outlook_of(event, offsets, homes, responses)
-        limited = [replace(home, block_slots=limit) for home in outlook.homes]
+        limited = []
+        for home in outlook.homes:
+            # Events that touch are one block, so the earlier ones use up its limit.
+            used = (event.start - blocks[home.home].run_start(event.start)) // SLOT_S
+            limited.append(replace(home, block_slots=max(0, limit - used)))
         outlooks.append(replace(outlook, homes=limited))
     return outlooks
 

@@ -111,6 +111,16 @@ def test_it_sheds_what_each_home_has_shed_within_its_limit_and_expects_the_rebou
     assert limited.shed_kwh / fleet.shed_kwh == pytest.approx(0.5, abs=0.05)
 
 
+def test_events_that_touch_share_the_longest_block():
+    first = events(1, hours=1)
+    hours = (pd.Timedelta(hours=count) for count in range(3))
+    chain = pd.concat(
+        first.assign(id=str(h), start=first.start + h, end=first.end + h) for h in hours
+    )
+    fleet = forecast(homes(2), chain, shed_pct=50).xs("fleet", level="home")
+    assert (fleet.shed_kwh / fleet.baseline_kwh).round(2).tolist() == [0.5, 0.5, 0]
+
+
 def test_homes_that_did_nothing_promise_nothing_and_an_assumption_yields_to_events():
     load = homes()
     assumed = forecast(load, events(1), shed_pct=50).loc["d1", "fleet"]
