@@ -175,6 +175,9 @@ def test_a_new_pilot_is_told_its_days_and_an_old_one_keeps_its_own(tmp_path, mon
     done = flexmeter("pilot", "init", "--broker=localhost", "--tz=Europe/London", "--holidays=GB")
     for words in ("Easter Monday", "GB-ENG", "GMT0BST", tzdata.IANA_VERSION):
         assert words in done.stderr
+    Path("day.csv").write_text("start,a,b\n2024-01-01T00:00Z,1,2\n2024-01-01T00:15Z,3,4\n")
+    done = flexmeter("meters", "load", "day.csv", "--config=pilot/aggregator.json")
+    assert "in Europe/London with the holidays of GB" in done.stderr
 
     def enrol(home):
         done = flexmeter("enrol", home, "--pump-meter=eastron-sdm120", "--de-pin=2")

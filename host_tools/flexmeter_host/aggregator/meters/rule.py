@@ -56,6 +56,14 @@ def give_zone(connection: sa.Connection, timezone: str) -> None:
     connection.execute(rules.update().where(rules.c.timezone.is_(None)), {"timezone": timezone})
 
 
+def start_calendar(connection: sa.Connection, timezone: str, holidays: str) -> None:
+    """Gives a database that has no rule its days, and requires nothing of any report."""
+    if connection.scalar(sa.select(rules.c.from_s).limit(1)) is None:
+        connection.execute(
+            rules.insert(), {"from_s": 0, "timezone": timezone, "holidays": holidays}
+        )
+
+
 def in_words(rule: Rule) -> str:
     settings = settings_of(rule)
     more = "".join(f", {key} {value}" for key, value in (rule.settings or {}).items())

@@ -5,12 +5,13 @@ import os
 import re
 import tempfile
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from flexmeter_host.aggregator.config import is_loopback, load_config
 from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.meters.rule import start_calendar
 from flexmeter_host.aggregator.programme.homes import RESERVED_ID
 from flexmeter_host.calendars import holiday_rules, zone_info, zone_rule
 from flexmeter_host.errors import InputError
@@ -63,7 +64,10 @@ def create_pilot(path: Path, plan: Plan) -> Pilot:
         write_private(
             _files(draft, plan, hosts) | {draft.broker_path / "mosquitto.conf": mosquitto}
         )
-        Database(load_config(draft.aggregator_path).database).close()
+        with closing(Database(load_config(draft.aggregator_path).database)) as db:
+            if plan.holidays:  # Homes with no gateway have the same days off as the others.
+                with db.write() as connection:
+                    start_calendar(connection, zone_info(plan.timezone).key, plan.holidays.strip())
         final.path.mkdir(exist_ok=True)
         final.path.chmod(0o700)
         # One by one, since the folder may be the shell's own. The settings make it a pilot.
