@@ -120,7 +120,9 @@ class Call:
             )
         else:
             table = table.window(table.start_s, table.slots + ahead_slots)
-            schedule = files.read_events(events_path, self._options) if events_path else []
+            schedule = (
+                files.read_events(events_path, self._options, table.names) if events_path else []
+            )
             schedule = for_load(schedule, table.names, Source(str(events_path), self._options))
             found = files.Inputs(table, schedule)
             if outdoor_path:

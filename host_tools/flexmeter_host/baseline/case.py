@@ -15,6 +15,7 @@ from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.baseline.account import Account, account_of, with_history
 from flexmeter_host.calendars import wall_time
 from flexmeter_host.engine.assessor import Assessor
+from flexmeter_host.engine.homes import quality_flags
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs
 from flexmeter_host.files.audience import is_for
@@ -54,7 +55,7 @@ class Case:
 
     def account(self) -> Account:
         """From the report that a gateway would have sent, and the history that it would keep."""
-        flags = ["implausible_factor"] * self.figures.adjustment.implausible
+        flags = quality_flags(self.home, self.event, self.figures)
         report = event_fields(self.event, 1) | {"quality": {"flags": flags}}
         return with_history(
             account_of(report | settlement_fields(self.figures, self.settings)), self.home

@@ -1,6 +1,7 @@
 """The figures of every home and event."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from flexmeter.assess import Figures, assess
@@ -9,6 +10,7 @@ from flexmeter.events import Event
 from flexmeter.settings import Settings
 from flexmeter_host.arrays import Floats
 from flexmeter_host.engine.assessor import Assessor
+from flexmeter_host.engine.homes import SPLIT_READING, quality_flags
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs
 from flexmeter_host.files.audience import is_for
@@ -92,8 +94,15 @@ def _assess_home(
     if len(own) < len(sent):
         assessor = assessor.with_events(own)
     home, method = assessor.prepare(load_w, outdoor_c, step_slots)
-    assessed = ((event.id, assess(home, method, event)) for event in events if is_for(event, name))
-    return [(result_row(name, id, each), _doubt(each, method.settings)) for id, each in assessed]
+    rows = []
+    for event in events:
+        if is_for(event, name):
+            figures = assess(home, method, event)
+            row = result_row(name, event.id, figures)
+            if SPLIT_READING in quality_flags(home, event, figures):
+                row = replace(row, splits_reading=True)
+            rows.append((row, _doubt(figures, method.settings)))
+    return rows
 
 
 def _doubt(figures: Figures, settings: Settings) -> str | None:

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from flexmeter.assess import Figures
 from flexmeter.calendar import Calendar
 from flexmeter.days import keep_days
 from flexmeter.events import Event, Spans
@@ -13,6 +14,7 @@ from flexmeter.home import History, Home
 from flexmeter.units import DAY_SLOTS, HOUR_SLOTS, SLOT_S
 from flexmeter_host.arrays import Floats, Ints, whole
 
+SPLIT_READING = "split_reading"
 _MISSING = -(2**62)
 EVIDENCE_SLOTS = 2 * DAY_SLOTS
 _CHANGES_NEEDED = 16
@@ -50,6 +52,26 @@ class ArrayHistory(History):
         if _MISSING in found:
             found = [None if value == _MISSING else value for value in found]
         return found if len(found) == count else found + [None] * (count - len(found))
+
+
+def quality_flags(home: Home, event: Event, figures: Figures) -> list[str]:
+    """Those of a report that is made from a file."""
+    raised = {
+        "implausible_factor": figures.adjustment.implausible,
+        SPLIT_READING: figures.baseline_w and _splits_reading(home, event),
+    }
+    return [flag for flag, is_raised in raised.items() if is_raised]
+
+
+def _splits_reading(home: Home, event: Event) -> bool:
+    """Whether the event starts or ends inside a reading, whose energy is then spread over both."""
+    step_s = home.history.step_slots(event.end) * SLOT_S
+    for edge_s in (event.start, event.end):
+        is_off_step = (edge_s + home.calendar.zone.offset_s(edge_s)) % step_s != 0
+        before_w, after_w = home.history.power_w(edge_s - SLOT_S, 2)
+        if is_off_step and before_w is not None and before_w == after_w:
+            return True
+    return False
 
 
 def evident_step(load_w: Floats | Ints, slot: int) -> int:

@@ -1,9 +1,12 @@
 """Events that only some homes get, as where homes take turns to rest."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from flexmeter.events import Event
+from flexmeter_host.files import words
 from flexmeter_host.files.options import Source
+from flexmeter_host.files.sheet import Sheet
 from flexmeter_host.files.table import listed
 
 
@@ -23,6 +26,33 @@ def homes_of(event: Event) -> frozenset[str] | None:
 def is_for(event: Event, home: str) -> bool:
     homes = homes_of(event)
     return homes is None or home in homes
+
+
+def find_homes_column(sheet: Sheet, homes: Sequence[str]) -> None:
+    """Heads a column such as `meter_id` as `home`, if it names any of the load's `homes`.
+
+    Left out, it would give each event to homes that never got it, so a doubtful one is warned of.
+    """
+    known, names, doubtful = {home.casefold() for home in homes}, list(sheet.header.names), []
+    for column, name in enumerate(names):
+        said = words.meaning(name)
+        cells = {text.casefold() for text in sheet.labels(column).texts if text}
+        is_count = said.has("homes") and all(map(str.isdigit, cells))
+        if is_count or not said.has("home", "homes", "point", "device"):
+            continue
+        if cells & known:
+            sheet.source.say(f"{name!r} is taken to name the homes that got each event")
+            names[column] = "home"
+            sheet.header = replace(sheet.header, names=names)
+            return
+        is_one_site = bool(homes) and len(cells) == 1
+        if cells and not is_one_site:
+            doubtful.append(name)
+    if doubtful:
+        sheet.source.say(
+            f"{listed(doubtful)} is left out, so each event is for all homes; "
+            "head it `home` if it names those that got the event"
+        )
 
 
 def for_load(events: list[Event], names: list[str], source: Source) -> list[Event]:

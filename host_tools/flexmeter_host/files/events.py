@@ -1,7 +1,7 @@
 """Reads events: from a list of them, or from a column of marks in a table of readings."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from flexmeter.checks import Invalid
 from flexmeter.events import DECREASE, INCREASE, MAX_EVENT_S, Event
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import dates, numbers, words
-from flexmeter_host.files.audience import EventForHomes, homes_of
+from flexmeter_host.files.audience import EventForHomes, find_homes_column, homes_of
 from flexmeter_host.files.channels import Readings
 from flexmeter_host.files.grid import interval_spans
 from flexmeter_host.files.header import Header, Record, named_header
@@ -30,11 +30,16 @@ class _IsTableOfReadings(Exception):
     pass
 
 
-def read_events(path: Path, options: ReadOptions | None = None) -> list[Event]:
-    """The events in order of time. They lie on the 15-minute grid, and no home's overlap."""
+def read_events(
+    path: Path, options: ReadOptions | None = None, homes: Sequence[str] = ()
+) -> list[Event]:
+    """The events in order of time. They lie on the 15-minute grid, and no home's overlap.
+
+    `homes` are the load's, by which a column of homes is known under another heading than `home`.
+    """
     opened = open_events(path, options)
     with opened.source.within_memory():
-        return events_of(opened)
+        return events_of(opened, homes)
 
 
 def open_events(path: Path, options: ReadOptions | None) -> Sheet | Readings:
@@ -45,9 +50,11 @@ def open_events(path: Path, options: ReadOptions | None) -> Sheet | Readings:
         return Readings(path, options, "events")
 
 
-def events_of(sheet: Sheet | Readings) -> list[Event]:
+def events_of(sheet: Sheet | Readings, known_homes: Sequence[str] = ()) -> list[Event]:
     if isinstance(sheet, Readings):
         return marked_events(sheet)
+    if "home" not in map(_key, sheet.header.names):
+        find_homes_column(sheet, known_homes)
     source, listed_rows = sheet.source, listed_events(sheet)
     for column, name in enumerate(sheet.header.names):
         part = _key(name).replace("_", " ")

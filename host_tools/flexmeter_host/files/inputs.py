@@ -66,7 +66,7 @@ def read_inputs(
         schedule = marked_events(readings, required=events is not None)
     else:
         source = Source(str(events), readings.source.options)
-        schedule = for_load(read_events(events, options), table.names, source)
+        schedule = for_load(read_events(events, options, table.names), table.names, source)
     pattern = readings.portal.controls
     controls = [home for home in table.names if pattern and re.fullmatch(pattern, home)]
     return Inputs(table, schedule, outdoor, controls)

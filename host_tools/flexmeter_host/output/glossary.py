@@ -92,6 +92,7 @@ MARKS = {
     "counter_mismatch": "Power and counter disagree",
     "imported": "Its baseline may rest on imported history",
     "events_damaged": "Its record of events is damaged",
+    "split_reading": "The event starts or ends inside a reading",
     "meter_file": "From a meter file",
 }
 """The reasons and flags of a statement's lines, where the code itself is no plain phrase."""

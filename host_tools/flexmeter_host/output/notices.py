@@ -39,6 +39,11 @@ def method_notices(settings: Settings, holidays: object) -> list[str]:
         notices.append(f"{P376} is a whole rule, and ignores {flags}")
     if not settings.at_gate_closure:
         notices.append(f"{P376} with the {settings.adjust} adjustment is not BL01")
+    elif settings.adjust != "none" and settings.preheat_slots > settings.buffer_slots:
+        notices.append(
+            f"{P376} fixes its adjustment's window, so pre-heating from over an hour before an "
+            "event still raises the baseline, and is paid as a reduction"
+        )
     if holidays is None:
         notices.append(f"{P376} takes bank holidays for working days, unless --holidays names them")
     return notices

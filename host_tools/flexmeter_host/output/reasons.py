@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from flexmeter.assess import OK
 from flexmeter_host.output.texts import ENGLISH, texts_of
 from flexmeter_host.output.writers import ResultRow
 
@@ -73,7 +74,13 @@ IMPLAUSIBLE = Reason(
 )
 NO_REBOUND = Reason(
     "load did not cross the baseline soon enough after the event",
-    "their 0.000 is no measurement, and --rebound-start-slots looks for longer",
+    "their cell is empty, and --rebound-start-slots looks for longer",
+)
+UNKNOWN_REBOUND = Reason("the load or the baseline has a gap, or ends, before the rebound does")
+SPLIT_READING = Reason(
+    "the event starts or ends inside one of the meter's readings, which mixes it with the time "
+    "around it, so a response comes out too small",
+    "use finer readings, or hold events from one reading's start to another's end",
 )
 
 
@@ -83,12 +90,19 @@ def remarks(rows: list[ResultRow], doubts: Iterable[tuple[ResultRow, str]] = ())
     for name, reason in {**STATUSES, "implausible": IMPLAUSIBLE, **NOT_ADJUSTED}.items():
         if found := [row for row, mark in marked if mark == name]:
             what = "not adjusted" if name in NOT_ADJUSTED else name
-            yield (
-                f"{len(found)} of {len(rows)} rows are {what}: {'; '.join(filter(None, reason))} "
-                f"(first: home {found[0].home!r}, event {found[0].event!r})"
-            )
-    if found := [row for row in rows if row.rebound_found is False]:
-        yield (
-            f"rebound: none found in {len(found)} of {len(rows)} rows: {'; '.join(NO_REBOUND)} "
-            f"(first: home {found[0].home!r}, event {found[0].event!r})"
-        )
+            yield f"{len(found)} of {len(rows)} rows are {what}: {_why(reason, found[0])}"
+    others = {
+        "split_reading in": (SPLIT_READING, [row for row in rows if row.splits_reading]),
+        "rebound: none found in": (NO_REBOUND, [row for row in rows if row.rebound_found is False]),
+        "rebound: unknown in": (
+            UNKNOWN_REBOUND,
+            [row for row in rows if row.status == OK and row.rebound_wh is None],
+        ),
+    }
+    for what, (reason, found) in others.items():
+        if found:
+            yield f"{what} {len(found)} of {len(rows)} rows: {_why(reason, found[0])}"
+
+
+def _why(reason: Reason, first: ResultRow) -> str:
+    return f"{'; '.join(filter(None, reason))} (first: home {first.home!r}, event {first.event!r})"

@@ -8,7 +8,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
@@ -51,6 +51,8 @@ class ResultRow:
     preheat_wh: float | None = None
     rebound_found: bool | None = field(default=None, compare=False)
     """False where none started in time, and `rebound_wh` is 0 for that reason."""
+    splits_reading: bool = field(default=False, compare=False)
+    """Whether the event starts or ends inside a half-hourly or hourly reading."""
 
 
 def write_rows(target: Target, header: Sequence[str], rows: Records) -> None:
@@ -108,7 +110,9 @@ def write_load(table: "Table", target: Target = None, decimals: int = 1) -> None
 
 
 def result_cells(row: ResultRow) -> list[object]:
-    return [row.home, row.event, row.status, *(kilo(getattr(row, name)) for name in ENERGIES)]
+    """A rebound that was not found is empty, since it is no measurement of zero."""
+    shown = replace(row, rebound_wh=None) if row.rebound_found is False else row
+    return [row.home, row.event, row.status, *(kilo(getattr(shown, name)) for name in ENERGIES)]
 
 
 @contextmanager

@@ -19,6 +19,7 @@ _REPORTED_FLAGS = (
     "counter_mismatch",
     "events_damaged",
     "imported",
+    "split_reading",
 )
 
 

@@ -15,7 +15,7 @@ from flexmeter_host.settlement.terms import Terms
 
 WAITING = ("missing", "not_received", "provisional")
 _IN_ENERGY = ("paid", "netted")
-_DOUBTS = ("audit_differs", "conflict", "counter_mismatch", "events_damaged")
+_DOUBTS = ("audit_differs", "conflict", "counter_mismatch", "split_reading", "events_damaged")
 
 
 @dataclass(slots=True)

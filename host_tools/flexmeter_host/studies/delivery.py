@@ -14,7 +14,8 @@ from flexmeter.assess import OK
 from flexmeter.events import DECREASE, Event
 from flexmeter.units import HOUR_SLOTS
 from flexmeter_host.errors import InputError
-from flexmeter_host.files import ReadOptions, read_rows
+from flexmeter_host.files import ReadOptions
+from flexmeter_host.files.targets import read_targets_kw
 from flexmeter_host.output import plots
 from flexmeter_host.output.formats import fixed
 from flexmeter_host.studies.baseline_report import findings
@@ -64,15 +65,9 @@ class Delivery:
 def read_targets(
     path: Path, events: list[Event], options: ReadOptions | None = None
 ) -> dict[str, float]:
-    """W by event id, from the columns `id` and `target_kw`. An empty cell is no target."""
-    targets_w, known = {}, {event.id for event in events}
-    for row in read_rows(path, options, ("id", "target_kw")):
-        if (target_kw := row.number("target_kw")) is None or row.text("id") not in known:
-            continue
-        if target_kw <= 0:
-            raise InputError(f"{row.where}: target_kw must be above 0, in either direction")
-        targets_w[row.text("id")] = target_kw * 1000
-    return targets_w
+    """W by event id, from the column `target_kw`. An empty cell is no target."""
+    targets_kw = read_targets_kw(path, options)
+    return {event.id: targets_kw[event.id] * 1000 for event in events if event.id in targets_kw}
 
 
 def check_targets(events: list[Event], targets_w: Mapping[str, float]) -> None:

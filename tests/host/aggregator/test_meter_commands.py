@@ -69,6 +69,33 @@ def test_from_a_file_to_totals_that_match_the_analysts(run, given):
     assert table(run("totals"))[0]["counted"] == "1"
 
 
+def test_a_change_of_holidays_or_settings_keeps_the_rules_method(run):
+    run("rules", "set", "--method", "thermal", "--channel", "house")
+    for flags in (("--holidays", "CZ"), ("--preheat-slots", 8), ("--tz", "Europe/Prague")):
+        (shown,) = table(run("rules", "set", *flags))
+        assert (shown["method"], shown["channel"]) == ("thermal", "house")
+    assert table(run("rules", "set"))[0]["method"] == ""
+
+
+def test_an_event_inside_an_hourly_reading_is_flagged_and_no_rebound_is_no_zero(run, tmp_path):
+    load = tmp_path / "hourly.csv"
+    first_s, event_s = 1_704_067_200, 1_704_067_200 + 21 * 86400 + 17 * 3600
+    hours = (first_s + 3600 * hour for hour in range(22 * 24))
+    watts = {at_s: 2000 + at_s // 3600 % 24 - 500 * (at_s >= event_s) for at_s in hours}
+    load.write_text(HEADER + "".join(f"{iso_stamp(at)},{w},{w}\n" for at, w in watts.items()))
+    run("meters", "load", load, "--tz", "UTC")
+    span = "--start", iso_stamp(event_s), "--end", iso_stamp(event_s + 5400)
+    run("events", "create", "e", *span, "--allow-past")
+    assert "inside one of the meter's readings" in run("homes", "explain", "h0", "e").stdout
+    tariff = Path(__file__).parents[3] / "deploy" / "tariff-rebate.example.json"
+    done = run("settle", "preview", "2024-01", "--tariff", tariff, "--tz", "UTC", "--table=lines")
+    assert "split_reading" in table(done)[0]["flags"] and "split_reading" in done.stderr
+    sums = (("totals", "--tz", "UTC", "--by", by) for by in ("event", "home", "all"))
+    for command in (("reports",), *sums):
+        row = table(run(*command))[0]
+        assert row["rebound_kwh"] == "" and float(row["reduction_kwh"]) > 0
+
+
 def rows(start_s, *values):
     return "".join(f"{iso_stamp(start_s + 900 * n)},{each}\n" for n, each in enumerate(values))
 

@@ -108,7 +108,49 @@ def test_a_rebound_may_start_in_the_second_reading_of_coarse_data(run, step, met
         table, said = run(saved, "--method", method, command=command)
         assert table.rebound_kwh.min() > 1.3 and "none found" not in said
     table, said = run(load, "--method", method, "--rebound-start-slots", 3, command=command)
-    assert not table.rebound_kwh.any() and "none found in 4 of 4 rows" in said
+    assert table.rebound_kwh.isna().all() and "none found in 4 of 4 rows" in said
+    assert "unknown" not in said
+
+
+def test_a_rebound_that_the_load_does_not_reach_is_told_from_one_that_was_not_found(run):
+    table, said = run(homes(count=1).iloc[: EVENT_DAYS[-1] * 96 + 76])
+    assert np.isnan(table.rebound_kwh.iloc[-1]) and "rebound: unknown in 1 of 4 rows" in said
+
+
+@pytest.mark.parametrize("step, minutes, splits", [(4, 30, 1), (2, 15, 1), (2, 30, 0), (1, 15, 0)])
+def test_an_event_inside_a_coarse_reading_is_warned_of(capsys, step, minutes, splits):
+    events = EVENTS.assign(end=EVENTS.end + pd.Timedelta(minutes=minutes))
+    flexmeter_host.baseline_table(homes(count=1, step=step).iloc[::step], events, "UTC")
+    assert ("split_reading in 4 of 4 rows" in capsys.readouterr().err) == splits
+
+
+@pytest.mark.parametrize("heading", ["homes", "Household", "meter_id", "home_name", "Zählpunkt"])
+def test_an_events_homes_are_found_under_another_heading(heading):
+    events = EVENTS.assign(**{heading: ["h0", "h1", "h1", ""]})
+    table = flexmeter_host.baseline_table(homes(count=2), events, "UTC")
+    assert table.groupby("home").event.agg(" ".join).tolist() == ["e29 e39", "e32 e36 e39"]
+
+
+def test_a_column_that_names_no_home_leaves_events_to_all_and_a_doubt_is_said(capsys):
+    load = homes(count=2).set_axis(["1", "2"], axis=1)
+    events = EVENTS.assign(site="North", homes=2, priority=1)
+    assert len(flexmeter_host.baseline_table(load, events, "UTC")) == 8
+    assert "for all homes" not in capsys.readouterr().err
+    assert len(flexmeter_host.baseline_table(load, EVENTS.assign(meter=[*"abcd"]), "UTC")) == 8
+    assert "'meter' is left out, so each event is for all homes" in capsys.readouterr().err
+
+
+def test_p376_says_that_it_still_pays_for_preheating(run):
+    assert "still raises the baseline" in run(homes(), "--method=p376", "--preheat-slots=8")[1]
+
+
+def test_delivery_refuses_two_targets_for_one_event(tmp_path):
+    homes(count=2).to_csv(tmp_path / "load.csv")
+    events = pd.concat(EVENTS.assign(home=f"h{at}", target_kw=1 + at) for at in range(2))
+    events.to_csv(tmp_path / "events.csv", index=False)
+    files = tmp_path / "load.csv", "--events", tmp_path / "events.csv"
+    done = flexmeter("fleet", "delivery", *files, "--tz", "UTC")
+    assert done.returncode == 2 and "another target_kw" in done.stderr
 
 
 @pytest.mark.parametrize("command", ["baseline", pytest.param("replay", marks=pytest.mark.long)])

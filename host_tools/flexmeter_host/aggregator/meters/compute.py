@@ -17,7 +17,7 @@ from flexmeter_host.aggregator import readings
 from flexmeter_host.aggregator.meters import rule
 from flexmeter_host.calendars import make_calendar
 from flexmeter_host.engine.assessor import Assessor
-from flexmeter_host.engine.homes import remembering
+from flexmeter_host.engine.homes import quality_flags, remembering
 
 Span = tuple[int, int]
 
@@ -87,7 +87,8 @@ def _answer(evidence: Evidence, rule_text: str) -> list[Answer]:
         payload = None
         if question.has_report or not np.isnan(load_w[during]).all():
             figures = assess(home, method, event, evidence.until_s)
-            report = report_fields(figures, method.settings) | event_fields(event, question.rev)
+            report = report_fields(figures, method.settings, quality_flags(home, event, figures))
+            report |= event_fields(event, question.rev)
             if outdoor_c is not None and np.isnan(outdoor_c[during]).any():
                 report["quality"]["flags"].append("temperature_stale")
             payload = encode(report | {"home": evidence.home, "channel": evidence.channel})
@@ -95,12 +96,12 @@ def _answer(evidence: Evidence, rule_text: str) -> list[Answer]:
     return answers
 
 
-def report_fields(figures: Figures, settings: Settings) -> dict[str, Any]:
+def report_fields(figures: Figures, settings: Settings, flags: list[str]) -> dict[str, Any]:
     """All but those that name the home, its channel and the event."""
     slots = len(figures.actual_w)
     quality = {
         "coverage_pct": 100 * (slots - figures.actual_w.count(None)) // slots,
-        "flags": ["implausible_factor"] if figures.adjustment.implausible else [],
+        "flags": flags,
     }
     return settlement_fields(figures, settings) | {
         "stage": PROVISIONAL if figures.rebound_status == "open" else FINAL,

@@ -142,20 +142,27 @@ def set_rule(
     But once you give any of the settings, such as --preheat-slots, the others must be defaults.
 
     Homes with no gateway are computed by it. --tz and --holidays (or none) stay until changed.
+    Given alone, they and the settings keep the method, adjustment and channel.
     """
     from flexmeter_host.aggregator.meters.rule import settings_of
+    from flexmeter_host.aggregator.programme import lookup
     from flexmeter_host.output.notices import method_notices
     from flexmeter_host.settlement import holds
 
     from_s = None if since is None else server.time_s(since)
+    settings = {key: value for key, value in more.given.items() if value is not None}
+    is_amendment = settings or more.holidays or (server.tz and since is None)
     with server.open() as db:
+        keeps: dict[str, Any] = {"method": method, "adjust": adjust, "channel": channel}
+        if is_amendment and not any(keeps.values()):
+            with db.read() as connection:
+                before = lookup.rule_at(connection, db.now_s() if from_s is None else from_s)
+            keeps = {key: getattr(before, key) for key in keeps}
         rule = holds.set_rule(
             db,
-            method=method,
-            adjust=adjust,
-            channel=channel,
+            **keeps,
             from_s=from_s,
-            settings={key: value for key, value in more.given.items() if value is not None},
+            settings=settings,
             timezone=server.tz,
             holidays=more.holidays,
             assess=assess_meters,

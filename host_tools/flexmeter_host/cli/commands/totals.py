@@ -94,7 +94,8 @@ def reports(
         found = outcomes.find(db, event=event, home=home, only=only, limit=limit, **period)
     marks = ("counts", "role", "stage", "late", "revised", "conflicts", "audit")
     rows = (
-        (each.home, each.event, each.status, *_energies(each, _ENERGY[:-1]), *_values(each, marks))
+        (each.home, each.event, each.status)
+        + (*_energies(each, _ENERGY[:-1], each.rebound_found is False), *_values(each, marks))
         + (stamp(each.arrived_s), each.hold, each.source, _preheat(each, each.preheat_slots))
         for each in found
     )
@@ -152,7 +153,7 @@ def _say_doubts(found: list["EventTotal"]) -> None:
 
 def _say_not_found(count: int) -> None:
     if count:
-        note(f"rebound: none found in {count} of the reports, where it is taken as 0")
+        note(f"rebound: none found in {count} of the reports, which add nothing to any sum")
 
 
 def _ended(db: "Database", period: dict[str, Any]) -> list["EventTotal"]:
@@ -177,7 +178,8 @@ def _by_event(found: list["EventTotal"]) -> Table:
         if unnamed:
             note(f"{unnamed} more are missing: flexmeter reports --event {event.id} --only missing")
         yield (
-            *(event.id, stamp(event.start_s), event.direction, *_energies(total.energy, _ENERGY)),
+            *(event.id, stamp(event.start_s), event.direction),
+            *_energies(total.energy, _ENERGY, total.counts.rebound_not_found),
             *(kilo(total.delivered_w), kilo(event.target_w), *_values(total.counts, counts)),
             *(kilo(total.control.reduction_wh), " ".join(total.missing_homes), total.counts.held),
             *(total.counts.metered, _preheat(total.energy, total.counts.no_preheat)),
@@ -243,7 +245,8 @@ def _by_period(db: "Database", by: Any, tz: str, period: dict[str, Any]) -> Tabl
     )
     for total in totals.by_period(db, by, tz, **period):
         yield (
-            *(total.first_day.isoformat(), total.events, *_energies(total.energy, _ENERGY)),
+            *(total.first_day.isoformat(), total.events),
+            *_energies(total.energy, _ENERGY, total.counts.rebound_not_found),
             *(*_energies(total, _DELIVERED), *_values(total.counts, counts)),
             _preheat(total.energy, total.counts.no_preheat),
         )
@@ -258,7 +261,7 @@ def _by_home(db: "Database", period: dict[str, Any], group: str | None) -> Table
     if unknown := sum(total.no_rebound for total in found):
         note(f"reports whose rebound is unknown, and so is not taken off net_kwh: {unknown}")
     for total in found:
-        figures = _energies(total, energy + _DELIVERED)
+        figures = _energies(total, energy + _DELIVERED, total.rebound_not_found)
         yield *_values(total, facts), *figures, total.metered, _preheat(total, total.no_preheat)
 
 
@@ -266,8 +269,12 @@ def _columns(names: tuple[str, ...]) -> list[str]:
     return [f"{name}_kwh" for name in names]
 
 
-def _energies(source: object, names: tuple[str, ...]) -> list[object]:
-    return [kilo(getattr(source, f"{name}_wh")) for name in names]
+def _energies(source: object, names: tuple[str, ...], not_found: int = 0) -> list[object]:
+    """`not_found` counts the reports with no rebound found. A sum of only those is no zero."""
+    energies_wh = {name: getattr(source, f"{name}_wh") for name in names}
+    if not_found and energies_wh["rebound"] == 0:
+        energies_wh["rebound"] = None
+    return [kilo(each) for each in energies_wh.values()]
 
 
 def _values(source: object, names: tuple[str, ...]) -> list[object]:

@@ -19,6 +19,7 @@ from flexmeter_host.aggregator.protocol import Report, parse_report
 from flexmeter_host.aggregator.results import randomised
 from flexmeter_host.arrays import Flags, Floats
 from flexmeter_host.engine.assessor import Assessor
+from flexmeter_host.engine.homes import quality_flags
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Table
 from flexmeter_host.output.formats import counted
@@ -155,14 +156,12 @@ def _assess_home(assessor: Assessor, task: Task) -> dict[str, bytes]:
     home, method = assessor.with_events(own).prepare(load_w, outdoor_c, step_slots)
     # Names in files need not be fit for the wire, so the reports go without them.
     unnamed = {"home": "", "event": "event", "channel": "house"}
-    return {
-        event.id: encode(
-            report_fields(assess(home, method, event), method.settings)
-            | event_fields(event, 1)
-            | unnamed
-        )
-        for event in events
-    }
+    payloads = {}
+    for event in events:
+        figures = assess(home, method, event)
+        report = report_fields(figures, method.settings, quality_flags(home, event, figures))
+        payloads[event.id] = encode(report | event_fields(event, 1) | unnamed)
+    return payloads
 
 
 def _parsed(payload: bytes, home: str) -> Report | None:

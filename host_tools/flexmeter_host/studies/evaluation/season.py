@@ -47,7 +47,7 @@ class EventResult:
     net_homes: int
     """Those whose rebound is known, and their pre-heat too where that is set."""
     marks: Counter[str]
-    """Of the homes that count: `no_rebound_found`, `implausible` and `provisional`."""
+    """Of the homes that count: `no_rebound_found`, and the doubts that data quality lists."""
     methods: Counter[str]
     unmeasured_preheat: preheating.Evidence
     beside: dict[str, tuple[int, int, int]]
@@ -164,6 +164,7 @@ def summarise(
     marks = Counter(
         no_rebound_found=sum(each.rebound.found is False for each in whole),
         implausible=sum(map(has_wild_factor, counted)),
+        split_reading=sum("split_reading" in each.quality.flags for each in counted),
         provisional=sum(each.stage != "final" for each in counted),
     )
     during, around = (timeline(event.start, event.end, each) for each in (counted, whole))

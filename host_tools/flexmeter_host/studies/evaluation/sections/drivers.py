@@ -9,6 +9,7 @@ from flexmeter.units import HOUR_SLOTS
 from flexmeter_host.arrays import Floats, Ints
 from flexmeter_host.output import plots
 from flexmeter_host.output.document import Rows
+from flexmeter_host.output.formats import counted
 from flexmeter_host.studies.evaluation.means import Mean, mean_by_day, slope_by_day
 from flexmeter_host.studies.evaluation.season import EventResult, Season
 from flexmeter_host.studies.evaluation.sections import (
@@ -75,8 +76,8 @@ def _line(way: str, outdoor_c: Floats, kw: Floats, weights: Floats, days: Ints) 
     if len(np.unique(days)) < _LINE_DAYS or np.ptp(outdoor_c) < _LINE_SPREAD_C:
         return None, (
             f"For the events to {ASKED[way]}, no trend with temperature is fitted. That needs "
-            f"{_LINE_DAYS} days and {_LINE_SPREAD_C} °C of spread, and there are "
-            f"{len(np.unique(days))}, {span}."
+            f"{_LINE_DAYS} days and {_LINE_SPREAD_C} °C of spread, and the events cover "
+            f"{counted(len(np.unique(days)), 'day')}, {span}."
         )
     slope, at_zero = slope_by_day(outdoor_c, kw, weights, days)
     colder = slope.times(-1)

@@ -30,6 +30,8 @@ _WHY = {
 _MARKS = {
     "implausible": "were adjusted by a factor outside 0.5 to 2. They are in these figures, as in "
     "the programme's totals, but are unreliable and are never paid",
+    "split_reading": "are of an event that starts or ends inside one of the meter's readings, so "
+    "their response comes out too small",
     "provisional": "are provisional: their rebound was still open",
 }
 _WELL_COVERED = 0.95
@@ -40,6 +42,8 @@ def section(season: Season) -> Section:
     left_out = sum((each.left_out for each in season.events), Counter[str]())
     asked = whole + left_out.total()
     finding = f"All {asked:,} results, one for each home in each event, are whole and count."
+    if asked == 1:
+        finding = "The one result is whole and counts."
     if left_out:
         finding = (
             f"{whole:,} of {asked:,} results, one for each home in each event, are whole and count "

@@ -51,7 +51,8 @@ def section(season: Season) -> Section:
         found.findings.append(
             f"In {counted(len(own), 'event')} to {ASKED[way]}, the fleet delivered "
             f"{with_interval(share, '%', 0, FEW_RANGES)} of the energy that was asked for. It "
-            f"reached the target in {met}, and missed it by more than the 90% range in {short}."
+            f"reached the target in {met or 'none'} of them, and missed it by more than the 90% "
+            f"range in {short or 'none'}."
         )
         rows.append(
             [ASKED[way], len(own), fixed(asked_kwh, 1), fixed(value, 1), *cells(share, 0), met]
