@@ -6,7 +6,6 @@ committed together.
 
 import re
 from collections import defaultdict
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,12 +14,13 @@ import sqlalchemy as sa
 from flexmeter.units import DAY_S
 from flexmeter_host.aggregator.checks import RATING_W
 from flexmeter_host.aggregator.database import among, chunks
-from flexmeter_host.aggregator.errors import Conflict
-from flexmeter_host.aggregator.event import StoredEvent
+from flexmeter_host.aggregator.event import CHOSEN, StoredEvent
 from flexmeter_host.aggregator.programme import assign, events, lookup
 from flexmeter_host.aggregator.programme.new_events import NewEvents, check
 from flexmeter_host.aggregator.schema import assignments, homes
 from flexmeter_host.aggregator.schema import events as event_table
+from flexmeter_host.aggregator.targets.booking import enter
+from flexmeter_host.aggregator.targets.choosing import Choice
 from flexmeter_host.openadr.refusals import Refusal
 from flexmeter_host.openadr.signals import Ask, Request
 from flexmeter_host.openadr.tables import bookings
@@ -36,6 +36,10 @@ class Booking:
     @property
     def is_edited(self) -> bool:
         return self.event.cancelled or _times(self.event) != _times(self.request)
+
+    @property
+    def is_chosen(self) -> bool:
+        return self.event.audience == CHOSEN
 
     def is_called_off(self, next_slot_s: int) -> bool:
         """By the operator, who ends a running event by cancelling it."""
@@ -66,61 +70,71 @@ def share_homes(connection: sa.Connection, one: Request, other: Request) -> bool
     return connection.scalar(sa.select(homes.c.id).where(*both).limit(1)) is not None
 
 
-def refuse_unbookable(
-    connection: sa.Connection, request: Request, movable: Collection[str]
-) -> None:
-    """`movable` are the events that are being planned too, and so are in nobody's way."""
+def in_the_way(connection: sa.Connection, request: Request) -> list[str]:
+    """The events that have some of its homes at its time."""
     meant = assign.audience(_event_for(request))
-    acting = sa.select(
-        sa.func.count(), sa.func.sum(sa.func.coalesce(homes.c.rating_w, RATING_W["heat_pump"]))
-    )
-    count, rated_w = connection.execute(acting.where(meant, ~assign.IS_CONTROL)).one()
-    if not count:
+    return [
+        other.id
+        for other in assign.during(connection, request.start_s, request.end_s)
+        if connection.scalar(
+            sa.select(homes.c.id).where(meant, assign.taking_part(connection, other)).limit(1)
+        )
+    ]
+
+
+def refuse_beyond_homes(connection: sa.Connection, request: Request) -> None:
+    """What can be told without a forecast."""
+    rating_w = sa.func.coalesce(homes.c.rating_w, RATING_W["heat_pump"])
+    acting = assign.audience(_event_for(request)), ~assign.IS_CONTROL
+    rated_w = connection.scalar(sa.select(sa.func.sum(rating_w)).where(*acting))
+    if not rated_w:
         whose = f"group {request.ask.group}" if request.ask.group else "the programme"
         raise Refusal("no_homes", f"{whose} has no home that acts")
-    for other in assign.during(connection, request.start_s, request.end_s):
-        shared = sa.select(homes.c.id).where(meant, assign.taking_part(connection, other))
-        if other.id not in movable and connection.scalar(shared.limit(1)):
-            raise Refusal("overlap", f"it overlaps event {other.id}; change or cancel that one")
-    if (request.ask.target_w or 0) > rated_w:
-        asked_kw = (request.ask.target_w or 0) / 1000
-        raise Refusal(
-            "out_of_reach", f"it asks for {asked_kw:g} kW of homes rated {rated_w / 1000:g} kW"
-        )
+    if (target_w := request.ask.target_w or 0) > rated_w:
+        detail = f"it asks for {target_w / 1000:g} kW of homes rated {rated_w / 1000:g} kW"
+        raise Refusal("out_of_reach", detail)
 
 
-def create(connection: sa.Connection, grid_event: str, request: Request, now_s: int) -> None:
-    """`backlog.finish` then gives it its homes."""
+def create(
+    connection: sa.Connection, grid_event: str, request: Request, choice: Choice | None, now_s: int
+) -> str:
+    """Without a choice, `backlog.finish` then gives it all of its homes. Returns its id."""
     stem = "grid-" + re.sub(r"[^A-Za-z0-9_-]+", "_", grid_event)[:30]
-    new = NewEvents([_event_for(request, lookup.free_event_id(connection, stem))])
-    new.refuse_overlaps(connection)
-    new.insert(connection, now_s)
-    event = new.events[0].id
-    _carry_opt_outs(connection, grid_event, lookup.require_event(connection, event), now_s)
+    event = lookup.free_event_id(connection, stem)
+    if choice:
+        enter(connection, event, choice, now_s)
+    else:
+        new = NewEvents([_event_for(request, event)])
+        new.refuse_overlaps(connection)
+        new.insert(connection, now_s)
+    _carry_opt_outs(connection, grid_event, event, request, now_s)
     origin = {"event": event, "grid_event": grid_event, "dropped": False}
     connection.execute(bookings.insert(), origin | _row(request))
+    return event
 
 
-def change(connection: sa.Connection, booking: Booking, request: Request, now_s: int) -> None:
+def change(
+    connection: sa.Connection, booking: Booking, request: Request, choice: Choice | None, now_s: int
+) -> None:
     """Call `refuse_overlaps` once all have moved: one may take the time that another gives up."""
-    old = booking.event
-    new = replace(
-        old,
-        start_s=old.start_s if old.start_s < now_s else request.start_s,
-        end_s=request.end_s,
-        direction=request.ask.direction,
-        target_w=request.ask.target_w,
+    old, target_w = booking.event, request.ask.target_w
+    moved = replace(
+        old, start_s=request.start_s, end_s=request.end_s, direction=request.ask.direction
     )
-    check(new)
-    if (*_times(new), new.direction) == (*_times(old), old.direction):
-        named = event_table.c.id == old.id
-        connection.execute(event_table.update().where(named), {"target_w": new.target_w})
-        assign.touch(connection, [old.id])
-    elif old.start_s < now_s and new.direction != old.direction:
-        raise Conflict(f"event {old.id}: is running, so its direction cannot change")
+    if choice:
+        choose_again(connection, old.id, choice, now_s)
+    elif old.start_s < now_s:
+        events.amend(connection, old.id, now_s, end_s=request.end_s, target_w=target_w)
+    elif moved == old:
+        events.amend(connection, old.id, now_s, target_w=target_w)
     else:
-        events.revise(connection, old, new, now_s)
+        check(moved)
+        events.revise(connection, old, replace(moved, target_w=target_w), now_s)
     record(connection, booking, request)
+
+
+def choose_again(connection: sa.Connection, event: str, choice: Choice, now_s: int) -> None:
+    enter(connection, event, replace(choice, replacing=event), now_s)
 
 
 def record(connection: sa.Connection, booking: Booking, request: Request) -> None:
@@ -147,16 +161,18 @@ def free_homes(connection: sa.Connection, booking: Booking, now_s: int) -> None:
     assign.refill(connection, booking.event, now_s)
 
 
-def _carry_opt_outs(connection: sa.Connection, grid_event: str, event: Any, now_s: int) -> None:
+def _carry_opt_outs(
+    connection: sa.Connection, grid_event: str, event: str, request: Request, now_s: int
+) -> None:
     """A household that has declined a grid event is not asked again because the VTN changed it."""
-    near = bookings.c.start_s.between(event.start_s - DAY_S + 1, event.start_s + DAY_S - 1)
+    near = bookings.c.start_s.between(request.start_s - DAY_S + 1, request.start_s + DAY_S - 1)
     earlier = sa.select(bookings.c.event).where(bookings.c.grid_event == grid_event, near)
     declined = assignments.c.event.in_(earlier), assignments.c.opt_out_s.is_not(None)
     if ids := list(connection.scalars(sa.select(assignments.c.home).where(*declined).distinct())):
-        theirs = among(connection, homes.c.id, ids) & assign.awaited(connection, event)
-        assign.add_homes(connection, event, theirs)
-        own = assignments.c.event == event.id
-        connection.execute(assignments.update().where(own), {"opt_out_s": now_s})
+        theirs = among(connection, homes.c.id, ids) & assign.audience(_event_for(request))
+        assign.add_homes(connection, lookup.require_event(connection, event), theirs)
+        own = assignments.c.event == event, among(connection, assignments.c.home, ids)
+        connection.execute(assignments.update().where(*own), {"opt_out_s": now_s})
 
 
 def _event_for(request: Request, name: str = "") -> StoredEvent:

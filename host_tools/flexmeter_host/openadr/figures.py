@@ -6,7 +6,6 @@ for one late home would give that home's load away.
 
 import json
 import zlib
-from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +14,10 @@ import sqlalchemy as sa
 
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.aggregator.database import Database
+from flexmeter_host.aggregator.programme import lookup
+from flexmeter_host.aggregator.programme.standing import OVER_S
 from flexmeter_host.aggregator.results import outcomes
+from flexmeter_host.aggregator.results.timeline import timeline
 from flexmeter_host.aggregator.schema import events
 from flexmeter_host.openadr.settings import VenSettings
 from flexmeter_host.openadr.tables import bookings, grid_events
@@ -48,7 +50,7 @@ class _Sum:
 
 @dataclass
 class _Tally:
-    slots: dict[int, _Sum] = field(default_factory=lambda: defaultdict(_Sum))
+    slots: dict[int, _Sum]
     asked: int = 0
     shares: dict[str, int] = field(default_factory=dict)
     """A checksum of what each home that counts has added."""
@@ -62,7 +64,7 @@ def renew(db: Database, settings: VenSettings) -> None:
     now_s = db.now_s()
     is_outdated = bookings.c.figures_version.is_distinct_from(events.c.version)
     is_recent = bookings.c.figures.is_(None) | (events.c.end_s > now_s - CORRECTED_FOR_S)
-    has_waited = events.c.end_s <= now_s - 60 * settings.report_wait_min
+    has_waited = now_s - 60 * settings.report_wait_min >= OVER_S
     query = (
         sa.select(bookings.c.event, has_waited)
         .join(events, events.c.id == bookings.c.event)
@@ -108,9 +110,9 @@ def _renew(db: Database, event: str, settings: VenSettings, has_waited: bool) ->
     own = bookings.c.event == event
     with db.read() as connection:
         row = connection.execute(bookings.select().where(own)).one()
-        version = connection.scalar(sa.select(events.c.version).where(events.c.id == event))
-        tally = _tally(db, connection, event)
-    values: dict[str, Any] = {"figures_version": version}
+        stored = lookup.require_event(connection, event)
+        tally = _tally(db, connection, stored)
+    values: dict[str, Any] = {"figures_version": stored.version}
     if has_waited or row.figures or len(tally.shares) == tally.asked:
         values |= _published(row, tally, settings)
     with db.write() as connection:
@@ -120,24 +122,26 @@ def _renew(db: Database, event: str, settings: VenSettings, has_waited: bool) ->
             connection.execute(grid_events.update().where(named), {"report_due_s": db.now_s()})
 
 
-def _tally(db: Database, connection: sa.Connection, event: str) -> _Tally:
-    tally = _Tally()
-    for outcome, report in db.giving_way(outcomes.with_reports(connection, event)):
+def _tally(db: Database, connection: sa.Connection, event: Any) -> _Tally:
+    """As in the event's total, a home that rebounds after its turn is in the sums. But only those
+    that act in a slot count towards `min_homes`."""
+    tally = _Tally({start_s: _Sum() for start_s in range(event.start_s, event.end_s, SLOT_S)})
+    for outcome, report in db.giving_way(outcomes.with_reports(connection, event.id)):
         if outcome.role != "participant":
             continue
         tally.asked += 1
-        sums = [tally.slots[at_s] for at_s in range(outcome.start_s, outcome.end_s, SLOT_S)]
-        for each in sums:
-            each.asked += 1
+        for start_s, each in tally.slots.items():
+            if outcome.start_s <= start_s < outcome.end_s:
+                each.asked += 1
+                each.counted += outcome.counts
         if report is not None and outcome.counts:
-            share = repr((report.baseline_w, report.actual_w))
-            tally.shares[outcome.home] = zlib.crc32(share.encode())
+            own = timeline(event.start_s, event.end_s, [report])
+            tally.shares[outcome.home] = zlib.crc32(repr((own.baseline_w, own.actual_w)).encode())
             for each, baseline_w, actual_w in zip(
-                sums, report.baseline_w, report.actual_w, strict=True
+                tally.slots.values(), own.baseline_w, own.actual_w, strict=True
             ):
-                each.counted += 1
                 each.baseline_w += baseline_w
-                each.actual_w += actual_w or 0
+                each.actual_w += actual_w
     return tally
 
 

@@ -7,16 +7,20 @@
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sqlalchemy as sa
 
 from flexmeter.events import MAX_EVENT_S
+from flexmeter.messages import MAX_TIME_S
 from flexmeter.units import SLOT_S
+from flexmeter_host.aggregator.targets.choosing import Choice
 from flexmeter_host.openadr import booking, inbox
 from flexmeter_host.openadr.booking import Booking
 from flexmeter_host.openadr.grid_event import GridEvent, shown
+from flexmeter_host.openadr.reach import Chooser, Unchosen
 from flexmeter_host.openadr.refusals import Refusal
 from flexmeter_host.openadr.settings import VenSettings
 from flexmeter_host.openadr.signals import Request, requests_of
@@ -36,6 +40,7 @@ class Decision:
     to_cancel: list[Booking] = field(default_factory=list)
     to_keep_off: list[tuple[Booking, Request]] = field(default_factory=list)
     """The operator's cancellations, which follow a request to its new time."""
+    choices: dict[Request, Choice] = field(default_factory=dict)
 
     @property
     def is_news(self) -> bool:
@@ -57,10 +62,12 @@ class Planner:
         self,
         connection: sa.Connection,
         settings: VenSettings,
+        chooser: Chooser,
         now_s: int,
         failed: dict[str, Refusal],
     ) -> None:
         self._connection, self._settings, self._failed = connection, settings, failed
+        self._chooser = chooser
         self._now_s, self._from_s = now_s, next_slot(now_s)
         query = grid_events.select().where(inbox.is_open(now_s) | grid_events.c.undecided)
         self._rows = connection.execute(query).all()
@@ -77,7 +84,10 @@ class Planner:
             self._rows,
             key=lambda row: (_rank(events[row.id]), row.state != "taken", row.changed_s, row.id),
         )
-        made = [self._decide(row, events[row.id]) for row in rows]
+        made = []
+        for row in rows:
+            with suppress(Unchosen):  # it stays as it is until its homes have been chosen
+                made.append(self._decide(row, events[row.id]))
         return [decision for decision in made if decision.is_news]
 
     def _decide(self, row: Any, event: GridEvent) -> Decision:
@@ -197,15 +207,51 @@ class Planner:
             return True
         is_running = old.end_s >= self._from_s and old.end_s > self._now_s
         goes_on = request.start_s < self._from_s and request.ask.direction == old.ask.direction
-        return is_running and goes_on
+        keeps_a_target = request.ask.target_w is not None or not booked.is_chosen
+        return is_running and goes_on and keeps_a_target
 
     def _check(self, decision: Decision, booked: list[Booking]) -> None:
+        """Refuses what the programme cannot take, and chooses the homes for what has a target."""
         movable = self._movable | {each.event.id for each in booked}
-        for request in (*decision.to_create, *(new for _, new in decision.to_change)):
-            if request.end_s - request.start_s > MAX_EVENT_S:
-                raise Refusal("too_long", f"it has run since {iso_stamp(request.start_s)}")
-            ahead = replace(request, start_s=max(request.start_s, self._from_s))
-            booking.refuse_unbookable(self._connection, ahead, movable)
+        by_s = min(
+            (each.event.start_s for each in booked if self._reaches_on(each)), default=MAX_TIME_S
+        )
+        work: list[tuple[Booking | None, Request]] = [(None, each) for each in decision.to_create]
+        is_waiting = False
+        for old, request in (*work, *decision.to_change):
+            try:
+                self._check_one(decision, old, request, movable, min(by_s, request.start_s))
+            except Unchosen:
+                is_waiting = True  # once all have been asked for
+        if is_waiting:
+            raise Unchosen
+
+    def _check_one(
+        self,
+        decision: Decision,
+        old: Booking | None,
+        request: Request,
+        movable: set[str],
+        by_s: int,
+    ) -> None:
+        if request.end_s - request.start_s > MAX_EVENT_S:
+            raise Refusal("too_long", f"it has run since {iso_stamp(request.start_s)}")
+        ahead = replace(request, start_s=max(request.start_s, self._from_s))
+        booking.refuse_beyond_homes(self._connection, ahead)
+        others = booking.in_the_way(self._connection, ahead)
+        has_begun, choice = request.start_s < self._from_s, None
+        if not has_begun and self._chooser.applies_to(request):
+            making_room = [name for name in others if name in movable]
+            choice = self._chooser.choice_for(request, making_room or _ids(old), by_s)
+        takes_free_homes = choice or (has_begun and old and old.is_chosen)
+        if not takes_free_homes and (fixed := [name for name in others if name not in movable]):
+            raise Refusal("overlap", f"it overlaps event {fixed[0]}; change or cancel that one")
+        if choice:
+            decision.choices[request] = choice
+        if old and not has_begun and old.is_chosen != bool(choice):  # no event can become the other
+            decision.to_change.remove((old, request))
+            decision.to_cancel.append(old)
+            decision.to_create.append(request)
 
     def _remark(
         self, decision: Decision, wanted: list[Request], booked: list[Booking], winners: list[str]
@@ -223,8 +269,19 @@ class Planner:
             for each in booked
             if each.is_edited
         ]
+        changed = [old for old, _ in decision.to_change]
+        standing = [each for each in booked if each not in (*decision.to_cancel, *changed)]
+        for_all = [each.request for each in standing if not each.is_chosen]
+        for_all += [new for old, new in decision.to_change if not old.is_chosen]
+        for_all += [each for each in decision.to_create if each not in decision.choices]
+        if any(map(self._chooser.applies_to, for_all)):
+            remarks.append("there was no forecast for its target, so all its homes are asked")
         return "; ".join(remarks[:5])
 
 
 def _rank(event: GridEvent) -> float:
     return math.inf if event.priority is None else event.priority
+
+
+def _ids(booked: Booking | None) -> list[str]:
+    return [booked.event.id] if booked else []

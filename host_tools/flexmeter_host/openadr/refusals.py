@@ -16,6 +16,7 @@ REASONS = {
     "overlap": "The homes have another request at that time.",
     "no_homes": "No home would get the request.",
     "out_of_reach": "The target is beyond what the homes can deliver.",
+    "no_forecast": "It is not known whether the homes can deliver the target.",
     "called_off": "The aggregator's operator has cancelled it.",
 }
 

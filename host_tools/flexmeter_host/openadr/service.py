@@ -12,6 +12,7 @@ from flexmeter_host.aggregator.database import Database, upsert
 from flexmeter_host.errors import Failure, InputError
 from flexmeter_host.openadr import figures, inbox
 from flexmeter_host.openadr.follow import follow
+from flexmeter_host.openadr.reach import Chooser
 from flexmeter_host.openadr.settings import VenSettings
 from flexmeter_host.openadr.sole_ven import SoleVen
 from flexmeter_host.openadr.tables import link
@@ -53,6 +54,7 @@ class Ven:
             from flexmeter_host.openadr.v3.client import Client3
 
             self._client = Client3(db, settings, self._transport)
+        self._chooser = Chooser(db, settings)
         self._failures = self._tidied_day = 0
         self._error: str | None = None
         self._is_recorded = False
@@ -91,7 +93,7 @@ class Ven:
 
         # What was heard before a failure is followed all the same: it may be a cancellation.
         is_heard = attempt(self._client.listen)
-        is_followed = attempt(lambda: follow(self._db, self._settings))
+        is_followed = attempt(lambda: follow(self._db, self._settings, self._chooser))
         attempt(self._keep_up)
         if is_heard and is_followed:
             attempt(self._client.tell)

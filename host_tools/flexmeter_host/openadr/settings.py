@@ -27,6 +27,8 @@ _FIELDS: dict[str, tuple[Any, ...]] = {
     "signals": (list, REQUIRED, 1, 100),
     "targets": (dict, None, 0, 20),
     "poll_s": (int, None, 1, 900),
+    "choose_homes": (("if_possible", "always", "never"), "if_possible"),
+    "shed_pct": (int, None, 1, 100),
     "min_homes": (int, FEWEST_HOMES, FEWEST_HOMES, 1_000_000),
     "min_corrected_homes": (int, None, 1, 1_000_000),
     "report_wait_min": (int, 60, 0, 43_200),
@@ -84,6 +86,8 @@ class VenSettings:
     targets: dict[str, str]
     """A group, or ALL_HOMES, by the VTN's name for it."""
     poll_s: int | None
+    choose_homes: str
+    shed_pct: int | None
     min_homes: int
     min_corrected_homes: int
     report_wait_min: int
