@@ -10,7 +10,7 @@ from faults.home import Home, settings
 from faults.media import Littlefs
 from flexmeter.units import DAY_S
 from flexmeter_gateway.store.disk import SPARE_BYTES
-from flexmeter_gateway.store.outbox import Outbox
+from flexmeter_gateway.store.outbox import Outbox, files_within
 
 ERASE_CYCLES = 100000  # what NOR flash is usually rated for
 
@@ -31,6 +31,7 @@ def show_room(medium):
     winter.write_past_events(disk, 180, quiet_weeks=False)
     took("180 days of four events")
     outbox = Outbox(disk)
+    outbox.most_files = files_within(BLOCKS * BLOCK_BYTES)
     while not outbox.is_full or outbox.size_bytes() % 8184 < 7000:
         outbox.put(("e", 1, "final"), b" " * 1014)
     took("a full outbox")

@@ -102,8 +102,11 @@ class Run:
     def _starting(self):
         powered_s, polled_s = self.pico.awake_s, self.home.polled_s
         polled_s.clear()
-        self.pico.run_until(lambda: polled_s, 60, "the first poll")
-        self._note("first_poll_s", polled_s[0] - powered_s)
+        if self.pico.bus:
+            self.pico.run_until(lambda: polled_s, 60, "the first poll")
+        else:  # nothing of it shows on a wire before the Wi-Fi is up, but this line follows it
+            self.home.await_line("clock: unsynchronised", 60)
+        self._note("first_poll_s", (polled_s or [self.pico.awake_s])[0] - powered_s)
         self.home.await_line("broker: connected", 120)
 
     def _begin_event(self, name, hours_on):

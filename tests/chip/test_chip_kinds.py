@@ -1,6 +1,7 @@
 """A meter's P1 port, contacts and offers, on real firmware and within the budgets."""
 
 import json
+from functools import partial
 
 import pytest
 from rp2040py.gpio_pin import GPIOPinState
@@ -53,12 +54,15 @@ def test_a_pin_is_driven_only_during_the_event_and_not_by_a_start(home):
     home.provision(config, "--bundle", bundle_file(home.folder))
     pico, closed, start_s = home.pico, [], coming_workday_s() + 900
 
+    def changed(number, state, _before):
+        """rp2040py does not read a driven pin back by itself."""
+        pico.chip.mcu.gpio[number].set_input_value(state != GPIOPinState.LOW)
+        closed.extend([number] * (state == GPIOPinState.LOW))
+
     def start(time_s=None):
         pico.power_on(time_s)
         for number in pins["pins"]:
-            pico.chip.mcu.gpio[number].add_listener(
-                lambda now, _, number=number: now == GPIOPinState.LOW and closed.append(number)
-            )
+            pico.chip.mcu.gpio[number].add_listener(partial(changed, number))
         home.await_line("clock: trusted", 120)
 
     start(start_s - 800)

@@ -3,6 +3,7 @@
 import os
 import sys
 
+import flexmeter_gateway
 from flexmeter.checks import NAME, REQUIRED, Invalid, check, is_name
 from flexmeter_gateway.devices.values import WORDS, Field, scale
 
@@ -34,7 +35,6 @@ LINE: "Fields" = {
     "parity": (("none", "even", "odd"), None),
     "stop_bits": ((1, 2), None),
 }
-_FOLDER = __file__[: -len("devices/profile_config." + __file__.split(".")[-1])] + "profiles"
 _CONFIDENCE = (("two_sources", "one_source", "sources_disagree", "tested"), None)
 _WORD_ORDERS = ("high_first", "low_first")
 _PROFILE: "Fields" = {
@@ -100,9 +100,15 @@ _STATE: "Fields" = {
 }
 
 
+def _folder() -> str:
+    """By the package's file, since in a bundle this module is part of another."""
+    path = flexmeter_gateway.__file__
+    return path[: path.rindex("__init__")] + "profiles"
+
+
 def profile_names() -> list[str]:
     try:
-        return sorted(name[:-5] for name in os.listdir(_FOLDER) if name.endswith(".json"))
+        return sorted(name[:-5] for name in os.listdir(_folder()) if name.endswith(".json"))
     except OSError:
         return []  # a board is given its profiles inline
 
@@ -113,7 +119,7 @@ def load_profile(source: str, key: str = "profile", folder: str = "") -> "Json":
         is_relative = folder and source[0] not in "/\\" and source[1:2] != ":"
         path = folder + "/" + source if is_relative else source
     elif source.lower() in profile_names():
-        path = "%s/%s.json" % (_FOLDER, source.lower())
+        path = "%s/%s.json" % (_folder(), source.lower())
     elif source.lower() in ("gpio", "waveshare-relay"):
         raise Invalid("%s: is for the role contacts, and measures nothing" % key)
     else:

@@ -26,19 +26,19 @@ class Relay:
         self._bus, self._unit, self._count = bus, unit, count
 
     def closed(self) -> int:
-        try:
-            bits = self._read(self._count)
-        except ModbusError as error:
-            if not error.unsupported:
-                raise
-            bits = self._read(_WHOLE_BOARD)  # the maker documents only reads of all relays
-        return bits & (1 << self._count) - 1
+        """The maker documents only reads of all relays, so a refusal of ours leads to that."""
+        count = self._count
+        while True:
+            try:
+                bits = self._bus.read(self._unit, struct.pack(">BHH", _READ_COILS, 0, count))[0]
+                return bits & (1 << self._count) - 1
+            except ModbusError as error:
+                if count == _WHOLE_BOARD or not error.unsupported:
+                    raise
+                count = _WHOLE_BOARD
 
     def switch(self, index: int, closed_ms: int) -> None:
         """The answer is an echo even where the board ignores the command, so read it back."""
         ticks = closed_ms // _TICK_MS
         address = _FLASH_ON + index if ticks else index
         self._bus.command(self._unit, struct.pack(">BHH", _WRITE_COIL, address, ticks))
-
-    def _read(self, count: int) -> int:
-        return self._bus.read(self._unit, struct.pack(">BHH", _READ_COILS, 0, count))[0]

@@ -18,6 +18,11 @@ _PREFIX = "outbox-"
 _FILE_BYTES = 8184  # two littlefs blocks
 
 
+def files_within(disk_bytes: int) -> int:
+    """The outbox takes at most an eighth of a board's flash. Events then wait to be reported."""
+    return max(2, disk_bytes // 8 // _FILE_BYTES)
+
+
 def report_key(message: "Json") -> "Key":
     return message["event"], message["rev"], message["stage"]
 
@@ -32,6 +37,7 @@ class Outbox:
         self._disk = disk
         self._names = numbered(disk, _PREFIX)
         self._acked: set[Key] = set()
+        self.most_files = MAX_FILES  # a port with little flash may lower it
         self.last_key: Key | None = None
         try:
             for name in self._names[-1:]:
@@ -46,7 +52,7 @@ class Outbox:
 
     @property
     def is_full(self) -> bool:
-        return len(self._names) >= MAX_FILES
+        return len(self._names) >= min(MAX_FILES, self.most_files)
 
     def size_bytes(self) -> int:
         return sum(self._disk.size(name) for name in self._names)

@@ -1,5 +1,6 @@
 """Starts the gateway on a board."""
 
+import os
 import select
 import sys
 
@@ -16,11 +17,13 @@ if TYPE_CHECKING:
 
 DATA_DIR = "/data"
 _START_S = 120
-# Needed only at the start, until the time is known, and while an offer is worked out.
+# Packages that only lead to a module, and code that is needed for a short while.
 _SELDOM_USED = (
     "flexmeter_gateway.devices.kinds",
     "flexmeter_gateway.devices",
     "flexmeter_gateway.modbus",
+    "flexmeter_gateway.control",
+    "flexmeter.baselines",
     "flexmeter_gateway.held",
     "flexmeter_gateway.offers",
 )
@@ -36,6 +39,7 @@ def start(config_path: str, data_dir: str = DATA_DIR) -> "Gateway":
     from flexmeter_gateway.loop import Gateway
     from flexmeter_gateway.ports.board.port import BoardPort
     from flexmeter_gateway.store.disk import Disk
+    from flexmeter_gateway.store.outbox import files_within
     from flexmeter_gateway.store.owner import claim
 
     disk = Disk(data_dir)
@@ -43,6 +47,8 @@ def start(config_path: str, data_dir: str = DATA_DIR) -> "Gateway":
     gateway = Gateway(config, BoardPort(config), disk)
     for device in config["devices"]:
         del device["profile"]["registers"]  # the devices have made their own of them
+    sizes = os.statvfs(data_dir)
+    gateway.outbox.most_files = files_within(sizes[1] * sizes[2])
     pace_collections()
     return gateway
 

@@ -121,7 +121,7 @@ class UartStream:
         while not self._uart.any():
             if wire.since_ms(started) >= timeout_ms:
                 return b""
-            wire.sleep_ms(2)
+            time.sleep_ms(2)
         return self._uart.read(limit) or b""
 
     def close(self) -> None:

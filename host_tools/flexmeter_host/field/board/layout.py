@@ -20,6 +20,7 @@ HOSTS = {
     "flexmeter_gateway.modbus.rtu": (),
     "flexmeter.baselines.thermal": (),
     "flexmeter_gateway.devices.p1": (),
+    "flexmeter_gateway.config": (),
     "flexmeter_gateway.updates.receiver": (),
 }
 

@@ -12,10 +12,12 @@ PICO_W_BYTES = 205440
 TLS_BYTES = 23552  # what a connection takes of a Pico's heap
 
 # The most that is in use at once, as measured on an RP2040. The chip's tests hold these to it.
-_PROGRAM_BYTES = 122_000
+_PROGRAM_BYTES = 119_000
 _CONTROL_BYTES = 16_000
 _THERMAL_BYTES = 18_000
 _OTHER_METHOD_BYTES = 1500
+_P376_BYTES = 4000  # estimated from the size of its code
+_P1_BYTES = 7000
 _ESP32_TLS_BYTES = 45_000  # there its buffers come on top of those of the handshake
 _FULLEST = 0.92  # a fuller heap has no gap left for a message
 _WIDE_POINTERS = 1.4  # on a 64-bit Unix port
@@ -34,6 +36,8 @@ def needed_bytes(config: dict[str, Any], platform: str = "rp2") -> int:
     methods = {config["baseline"].get("method", "mid4of6").lower(), *config["baseline"]["also"]}
     in_use = _PROGRAM_BYTES + _CONTROL_BYTES * bool(config["control"])
     in_use += _THERMAL_BYTES * ("thermal" in methods) + _OTHER_METHOD_BYTES * (len(methods) - 1)
+    in_use += _P376_BYTES * ("p376" in methods)
+    in_use += _P1_BYTES * sum(each["profile"]["name"] == "dsmr-p1" for each in config["devices"])
     in_use += len(json.dumps([device["profile"] for device in config["devices"]]))
     if config["mqtt"]["ca"]:
         in_use += _ESP32_TLS_BYTES if platform == "esp32" else TLS_BYTES
