@@ -22,9 +22,15 @@ _BACKLOG_S = 30.0  # whoever makes a backlog works it off; this is for those who
 
 class Chores:
     def __init__(
-        self, db: Database, claim: SoleBroker, counts: Counter[str], stop: threading.Event
+        self,
+        db: Database,
+        claim: SoleBroker,
+        counts: Counter[str],
+        stop: threading.Event,
+        steer: bool = True,
     ) -> None:
         self._db, self._claim, self._counts, self._stop = db, claim, counts, stop
+        self._steer = steer
         self._backlog_at = 0.0
         self._tidied_day = 0
 
@@ -42,10 +48,11 @@ class Chores:
 
     def _keep_up(self) -> None:
         db = self._db
+        if self._steer:
+            reserves.keep_on_target(db)
         if time.monotonic() >= self._backlog_at:
             backlog.finish(db, self._stop.is_set)
             self._backlog_at = time.monotonic() + _BACKLOG_S
-        reserves.keep_on_target(db)
         resting.ask_for_energy(db)
         if schedules.extend(db):
             for clash in clashes.find(db):

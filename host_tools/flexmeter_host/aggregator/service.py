@@ -42,7 +42,10 @@ class Aggregator:
     It keeps nothing that is not in the database, so any number can run and any can be killed.
     """
 
-    def __init__(self, db: Database, broker: BrokerConfig, *, audit: bool = True) -> None:
+    def __init__(
+        self, db: Database, broker: BrokerConfig, *, audit: bool = True, steer: bool = True
+    ) -> None:
+        """Without `steer` it calls no reserves: a simulation does that in step with its clock."""
         self.db = db
         self.broker = broker
         self._ingest = Ingest(db)
@@ -54,7 +57,7 @@ class Aggregator:
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="aggregator", daemon=True)
         self._claim = SoleBroker(db)
-        chores = Chores(db, self._claim, self.counts, self._stop)
+        chores = Chores(db, self._claim, self.counts, self._stop, steer)
         self._chores = threading.Thread(target=chores.run, args=[audit], name="chores", daemon=True)
         self._commits = -1
         self._watch_at = self._homes_at = self._offers_at = 0.0

@@ -3,11 +3,16 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 from flexmeter.events import DECREASE, INCREASE
+from flexmeter.units import HOUR_SLOTS, SLOT_S
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import events
-from flexmeter_host.aggregator.results import outcomes
+from flexmeter_host.aggregator.programme.lookup import some
+from flexmeter_host.aggregator.results import delivery, outcomes
+from flexmeter_host.aggregator.targets import choices
+from flexmeter_host.calendars import zone_info
 from flexmeter_host.output.document import Block, Document, Heading, Rows
 from flexmeter_host.output.formats import kilo
 from flexmeter_host.sim.demo import METHOD, OTHER_METHOD, FinishedDemo
@@ -31,7 +36,7 @@ def compare(demo: FinishedDemo) -> list[Comparison]:
     with Database(demo.database, lambda: demo.now_s) as db, db.read() as connection:
         for event in events.find(db):
             for outcome, report in outcomes.with_reports(connection, event.id):
-                true_wh = demo.truths[outcome.home].reduction_wh(event.start_s, event.end_s)
+                true_wh = demo.truths[outcome.home].reduction_wh(outcome.start_s, outcome.end_s)
                 reductions_wh: dict[str, float | None] = {"true": true_wh}
                 other = report.others.get(OTHER_METHOD) if report else None
                 for name, totals in ((METHOD, report), (OTHER_METHOD, other)):
@@ -61,7 +66,36 @@ def describe(demo: FinishedDemo) -> Document:
         Heading("Fleet, without the control group"),
         Rows(["", *_COLUMNS], _fleet_rows(fleet, list(by_event.values())), "lrrr"),
     ]
-    return Document("A simulated pilot", [intro, *blocks])
+    return Document("A simulated pilot", [intro, *blocks, *_bid_blocks(demo)])
+
+
+def _bid_blocks(demo: FinishedDemo) -> list[Block]:
+    if demo.bid is None:
+        return []
+    with Database(demo.database, lambda: demo.now_s) as db:
+        chosen, found = choices.of_event(db, demo.bid.event), delivery.of_event(db, demo.bid.event)
+    forecast, figures, hours = demo.bid.forecast, chosen.figures, len(found.slots) / HOUR_SLOTS
+    by_reason = defaultdict(list)
+    for each in chosen.homes:
+        by_reason[each.reason].append(each.home)
+    acted = [demo.truths[home] for home in by_reason[choices.CHOSEN] + by_reason[choices.CALLED]]
+    rows = []
+    for slot, expected_w, firm_w in zip(
+        found.slots, figures.expected_w, figures.firm_w, strict=True
+    ):
+        true_wh = sum(truth.reduction_wh(slot.start_s, slot.start_s + SLOT_S) for truth in acted)
+        powers_w = figures.target_w, firm_w, expected_w, slot.delivered_w, true_wh * HOUR_SLOTS
+        start = datetime.fromtimestamp(slot.start_s, zone_info(demo.tz))
+        rows.append([f"{start:%H:%M}", slot.asked, *(kilo(each, 1) for each in powers_w)])
+    homes = "; ".join(f"{why}: {some(ids)}" for why, ids in by_reason.items() if ids)
+    return [
+        Heading(f"{demo.bid.event}, forecast and chosen to a target, in kW"),
+        f"The night before, the homes' forecast was {kilo(forecast.baseline_wh / hours, 1)} kW of "
+        f"load, of which {kilo((forecast.shed_wh or 0) / hours, 1)} kW could be shed, and "
+        f"{kilo(figures.reachable_w, 1)} kW firmly in every slot. So few homes even out "
+        f"little of their compressors' cycles, hence the wide margin. Homes {homes}.",
+        Rows(["from", "homes", "target", "firm", "expected", "delivered", "true"], rows, "lrrrrrr"),
+    ]
 
 
 def _home_rows(demo: FinishedDemo, everything: Sequence[Comparison]) -> list[list[str]]:

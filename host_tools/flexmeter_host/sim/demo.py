@@ -10,6 +10,7 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import schedules
 from flexmeter_host.calendars import make_calendar, zone_info, zone_rule
 from flexmeter_host.errors import Failure, InputError
+from flexmeter_host.sim.bidding import Bid, Bidder, foretell
 from flexmeter_host.sim.gateway_process import Runtime, launcher
 from flexmeter_host.sim.house import House, Record, simulate, varied_design
 from flexmeter_host.sim.pilot import Pilot, PilotHome
@@ -45,15 +46,20 @@ class FinishedDemo:
     tz: str
     now_s: int
     truths: dict[str, Truth]
+    bid: Bid | None = None
 
 
 class Demo:
-    """The last home is the control group, and every other home shares its intervals."""
+    """The last home is the control group, and every other home shares its intervals.
+
+    The last request goes only to homes that are chosen to a target.
+    """
 
     def __init__(
         self, homes: int, history_weeks: int, seed: int = 0, contacts: bool = False
     ) -> None:
         self._contacts = contacts
+        self._weather = Weather(seed)
         self.days = 7 * history_weeks + 7
         self.notes: list[str] = []
         self._events = pilot_week(_EVENT_WEEK, zone_info(TZ))
@@ -61,7 +67,7 @@ class Demo:
         monday_s = self._calendar.day_start(self._calendar.day(self._events[0].start))
         self._start_s = monday_s - 7 * history_weeks * DAY_S
         self._designs = {
-            f"home-{number}": varied_design(seed * _SEEDS_APART + number, Weather(seed))
+            f"home-{number}": varied_design(seed * _SEEDS_APART + number, self._weather)
             for number in range(1, homes + 1)
         }
         self._first_runtime: Runtime = "micropython"
@@ -78,12 +84,16 @@ class Demo:
             for name, design in self._designs.items()
         }
         members = [self._member(index, *home) for index, home in enumerate(houses.items())]
-        with Pilot(members, self._events, self._start_s, _POLL_S, database) as pilot:
+        *for_all, last = self._events
+        with Pilot(members, for_all, self._start_s, _POLL_S, database) as pilot:
+            bidder = Bidder(pilot, last, self._weather)
             for _ in range(self.days):
                 for _ in range(DAY_S // _POLL_S):
                     pilot.step()
+                    bidder.follow()
                 on_days(1)
             pilot.finish()
+            foretell(pilot.db, self._weather)
         truths = {}
         for member in members:
             house = houses[member.name]
@@ -91,7 +101,7 @@ class Demo:
                 house.design, self._calendar, self._start_s, pilot.now_s, step_s=_POLL_S
             )
             truths[member.name] = Truth(member.runtime, house.record(), twin)
-        return FinishedDemo(database, TZ, pilot.now_s, truths)
+        return FinishedDemo(database, TZ, pilot.now_s, truths, bidder.bid)
 
     def _member(self, index: int, name: str, house: House) -> PilotHome:
         config = {

@@ -84,7 +84,7 @@ class Pilot:
             # It hears the gateways' first words but not their last, so the database stays as it
             # was at the last step, with every home online.
             gateways = stack.enter_context(ExitStack())
-            stack.enter_context(Aggregator(self.db, broker.config))
+            stack.enter_context(Aggregator(self.db, broker.config, steer=False))
             for member in self._members:
                 config = self._configure(member, broker)
                 process = GatewayProcess(
@@ -125,10 +125,18 @@ class Pilot:
                 f"the aggregator has no final report of {outcome.home} for event {outcome.event}"
             )
 
-    def _has_fresh_health(self, home: str) -> bool:
+    def wait_until(self, trouble: str, is_done: Callable[[], bool]) -> None:
+        """Holds the clock while messages travel."""
+        self._hold(trouble, lambda gateway: gateway.settled and is_done())
+
+    def hear_all(self) -> None:
+        """Health is otherwise sent so seldom that the aggregator takes every home for silent."""
+        self._hold("sent no health", lambda gateway: self._has_fresh_health(gateway.home, SLOT_S))
+
+    def _has_fresh_health(self, home: str, within_s: int = 1) -> bool:
         with self.db.read() as connection:
             payload = connection.scalar(sa.select(health.c.payload).where(health.c.home == home))
-        return payload is not None and json.loads(payload)["time"] == self.now_s
+        return payload is not None and (json.loads(payload)["time"] or 0) > self.now_s - within_s
 
     def _settle(self) -> None:
         self._hold("could not reach the aggregator", lambda gateway: gateway.settled)

@@ -7,14 +7,21 @@ import pytest
 
 from flexmeter.events import Event
 from flexmeter_host.aggregator.errors import Conflict
+from flexmeter_host.aggregator.forecasts import weather
 from flexmeter_host.aggregator.ingest import set_aside
 from flexmeter_host.aggregator.programme import events, homes
 from flexmeter_host.aggregator.results import totals
+from flexmeter_host.aggregator.targets import booking
+from flexmeter_host.aggregator.targets.choosing import choose
+from flexmeter_host.errors import InputError
 from flexmeter_host.settlement import closed, periods
+from flexmeter_host.studies.evaluation import trials
 from flexmeter_host.studies.evaluation.from_database import season_of_database
 from flexmeter_host.studies.evaluation.sections.targets import every_event
 from support import fleet, settling
-from support.targets import NAMES, SLOT, START, confirm, parts, report_all, spans
+from support.made_fleet import made_fleet
+from support.meters import at_day, days_of, take
+from support.targets import NAMES, SLOT, START, confirm, parts, report_all, spans, wish
 
 
 def stepped(db, hours=1, minutes=60):
@@ -106,7 +113,30 @@ def test_a_cancellation_while_it_runs_releases_all_at_once(sqlite_db):
 
 def test_a_release_cannot_be_too_long_or_in_the_past(sqlite_db):
     day = Event("e", START, START + 86400, "decrease")
-    with pytest.raises(Exception, match="at most 24 hours"):
+    with pytest.raises(InputError, match="at most 24 hours"):
         events.create(sqlite_db, day, release_minutes=15)
     with pytest.raises(Conflict, match="without a release"):
         events.create(sqlite_db, fleet.event(hour=-3), release_minutes=15, allow_past=True)
+
+
+def test_homes_without_a_gateway_get_no_step_but_are_measured_over_a_chosen_turn(sqlite_db):
+    db, made = sqlite_db, made_fleet([], days=24, homes=24)
+    db.clock.now_s = at_day(22)
+    take(db, days_of(made, 0, 22))
+    start_s = at_day(22) + 6 * 3600
+    events.create(db, Event("all", start_s, start_s + 3600, "decrease"), release_minutes=60)
+    assert {parts(db, "all")[name].end_s for name in made.load.names} == {start_s + 3600}
+    events.cancel(db, "all")
+    weather.store(
+        db, "default", at_day(21), made.inputs.temperature.window(at_day(21), 288).values[:, 0]
+    )
+    booking.book(db, "e", choose(db, wish(1, 3, start_s)))
+    db.clock.now_s = at_day(25)
+    take(db, days_of(made, 22, 2))
+    assert len({each.start_s for each in parts(db).values()}) > 1
+    for home, each in parts(db).items():
+        own = made.load.select([home]).window(each.start_s, (each.end_s - each.start_s) // SLOT)
+        assert each.counts and each.actual_wh == pytest.approx(own.values.sum() / 4, abs=1)
+    season = season_of_database(db)
+    assert len(season.events) == 1 and len(season.fleet.events) > 1
+    assert trials.run_trials(season, [season.settings], jobs=1).measured[0].sum() == 0

@@ -285,3 +285,11 @@ def test_a_longer_event_passes_to_reserves_at_the_homes_limits(sqlite_db):
     assert set(spans(db).values()) == {(0, 8)} and run_to(db, 6) == []
     called = run_to(db, 7)
     assert len(called) > len(chosen) and {spans(db)[home] for home in called} == {(8, 12)}
+
+
+def test_a_control_home_that_leaves_the_control_group_was_still_not_chosen(sqlite_db):
+    db = sqlite_db
+    homes.register(db, ["watcher"], control=True)
+    chosen = having(booked(db, wish()), "chosen")
+    homes.set_control(db, ["watcher"], False)
+    assert sorted(each.home for each in outcomes.find(db, event="e")) == sorted(chosen)

@@ -10,7 +10,7 @@ import pytest
 
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.ingest import set_aside
-from flexmeter_host.aggregator.results import outcomes, totals
+from flexmeter_host.aggregator.results import delivery, outcomes, totals
 from flexmeter_host.dashboard.server import WebServer
 from flexmeter_host.errors import Failure
 from flexmeter_host.field.board.micropython import find_micropython
@@ -60,6 +60,17 @@ def test_a_pilot(run):
     check_control_group(finished, db)
     assert "dashboard is at http://127.0.0.1:" in done.stderr
     check_dashboard(served, db)
+    check_bid(done.stdout, db)
+
+
+def check_bid(text, db):
+    found = delivery.of_event(db, "sun-1700")
+    assert found.event.audience == "chosen" and "chosen: home-1; control: home-2" in " ".join(
+        text.split()
+    )
+    printed = re.findall(r"^\d\d:\d\d +1(?: +\S+){3} +(\S+) +\S+$", text, re.M)
+    delivered_kw = [slot.delivered_w / 1000 for slot in found.slots]
+    assert list(map(float, printed)) == pytest.approx(delivered_kw, abs=0.051)
 
 
 def check_dashboard(served, db):

@@ -56,7 +56,8 @@ def audience(event: Any) -> sa.ColumnElement[bool]:
     elif event.audience == "homes":
         meant = _is_assigned(event)
     elif event.audience == CHOSEN:  # one that was taken out does not come back
-        meant = _is_active(event)
+        has_turn = _is_active(event, with_own_time=True)
+        meant = has_turn | (_is_active(event) & IS_CONTROL)
     return meant & ~homes.c.retired
 
 
@@ -102,7 +103,10 @@ def deal_steps(connection: sa.Connection, event: Any) -> None:
         return
     undealt = assignments.c.event == event.id, assignments.c.end_s.is_(None)
     acting = ~assignments.c.withdrawn, ~assignments.c.observe, assignments.c.opt_out_s.is_(None)
-    ids = list(connection.scalars(sa.select(assignments.c.home).where(*undealt, *acting)))
+    steered = sa.select(assignments.c.home).where(
+        *undealt, *acting, assignments.c.metered.is_(None)
+    )
+    ids = list(connection.scalars(steered))
     slots, by_turn = (event.end_s - event.start_s) // SLOT_S, defaultdict(list)
     turns = release.turns_of(ids, event.id, slots, event.release_slots, event.direction)
     for home, turn in turns.items():
@@ -213,10 +217,11 @@ def _is_meant(event: Any) -> sa.ColumnElement[bool]:
     return sa.exists().where(same, audience(event)).correlate(assignments)
 
 
-def _is_active(event: Any) -> sa.ColumnElement[bool]:
+def _is_active(event: Any, with_own_time: bool = False) -> sa.ColumnElement[bool]:
     own = assignments.alias()
     active = own.c.event == event.id, own.c.home == homes.c.id, ~own.c.withdrawn
-    return sa.exists().where(*active).correlate(homes)
+    timed = own.c.end_s.is_not(None) if with_own_time else sa.true()
+    return sa.exists().where(*active, timed).correlate(homes)
 
 
 def _is_assigned(event: Any) -> sa.ColumnElement[bool]:

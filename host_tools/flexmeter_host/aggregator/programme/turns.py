@@ -11,7 +11,7 @@ from flexmeter.units import SLOT_S
 from flexmeter_host.aggregator.database import among
 from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.programme import assign, release
-from flexmeter_host.aggregator.programme.standing import FILTERS, OWN_END_S, OWN_TIME
+from flexmeter_host.aggregator.programme.standing import FILTERS, IS_METERED, OWN_END_S, OWN_TIME
 from flexmeter_host.aggregator.schema import assignments, choices, events, progress
 
 
@@ -22,7 +22,7 @@ def follow(
     same = (choices.c[key] == assignments.c[key] for key in ("event", "home"))
     query = (
         sa.select(assignments.c.home, *OWN_TIME, choices.c.block_slots)
-        .add_columns(FILTERS["participant"].label("acts"))
+        .add_columns((FILTERS["participant"] & ~IS_METERED).label("acts"))
         .select_from(assignments.outerjoin(choices, sa.and_(*same)))
         .join(events, events.c.id == assignments.c.event)
         .where(assignments.c.event == old.id, ~assignments.c.withdrawn)

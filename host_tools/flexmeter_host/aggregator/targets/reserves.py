@@ -36,7 +36,7 @@ from flexmeter_host.output.formats import counted
 
 log = logging.getLogger(__name__)
 
-_PROGRESS_DUE_S = 300  # after its slot; a board may take a minute, and clocks may differ
+PROGRESS_DUE_S = 300  # after its slot; a board may take a minute, and clocks may differ
 _NOTICE_S = 60  # the least that a reserve gets
 _RECEIPT_DUE_S = 180
 _MOST_W = max(RATING_W.values())
@@ -46,7 +46,7 @@ _MOST_MARGIN = 3
 def keep_on_target(db: Database) -> None:
     """The running service calls it."""
     now_s = db.now_s()
-    near = events.c.start_s.between(now_s - MAX_EVENT_S, now_s + SLOT_S - _PROGRESS_DUE_S)
+    near = events.c.start_s.between(now_s - MAX_EVENT_S, now_s + SLOT_S - PROGRESS_DUE_S)
     query = sa.select(events, *(each for each in plans.c if each.name != "event"))
     query = query.join(plans, plans.c.event == events.c.id)
     query = query.where(near, events.c.end_s - SLOT_S >= now_s + _NOTICE_S, ~events.c.cancelled)
@@ -62,9 +62,9 @@ def keep_on_target(db: Database) -> None:
 def _situation(connection: sa.Connection, row: Any, now_s: int) -> Situation | None:
     """None where there is nothing new to look at."""
     event = StoredEvent.of(row)
-    measured = (now_s - event.start_s - _PROGRESS_DUE_S) // SLOT_S
+    measured = (now_s - event.start_s - PROGRESS_DUE_S) // SLOT_S
     passed = (now_s - event.start_s) // SLOT_S
-    if passed > max(measured, 0) and not _awaits_progress(connection, event, passed):
+    if passed > max(measured, 0) and not awaits_progress(connection, event, passed):
         measured = passed
     if row.looked is not None and row.looked >= measured:
         return None
@@ -89,7 +89,8 @@ def _same(table: sa.Table, *keys: str) -> sa.ColumnElement[bool]:
     return sa.and_(*(table.c[key] == assignments.c[key] for key in ("event", "home", *keys)))
 
 
-def _awaits_progress(connection: sa.Connection, event: StoredEvent, passed: int) -> bool:
+def awaits_progress(connection: sa.Connection, event: StoredEvent, passed: int) -> bool:
+    """Whether a home that is still acting has yet to tell of so many slots of the event."""
     until_s = event.start_s + passed * SLOT_S
     told_s = assignments.c.start_s + sa.func.coalesce(progress.c.slots, 0) * SLOT_S
     query = sa.select(assignments.c.home).outerjoin(progress, _same(progress, "rev"))

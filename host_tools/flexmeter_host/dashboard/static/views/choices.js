@@ -46,6 +46,7 @@ export function planOf({ figures, reasons, follow }) {
 export function queueOf(filters, { reasons, homes: page }) {
   const why = Object.fromEntries(reasons.map((each) => [each.reason, each.why]));
   return [
+    h("div.card-head.apart", null, h("h2", null, "Why these homes")),
     filters.chips("only", [["", "All"], ...reasons.map((each) => [each.reason, words(each.reason), each.homes])]),
     page.total ? table("Why each home was or was not chosen", [
       ["Home", (each) => homeLink(each.home)],
