@@ -152,6 +152,7 @@ def test_a_long_event_passes_on_and_the_first_homes_rebound_counts_against_it(db
     choice = booked(db, wish(8, hours=3))
     sets = Counter(spans(db).values())
     assert set(sets) >= {(0, 8), (8, 12)} and choice.figures.homes[8] > sets[0, 8]
+    assert "After the handover" in choice.figures.notes[-1]
     confirm(db)
     db.clock.now_s = START + 4 * 3600
     report_all(db)

@@ -34,6 +34,7 @@ from flexmeter_host.output.formats import counted
 SEASON_S = 180 * DAY_S
 _LEAST_SHED_W = 50
 _MOST_REBOUND = 1.5
+_HANDOVER_SHARE = 0.25  # of the homes, that start late
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -226,6 +227,11 @@ def _figures(plan: Plan, wish: Wish, most_w: int, is_assumed: bool) -> Figures:
     if plan.taken and wish.release_slots and plan.last.max() <= plan.slots:
         notes.append(
             "All are released at the end: with these homes, steps would not lower the peak."
+        )
+    if ((plan.first > 0) & (plan.first < plan.slots)).sum() > plan.taken * _HANDOVER_SHARE:
+        notes.append(
+            "After the handover, the firm figure rests on a usual rebound. In mild weather that "
+            "can be twice as high, and delivery then falls far short for half an hour."
         )
     return Figures(
         start_s=wish.start_s,
