@@ -133,6 +133,10 @@ class Sampler:
         self.all_answered = all(device.health(uptime_ms)["ok"] for device in self.devices)
         pump = self.pump_readings = found.get("heat_pump", {})
         pump.update(found.get("thermometer", ()))
+        for readings in found.values():
+            for name in ("indoor_cc", "running"):  # control needs these, whichever device has them
+                if name in readings:
+                    pump[name] = readings[name]
         if self._has_sub_meter:
             pump.pop("power_w", None)  # it differs, so it cannot stand in for a silent meter
             if "power_w" in found["heat_pump_meter"]:

@@ -6,6 +6,7 @@ import sys
 from flexmeter.checks import Invalid
 from flexmeter_gateway.config import check_config
 from support.contacts import FOR_EVER, METER, RELAY, START, T0, ContactHome
+from support.device_rig import Nibe
 from support.fakes import config_with
 from support.portable import Random, raises
 
@@ -205,6 +206,38 @@ def test_sg_ready_allows_three_blocks_a_day_of_two_hours():
         "longest_block",
         "daily_cap",
     ]
+
+
+def test_blocks_within_one_hour_each_count_towards_the_three():
+    home = ContactHome(**HASTY)
+    for nth in range(6):
+        home.event(START + 1800 * nth - 900, 1)
+    home.run_until(START + 3 * HOUR + 900)
+    assert len(home.closings()) == 3 and home.reported("e4")["reason"] == "daily_cap"
+
+
+def test_a_block_by_registers_is_ended_by_them_after_contacts_have_been_fitted():
+    home, pump = ContactHome(**HASTY), Nibe()
+    home.site.units[3] = pump
+
+    def install(*devices):
+        entries = [METER, {"role": "heat_pump", "profile": "nibe-s", "unit": 3}] + list(devices)
+        control = dict(HASTY, enabled=True)
+        home.config = check_config(config_with(poll_s=20, devices=entries, control=control))
+        home.cut_power(5)
+
+    install()
+    home.event(slots=1)
+    home.event(START + HOUR, 1)
+    home.run_until(START + 300)
+    assert pump.blocked
+    del home.site.units[3]
+    install(RELAY)
+    home.run_until(START + 1200)
+    assert (home.control()["state"], home.control()["fail_safe"]) == ("restoring", False)
+    home.site.units[3] = pump
+    home.run_until(START + HOUR + 300)
+    assert not pump.blocked and home.is_closed(0) and home.control()["fail_safe"]
 
 
 def test_no_mix_of_faults_closes_both_or_pulses_or_outlasts_an_event():

@@ -17,9 +17,9 @@ def meter(role="heat_pump_meter", **sensors):
     return {"role": role, "profile": profile, "unit": 2}
 
 
-def rig_with(*devices):
+def rig_with(*devices, **more):
     units = {1: FakeDevice({(4, 1): [50], (4, 116): [210]}, 0), 2: FakeDevice({(4, 0): [900, -35]})}
-    rig = SourcedRig(lambda *_: FakeStream(units), FakeClock, devices=list(devices))
+    rig = SourcedRig(lambda *_: FakeStream(units), FakeClock, devices=list(devices), **more)
     rig.units = units
     return rig
 
@@ -75,3 +75,17 @@ def test_the_aggregators_counts_only_while_the_homes_own_sensor_is_lost():
         rig.run_for(900)
     assert stored(rig, 6)[:4] == [500] * 4 and stored(rig, 6)[5] == -725
     assert rig.link.of_kind("health")[-1]["outdoor_cc"] is None
+
+
+def test_the_indoor_floor_holds_whichever_device_has_the_sensor():
+    for role in ("heat_pump_meter", "house_meter"):
+        cold = meter(role, indoor_cc=dict(SENSOR, unit="-0.5 C"))
+        settings = {"enabled": True, "min_run_s": 0, "min_rest_s": 0}
+        rig = rig_with(dict(PUMP, skip=["indoor_cc"]), cold, control=settings)
+        rig.units[1].set(3, 6008, 1)
+        rig.send_event(T0 + 900, 1)
+        rig.run_for(2400)
+        assert rig.link.of_kind("report")[0]["control"]["reason"] == "indoor_floor"
+        rig = rig_with(PUMP, cold)
+        rig.run_for(900)
+        assert rig.gateway.sampler.pump_readings["indoor_cc"] == 2100, "the pump's comes first"

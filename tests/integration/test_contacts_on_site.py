@@ -125,6 +125,15 @@ def test_probe_and_doctor_only_read_and_the_test_renews_against_pymodbus(kind):
     assert [closing[0] for closing in relay.closings] == [1, 0] and not relay.is_closed(0)
 
 
+def test_a_block_left_in_the_registers_of_a_pump_with_contacts_is_named():
+    for word, is_named in ((1, False), (0, True)):
+        _, requests = relay_peer()
+        pump = device(2, {1: [20], 116: [210], 2166: [1800, 0]}, {6008: [word], 3032: [1]})
+        with serving("tcp", [device(1, {}, {0x1000: [0, 0]}), pump], requests=requests) as bus:
+            checks = doctor(*written(bus, PUMP | {"unit": 2}, RELAY))
+        assert ("contacts cannot undo" in checks.get("control", "")) == is_named, checks
+
+
 class Blinking(FakeRelay):
     def set(self, index, for_ms):
         super().set(index, 0 if self.is_closed(index) else for_ms)

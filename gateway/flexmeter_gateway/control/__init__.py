@@ -32,7 +32,7 @@ def open_control(config: "Json", devices: "list[Device]", disk: "Disk") -> "Cont
         if device.role == "contacts":
             from flexmeter_gateway.control.contact_controller import ContactController
 
-            return ContactController(device, disk, settings, reason)
+            return ContactController(device, devices, disk, settings, reason)
     for device in devices:
         if device.role == "heat_pump" and device.profile["control"]:
             from flexmeter_gateway.control.pump import Pump

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from flexmeter_gateway.interfaces import Json
     from flexmeter_gateway.store.events import Booking
 
-_MERGE_S = 3600  # blocks that end in the same hour count as one, which keeps their list short
+_MERGE_S = 3600  # where no limit keeps the list of blocks short, those of one hour are joined
 
 
 def time_left(values: "Json", settings: "Json", direction: str, now_s: int) -> tuple[int, str]:
@@ -44,13 +44,13 @@ def planned_time_left(
             pass_time(values, settings, max(each.start, now_s))
             left_s = max(0, time_left(values, settings, DECREASE, each.start)[0])
             values["last"], values["since"] = DECREASE, each.start
-            count_request(values, min(each.end, each.start + left_s, start_s), 0)
+            count_request(values, settings, min(each.end, each.start + left_s, start_s), 0)
     pass_time(values, settings, start_s)
     left_s = time_left(values, settings, DECREASE, start_s)[0]
     return left_s if left_s >= settings["min_rest_s"] else 0
 
 
-def count_request(values: "Json", ended_s: int, held_s: int) -> None:
+def count_request(values: "Json", settings: "Json", ended_s: int, held_s: int) -> None:
     """Counts the request that ended then. It lasted at least `held_s`, whatever the clock says."""
     length_s = min(max(ended_s - values["since"], held_s), DAY_S)
     values["since"] = None
@@ -58,7 +58,8 @@ def count_request(values: "Json", ended_s: int, held_s: int) -> None:
     values[_total(values["last"])] += length_s
     if values["last"] == DECREASE:
         blocks = values["blocks"]
-        if blocks and ended_s // _MERGE_S == blocks[-1][0] // _MERGE_S:
+        is_same_hour = blocks and ended_s // _MERGE_S == blocks[-1][0] // _MERGE_S
+        if is_same_hour and not settings["max_blocks_per_day"]:
             length_s += blocks.pop()[1]
         blocks.append([ended_s, length_s])
 

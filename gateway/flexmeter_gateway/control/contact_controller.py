@@ -1,6 +1,6 @@
 """What contacts add to the controller: a time for each closing, a rest, and the pump's answer."""
 
-from flexmeter_gateway.control import CONFIRMED
+from flexmeter_gateway.control import CONFIRMED, NORMAL
 from flexmeter_gateway.control.account import time_left
 from flexmeter_gateway.control.contacts import Contacts
 from flexmeter_gateway.control.controller import Controller
@@ -26,7 +26,12 @@ _RESPONSE_MS = 300000  # a pump may take this long to wind down or start
 
 class ContactController(Controller):
     def __init__(
-        self, device: "ContactsDevice", disk: "Disk", settings: "Any", idle_reason: str
+        self,
+        device: "ContactsDevice",
+        devices: "list[Any]",
+        disk: "Disk",
+        settings: "Any",
+        idle_reason: str,
     ) -> None:
         self._device, self._contacts = device, Contacts(device)
         super().__init__(self._contacts, disk, settings, device.poll_ms, idle_reason)
@@ -35,6 +40,8 @@ class ContactController(Controller):
         self._following: Following | None = None
         self._judged: Any = None  # the outcome that it is about
         self._has_failed = False  # an earlier request for that event was not followed
+        if pump := _pump_still_asked(devices, self._values, settings):
+            self._actuator, self.fail_safe = pump, self.fail_safe and pump.fail_safe
 
     def step(
         self, now_s: int | None, uptime_ms: int, event: "Event | None", readings: dict[str, int]
@@ -80,6 +87,12 @@ class ContactController(Controller):
         self._following = None
         super()._end(reason)
 
+    def _restore(self) -> None:
+        super()._restore()
+        if self._state == NORMAL:
+            self._actuator = self._contacts
+            self.fail_safe = self._contacts.fail_safe if self._settings else None
+
     def _aim(self, direction: str, now_s: int) -> int:
         """Gives the time for which the contact may be closed, to its event's end or a limit."""
         left_s = time_left(self._values, self._settings, direction, now_s)[0]
@@ -119,6 +132,17 @@ class ContactController(Controller):
         if verdict != _followed(row):
             row[FOLLOWED:] = [verdict]
             self._unsaved = True
+
+
+def _pump_still_asked(devices: "list[Any]", values: "Json", settings: "Any") -> "Any":
+    """A request that was made by registers, before there were contacts, is ended by them."""
+    for device in devices if values["asked"] else ():
+        is_asked = device.role == "heat_pump" and device.profile["name"] == values["profile"]
+        if is_asked and device.profile["control"]:
+            from flexmeter_gateway.control.pump import Pump
+
+            return Pump(device, settings)
+    return None
 
 
 def _followed(row: "Any") -> bool | None:

@@ -346,7 +346,7 @@ class Controller:
             self._unsaved = True
         if self._state == NORMAL and self._values["since"] is not None:
             ended_s = now_s - (self._uptime_ms - self._normal_ms) // 1000
-            count_request(self._values, ended_s, self._held_s)
+            count_request(self._values, self._settings, ended_s, self._held_s)
             self._unsaved, self._save_ms = True, 0
         if self._state == NORMAL and self._values["wrote"] and not self._actuator.gave_way:
             self._values["wrote"], self._unsaved = None, True

@@ -245,6 +245,13 @@ def _choose_power(devices: "list[Json]", channel: str | None) -> None:
     for name in sorted(replaced, reverse=True):
         if len(own) > 1:
             own.pop(name, None)
+    for name in ("indoor_cc", "running"):
+        givers = [
+            registers[r] for r in ("thermometer",) + ROLES[:3] if name in registers.get(r, ())
+        ]
+        for later in givers[1:]:
+            if len(later) > 1:
+                del later[name]
     roles = {"heat_pump": ROLES[:2], "house": ROLES[2:3]}.get(channel or "", ())
     if roles and not any("power_w" in registers.get(role, ()) for role in roles):
         raise Invalid(

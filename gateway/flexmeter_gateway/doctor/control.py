@@ -5,7 +5,8 @@ from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
 
-from flexmeter_gateway.control import OTHER_DEVICE
+from flexmeter_gateway.control import OTHER_CONTROLLER, OTHER_DEVICE
+from flexmeter_gateway.control.config import usual_settings
 from flexmeter_gateway.control.pump import Pump
 from flexmeter_gateway.devices import open_devices
 from flexmeter_gateway.devices.contacts import ContactsDevice
@@ -65,7 +66,8 @@ def check_control(site: Site, config: Json, is_tested: bool) -> list[Finding]:
         return []
     with OpenDevices(site, config) as devices:
         if has_contacts:
-            return list(_check_contacts(site, config, devices.by_role["contacts"], is_tested))
+            found = list(_check_contacts(site, config, devices.by_role["contacts"], is_tested))
+            return found + _check_unused_registers(devices.pump_with_control)
         return [_check_registers(Pump(devices.pump_with_control, config["control"]))]
 
 
@@ -78,6 +80,19 @@ def _check_registers(pump: Pump) -> Finding:
         return Finding("control", "skipped", "needs the bus")
     fate = "lapses" if pump.fail_safe else "stays"
     return Finding("control", "ok", f"by registers; if the gateway dies, its request {fate}")
+
+
+def _check_unused_registers(device: Any) -> list[Finding]:
+    """With contacts nothing writes them, so a block that a dead gateway left there would stay."""
+    if not device:
+        return []
+    pump = Pump(device, usual_settings())
+    pump.plan_normal(_NO_REQUEST, 0)
+    if pump.gave_way != OTHER_CONTROLLER:
+        return []
+    detail = "the pump's control registers are not normal, and contacts cannot undo that"
+    cure = "unless another controller has set them, end the request or Modbus control at the pump"
+    return [Finding("control", "warning", detail, cure)]
 
 
 def _check_contacts(

@@ -114,6 +114,9 @@ class _Trial:
         self.settings, self._tell = settings, tell
         self._clock, self._by_role = devices.clock, devices.by_role
         self._sources = [self._by_role[role] for role in _SOURCES if role in self._by_role]
+        self._house_meter = self._by_role.get("house_meter")
+        if "indoor_cc" in getattr(self._house_meter, "profile", {}).get("registers", ()):
+            self._sources.append(self._house_meter)
         self._before_w: int | None = None
         self._latest_w: deque[int] = deque(maxlen=_STEADY_READINGS)
 
@@ -157,7 +160,10 @@ class _Trial:
         """The pump's readings, with its own meter's power where it has one."""
         readings: dict[str, int] = {}
         for source in self._sources:
-            readings |= source.poll(self._clock.uptime_ms())
+            found = source.poll(self._clock.uptime_ms())
+            if source is self._house_meter:
+                found.pop("power_w", None)
+            readings |= found
         return readings
 
     def _has_followed(self) -> bool | None:

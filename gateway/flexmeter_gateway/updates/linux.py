@@ -1,7 +1,8 @@
 """Updates on Linux: of the configuration only, with its copies in the data folder.
 
 The installed file is never written. An update holds for as long as that file stays as it was, so
-whoever edits it on site has the last word.
+whoever edits it on site has the last word. Only a rotated password or key outlasts an edit that
+leaves it alone, since the file's own would lock the home out.
 """
 
 import os
@@ -36,6 +37,7 @@ class Updates:
         self._folder = os.path.join(data_dir(self._installed, path), FOLDER)
         base = sha256(read_config_text(path).encode()).hexdigest()
         self._running: Json = {"record": "current", "bundle": None, "config": None, "base": base}
+        self._running["credentials"] = _fingerprints(self._installed)
         self._stopped = False
 
     def __enter__(self) -> "Updates":
@@ -64,8 +66,10 @@ class Updates:
         base = self._running["base"]
         try:
             record = read_record(Disk(self._folder), "current") if self._has("current") else None
-            if record is None or record.get("base", base) != base:
+            if record is None:
                 return self._installed
+            if record.get("base", base) != base:
+                return self._installed | self._rotated_credentials(record)
             return self._load(record)
         except (ValueError, OSError) as error:
             _log(f"update: {error}; running the installed file without control and sharing")
@@ -89,15 +93,35 @@ class Updates:
         self._stopped = gateway.stopping = True
 
     def _load(self, record: "Json") -> "Json":
+        config = self._read(record)
+        if record.get("base") != self._running["base"]:
+            raise ValueError("the installed configuration was edited meanwhile")
+        self._running["config"] = record["config"]
+        return config | {"data_dir": self._installed["data_dir"]}
+
+    def _read(self, record: "Json") -> "Json":
         name = str(record.get("config"))
         data = Disk(self._folder).read(name)
         if name != f"config-{sha256(data).hexdigest()[:16]}":
             raise ValueError(f"the configuration in {self._folder} is damaged")
-        if record.get("base") != self._running["base"]:
-            raise ValueError("the installed configuration was edited meanwhile")
-        config = load_config(data.decode(), board=False)
-        self._running["config"] = name
-        return config | {"data_dir": self._installed["data_dir"]}
+        return load_config(data.decode(), board=False)
+
+    def _rotated_credentials(self, record: "Json") -> "Json":
+        """Those of an update that an edit has ended, where the file still has its earlier ones."""
+        try:
+            updated = self._read(record)
+        except (ValueError, OSError):
+            return {}
+        before, now = record.get("credentials") or {}, self._running["credentials"]
+        kept: Json = {}
+        if before.get("update_key") == now["update_key"]:
+            kept["update_key"] = updated["update_key"]
+        own, theirs = self._installed["mqtt"], updated["mqtt"]
+        given = (theirs["password"], theirs.get("other_password"), own["password"])
+        passwords = list(dict.fromkeys(filter(None, given)))
+        if before.get("password") == now["password"] and len(passwords) > 1:
+            kept["mqtt"] = own | {"password": passwords[0], "other_password": passwords[1]}
+        return kept
 
     def _give_up(self, reason: str) -> None:
         if self._has("trying"):
@@ -109,6 +133,14 @@ class Updates:
 
     def _has(self, name: str) -> bool:
         return os.path.exists(os.path.join(self._folder, name))
+
+
+def _fingerprints(config: "Json") -> dict[str, str]:
+    secrets = {"password": config["mqtt"]["password"], "update_key": config["update_key"]}
+    return {
+        name: sha256(f"{config['home']} {secret}".encode()).hexdigest()
+        for name, secret in secrets.items()
+    }
 
 
 def _log(text: str) -> None:

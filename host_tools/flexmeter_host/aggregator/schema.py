@@ -261,8 +261,8 @@ health = Table(
     _required("shares", Boolean),
     Column("payload", LargeBinary),  # the last message that said more than "offline"
     Column("heard_s", BigInteger),  # when that message came
-    Column("controls", Boolean),  # whether it showed that the gateway steers the pump
-    Column("requesting", Boolean),  # whether it showed a request to the pump
+    Column("controls", Boolean),  # whether it showed control that does not fail safe
+    Column("requesting", Boolean),  # whether it showed a request by such control
     Column("setpoints_left", Text),  # JSON: those that a gateway changed, and took no more care of
     Column("checked_s", BigInteger),  # when an operator gave the all-clear for a silent home
     Column("first_s", BigInteger),  # when the home's first gateway began to measure

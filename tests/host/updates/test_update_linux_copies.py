@@ -14,7 +14,7 @@ from support.updating import KEY, Sender
 GRANTED = {"control": {"enabled": True}, "share_intervals": True}
 
 
-def start(path):
+def start(path, data=None):
     updates, rig = Updates(path), Rig(update_key=KEY)
     config = updates.choose()
     updates.attach(rig.gateway)
@@ -24,7 +24,7 @@ def start(path):
         rig.gateway.uplink.handlers["update"](payload)
         return rig.link.of_kind("update")[-1]
 
-    data = json.dumps(config_with(poll_s=7, data_dir="/elsewhere", update_key=KEY)).encode()
+    data = data or json.dumps(config_with(poll_s=7, data_dir="/elsewhere", update_key=KEY)).encode()
     sender = Sender(exchange, "config", data, 5)
     return SimpleNamespace(updates=updates, rig=rig, config=config, sender=sender)
 
@@ -73,3 +73,23 @@ def test_it_starts_anew_unless_it_was_told_to_stop(path, signalled):
         if signalled:
             trial.updates.stop(trial.rig.gateway)
     assert execv.called != signalled
+
+
+@pytest.mark.parametrize("is_reissued", [False, True])
+def test_an_edit_on_site_keeps_rotated_credentials_unless_it_brings_others(tmp_path, is_reissued):
+    def text(password, key, **more):
+        config = config_with(data_dir="data", update_key=key, **more)
+        return json.dumps(config | {"mqtt": config["mqtt"] | {"password": password}})
+
+    path = tmp_path / "gateway.json"
+    path.write_text(text("old", KEY))
+    rotated = text("new", "b" * 64).encode()
+    assert start(path, rotated).sender.transfer()["state"] == "switching"
+    assert start(path, rotated).sender.ask(confirm=True)["state"] == "installed"
+    filed, expected = ("old", KEY), ("new", "b" * 64)
+    if is_reissued:
+        filed = expected = ("third", "c" * 64)
+    path.write_text(text(*filed, poll_s=10))
+    for config in (start(path).config, config_in_force(path)):
+        assert (config["mqtt"]["password"], config["update_key"]) == expected
+        assert config["poll_s"] == 10

@@ -47,6 +47,7 @@ PAGED = {
     "flexmeter_gateway.control": "open_control",
     # Nothing that ends a request or restores the pump: that must not depend on flash.
     "flexmeter_gateway.control.account": "count_request | planned_time_left",
+    "flexmeter_gateway.control.contact_controller": "_pump_still_asked",
     "flexmeter_gateway.control.contacts": "Contacts.__init__",
     "flexmeter_gateway.control.controller": (
         "Controller.__init__ Controller.outcome Controller.time_left Controller._ask"
