@@ -11,7 +11,7 @@ from flexmeter.events import DECREASE, Event
 from flexmeter.units import HOUR_SLOTS
 from flexmeter_host.arrays import Floats, Ints
 from flexmeter_host.forecast.rehearsal import Trials
-from flexmeter_host.forecast.response import Response, Responses
+from flexmeter_host.forecast.response import USUAL_REBOUND, Response, Responses
 from flexmeter_host.forecast.spread import USUAL_COMMON, spread_of
 
 # Standard errors below the expected figure. Misses lean upwards, so a normal law's 1.28 is more
@@ -33,6 +33,8 @@ class HomeOutlook:
     response: Response | None = None
     block_slots: int | None = None
     """For how long its limits let it shed, where they are known."""
+    first_slot: int = 0
+    """Of its own time, in an event where that starts late."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +82,17 @@ class Outlook:
     events: int = 0
     """How many earlier events the shares rest on."""
 
+    @property
+    def is_uneven(self) -> bool:
+        """Whether some homes shed for only a part of the window."""
+        held = (
+            (each.first_slot, each.block_slots)
+            for each in self.homes
+            if each.status == OK and each.response and each.block_slots is not None
+        )
+        is_partial = any(first or slots < self.window.slots for first, slots in held)
+        return is_partial and self.window.direction == DECREASE
+
     def total(
         self, homes: Iterable[HomeOutlook] | None = None, slots: range | None = None
     ) -> Total | None:
@@ -106,8 +119,13 @@ class Outlook:
         if len(responses) < len(chosen) or self.window.direction != DECREASE:
             return total
         limits = [len(slots) if each.block_slots is None else each.block_slots for each in chosen]
-        blocked_w = np.maximum(load_w, 0) * (np.arange(len(slots)) < np.array(limits)[:, None])
-        return self._shedding(total, responses, blocked_w, spreads_wh * _part(load_w, blocked_w))
+        first, held = np.array([each.first_slot for each in chosen]), np.array(limits)
+        since = np.arange(len(slots)) - first[:, None]
+        blocked_w = np.maximum(load_w, 0) * ((since >= 0) & (since < held[:, None]))
+        # A rebound lasts about as long as its block.
+        returning = np.clip((len(slots) - first - held) / np.maximum(held, 1), 0, 1)
+        spreads_wh = spreads_wh * _part(load_w, blocked_w)
+        return self._shedding(total, responses, blocked_w, spreads_wh, returning)
 
     def sheds(self, homes: list[HomeOutlook]) -> SlotSheds:
         """Of homes that have a load and a response. It is `total` for each slot alone."""
@@ -121,8 +139,14 @@ class Outlook:
         return SlotSheds(shares * load_w, own_w, max(self.covariance, 0) + self.swing**2)
 
     def _shedding(
-        self, total: Total, responses: list[Response], blocked_w: Floats, spreads_wh: Floats
+        self,
+        total: Total,
+        responses: list[Response],
+        blocked_w: Floats,
+        spreads_wh: Floats,
+        returning: Floats,
     ) -> Total:
+        """`returning` is the part of each home's rebound that falls within the window."""
         shares, scatters, rebounds = np.array(
             [[*vars(each).values()] for each in responses], float
         ).T
@@ -130,12 +154,14 @@ class Outlook:
         shed_wh = shares * blocked_wh
         # A share's scatter is largely the noise of the load, so the two are not added.
         own_wh = np.maximum(shares * spreads_wh, scatters * blocked_wh)
-        error_wh = _error(shed_wh, own_wh, max(self.covariance, 0) + self.swing**2)
+        kept = 1 - returning * np.nan_to_num(rebounds, nan=USUAL_REBOUND)
+        net_wh = kept * shed_wh
+        error_wh = _error(net_wh, own_wh, max(self.covariance, 0) + self.swing**2)
         rebound_wh = float(rebounds @ shed_wh)
         return replace(
             total,
             shed_wh=float(shed_wh.sum()),
-            firm_shed_wh=float(max(0, shed_wh.sum() - _FIRM_SHED * error_wh)),
+            firm_shed_wh=float(max(0, net_wh.sum() - _FIRM_SHED * error_wh)),
             rebound_wh=None if np.isnan(rebound_wh) else rebound_wh,
             shed_w=(shares @ blocked_w).tolist(),
         )

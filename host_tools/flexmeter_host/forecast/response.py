@@ -9,6 +9,8 @@ import numpy as np
 from flexmeter_host.arrays import Floats, Ints
 
 LATEST_EVENTS = 20
+USUAL_REBOUND = 0.7
+"""Of the energy that was shed, until events have shown it."""
 _PRIOR_EVENTS = 2  # the fleet's figure counts as so many of a home's own events
 # Before events have shown them, over the load: one home's scatter; over the shed, the fleet's.
 _USUAL_SCATTER, _USUAL_SWING = 0.35, 0.2

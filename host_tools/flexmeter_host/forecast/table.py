@@ -16,6 +16,10 @@ FORECAST_COLUMNS = (
     *("firm_shed_kw", "rebound_kwh", "homes"),
 )
 REASONS = STATUSES | NO_OFFER
+UNEVEN = (
+    "not every home sheds for the whole window, so the firm figure is a mean that some slots fall "
+    "far below; `flexmeter events choose --preview` gives what is firm in every slot"
+)
 
 
 def forecast_rows(outlooks: Sequence[Outlook]) -> Iterator[list[object]]:
@@ -48,6 +52,8 @@ def forecast_remarks(outlooks: Sequence[Outlook]) -> Iterator[str]:
             yield "what the homes shed is assumed, and no event has shown it yet"
         else:
             yield f"what the homes shed rests on {counted(outlooks[0].events, 'earlier event')}"
+    if any(outlook.is_uneven for outlook in outlooks):
+        yield UNEVEN
     if any(home.status == OK for home, _ in homes):
         yield "firm figures take the temperatures as true; a real weather forecast will do worse"
 

@@ -30,7 +30,7 @@ class Slot(msgspec.Struct, frozen=True, array_like=True):
     baseline_w: int
     actual_w: int
     is_whole: bool
-    """Whether every home that was asked to act is in it, as its report now stands."""
+    """Whether every home that acts or rebounds is in it, as its report now stands."""
 
 
 class Figures(msgspec.Struct, frozen=True):
@@ -44,6 +44,8 @@ class Figures(msgspec.Struct, frozen=True):
 class _Sum:
     asked: int = 0
     counted: int = 0
+    rebounding: int = 0
+    """Homes that were released earlier, and whose rebound is not known."""
     baseline_w: int = 0
     actual_w: int = 0
 
@@ -54,6 +56,10 @@ class _Tally:
     asked: int = 0
     shares: dict[str, int] = field(default_factory=dict)
     """A checksum of what each home that counts has added."""
+
+    @property
+    def lacks_rebound(self) -> bool:
+        return any(each.rebounding for each in self.slots.values())
 
 
 decode = msgspec.json.Decoder(Figures).decode
@@ -113,7 +119,7 @@ def _renew(db: Database, event: str, settings: VenSettings, has_waited: bool) ->
         stored = lookup.require_event(connection, event)
         tally = _tally(db, connection, stored)
     values: dict[str, Any] = {"figures_version": stored.version}
-    if has_waited or row.figures or len(tally.shares) == tally.asked:
+    if has_waited or row.figures or (len(tally.shares) == tally.asked and not tally.lacks_rebound):
         values |= _published(row, tally, settings)
     with db.write() as connection:
         connection.execute(bookings.update().where(own), values)
@@ -130,7 +136,10 @@ def _tally(db: Database, connection: sa.Connection, event: Any) -> _Tally:
         if outcome.role != "participant":
             continue
         tally.asked += 1
+        rebound_is_known = report is not None and outcome.counts and report.rebound_wh is not None
+        faded_s = outcome.end_s + (outcome.end_s - outcome.start_s)
         for start_s, each in tally.slots.items():
+            each.rebounding += outcome.end_s <= start_s <= faded_s and not rebound_is_known
             if outcome.start_s <= start_s < outcome.end_s:
                 each.asked += 1
                 each.counted += outcome.counts
@@ -147,7 +156,12 @@ def _tally(db: Database, connection: sa.Connection, event: Any) -> _Tally:
 
 def _published(row: Any, tally: _Tally, settings: VenSettings) -> dict[str, str]:
     slots = [
-        Slot(start_s, each.baseline_w, each.actual_w, is_whole=each.counted == each.asked)
+        Slot(
+            start_s,
+            each.baseline_w,
+            each.actual_w,
+            is_whole=each.counted == each.asked and not each.rebounding,
+        )
         for start_s, each in sorted(tally.slots.items())
         if each.counted >= settings.min_homes
     ]
@@ -163,6 +177,6 @@ def _published(row: Any, tally: _Tally, settings: VenSettings) -> dict[str, str]
     if len(slots) < len(tally.slots) or not slots:
         remark = f"{counts}, and a figure needs {settings.min_homes}"
     elif not all(slot.is_whole for slot in slots):
-        remark = counts
+        remark = counts + (", and a rebound within it is not known" if tally.lacks_rebound else "")
     figures = msgspec.json.encode(Figures(slots, remark)).decode()
     return {"figures": figures, "homes": json.dumps(tally.shares)}

@@ -60,9 +60,9 @@ def _follow(db: Database, settings: VenSettings, chooser: Chooser) -> None:
             continue
         backlog.finish(db)
         _log_refusals(decisions)
-        _take_turns(db, chooser, chosen)
         if any(each.choices for each in decisions):
             chooser.forget(everything=True)
+        _take_turns(db, chooser, chosen)
         break
     if failed:
         chooser.forget(everything=True)

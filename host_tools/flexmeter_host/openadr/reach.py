@@ -46,6 +46,8 @@ class Chooser:
         self._asked_s: dict[_Question, int] = {}
         self._made: dict[_Question, Choice | str] = {}
         """Or why there is no forecast."""
+        self._in_plan: set[_Question] = set()
+        """Those that have been asked in this round."""
 
     def applies_to(self, request: Request) -> bool:
         has_target = request.ask.direction == DECREASE and request.ask.target_w is not None
@@ -57,6 +59,7 @@ class Chooser:
             made: Choice | str = "it takes the place of several events"
         else:
             question = _Question(request, next(iter(in_the_way), None))
+            self._in_plan.add(question)
             if question not in self._made:
                 self._wanted[question] = by_s
                 raise Unchosen
@@ -83,6 +86,7 @@ class Chooser:
 
     def forget(self, everything: bool = False) -> None:
         """What has grown old, or all choices once the programme has changed under it."""
+        self._in_plan.clear()
         oldest_s = self._db.now_s() - _FRESH_S
         self._asked_s = {key: at_s for key, at_s in self._asked_s.items() if at_s > oldest_s}
         self._made = {key: made for key, made in self._made.items() if key in self._asked_s}
@@ -105,7 +109,7 @@ class Chooser:
         )
         try:
             fleet.ask(self._db, wish.window, wish.group, ignoring=question.replacing)
-            choice = choose(self._db, wish, question.replacing)
+            choice = self._choose(wish, question.replacing)
         except InputError as error:
             return str(error).partition(";")[0]  # its cure is for those who type a command
         if choice.awaited and may_wait and not choice.is_in_reach:
@@ -113,6 +117,12 @@ class Chooser:
         if all(each.reason not in _KNOWN and each.place is None for each in choice.homes):
             return "no home has a forecast"
         return self._with_enough_homes(choice) if choice.is_in_reach else choice
+
+    def _choose(self, wish: Wish, replacing: str | None) -> Choice:
+        """A grid event's requests are all chosen before any is entered."""
+        made = map(self._made.get, self._in_plan)
+        besides = [each for each in made if isinstance(each, Choice) and each.is_in_reach]
+        return choose(self._db, wish, replacing, besides)
 
     def _with_enough_homes(self, choice: Choice) -> Choice:
         """A target that one or two homes meet could not be reported on, so more are taken."""
@@ -122,6 +132,6 @@ class Chooser:
             if fewest >= self._settings.min_homes or not wider.is_in_reach:
                 break
             target_w = math.ceil(min(wider.figures.firm_w) * self._settings.min_homes / fewest)
-            wider = choose(self._db, replace(wish, target_w=target_w), choice.replacing)
+            wider = self._choose(replace(wish, target_w=target_w), choice.replacing)
         figures = replace(wider.figures, target_w=wish.target_w)
         return replace(wider, wish=wish, figures=figures, is_in_reach=True)

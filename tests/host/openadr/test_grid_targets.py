@@ -118,3 +118,33 @@ def test_a_relay_is_reported_as_its_total(rig, vtn, db):
     total = totals.of_event(db, "grid-e")
     assert values["DATA_QUALITY"] == "OK"
     assert values["DELTA_USAGE"] == (sum(total.baseline_w) - sum(total.actual_w)) / 4000
+
+
+def test_consecutive_targets_are_not_promised_from_the_same_homes_limits(rig, vtn, db):
+    for start_s in (START, START + 2 * HOUR):
+        make_offers(db, wish(hours=2, start_s=start_s))
+    vtn.put("e", shed(35, 36, each="PT2H"))
+    assert rig.run() == [] and rig.received().reason == "out_of_reach"
+    vtn.put("e", shed(15, 16, each="PT2H"))
+    assert rig.run() == [(17, 19, 15), (19, 21, 16)]
+    assert not set(parts(db, "grid-e")) & set(parts(db, "grid-e.2"))
+
+
+def test_a_relay_is_not_reported_as_good_until_its_rebounds_are_known(rig, vtn, db):
+    def qualities():
+        intervals = (each["resources"][0]["intervals"][0] for each in vtn.reports.values())
+        payloads = (payload for each in intervals for payload in each["payloads"])
+        return [each["values"][0] for each in payloads if each["type"] == "DATA_QUALITY"]
+
+    make_offers(db, wish(hours=4))
+    vtn.put("e", shed(8, each="PT4H"))
+    rig.run()
+    rig.run(at=21)
+    targets.report_all(db, "grid-e", stage="provisional")
+    rig.run()
+    assert qualities() == []
+    rig.run(at=22.1)
+    assert qualities() == ["BAD"]
+    targets.report_all(db, "grid-e")
+    rig.run()
+    assert qualities() == ["OK"]

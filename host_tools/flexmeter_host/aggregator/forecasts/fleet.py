@@ -1,6 +1,6 @@
 """What the programme's homes can offer in a coming window."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +12,11 @@ from flexmeter.events import DECREASE, Event
 from flexmeter.units import DAY_S, HOUR_SLOTS, SLOT_S
 from flexmeter_host.aggregator.checks import RATING_W
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.forecasts import offers
+from flexmeter_host.aggregator.forecasts import limits, offers
+from flexmeter_host.aggregator.forecasts.limits import USUAL_BLOCK_S, Block
 from flexmeter_host.aggregator.forecasts.series import forecast_homes
 from flexmeter_host.aggregator.programme import lookup
+from flexmeter_host.aggregator.programme.assign import IS_CONTROL
 from flexmeter_host.aggregator.programme.resting import resting_homes
 from flexmeter_host.aggregator.programme.standing import FILTERS, IS_RESTING, OVER_S, STANDING
 from flexmeter_host.aggregator.protocol import Offer
@@ -25,7 +27,6 @@ from flexmeter_host.forecast.response import LATEST_EVENTS, Shed, responses_of
 from flexmeter_host.forecast.spread import USUAL_SPREAD
 
 MAX_WINDOW_S, MAX_AHEAD_S = 12 * 3600, 6 * DAY_S
-USUAL_BLOCK_SLOTS = 2 * HOUR_SLOTS  # a gateway's default, where a home has not told its own
 _MOST_REHEARSED = 300  # beyond so many homes, a gateway's offer spares the server its forecast
 _DAY_METHODS_COMMON = 0.28  # the error that homes share, of a method that ignores the weather
 _RESULTS_S = 60 * DAY_S
@@ -46,11 +47,14 @@ def outlook(
     *,
     assumed_share: float | None = None,
     ignoring: str | None = None,
+    release_s: int = 0,
+    besides: Mapping[str, Sequence[Block]] | None = None,
 ) -> Outlook:
     """From the offers that have come so far. A window with an event's id is for that event's homes.
 
     `assumed_share` stands in until an event has shown what the homes shed. The homes of the event
-    `ignoring` count as free.
+    `ignoring` count as free. They may be held for `release_s` past the end, and `besides` has the
+    blocks that they are about to get in other events.
     """
     reasons = obstacles(db, window, group, ignoring)
     free = [home for home, why in reasons.items() if why is None]
@@ -59,6 +63,10 @@ def outlook(
         query = sa.select(homes.c.id).outerjoin(health, health.c.home == homes.c.id)
         open_to_us = set(connection.scalars(query.where(homes.c.metered | health.c.shares)))
         responses = responses_of(_earlier(connection, db.now_s()), assumed_share)
+        blocks = limits.blocks_around(connection, window, ignoring)
+        turns = _turns(connection, window)
+    for home, coming in (besides or {}).items():
+        blocks[home] += coming
     own = [home for home in free if home in open_to_us]
     if len(own) > _MOST_REHEARSED:
         own = [home for home in own if home not in offered or offered[home].method != "thermal"]
@@ -68,7 +76,16 @@ def outlook(
         for home, why in reasons.items()
     }
     result = outlook_of(window, offsets, found, responses)
-    limited = [_limited(home, offered.get(home.home)) for home in result.homes]
+    limited = []
+    for each in result.homes:
+        allowed_s, others = _allowed_s(offered.get(each.home)), blocks[each.home]
+        if turn := turns.get(each.home):  # a booked event takes its time before later ones do
+            start_s, end_s = turn
+            left_s = min(limits.time_left_s(allowed_s, others, start_s, None), end_s - start_s)
+        else:
+            start_s = window.start
+            left_s = limits.time_left_s(allowed_s, others, start_s, window.end + release_s)
+        limited.append(_limited(each, left_s, first_slot=(start_s - window.start) // SLOT_S))
     blind = [
         each.home in offered and offered[each.home].method != "thermal"
         for each in limited
@@ -103,7 +120,7 @@ def obstacles(
     _check(window, now_s)
     query = sa.select(homes.c.id, homes.c.metered | offers.is_heard(now_s)).order_by(homes.c.id)
     query = query.outerjoin(health, health.c.home == homes.c.id)
-    query = query.where(~homes.c.retired, ~homes.c.control)
+    query = query.where(~homes.c.retired, ~IS_CONTROL)
     overlapping = (
         sa.select(assignments.c.home, events.c.id, assignments.c.opt_out_s, IS_RESTING)
         .join(events, events.c.id == assignments.c.event)
@@ -160,16 +177,24 @@ def _best(
     return HomeOutlook(home=home, status=OK, load_w=load_w, spread_wh=spread_wh)
 
 
-def _limited(home: HomeOutlook, offer: Offer | None) -> HomeOutlook:
+def _turns(connection: sa.Connection, window: Event) -> dict[str, tuple[int, int]]:
+    """Each home's own time, where the window is an event's."""
+    query = sa.select(assignments.c.home, assignments.c.start_s, assignments.c.end_s)
+    rows = connection.execute(query.where(assignments.c.event == window.id))
+    return {home: (start_s or window.start, end_s or window.end) for home, start_s, end_s in rows}
+
+
+def _allowed_s(offer: Offer | None) -> int:
+    """A gateway that does not steer the pump names no limit, but its house cools like any other."""
+    return USUAL_BLOCK_S if offer is None or offer.block_s is None else offer.block_s
+
+
+def _limited(home: HomeOutlook, left_s: int, first_slot: int) -> HomeOutlook:
     if home.status != OK:
         return home
-    if offer is None:
-        return replace(home, block_slots=USUAL_BLOCK_SLOTS)
-    if offer.block_s is None:  # its gateway does not steer the pump
-        return home
-    if offer.block_s < SLOT_S:
+    if left_s < SLOT_S:
         return HomeOutlook(home=home.home, status="at_limits")
-    return replace(home, block_slots=offer.block_s // SLOT_S)
+    return replace(home, block_slots=left_s // SLOT_S, first_slot=first_slot)
 
 
 def _earlier(connection: sa.Connection, now_s: int) -> Iterator[Shed]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from flexmeter.messages import FINAL, PROVISIONAL
+from flexmeter.units import SLOT_S
 from flexmeter_host.aggregator import checks
 from flexmeter_host.aggregator.database import among, insert_tuples
 from flexmeter_host.aggregator.ingest import clocks
@@ -161,7 +162,8 @@ class _EventReports:
             seen_w = self._seen_w[report.home] = own_w
         asked_again = report.rev > (part.stands_from or part.rev)
         first = next((each for each in rivals if each.status == "ok"), None) if rivals else None
-        if part.called_s is not None:
+        heard_in_first_slot = (report.received or report.end) < report.start + SLOT_S
+        if part.called_s is not None and (heard_in_first_slot or report.control.asked):
             in_time = True  # a reserve gets only minutes of notice
         elif first and asked_again:
             in_time = "heard_late" not in (first.faults or "")

@@ -13,10 +13,9 @@ import numpy as np
 from flexmeter.events import DECREASE
 from flexmeter.units import HOUR_SLOTS
 from flexmeter_host.arrays import Floats, Ints
+from flexmeter_host.forecast.response import USUAL_REBOUND
 
 MAX_RELEASE_SLOTS = 4 * HOUR_SLOTS
-USUAL_REBOUND = 0.7
-"""Of the energy that was shed, until events have shown it."""
 _USUAL_BLOCK_SLOTS, _USUAL_BOOST_SLOTS = 2 * HOUR_SLOTS, 4 * HOUR_SLOTS  # a gateway's defaults
 _EVEN_PART = 0.2  # is released in equal steps, since no rebound runs just as modelled
 

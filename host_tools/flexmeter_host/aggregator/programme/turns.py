@@ -6,7 +6,6 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from flexmeter.events import MAX_EVENT_S
 from flexmeter.units import SLOT_S
 from flexmeter_host.aggregator.database import among
 from flexmeter_host.aggregator.event import StoredEvent
@@ -77,7 +76,8 @@ def _ends_s(event: StoredEvent, rows: list[Any]) -> dict[str, int]:
     """Of the homes that run to the end. Those whose limits allow most get the latest steps."""
 
     def latest_s(row: Any) -> int:
-        return int(row.start_s + (row.block_slots * SLOT_S if row.block_slots else MAX_EVENT_S))
+        slots = row.block_slots or release.longest_slots(event.slots, event.direction)
+        return int(row.start_s + slots * SLOT_S)
 
     acting = [row for row in rows if row.acts]
     acting.sort(key=lambda row: (latest_s(row), release.by_lot(event.id, row.home)))

@@ -1,6 +1,6 @@
 """Chooses homes for a target from the fleet's outlook. It only reads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.event import CHOSEN as CHOSEN_AUDIENCE
 from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.forecasts import fleet, offers
+from flexmeter_host.aggregator.forecasts.limits import Block
 from flexmeter_host.aggregator.programme import assign, release
 from flexmeter_host.aggregator.programme.events import slots_of_release, target_watts
 from flexmeter_host.aggregator.programme.homes import matching
@@ -29,6 +30,7 @@ from flexmeter_host.aggregator.targets.choices import (
 from flexmeter_host.aggregator.targets.plan import Plan, Queue, best_plan, reachable_w
 from flexmeter_host.errors import InputError
 from flexmeter_host.forecast.outlook import HomeOutlook, Outlook
+from flexmeter_host.forecast.response import USUAL_REBOUND
 from flexmeter_host.output.formats import counted
 
 SEASON_S = 180 * DAY_S
@@ -124,11 +126,27 @@ class Choice:
         )
 
 
-def choose(db: Database, wish: Wish, replacing: str | None = None) -> Choice:
-    """From the offers that have come so far. The homes of the event `replacing` count as free."""
+def choose(
+    db: Database, wish: Wish, replacing: str | None = None, besides: Sequence[Choice] = ()
+) -> Choice:
+    """From the offers that have come so far. The homes of the event `replacing` count as free.
+
+    The choices `besides` are about to be entered too, and so use up their homes' limits.
+    """
+    coming: dict[str, list[Block]] = {}
+    for other in besides:
+        for each in other.homes:
+            if each.start_s and each.end_s:
+                coming.setdefault(each.home, []).append(Block(each.start_s, each.end_s))
     awaited = offers.awaited(db, wish.window)
     outlook = fleet.outlook(
-        db, wish.window, wish.group, assumed_share=wish.assumed_share, ignoring=replacing
+        db,
+        wish.window,
+        wish.group,
+        assumed_share=wish.assumed_share,
+        ignoring=replacing,
+        release_s=wish.release_slots * SLOT_S,
+        besides=coming,
     )
     everyone = sa.select(homes.c.id).where(~homes.c.retired)
     with db.read() as connection:
@@ -247,7 +265,7 @@ def _figures(plan: Plan, wish: Wish, most_w: int, is_assumed: bool) -> Figures:
 
 def _rebound(offering: list[HomeOutlook]) -> float:
     known = (each.response.rebound for each in offering if each.response)
-    measured = next((each for each in known if each is not None), release.USUAL_REBOUND)
+    measured = next((each for each in known if each is not None), USUAL_REBOUND)
     return min(measured, _MOST_REBOUND)
 
 

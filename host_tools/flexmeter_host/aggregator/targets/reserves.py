@@ -9,11 +9,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from flexmeter.events import MAX_EVENT_S
+from flexmeter.events import MAX_EVENT_S, Event
 from flexmeter.units import SLOT_S
 from flexmeter_host.aggregator.checks import RATING_W
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.event import StoredEvent
+from flexmeter_host.aggregator.forecasts import limits
 from flexmeter_host.aggregator.forecasts.offers import is_heard
 from flexmeter_host.aggregator.programme import assign, lookup, turns
 from flexmeter_host.aggregator.programme.resting import resting_homes
@@ -165,13 +166,14 @@ def _free_reserves(connection: sa.Connection, event: StoredEvent, now_s: int) ->
 
 def _reserves(connection: sa.Connection, event: StoredEvent, now_s: int) -> list[Part]:
     resting = resting_homes(connection, event.start_s)
-    return [
-        Part(home=home, shed_w=parse_shed(shed_w), block_slots=block_slots)
-        for home, shed_w, block_slots in connection.execute(
-            _free_reserves(connection, event, now_s)
-        )
-        if home not in resting
-    ]
+    window = Event(event.id, event.start_s, event.end_s, event.direction)
+    blocks = limits.blocks_around(connection, window)
+    found = []
+    for home, shed_w, block_slots in connection.execute(_free_reserves(connection, event, now_s)):
+        slots = limits.still_left(block_slots, blocks[home], event)
+        if slots and home not in resting:
+            found.append(Part(home=home, shed_w=parse_shed(shed_w), block_slots=slots))
+    return found
 
 
 def _carry_out(db: Database, row: Any, situation: Situation, orders: Orders) -> None:

@@ -93,6 +93,8 @@ class Forecast:
     awaited: int
     left_out: list[LeftOut]
     homes: Page[HomeForecast]
+    is_uneven: bool
+    """Some homes shed for only a part of the window, so the firm figure holds only as a mean."""
 
 
 @router.get("")
@@ -120,6 +122,7 @@ def get_forecast(db: Db, asked: Annotated[Question, Query()]) -> Forecast:
         awaited=awaited,
         left_out=[LeftOut(name, n, REASONS[name].sentence) for name, n in statuses.most_common()],
         homes=Page(page, len(listed), asked.offset),
+        is_uneven=outlook.is_uneven,
     )
 
 

@@ -35,14 +35,14 @@ function question(filters) {
   });
 }
 
-function figures({ total, start_s, end_s, events, direction }) {
+function figures({ total, start_s, end_s, events, direction, is_uneven }) {
   const mean = (energy_wh) => kilo(energy_wh == null ? null : (energy_wh * 3600) / (end_s - start_s));
   const basis = events ? `By ${count(events, "earlier event")}` : total.shed_wh == null ? "No event has shown it. Assume a share above" : "Assumed: no event has shown it";
   const sheds = direction === "decrease";
   return tiles(
     ["Expected load", mean(total.baseline_wh), "kW", `${count(total.homes, "home")}; at least ${mean(total.firm_wh)} kW nine times in ten`],
     sheds && ["Can be shed", mean(total.shed_wh), "kW", basis],
-    sheds && ["Firm", mean(total.firm_shed_wh), "kW", "Shed nine times in ten, if the weather comes true"],
+    sheds && ["Firm", mean(total.firm_shed_wh), "kW", is_uneven ? "Only as a mean: not every home sheds for the whole window. Meet a target shows what holds throughout" : "Shed nine times in ten, if the weather comes true"],
     sheds && ["Rebound", kilo(total.rebound_wh), "kWh", total.rebound_wh == null ? "None has been measured yet" : `After ${kilo(total.shed_wh)} kWh shed`]);
 }
 
