@@ -134,6 +134,18 @@ def test_a_block_left_in_the_registers_of_a_pump_with_contacts_is_named():
         assert ("contacts cannot undo" in checks.get("control", "")) == is_named, checks
 
 
+def test_a_pump_without_its_own_meter_is_blocked_long_enough_to_watch_it(monkeypatch):
+    chip, times = FakeChip(monkeypatch), []
+    drive = chip.set_value
+    chip.set_value = lambda *given: (times.append(time.monotonic()), drive(*given))
+    with with_pymodbus("tcp") as (_, bus):
+        config = written(bus, METER | {"role": "house_meter"}, LOW, channel="house")
+        checks = doctor(*config, *TEST, "--test-s", 1)
+    closed = chip.levels.index((14, 0))
+    assert times[closed + 1] - times[closed] > 0.9 and chip.level(14) == 1
+    assert "own power is not known" in checks["block"]
+
+
 class Blinking(FakeRelay):
     def set(self, index, for_ms):
         super().set(index, 0 if self.is_closed(index) else for_ms)

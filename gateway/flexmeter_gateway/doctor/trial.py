@@ -134,21 +134,24 @@ class _Trial:
         return comfort.room(DECREASE, 0)
 
     def steps(self, block: Block, longest_s: int) -> Iterator[Finding | None]:
-        """It ends early once the pump has followed, or where its power can show nothing."""
+        """It ends early once the pump has followed, or has shown all that it can."""
         yield None
         self._tell(f"Blocking the pump, which draws {_watts(self._before_w)}. Ctrl-C ends it.")
         started, told_s = time.monotonic(), 0.0
         yield from block.begin()
         can_show = (self._before_w or 0) > self.settings["running_above_w"]
+        needs_watching = "contacts" in self._by_role and not can_show
+        if needs_watching:
+            self._tell(f"Its power can show nothing, so watch its display for {longest_s} s.")
         while (seen := block.look()) in (CONFIRMED, "not_shown"):
             power_w, passed_s = self._read().get("power_w"), time.monotonic() - started
             if power_w is not None:
                 self._latest_w.append(power_w)
             is_steady = len(self._latest_w) == _STEADY_READINGS and self._has_followed()
-            has_shown_all = seen == CONFIRMED and (is_steady or not can_show)
+            has_shown_all = seen == CONFIRMED and (is_steady or not (can_show or needs_watching))
             if has_shown_all or passed_s >= longest_s:
                 break
-            if passed_s - told_s >= _TELL_EVERY_S:
+            if passed_s - told_s >= _TELL_EVERY_S and not needs_watching:
                 told_s = passed_s
                 self._tell(f"After {passed_s:.0f} s it draws {_watts(power_w)}.")
             time.sleep(LOOK_S)
@@ -191,6 +194,8 @@ class _Trial:
             status: Status = "failed" if is_long_enough else "warning"
             return Finding("block", status, f"the power did not follow: {change}", cure)
         detail = f"it read back, but a power of {_watts(self._before_w)} cannot show an effect"
+        if self._before_w is None:
+            detail = "it read back, but the pump's own power is not known, so no effect shows"
         cure = "try again while the pump runs hard and is metered, or watch its display"
         return Finding("block", "warning", detail, cure)
 
