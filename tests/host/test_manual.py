@@ -80,9 +80,10 @@ def test_the_analysts_guide_leads_to_the_fleets_reduction(tmp_path, monkeypatch)
     (script,) = blocks("analyst.md", "python")
     exec(script, {})
 
-    _, ranking, _, explanation, fleet = map(run, commands("analyst.md"))
+    _, ranking, _, explanation, fleet, _ = map(run, commands("analyst.md"))
 
     assert "thermal" in ranking and "home-1" in explanation
+    assert Path("season.html").exists() and Path("season.xlsx").exists()
     results = [*rows(Path("reductions.csv").read_text()), *rows(fleet)]
     assert [row["home"] for row in results] == ["home-1", "home-2", "home-3", "fleet"]
     for row in results:
@@ -119,3 +120,4 @@ def test_the_operators_guide_leads_to_a_settled_month(tmp_path, monkeypatch):
     assert [row["home"] for row in rows(printed["held list"])] == ["home-002"]
     assert [row["total"] for row in rows(printed["settle preview"])] == ["0.80", "9.80"]
     assert Path("january.xlsx").exists() and Path("january.db").exists()
+    assert "home-002" in Path("letters.html").read_text() and Path("season.html").exists()
