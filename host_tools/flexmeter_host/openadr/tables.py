@@ -54,7 +54,7 @@ bookings = Table(
     Column("target_w", BigInteger),
     Column("dropped", Boolean, nullable=False),  # cancelled because the grid event changed
     Column("figures", Text),  # JSON: the `Figures` that may go to the VTN
-    Column("figures_version", BigInteger),  # the event's, when they were last looked at
+    Column("figures_version", BigInteger),  # of their events, when last looked at
     Column("homes", Text),  # JSON: a checksum of each home's share in those figures
     Column("sent", Text),  # 2.0b, JSON: a digest of what the VTN has acknowledged, by rID
     Index("openadr_bookings_by_grid_event", "grid_event"),

@@ -4,6 +4,7 @@ import pytest
 
 from flexmeter_host.aggregator.programme import events, homes
 from flexmeter_host.aggregator.results import outcomes, totals
+from flexmeter_host.aggregator.targets import choices
 from flexmeter_host.openadr import reach
 from support import targets
 from support.fleet import HOUR
@@ -125,8 +126,8 @@ def test_consecutive_targets_are_not_promised_from_the_same_homes_limits(rig, vt
         make_offers(db, wish(hours=2, start_s=start_s))
     vtn.put("e", shed(35, 36, each="PT2H"))
     assert rig.run() == [] and rig.received().reason == "out_of_reach"
-    vtn.put("e", shed(15, 16, each="PT2H"))
-    assert rig.run() == [(17, 19, 15), (19, 21, 16)]
+    vtn.put("e", shed(10, 11, each="PT2H"))
+    assert rig.run() == [(17, 19, 10), (19, 21, 11)]
     assert not set(parts(db, "grid-e")) & set(parts(db, "grid-e.2"))
 
 
@@ -148,3 +149,30 @@ def test_a_relay_is_not_reported_as_good_until_its_rebounds_are_known(rig, vtn, 
     targets.report_all(db, "grid-e")
     rig.run()
     assert qualities() == ["OK"]
+
+
+@pytest.mark.parametrize("db", ["sqlite", "postgres"], indirect=True)
+def test_a_targets_rebound_counts_against_the_next_one_and_in_its_report(rig, vtn, db):
+    def second_kwh():
+        (report,) = vtn.reports.values()
+        payloads = report["resources"][0]["intervals"][1]["payloads"]
+        values = {each["type"]: each["values"][0] for each in payloads}
+        return values["DELTA_USAGE"], values["DATA_QUALITY"]
+
+    for start_s in (START, START + HOUR):
+        make_offers(db, wish(start_s=start_s))
+    vtn.put("e", shed(10, 11))
+    rig.run()
+    first, second = (len(parts(db, name)) for name in ("grid-e", "grid-e.2"))
+    figures = choices.of_event(db, "grid-e.2").figures
+    assert figures.expected_w[0] < 2000 * (second - first / 2) and min(figures.firm_w) >= 11_000
+    rig.run(at=19)
+    targets.report_all(db, "grid-e", stage="provisional")
+    targets.report_all(db, "grid-e.2")
+    own_kwh = sum(totals.of_event(db, "grid-e.2").baseline_w) / 4000
+    own_kwh -= sum(totals.of_event(db, "grid-e.2").actual_w) / 4000
+    rig.run(at=20.1)
+    assert second_kwh() == (pytest.approx(own_kwh), "BAD")
+    targets.report_all(db, "grid-e")
+    rig.run()
+    assert second_kwh() == (pytest.approx(own_kwh - 0.15 * first), "OK")

@@ -127,11 +127,16 @@ class Choice:
 
 
 def choose(
-    db: Database, wish: Wish, replacing: str | None = None, besides: Sequence[Choice] = ()
+    db: Database,
+    wish: Wish,
+    replacing: str | None = None,
+    besides: Sequence[Choice] = (),
+    follows: Sequence[HomeChoice] = (),
 ) -> Choice:
     """From the offers that have come so far. The homes of the event `replacing` count as free.
 
-    The choices `besides` are about to be entered too, and so use up their homes' limits.
+    The choices `besides` are about to be entered too, and so use up their homes' limits. The
+    rebound of the turns that it `follows` counts against the target.
     """
     coming: dict[str, list[Block]] = {}
     for other in besides:
@@ -168,7 +173,7 @@ def choose(
         if each.home not in controls
     ]
     listed += [HomeOutlook(home=home, status=CONTROL) for home in controls]
-    choice = choose_from(replace(outlook, homes=listed), wish, served_s)
+    choice = choose_from(replace(outlook, homes=listed), wish, served_s, follows)
     found = [
         replace(each, reason="spare") if each.reason == RESERVE and each.home in metered else each
         for each in choice.homes
@@ -176,7 +181,9 @@ def choose(
     return replace(choice, homes=found, replacing=replacing, awaited=awaited)
 
 
-def choose_from(outlook: Outlook, wish: Wish, served_s: Mapping[str, int]) -> Choice:
+def choose_from(
+    outlook: Outlook, wish: Wish, served_s: Mapping[str, int], follows: Sequence[HomeChoice] = ()
+) -> Choice:
     """`choose` without a database. `served_s` is each home's time in the season's events."""
     offering = [each for each in outlook.homes if each.status == OK]
     if any(each.response is None for each in offering):
@@ -196,6 +203,7 @@ def choose_from(outlook: Outlook, wish: Wish, served_s: Mapping[str, int]) -> Ch
         sheds=outlook.sheds(useful),
         block_slots=np.array(limits, np.int64),
         rebound=_rebound(useful),
+        against_w=_rebound_w(follows, wish, _rebound(useful)),
     )
     is_in_reach = Plan(queue, wish.target_w).is_enough
     most_w = max(reachable_w(queue), wish.target_w * is_in_reach)
@@ -267,6 +275,17 @@ def _rebound(offering: list[HomeOutlook]) -> float:
     known = (each.response.rebound for each in offering if each.response)
     measured = next((each for each in known if each is not None), USUAL_REBOUND)
     return min(measured, _MOST_REBOUND)
+
+
+def _rebound_w(earlier: Sequence[HomeChoice], wish: Wish, rebound: float) -> list[float]:
+    """By slot of the window, of the turns that have ended by its start."""
+    total_w = np.zeros(wish.window.slots)
+    for each in earlier:
+        if each.start_s and each.end_s and each.end_s <= wish.start_s:
+            held = np.array((each.end_s - each.start_s) // SLOT_S)
+            since = np.arange(len(total_w)) + (wish.start_s - each.end_s) // SLOT_S
+            total_w += (each.mean_shed_w or 0) * release.rebound_after(held, since, rebound)
+    return [float(each) for each in total_w]
 
 
 def _served_s(connection: sa.Connection, start_s: int, replacing: str | None) -> dict[str, int]:

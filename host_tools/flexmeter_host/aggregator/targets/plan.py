@@ -4,6 +4,7 @@ Homes are taken strictly in the order of their queue, which is what makes the ch
 one turn. When it ends, the home's rebound counts against the slots that follow.
 """
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
 
@@ -34,6 +35,8 @@ class Queue:
     sheds: SlotSheds
     block_slots: Ints
     rebound: float
+    against_w: Sequence[float] = ()
+    """By slot, the rebound of earlier events, which the homes must make up for too."""
 
 
 class Plan:
@@ -84,7 +87,8 @@ class Plan:
 
     def _rebound_w(self, slot: int) -> float:
         ended = np.flatnonzero(self.last[: self.taken] <= slot)
-        return float(self._rebounds_w(ended, self.last[ended], slot).sum())
+        earlier_w = sum(self._queue.against_w[slot : slot + 1])
+        return earlier_w + float(self._rebounds_w(ended, self.last[ended], slot).sum())
 
     def _rebounds_w(self, homes: Ints, last: Ints, slot: int) -> Floats:
         first, slots = self.first[homes], np.arange(self.slots)
