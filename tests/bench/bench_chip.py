@@ -14,6 +14,7 @@ def main():
             report = part()
             if None in (report["low_wh"], report["others"]["thermal"]["low_wh"]):
                 raise SystemExit(f"a report lacks a baseline or a range: {report}")
+        run.offer()
         if (update := run.update_during_an_event()).returncode or home.pico.resets:
             raise SystemExit(f"{update.stdout}{update.stderr}{home.pico.log()}")
     for name, budget in BUDGETS.items():

@@ -33,6 +33,8 @@ def merge(
     imported = {node.name for node in nodes(ast.alias, *trees.values())}
     held_anyway = texts(*trees.values()) | {n.attr for n in nodes(ast.Attribute, *trees.values())}
     named = imported | held_anyway
+    variables = [set(identifiers(tree)) for tree in trees.values()]
+    outer = {name for tree in trees.values() for name in top_level_names(tree)}
     borrowed: dict[Symbol, str] = {}
     constants = {module: _take_out_constants(tree, imported) for module, tree in trees.items()}
     bindings = {module: dict(_bindings(module, tree)) for module, tree in trees.items()}
@@ -57,7 +59,9 @@ def merge(
             for name in top_level_names(ast.Module(unused, [])):
                 del origins[module][name]
         guests = {module: trees[module] for module in members[:-1]}
-        borrowed |= borrow_names(guests, trees, {*held_anyway, *kept}, borrowed.values())
+        borrowed |= borrow_names(
+            guests, variables, {*held_anyway, *kept}, {*outer, *borrowed.values()}
+        )
         names = _names({module: (trees[module], origins[module]) for module in members}, borrowed)
         body: list[ast.stmt] = []
         for module in members:

@@ -15,7 +15,6 @@ from flexmeter_host.field.board.syntax import (
     body_of,
     bound,
     foreign_attributes,
-    identifiers,
     nodes,
     texts,
 )
@@ -72,17 +71,16 @@ def share_argument_names(trees: Trees, kept: Collection[str]) -> None:
 
 
 def borrow_names(
-    merged: Trees, program: Trees, held_anyway: Collection[str], lent: Collection[str]
+    merged: Trees, variables: list[set[str]], held_anyway: Collection[str], taken: Collection[str]
 ) -> dict[tuple[str, str], str]:
     """For the public functions and tables of merged modules, names that cost the heap nothing.
 
     They are those of the modules' attributes and words. A module's stub gives the true names back.
+    `variables` has the names in each module of the program.
     """
     words = texts(*merged.values()) | {node.attr for node in nodes(ast.Attribute, *merged.values())}
-    words -= {name for tree in program.values() for node in tree.body for name in bound(node)}
-    words -= {*lent, *dir(builtins), *kwlist}
+    words -= {*taken, *dir(builtins), *kwlist}
     spare = sorted(word for word in words if re.fullmatch("[a-z][a-z_]+", word))
-    variables = [set(identifiers(tree)) for tree in program.values()]
     borrowed = {}
     for module, tree in merged.items():
         defined = [node for node in tree.body if isinstance(node, ast.FunctionDef | ast.Assign)]

@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NoReturn
 
 Trees = dict[str, ast.Module]  # by module name
@@ -13,11 +14,11 @@ def is_ours(module: str) -> bool:
 
 
 def nodes(kind: Any, *trees: ast.AST) -> Iterator[Any]:
-    """In the order of `ast.walk`, which is slower."""
+    """In the order of `ast.walk`, which is slower and also gives each `ctx`."""
     for tree in trees:
         found = [tree]
         for node in found:
-            for field in node._fields:
+            for field in _with_nodes(node._fields):
                 child = getattr(node, field, None)
                 if isinstance(child, list):
                     found += [each for each in child if isinstance(each, ast.AST)]
@@ -25,6 +26,14 @@ def nodes(kind: Any, *trees: ast.AST) -> Iterator[Any]:
                     found.append(child)
             if isinstance(node, kind):
                 yield node
+
+
+@cache
+def _with_nodes(fields: tuple[str, ...]) -> tuple[str, ...]:
+    """Those of a node's `fields` that may hold a node worth finding."""
+    if fields == ast.Constant._fields:
+        return ()
+    return tuple(field for field in fields if field not in ("ctx", "id", "attr", "type_comment"))
 
 
 def body_of(function: Function) -> list[Any]:
@@ -41,7 +50,7 @@ def texts(*trees: ast.AST) -> set[str]:
 
 def identifiers(tree: ast.AST) -> Iterator[str]:
     """Every name of a variable, where it is bound and where it is used."""
-    for node in ast.walk(tree):
+    for node in nodes(ast.AST, tree):
         for field in ("id", "arg", "name", "asname"):
             if isinstance(name := getattr(node, field, None), str):
                 yield name
