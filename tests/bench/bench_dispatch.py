@@ -74,7 +74,9 @@ class Day:
         ]
         found = {n: each for n, (each,) in zip(self.names, maker.forecast(series), strict=True)}
         outlook = outlook_of(window, maker.offsets[0], found, responses_of(self._earlier()))
-        return replace(outlook, homes=[replace(h, block_slots=BLOCK_SLOTS) for h in outlook.homes])
+        homes = [replace(each, block_slots=BLOCK_SLOTS) for each in outlook.homes]
+        outdoor_c = np.mean([each.outdoor_c[self.now :][:slots] for each in self.records.values()])
+        return replace(outlook, homes=homes, outdoor_c=outdoor_c)
 
     def _earlier(self):
         """What each home would have reported, had its pump stopped on the evenings before."""

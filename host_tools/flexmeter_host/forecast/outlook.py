@@ -81,6 +81,8 @@ class Outlook:
     """As in `Responses`."""
     events: int = 0
     """How many earlier events the shares rest on."""
+    outdoor_c: float | None = None
+    """The homes' mean forecast for the window."""
 
     @property
     def is_uneven(self) -> bool:

@@ -11,6 +11,7 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.errors import Conflict
 from flexmeter_host.aggregator.forecasts import fleet as forecasts
 from flexmeter_host.aggregator.programme import dispatch, events, homes
+from flexmeter_host.aggregator.programme.release import Rebound, rebound_after
 from flexmeter_host.aggregator.results import delivery, outcomes, totals
 from flexmeter_host.aggregator.targets import booking, choices, reserves
 from flexmeter_host.aggregator.targets.choosing import choose, choose_from
@@ -18,7 +19,7 @@ from flexmeter_host.errors import InputError
 from flexmeter_host.forecast.outlook import HomeOutlook, Outlook
 from flexmeter_host.forecast.response import Response
 from support import fleet
-from support.outlooks import offer
+from support.outlooks import offer, post_weather
 from support.targets import (
     NAMES,
     SLOT,
@@ -162,6 +163,21 @@ def test_a_long_event_passes_on_and_the_first_homes_rebound_counts_against_it(db
     assert net_w == [slot.delivered_w for slot in delivery.of_event(db, "e").slots]
     assert total.delivered_w == round(sum(net_w) / 12) and total.pool is None
     assert (sum(net_w) - sum(total.rebound_w)) / 4 == total.energy.net_wh
+
+
+def test_in_mild_weather_a_handover_meets_a_higher_and_shorter_rebound(db):
+    make_offers(db, wish(4, hours=4))
+    figures = {}
+    for outdoor_c in (0, 10):
+        post_weather(db, outdoor_c)
+        figures[outdoor_c] = (choice := choose(db, wish(4, hours=4))).figures
+    cold, mild = figures.values()
+    assert mild.homes[:8] == cold.homes[:8] and mild.homes[8] > cold.homes[8]
+    assert mild.reachable_w < cold.reachable_w
+    booking.book(db, "e", choice)
+    assert choices.of_event(db, "e").figures.outdoor_c == 10
+    cold, mild = (rebound_after(np.array(8), np.arange(12), Rebound(0.7, t)) for t in figures)
+    assert mild.max() > 2 * cold.max() and mild.sum() == pytest.approx(cold.sum(), rel=0.05)
 
 
 def test_a_release_with_homes_at_their_limits_is_covered_by_others(sqlite_db):

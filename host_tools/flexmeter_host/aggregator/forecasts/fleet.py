@@ -12,7 +12,7 @@ from flexmeter.events import DECREASE, Event
 from flexmeter.units import DAY_S, HOUR_SLOTS, SLOT_S
 from flexmeter_host.aggregator.checks import RATING_W
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.forecasts import limits, offers
+from flexmeter_host.aggregator.forecasts import limits, offers, weather
 from flexmeter_host.aggregator.forecasts.limits import USUAL_BLOCK_S, Block
 from flexmeter_host.aggregator.forecasts.series import forecast_homes
 from flexmeter_host.aggregator.programme import lookup
@@ -65,6 +65,7 @@ def outlook(
         responses = responses_of(_earlier(connection, db.now_s()), assumed_share)
         blocks = limits.blocks_around(connection, window, ignoring)
         turns = _turns(connection, window)
+        outdoor_c = weather.mean_c(connection, free, window)
     for home, coming in (besides or {}).items():
         blocks[home] += coming
     own = [home for home in free if home in open_to_us]
@@ -93,7 +94,7 @@ def outlook(
     ]
     blind_share = sum(blind) / max(1, sum(each.status == OK for each in limited))
     covariance = result.covariance + (blind_share * _DAY_METHODS_COMMON) ** 2
-    return replace(result, homes=limited, covariance=covariance)
+    return replace(result, homes=limited, covariance=covariance, outdoor_c=outdoor_c)
 
 
 def window_of(db: Database, event: str) -> Event:

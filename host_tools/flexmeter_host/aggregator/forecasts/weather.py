@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import sqlalchemy as sa
 
+from flexmeter.events import Event
 from flexmeter.units import DAY_S, DAY_SLOTS, HOUR_SLOTS, SLOT_S
 from flexmeter_host.aggregator import readings
 from flexmeter_host.aggregator.database import Database, among
@@ -89,6 +90,11 @@ def for_homes(
         chosen |= dict.fromkeys(groups[group], group)
     stations = {home: chosen.get(home, USUAL_STATION) for home in ids}
     return {home: series[name] for home, name in stations.items() if name in series}
+
+
+def mean_c(connection: sa.Connection, ids: Sequence[str], window: Event) -> float | None:
+    found = list(for_homes(connection, ids, window.start, window.slots).values())
+    return round(float(np.nanmean(found)), 1) if found else None
 
 
 def continued(measured_c: Floats, forecast_c: Floats, now: int) -> Floats:

@@ -7,6 +7,7 @@ offsets that, so most homes go at the end, and the others as the first ones' reb
 from collections.abc import Sequence
 from functools import lru_cache
 from hashlib import blake2b
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,15 +19,28 @@ from flexmeter_host.forecast.response import USUAL_REBOUND
 MAX_RELEASE_SLOTS = 4 * HOUR_SLOTS
 _USUAL_BLOCK_SLOTS, _USUAL_BOOST_SLOTS = 2 * HOUR_SLOTS, 4 * HOUR_SLOTS  # a gateway's defaults
 _EVEN_PART = 0.2  # is released in equal steps, since no rebound runs just as modelled
+_PACE_DOUBLES_K, _PACES = 8, (0.8, 3)
 
 
-def rebound_after(held: Ints, since: Ints, rebound: float) -> Floats:
+class Rebound(NamedTuple):
+    share: float = USUAL_REBOUND
+    """Of the energy that was shed."""
+    outdoor_c: float | None = None
+
+    @property
+    def pace(self) -> float:
+        """Against 0 °C. In mild weather a pump has more power to spare, so it catches up faster."""
+        return float(np.clip(2 ** ((self.outdoor_c or 0) / _PACE_DOUBLES_K), *_PACES))
+
+
+def rebound_after(held: Ints, since: Ints, rebound: Rebound) -> Floats:
     """Over the power that was shed, `since` slots after a request of `held` slots has ended.
 
-    The shape is that of the simulated homes: level at first, and about as long as the request.
+    The shape is that of the simulated homes: level at first, and at 0 °C as long as the request.
     """
-    fading = np.clip((0.75 * held + 1.5 - since) / (0.45 * held + 0.5), 0, 1)
-    return np.asarray(np.where((since >= 0) & (held > 0), 1.2 * rebound * fading, 0))
+    pace = rebound.pace
+    fading = np.clip((0.75 * held + 2 - pace * (since + 0.5)) / (0.45 * held + 0.5), 0, 1)
+    return np.asarray(np.where((since >= 0) & (held > 0), 1.2 * rebound.share * pace * fading, 0))
 
 
 @lru_cache(maxsize=256)
@@ -34,7 +48,7 @@ def shares(held: int, release_slots: int) -> Floats:
     """Of the load, the part to release at the end and in each slot after it."""
     steps = np.arange(release_slots + 1)
     since = np.arange(release_slots + 2)[None] - steps[:, None]
-    effect = np.where(since < 0, -1, rebound_after(held + steps[:, None], since, USUAL_REBOUND))
+    effect = np.where(since < 0, -1, rebound_after(held + steps[:, None], since, Rebound()))
 
     def within(peak: float) -> Floats:
         found = np.zeros(len(steps))

@@ -188,7 +188,7 @@ def _store(connection: sa.Connection, event: str, choice: Choice) -> None:
         "event": event,
         "follow": choice.wish.follow,
         "assumed_ppm": None if share is None else round(share * 1e6),
-        "rebound_ppm": round(choice.rebound * 1e6),
+        "rebound_ppm": round(choice.rebound.share * 1e6),
         "figures": msgspec.json.encode(choice.figures).decode(),
         "looked": None,
         "looks": 0,

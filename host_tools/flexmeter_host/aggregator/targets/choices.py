@@ -67,6 +67,8 @@ class Figures:
     rebound_peak_w: int
     """Expected after the end, above the usual load."""
     notes: list[str]
+    outdoor_c: float | None = None
+    """The homes' mean forecast for the window, which sets how fast a rebound runs."""
 
 
 @dataclass(frozen=True)

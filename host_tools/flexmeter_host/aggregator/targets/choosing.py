@@ -104,7 +104,7 @@ class Choice:
     homes: list[HomeChoice]
     """In the order of the queue, and then those that are not in it."""
     is_in_reach: bool
-    rebound: float
+    rebound: release.Rebound
     replacing: str | None = None
     awaited: int = 0
     """Gateways that have yet to answer with an offer."""
@@ -199,11 +199,12 @@ def choose_from(
         key=lambda each: (served_s.get(each.home, 0), release.by_lot(wish.start_s, each.home))
     )
     limits = [each.block_slots or MAX_EVENT_S // SLOT_S for each in useful]
+    rebound = release.Rebound(_rebound_share(useful), outlook.outdoor_c)
     queue = Queue(
         sheds=outlook.sheds(useful),
         block_slots=np.array(limits, np.int64),
-        rebound=_rebound(useful),
-        against_w=_rebound_w(follows, wish, _rebound(useful)),
+        rebound=rebound,
+        against_w=_rebound_w(follows, wish, rebound),
     )
     is_in_reach = Plan(queue, wish.target_w).is_enough
     most_w = max(reachable_w(queue), wish.target_w * is_in_reach)
@@ -236,17 +237,17 @@ def choose_from(
     ]
     return Choice(
         wish=wish,
-        figures=_figures(plan, wish, most_w, is_assumed=not outlook.events),
+        figures=_figures(plan, wish, most_w, outlook),
         homes=queued + others,
         is_in_reach=is_in_reach,
         rebound=queue.rebound,
     )
 
 
-def _figures(plan: Plan, wish: Wish, most_w: int, is_assumed: bool) -> Figures:
+def _figures(plan: Plan, wish: Wish, most_w: int, outlook: Outlook) -> Figures:
     slots = range(wish.window.slots)
     notes = []
-    if plan.taken and is_assumed:
+    if plan.taken and not outlook.events:
         notes.append("The share that homes shed is assumed: no event has shown it.")
     if plan.taken and (plan.last > 0).all() and plan.first.max() < plan.slots:
         notes.append("No home is left in reserve.")
@@ -256,8 +257,8 @@ def _figures(plan: Plan, wish: Wish, most_w: int, is_assumed: bool) -> Figures:
         )
     if ((plan.first > 0) & (plan.first < plan.slots)).sum() > plan.taken * _HANDOVER_SHARE:
         notes.append(
-            "After the handover, the firm figure rests on a usual rebound. In mild weather that "
-            "can be twice as high, and delivery then falls far short for half an hour."
+            "After the handover, the firm figure rests on a model of the rebound. Delivery can "
+            "then fall short for half an hour, most of all in mild weather."
         )
     return Figures(
         start_s=wish.start_s,
@@ -268,16 +269,17 @@ def _figures(plan: Plan, wish: Wish, most_w: int, is_assumed: bool) -> Figures:
         homes=[int(((plan.first <= slot) & (slot < plan.last)).sum()) for slot in slots],
         rebound_peak_w=round(plan.peak_w()),
         notes=notes,
+        outdoor_c=outlook.outdoor_c,
     )
 
 
-def _rebound(offering: list[HomeOutlook]) -> float:
+def _rebound_share(offering: list[HomeOutlook]) -> float:
     known = (each.response.rebound for each in offering if each.response)
     measured = next((each for each in known if each is not None), USUAL_REBOUND)
     return min(measured, _MOST_REBOUND)
 
 
-def _rebound_w(earlier: Sequence[HomeChoice], wish: Wish, rebound: float) -> list[float]:
+def _rebound_w(earlier: Sequence[HomeChoice], wish: Wish, rebound: release.Rebound) -> list[float]:
     """By slot of the window, of the turns that have ended by its start."""
     total_w = np.zeros(wish.window.slots)
     for each in earlier:

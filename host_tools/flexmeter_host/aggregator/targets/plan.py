@@ -34,7 +34,7 @@ _REACH_STEP_W = 100
 class Queue:
     sheds: SlotSheds
     block_slots: Ints
-    rebound: float
+    rebound: release.Rebound
     against_w: Sequence[float] = ()
     """By slot, the rebound of earlier events, which the homes must make up for too."""
 

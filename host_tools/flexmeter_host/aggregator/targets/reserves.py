@@ -17,6 +17,7 @@ from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.forecasts import limits
 from flexmeter_host.aggregator.forecasts.offers import is_heard
 from flexmeter_host.aggregator.programme import assign, lookup, turns
+from flexmeter_host.aggregator.programme.release import Rebound
 from flexmeter_host.aggregator.programme.resting import resting_homes
 from flexmeter_host.aggregator.programme.standing import FILTERS, RECEIPT, STANDING
 from flexmeter_host.aggregator.protocol import parse_progress
@@ -79,7 +80,7 @@ def _situation(connection: sa.Connection, row: Any, now_s: int) -> Situation | N
         release_slots=event.release_slots,
         target_w=event.target_w or 0,
         follow=row.follow,
-        rebound=row.rebound_ppm / 1e6,
+        rebound=Rebound(row.rebound_ppm / 1e6, figures.outdoor_c),
         margin=min(figures.expected_w[planned] / max(figures.firm_w[planned], 1), _MOST_MARGIN),
         parts=_parts(connection, row, measured, now_s),
         reserves=_reserves(connection, event, now_s),

@@ -48,7 +48,7 @@ class Situation:
     release_slots: int
     target_w: float
     follow: bool
-    rebound: float
+    rebound: release.Rebound
     margin: float
     """The plan's expected figure over its firm one. It is kept up until homes have measured."""
     parts: Sequence[Part]
