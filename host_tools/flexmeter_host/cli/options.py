@@ -77,7 +77,7 @@ Temperature = Annotated[
 ]
 Holidays = Annotated[
     str | None,
-    typer.Option(metavar="CC", help="Count this country's or region's days off as rest days."),
+    typer.Option(metavar="CC", help="Count this country's or region's days off as non-working."),
 ]
 PRESETS_HELP = "pjm, caiso and nyiso are only day counts, not those operators' rules."
 Method = Annotated[
@@ -270,8 +270,12 @@ class RuleFlags:
     min_day_slots: Annotated[
         int | None, _setting("min_day_slots", "Intervals that an eligible day needs.")
     ] = None
-    rest_x: Annotated[int | None, _setting("rest_x", "X of an X of Y method on rest days.")] = None
-    rest_y: Annotated[int | None, _setting("rest_y", "Y of an X of Y method on rest days.")] = None
+    rest_x: Annotated[
+        int | None, _setting("rest_x", "X of an X of Y method on non-working days.")
+    ] = None
+    rest_y: Annotated[
+        int | None, _setting("rest_y", "Y of an X of Y method on non-working days.")
+    ] = None
     ema_days: Annotated[int | None, _setting("ema_days", "Days that start the ema.")] = None
     ema_weight_pct: Annotated[
         int | None, _setting("ema_weight_pct", "Weight of each new day in the ema.")

@@ -28,8 +28,8 @@ STATUSES = {
     "incomplete": Reason(_cause("status.incomplete")),
     "not_enough_days": Reason(
         _cause("status.not_enough_days"),
-        "mid4of6 needs 6 earlier workdays or 4 rest days without events, thermal 7 earlier days, "
-        "and elastic-net 2 of the event's type",
+        "mid4of6 needs 6 earlier workdays or 4 non-working days without events, thermal 7 "
+        "earlier days, and elastic-net 2 of the event's type",
     ),
     "no_temperature": Reason(
         _cause("status.no_temperature"),
