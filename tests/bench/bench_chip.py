@@ -10,11 +10,11 @@ from chip.home import ChipHome
 def main():
     with tempfile.TemporaryDirectory() as folder, ChipHome(Path(folder)) as home:
         run = Run(home)
+        run.offer()
         for part in (run.event_after_a_night, run.event_with_a_cold_start):
             report = part()
             if None in (report["low_wh"], report["others"]["thermal"]["low_wh"]):
                 raise SystemExit(f"a report lacks a baseline or a range: {report}")
-        run.offer()
         if (update := run.update_during_an_event()).returncode or home.pico.resets:
             raise SystemExit(f"{update.stdout}{update.stderr}{home.pico.log()}")
     for name, budget in BUDGETS.items():

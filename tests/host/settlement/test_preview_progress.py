@@ -39,9 +39,9 @@ def test_on_the_command_line(three, monkeypatch):
 def test_through_the_api(three, monkeypatch):
     real, may_go_on = ledger.settle, threading.Event()
 
-    def slow_at_the_last(db, job):
+    def slow_at_the_last(db, job, balances):
         assert job.event != "e3" or may_go_on.wait(60)
-        return real(db, job)
+        return real(db, job, balances)
 
     monkeypatch.setattr(ledger, "settle", slow_at_the_last)
     with dashboard.serving(three) as api:

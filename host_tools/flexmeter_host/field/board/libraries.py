@@ -53,7 +53,7 @@ def _download(pin: dict[str, Any], folder: Path) -> Path:
         with PyPISimple(os.environ.get("PIP_INDEX_URL", PYPI_SIMPLE_ENDPOINT)) as index:
             packages = index.get_project_page(pin["name"], timeout=30).packages
             package = next(
-                p for p in packages if p.version == pin["version"] and p.package_type == "sdist"
+                p for p in packages if p.version == pin["version"] and p.package_type != "wheel"
             )
             index.download_package(package, archive, verify=False, timeout=30)
     except Exception as error:
