@@ -39,7 +39,7 @@ def installed(tmp_path_factory):
     """The flash of a board of home-001, with a history of 1000 W."""
     folder = tmp_path_factory.mktemp("installed")
     made = SimpleNamespace(flash=folder / "flash", config=config_file(folder))
-    made.bundle, made.later = bundle_file(folder), bundle_file(folder, "0.2.0")
+    made.bundle, made.later = bundle_file(folder), bundle_file(folder, "99.0.0")
     with virtual_board(folder, flash=made.flash, offline=True) as board:
         assert provision(board, made.config, made.bundle).returncode == 0
         made.end_s = board.now_s() // 86400 * 86400 - 6 * 86400
@@ -129,7 +129,7 @@ def test_a_damaged_bundle_gives_way_to_the_spare_and_is_copied_again(board, inst
     with Session(board.port) as session:
         session.run(f"with open('/{later}', 'r+b') as file: file.seek(5000); file.write(b'rot')")
     assert health_of(board)["bundle"] != later
-    assert "copying flexmeter 0.2.0" in provision(board, installed.config, installed.later).stderr
+    assert "copying flexmeter 99.0.0" in provision(board, installed.config, installed.later).stderr
     assert health_of(board)["bundle"] == later
 
 
