@@ -28,5 +28,5 @@ for _ in range(20):
     time.sleep(0.2)
 if MICROPYTHON and "serial" in bus:
     settings = rig.streams[0]._uart.settings
-    assert (settings["invert"], settings["rxbuf"]) == (machine.UART.INV_RX, 3072)
+    assert (settings["invert"], settings["rxbuf"]) == (machine.UART.INV_RX, 2048)
 print(rig.gateway.sampler.values[1])

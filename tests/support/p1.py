@@ -32,7 +32,7 @@ class Line:
     """A `Stream` on which `send(time_s)` arrives each second. Like a UART's, its buffer drops
     what comes once it is full."""
 
-    def __init__(self, clock, send, size=3072):
+    def __init__(self, clock, send, size=2048):
         self.clock, self.send, self.size = clock, send, size
         self.pending, self.until_s = b"", None
         self.opens, self.refuses = 0, False

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from flexmeter_gateway.interfaces import Json, Port
 
 MAX_AGE_MS = 22000  # the slowest meters send every 10 s, and one telegram may be lost
-_BUFFER_BYTES = 3072  # 3 s of the fastest meter, and all that a line carries while a board sleeps
+_BUFFER_BYTES = 2048  # 2 s of the fastest meter; a Pico W has no heap for more
 _PIECE_BYTES = 256
 _PIECES_A_PASS = 24
 _MAX_BACK_OFF_MS = 60000
