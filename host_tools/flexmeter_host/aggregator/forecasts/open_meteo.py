@@ -12,6 +12,7 @@ from urllib.request import urlopen
 import numpy as np
 
 from flexmeter.units import SLOT_S
+from flexmeter_host.aggregator.background import in_background
 from flexmeter_host.aggregator.config import OpenMeteo
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.forecasts import weather
@@ -69,18 +70,12 @@ def renew(db: Database, source: OpenMeteo, stop: threading.Event | None = None) 
 
 @contextmanager
 def keeping_weather(db: Database, source: OpenMeteo) -> Iterator[None]:
-    def run() -> None:
+    def run(stop: threading.Event) -> None:
         while not stop.is_set():
             problems = renew(db, source, stop)
             for problem in problems:
                 log.warning("%s", problem)
             stop.wait(_RETRY_S if problems else _EVERY_S)
 
-    stop = threading.Event()
-    thread = threading.Thread(target=run, name="weather", daemon=True)
-    thread.start()
-    try:
+    with in_background("weather", run):
         yield
-    finally:
-        stop.set()
-        thread.join()

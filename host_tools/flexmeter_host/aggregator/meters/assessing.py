@@ -15,6 +15,7 @@ import sqlalchemy as sa
 
 from flexmeter.events import MAX_EVENT_S
 from flexmeter_host.aggregator import readings
+from flexmeter_host.aggregator.background import in_background
 from flexmeter_host.aggregator.database import Database, among, chunks
 from flexmeter_host.aggregator.meters import compute, outdated, reporting
 from flexmeter_host.aggregator.meters.compute import Answer, Evidence, Question, Span
@@ -80,22 +81,16 @@ def catch_up(
 @contextmanager
 def keeping_assessed(db: Database) -> Iterator[None]:
     """Catches up in a thread, whoever has loaded a file or changed an event."""
-    stop = threading.Event()
 
-    def run() -> None:
+    def run(stop: threading.Event) -> None:
         while not stop.wait(_EVERY_S):
             try:
                 catch_up(db, jobs=None, should_stop=stop.is_set, backwards=True)
             except Exception as error:
                 log.error("%s", error, exc_info=not isinstance(error, Failure))
 
-    thread = threading.Thread(target=run, name="meters", daemon=True)
-    thread.start()
-    try:
+    with in_background("meters", run):
         yield
-    finally:
-        stop.set()
-        thread.join()
 
 
 def _take_stock(db: Database, should_stop: Callable[[], bool]) -> tuple[list[str], dict[str, int]]:

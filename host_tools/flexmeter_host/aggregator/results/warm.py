@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from flexmeter_host.aggregator.background import in_background
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.results import totals
 from flexmeter_host.errors import Failure
@@ -18,14 +19,8 @@ _PATIENCE_S = 60.0  # with an event whose reports never stop coming
 
 @contextmanager
 def keeping_totals(db: Database) -> Iterator[None]:
-    stop = threading.Event()
-    thread = threading.Thread(target=_run, args=(db, stop), name="totals", daemon=True)
-    thread.start()
-    try:
+    with in_background("totals", lambda stop: _run(db, stop)):
         yield
-    finally:
-        stop.set()
-        thread.join()
 
 
 def _run(db: Database, stop: threading.Event) -> None:
