@@ -15,7 +15,7 @@ from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.household import links
 from flexmeter_host.settlement import periods
 from flexmeter_host.settlement.terms import Terms
-from support import dashboard, settling
+from support import browsing, dashboard, settling
 from support.street import DAY, HOUR, NOON, Street
 
 pytestmark = pytest.mark.long
@@ -73,8 +73,7 @@ def open_link(page, street, home):
 
 
 def press(page, name):
-    inside = page.locator("dialog").last if page.locator("dialog").count() else page
-    inside.get_by_role("button", name=name).first.click()
+    browsing.press(page, name, exact=False)
 
 
 def shows(part, *texts):

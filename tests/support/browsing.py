@@ -40,9 +40,10 @@ def visit(page, route):
     return page.locator("main")
 
 
-def press(page, name):
-    inside = page.locator("dialog") if page.locator("dialog").count() else page
-    inside.get_by_role("button", name=name, exact=True).first.click()
+def press(page, name, exact=True):
+    """In the top dialog, or else on the page. Which it is may change while the click waits."""
+    inside = page.locator("dialog[open], body:not(:has(dialog[open]))").last
+    inside.get_by_role("button", name=name, exact=exact).first.click()
 
 
 def fill(page, **values):
