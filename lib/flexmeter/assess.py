@@ -5,7 +5,7 @@ from flexmeter.baselines.base import NOT_ENOUGH_DAYS, DayMethod
 from flexmeter.basis import finding_basis
 from flexmeter.events import Event
 from flexmeter.ranges import add_range, running_trials
-from flexmeter.rebound import find_rebound, rebound_room, start_window
+from flexmeter.rebound import rebound_room, rebound_span
 from flexmeter.steps import finish
 from flexmeter.units import SLOT_S, slots_to_wh
 from flexmeter.unseen import HOURS_NOT_SEEN, are_days_unseen, finding_hours_unseen
@@ -169,8 +169,10 @@ class Assessment:
         figures.days = {day: used for day, used in baseline.days.items() if day in own_days}
         figures.adjustment = whole
         figures.unadjusted_w, figures.baseline_w = baseline.power_w[:count], adjusted_w[:count]
-        start_slots = start_window(method.settings, home.history.step_slots(event.end))
-        _add_rebound(figures, adjusted_w[count:], actual_w[count:], event, start_slots, room)
+        after_w, actual_w = adjusted_w[count:], actual_w[count:]
+        step_slots = home.history.step_slots(event.end)
+        span = rebound_span(after_w, actual_w, event.direction, room, method.settings, step_slots)
+        _add_rebound(figures, after_w, actual_w, span)
         if method.settings.preheat_slots:
             from flexmeter.preheat import add_preheat
 
@@ -186,14 +188,8 @@ class Assessment:
 
 
 def _add_rebound(
-    figures: Figures,
-    baseline_w: list[float],
-    actual_w: "Series",
-    event: "Event",
-    start_slots: int,
-    room: int,
+    figures: Figures, baseline_w: list[float], actual_w: "Series", span: tuple[int, int] | None
 ) -> None:
-    span = find_rebound(baseline_w, actual_w, event.direction, room, start_slots)
     if span is None:
         if None in actual_w:
             figures.rebound_status = "missing_data"

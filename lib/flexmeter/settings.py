@@ -22,7 +22,7 @@ FIELDS: "Fields" = {
     "buffer_slots": (int, None, 0, 48),
     "threshold_pct": (int, 5, 0, 100),
     "cap_pct": (int, None, 0, 1000),
-    "rebound_start_slots": (int, None, 1, 16),
+    "rebound_start_slots": (int, None, 0, 16),
     "rebound_max_slots": (int, 16, 1, 48),
     "rank_by": (("day", "event"), "day"),
     "skip_day_before": (bool, False),
@@ -83,7 +83,8 @@ class Settings:
         # Whether the window is BL01's, which ends an hour before the day's first event.
         self.at_gate_closure = method == P376 and self.adjust in ("additive", "none")
 
-        self.rebound_start_slots: int = values["rebound_start_slots"] or 3
+        start_slots = values["rebound_start_slots"]
+        self.rebound_start_slots: int = 3 if start_slots is None else start_slots
         self.rebound_max_slots: int = values["rebound_max_slots"]
         self.preheat_slots: int = values["preheat_slots"]
         # An operator's complete rule says itself how old its days may be.

@@ -23,6 +23,7 @@ from support.season import (
     home_sums_wh,
     make_season,
     measure,
+    rebound_share,
     season_error,
 )
 
@@ -118,6 +119,13 @@ def compare_with_rested(inputs, days, tz):
             )
 
 
+def compare_rebounds(name, inputs, days, args):
+    season = make_season(inputs, args.tz, Programme((17,), "third"), *days)
+    for label, settings in (("By default", {}), ("All the time", {"rebound_start_slots": 0})):
+        shares = (rebound_share(season, step, args.jobs, **settings) for step in (1, 2, 4))
+        row(f"{label}, {name}", *map("{:.0%}".format, shares))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=SHARED)
@@ -151,6 +159,9 @@ def main():
         heading("March and April before that, where there is data", "Programme", *COLUMNS)
         for label, each in PROGRAMMES.items() if springs else ():
             score(label, springs, *each, {}, args)
+        heading("The rebound over the true one", "Rule", "15 minutes", "30 minutes", "60 minutes")
+        for name, own in zip(names, sets, strict=True):
+            compare_rebounds(name, *own, args)
         heading("The randomised estimate", "Over", "Bias", "Error", "Half width", "Held")
         for inputs, days in sets:
             compare_with_rested(inputs, days, args.tz)

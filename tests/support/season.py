@@ -83,6 +83,19 @@ def home_sums_wh(season, rows):
     return np.array(list(sums.values()))
 
 
+def rebound_share(season, step_slots, jobs=None, **settings):
+    """`thermal`'s rebounds over the true ones, from meters with that many slots to a reading."""
+    load = season.inputs.load
+    load = load.window(load.start_s - load.start_s % 3600, load.slots - load.slots % HOUR_SLOTS)
+    readings_w = load.values.reshape(-1, step_slots, len(load.names)).mean(axis=1)
+    coarse = replace(load, values=readings_w.repeat(step_slots, axis=0))
+    read = replace(season, inputs=replace(season.inputs, load=coarse))
+    rows = measure(read, jobs, method="thermal", **settings)
+    rows = [row for row in rows if row.rebound_wh is not None]
+    true_wh = TAKEN_BACK * sum(season.true_wh[row.home, row.event] for row in rows)
+    return sum(row.rebound_wh for row in rows) / true_wh
+
+
 def season_error(sums_wh):
     return abs(sums_wh[:, 0] - sums_wh[:, 1]).sum() / sums_wh[:, 1].sum()
 

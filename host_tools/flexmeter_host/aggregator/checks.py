@@ -210,6 +210,8 @@ def _has_settings(report: Report, wanted: dict[str, Any]) -> bool:
     if ours is None or theirs is None:
         return False
     if report.settings is None:
+        if ours["rebound_start_slots"] == 0:
+            return False  # it has that setting, but not that value
         return all(ours[key] == theirs[key] for key in ours.keys() - _UNTOLD_SETTINGS)
     return ours == theirs
 

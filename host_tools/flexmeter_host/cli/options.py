@@ -295,7 +295,11 @@ class RuleFlags:
     cap_pct: Annotated[int | None, _setting("cap_pct", "Largest adjustment.")] = None
     rebound_start_slots: Annotated[
         int | None,
-        _setting("rebound_start_slots", "How soon a rebound must start; default three readings."),
+        _setting(
+            "rebound_start_slots",
+            "How soon a rebound must start; default three readings. With 0, all of the longest "
+            "rebound's time counts, which is the same at any step of the data.",
+        ),
     ] = None
     rebound_max_slots: Annotated[int | None, _setting("rebound_max_slots", "Longest rebound.")] = (
         None

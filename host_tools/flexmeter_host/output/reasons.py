@@ -73,8 +73,8 @@ IMPLAUSIBLE = Reason(
     "the adjustment's factor is outside 0.5 to 2", "do not pay on them, or set --cap-pct"
 )
 NO_REBOUND = Reason(
-    "load did not cross the baseline soon enough after the event",
-    "their cell is empty, and --rebound-start-slots looks for longer",
+    "load did not cross the baseline soon enough after the event, or only by chance",
+    "their cell is empty; --rebound-start-slots looks for longer, and with 0 counts all the time",
 )
 UNKNOWN_REBOUND = Reason("the load or the baseline has a gap, or ends, before the rebound does")
 SPLIT_READING = Reason(

@@ -31,7 +31,13 @@ class GatewayProcess:
     """A context manager. The process also ends by itself if the host is killed."""
 
     def __init__(
-        self, config: dict[str, Any], runtime: Runtime, folder: Path, server: Server, start_s: int
+        self,
+        config: dict[str, Any],
+        runtime: Runtime,
+        folder: Path,
+        server: Server,
+        start_s: int,
+        steps: dict[int, int] | None = None,
     ) -> None:
         self.home: str = config["home"]
         self.waiting = False
@@ -45,8 +51,10 @@ class GatewayProcess:
         self._log = folder / "log"
         folder.mkdir()
         (folder / "config.json").write_text(json.dumps(config))
+        (folder / "steps.json").write_text(json.dumps(steps or {}))
         command, self._environment = launcher(runtime)
         arguments = [folder / "config.json", folder / "data", server.listen(self._accept), start_s]
+        arguments.append(folder / "steps.json")
         self._command = [*command, *map(str, [_ON_DEVICE / "fast_gateway.py", *arguments])]
 
     def __enter__(self) -> Self:

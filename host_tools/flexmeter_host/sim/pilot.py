@@ -50,6 +50,8 @@ class PilotHome:
     """What not to read from the `heat_pump` and the `house_meter`, to save time."""
     contacts: bool = False
     """Its pump is steered through a relay board, and only read over Modbus."""
+    steps: dict[int, int] = field(default_factory=dict)
+    """By an event's end: how many slots share one reading, where the site plays a recording."""
 
 
 class Pilot:
@@ -88,7 +90,12 @@ class Pilot:
             for member in self._members:
                 config = self._configure(member, broker)
                 process = GatewayProcess(
-                    config, member.runtime, folder / member.name, self._server, self.now_s
+                    config,
+                    member.runtime,
+                    folder / member.name,
+                    self._server,
+                    self.now_s,
+                    member.steps,
                 )
                 self._gateways.append(gateways.enter_context(process))
             self._settle()

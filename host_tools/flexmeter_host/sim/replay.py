@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from flexmeter.events import Event
-from flexmeter.rebound import start_window
 from flexmeter.settings import Settings
 from flexmeter.units import DAY_S, DAY_SLOTS, SLOT_S
 from flexmeter.zone import RuleZone
 from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.arrays import Floats, whole
 from flexmeter_host.calendars import IanaZone, holiday_rules, zone_rule
+from flexmeter_host.engine.homes import ArrayHistory
 from flexmeter_host.errors import InputError
 from flexmeter_host.files import Inputs
 from flexmeter_host.output.formats import iso_stamp
@@ -73,8 +73,10 @@ class Replay:
             "channel": "house",
             "baseline": settings.given | {"also": []},
         }
-        if (step := inputs.load.step_slots(home)) > 1:  # a gateway takes each slot for a reading
-            self._config["baseline"] |= {"rebound_start_slots": start_window(settings, step)}
+        history = ArrayHistory(
+            self._load.start_s, self._load.column(home), None, self._load.step_slots(home)
+        )
+        self._steps = {event.end: history.step_slots(event.end) for event in self._events}
 
     @property
     def days(self) -> int:
@@ -103,7 +105,7 @@ class Replay:
         ]
         start_s = min(self._load.start_s, numbered[0].start)
         self._site.advance_to(start_s)
-        member = PilotHome(_HOME, self._site, self._config, runtime, _SKIP)
+        member = PilotHome(_HOME, self._site, self._config, runtime, _SKIP, steps=self._steps)
         with Pilot([member], numbered, start_s, SLOT_S) as pilot:
             while pilot.unannounced or pilot.has_open_events:
                 pilot.step(self._skip_to_s(pilot))

@@ -11,7 +11,7 @@ import numpy as np
 from flexmeter.assess import INCOMPLETE, OK
 from flexmeter.events import Event, Spans
 from flexmeter.preheat import preheat_room
-from flexmeter.rebound import find_rebound, room_after, start_window
+from flexmeter.rebound import rebound_span, room_after
 from flexmeter.settings import Settings
 from flexmeter.units import slots_to_wh
 from flexmeter_host.arrays import Flags, Floats
@@ -142,8 +142,8 @@ def figures(
         high_wh = slots_to_wh(sum_w + max(misses_w[1], 0)) - actual_wh
     excess_w = (actual_w - baseline_w)[count:]
     after_w = [None if w != w else w for w in excess_w.tolist()]
-    room, start_slots = len(after_w), start_window(rules, step)
-    if span := find_rebound([0.0] * room, after_w, event.direction, room, start_slots):
+    room = len(after_w)
+    if span := rebound_span([0.0] * room, after_w, event.direction, room, rules, step):
         rebound_wh = slots_to_wh(float(excess_w[span[0] : span[1]].sum()))
     return ResultRow(
         home=name,

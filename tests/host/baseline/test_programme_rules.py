@@ -188,3 +188,13 @@ def test_a_backtest_scores_an_events_own_rule_as_the_baseline_command_applies_it
     scores = flexmeter_host.backtest_table(load, tz="UTC", placebo=placebos, **rules)
     own = scores.query(f"method == '{rules['method']}' and adjust == 'additive' and per == 'event'")
     assert np.allclose(own.mae, rows.reduction_kwh.abs().mean(), atol=0.002) and len(own) == 3
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("flags", [[], ["--rebound-start-slots", 0]])
+def test_a_replay_of_hourly_readings_has_the_same_rebounds(run, flags):
+    load = homes(rebound_slots=range(4), count=1, step=4).iloc[::4]
+    ours, replayed = (
+        run(load, "--home", "h0", *flags, command=command)[0] for command in ("baseline", "replay")
+    )
+    assert np.allclose(ours.rebound_kwh, replayed.rebound_kwh, atol=0.001)

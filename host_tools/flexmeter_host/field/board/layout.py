@@ -39,7 +39,7 @@ PAGED = {
     "flexmeter.messages": "decode decode_down _DOWN",
     "flexmeter.preheat": "preheat_room add_preheat",
     "flexmeter.ranges": "add_range range_from | running_trials _finding_ages",
-    "flexmeter.rebound": "find_rebound",
+    "flexmeter.rebound": "rebound_span find_rebound",
     "flexmeter.report": "settlement_fields total_fields whole_watts",
     "flexmeter.settings": "Settings.__init__ Settings.beside FIELDS",
     "flexmeter.unseen": "finding_hours_unseen | are_days_unseen",

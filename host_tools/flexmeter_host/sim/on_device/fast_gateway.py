@@ -1,13 +1,16 @@
 """Runs the real gateway on a clock that the host moves.
 
-Arguments: the configuration file, the data folder, the host's port and the starting time.
+Arguments: the configuration file, the data folder, the host's port, the starting time, and
+optionally a file for `take_steps`.
 After each pass it sends a line, `settled` or `busy` and the ids of its open events, and waits for
 the time. The same time again asks for a pass without a poll. The end of the connection stops it.
 """
 
+import json
 import socket
 import sys
 
+from flexmeter.home import History
 from flexmeter_gateway.config import load_config
 from flexmeter_gateway.loop import Gateway
 from flexmeter_gateway.store.disk import Disk
@@ -75,7 +78,20 @@ def follow(gateway: Gateway, clock: HostClock, host: socket.socket) -> None:
         clock.now_s = now_s
 
 
-def main(config_path: str, data_dir: str, host_port: str, start_s: str) -> None:
+def take_steps(path: str) -> None:
+    """A gateway takes each slot for a reading. In a replay, the recording's own step must count."""
+    with open(path) as file:
+        steps = json.load(file)
+
+    def step_slots(self: History, time_s: int) -> int:
+        return int(steps.get(str(time_s), 1))
+
+    History.step_slots = step_slots  # type: ignore[method-assign]
+
+
+def main(config_path: str, data_dir: str, host_port: str, start_s: str, steps: str = "") -> None:
+    if steps:
+        take_steps(steps)
     with open(config_path) as file:
         config = load_config(file.read())
     host = socket.socket()
