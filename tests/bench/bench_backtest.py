@@ -2,6 +2,8 @@
 
 The command runs as a user starts it, with every method and adjustment. `--growth` also runs it on
 ten times as many homes, and compares time and the peak memory of all its processes.
+
+The figure is the median of five rounds, each beside a `pandas.read_csv` of the same file.
 """
 
 import argparse

@@ -1,6 +1,8 @@
 """Time of `baseline` and of `fleet baseline` by `thermal`, over that of a backtest of their file.
 
-The file has a year of made-up homes, and 50 events. The figure is the worse of the two ratios.
+The file has a year of made-up homes, and 50 events. The figure is the worse of the two ratios,
+each the median of five rounds. `--homes 200` takes a larger file, on which `baseline` grows with
+homes times events, and a backtest with homes alone.
 """
 
 import argparse

@@ -1,4 +1,9 @@
-"""Resident memory of the running Linux gateway over that of modbus4mqtt, on the same registers."""
+"""Resident memory of the running Linux gateway over that of modbus4mqtt, on the same registers.
+
+Each polls `nibe-s` from pymodbus every 5 s, and publishes over TLS. Memory is read 15 s after the
+gateway has reported an event on 180 days of history. modbus4mqtt is installed into a temporary
+folder, unless `--peer PATH` names one.
+"""
 
 import argparse
 import contextlib

@@ -1,4 +1,4 @@
-"""The error in a home's reduction over a heating season, in four programmes. See docs/rest-days.md.
+"""The error in a home's reduction over a heating season, in four programmes. See docs/accuracy.md.
 
 The folder is that of bench_accuracy. The last line is the worst programme's season error in
 percent, over all homes, with the advised settings. A result that is not `ok` measures nothing.

@@ -1,6 +1,7 @@
 """Seconds until a season's totals by week are there, once a restarted server is ready.
 
-A worker stores 520 events' totals by itself, and is stopped. `ARGS=N` sets the number of homes.
+A worker stores 520 events' totals by itself, and is stopped. `ARGS=N` sets the number of homes,
+which should not matter: the answer reads one row for each event, and no report.
 """
 
 import sys

@@ -1,7 +1,7 @@
 """`thermal`: a home's usual day, moved by the weather and corrected by its last 24 hours.
 
 The model learns one day at a time, from every slot that no event or rebound touched.
-docs/thermal.md has the whole method.
+docs/thermal.md describes the method.
 """
 
 from flexmeter.baselines.base import NO_TEMPERATURE, NOT_ENOUGH_DAYS, Baseline, Method
