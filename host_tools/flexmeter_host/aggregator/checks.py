@@ -26,6 +26,8 @@ FAULTS = {
     "other_rule": "The report's method, adjustment, settings or channel is not the programme's.",
     "heard_late": "The gateway did not have the event before it began.",
     "wrong_clock": "The gateway's clock was wrong, so it may have measured another time.",
+    "unseen_hours": "Earlier events have hidden these hours for too long to give a baseline, "
+    "which a gateway of 0.1.0 does not check.",
 }
 RATING_W = {"heat_pump": 30_000, "house": 60_000}
 UNSEEN_W = {"heat_pump": 4000, "house": 5000}
@@ -39,6 +41,7 @@ _UNTOLD_SETTINGS = {
     *("lookback_days", "min_day_slots", "rest_x", "rest_y", "ema_days", "ema_weight_pct"),
     *("regression_days", "window_slots", "buffer_slots", "threshold_pct", "cap_pct"),
     *("rebound_start_slots", "rebound_max_slots"),
+    "unseen_days",  # it lacks this one too, but the server applies it in its place
 }
 _APPLIED_BY = {
     "none": (),
@@ -73,6 +76,7 @@ def faults(
     seen_w: int,
     in_time: bool,
     wrong_clock: bool = False,
+    hours_unseen: bool = False,
 ) -> str | None:
     """The keys of FAULTS that a report has earned, separated by spaces.
 
@@ -95,6 +99,8 @@ def faults(
         found.append("heard_late")
     if wrong_clock:
         found.append("wrong_clock")
+    if hours_unseen:
+        found.append("unseen_hours")
     return " ".join(found) or None
 
 

@@ -87,6 +87,7 @@ MARKS = {
     "other_rule": "Not by the programme's rule",
     "heard_late": "Told after the start",
     "wrong_clock": "With a wrong clock",
+    "unseen_hours": "In hours that events have hidden",
     "conflict": "Sent twice, differently",
     "temperature_stale": "With an old temperature",
     "counter_mismatch": "Power and counter disagree",

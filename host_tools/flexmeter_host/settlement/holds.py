@@ -4,7 +4,7 @@ A decision or a new rule changes no closed period. A release after a close is pa
 """
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, get_args
@@ -15,15 +15,15 @@ from flexmeter.baselines import make_method
 from flexmeter.checks import Invalid
 from flexmeter.messages import MAX_TIME_S
 from flexmeter.settings import Settings
-from flexmeter_host.aggregator import checks
+from flexmeter_host.aggregator import checks, unseen
 from flexmeter_host.aggregator.checks import Rule
 from flexmeter_host.aggregator.database import Database, among, chunks
 from flexmeter_host.aggregator.errors import NotFound
 from flexmeter_host.aggregator.meters import assessing, outdated
 from flexmeter_host.aggregator.paging import Page, fetch_page
-from flexmeter_host.aggregator.programme import assign, lookup
+from flexmeter_host.aggregator.programme import assign, event_time, lookup
 from flexmeter_host.aggregator.programme.standing import FILTERS, HOLD, OWN_TIME, STANDS, Hold
-from flexmeter_host.aggregator.protocol import MAX_POWER_W, parse_report
+from flexmeter_host.aggregator.protocol import MAX_POWER_W, Report, parse_report
 from flexmeter_host.aggregator.schema import assignments, decisions, events, homes, reports, rules
 from flexmeter_host.calendars import make_calendar, zone_info
 from flexmeter_host.errors import InputError
@@ -256,17 +256,23 @@ def _check_again(db: Database, from_s: int = 0, ids: list[str] | None = None) ->
             rule = lookup.rule_at(connection, start_s)
             chosen = sa.true() if ids is None else among(connection, reports.c.home, ids)
             rows = connection.execute(query.where(reports.c.event == event, chosen)).all()
-        changed = []
-        for row in rows:
-            db.give_way()
-            if (faults := _faults_now(row, rule)) != row.faults:
-                is_worse = not set((faults or "").split()) <= set((row.faults or "").split())
-                changed.append({"own": row.seq, "found": faults, "is_worse": is_worse})
+        changed = [change for some in chunks(rows) for change in _changes(db, some, rule)]
         db.write_in_turns(partial(_store_faults, event, list(some)) for some in chunks(changed))
 
 
-def _faults_now(row: Any, rule: Rule) -> str | None:
-    report = parse_report(row.payload)
+def _changes(db: Database, rows: Sequence[Any], rule: Rule) -> Iterator[dict[str, Any]]:
+    """To the faults of some reports of one event."""
+    given = [parse_report(row.payload) for row in rows]
+    with db.read() as connection:
+        hidden = event_time.with_unseen_hours(connection, rule, given)
+    for row, report in zip(rows, given, strict=True):
+        db.give_way()
+        if (faults := _faults_now(row, report, rule, hidden)) != row.faults:
+            is_worse = not set((faults or "").split()) <= set((row.faults or "").split())
+            yield {"own": row.seq, "found": faults, "is_worse": is_worse}
+
+
+def _faults_now(row: Any, report: Report, rule: Rule, hidden: set[str]) -> str | None:
     return checks.faults(
         report,
         rule,
@@ -274,6 +280,7 @@ def _faults_now(row: Any, rule: Rule) -> str | None:
         seen_w=max(row.seen_w or 0, checks.seen_use_w(report, row.rating_w)),
         in_time="heard_late" not in (row.faults or ""),
         wrong_clock="wrong_clock" in (row.faults or ""),
+        hours_unseen=report.home in hidden and unseen.is_unchecked(report),
     )
 
 

@@ -1,13 +1,7 @@
 """A database of schema 0002 gets its unsettled reports checked, and keeps what it has paid."""
 
-from pathlib import Path
-
 import pytest
-import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
 
-from flexmeter_host.aggregator import migrations
 from flexmeter_host.aggregator.backup import restore
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import dispatch, events
@@ -15,23 +9,8 @@ from flexmeter_host.aggregator.results import health, totals
 from flexmeter_host.settlement import closed, holds, periods
 from support import fleet
 from support.fleet import MONDAY, deliver, receipt, report
+from support.old_schema import as_schema_0002
 from support.settling import DAY, past_event, terms
-
-
-def as_schema_0002(db, url):
-    """Copies the rows into the tables and columns that the second migration leaves."""
-    engine = sa.create_engine(url)
-    with engine.begin() as target, db.read() as source:
-        config = Config(attributes={"connection": target})
-        config.set_main_option("script_location", str(Path(migrations.__file__).parent))
-        command.upgrade(config, "0002")
-        old = sa.MetaData()
-        old.reflect(target)
-        for table in old.tables.values():
-            rows = [dict(row) for row in source.execute(table.select()).mappings()]
-            if rows and table.name != "alembic_version":
-                target.execute(table.insert(), rows)
-    engine.dispose()
 
 
 @pytest.mark.parametrize("way", ["sqlite", "postgres", "backup"])

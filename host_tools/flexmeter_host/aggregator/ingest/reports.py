@@ -7,12 +7,12 @@ import sqlalchemy as sa
 
 from flexmeter.messages import FINAL, PROVISIONAL
 from flexmeter.units import SLOT_S
-from flexmeter_host.aggregator import checks
+from flexmeter_host.aggregator import checks, unseen
 from flexmeter_host.aggregator.database import among, insert_tuples
 from flexmeter_host.aggregator.ingest import clocks
 from flexmeter_host.aggregator.ingest.receipts import note_opt_outs
 from flexmeter_host.aggregator.ingest.work import Arrival, Work
-from flexmeter_host.aggregator.programme import assign, lookup, sources
+from flexmeter_host.aggregator.programme import assign, event_time, lookup, sources
 from flexmeter_host.aggregator.programme.homes import note_seen_use
 from flexmeter_host.aggregator.protocol import Report, ack, parse_report
 from flexmeter_host.aggregator.schema import assignments, audits, home_settings, homes, reports
@@ -50,14 +50,14 @@ class _Stored(NamedTuple):
 
 def store_reports(work: Work, arrivals: list[Arrival[Report]]) -> None:
     for event, own in work.by_event("report", arrivals):
-        _EventReports(work, event, [arrival.home for arrival in own]).store(own)
+        _EventReports(work, event, [arrival.message for arrival in own]).store(own)
 
 
 class _EventReports:
     """One event's part of a batch."""
 
-    def __init__(self, work: Work, event: Any, ids: list[str]) -> None:
-        self._work, self._event = work, event
+    def __init__(self, work: Work, event: Any, given: list[Report]) -> None:
+        self._work, self._event, ids = work, event, [report.home for report in given]
         self._span = event.start_s, event.end_s, event.direction
         self._entered_s: int = event.entered_s
         self._rule = lookup.rule_at(work.connection, event.start_s)
@@ -67,6 +67,7 @@ class _EventReports:
         for row in self._of(_STORED, reports, ids):
             self._stored[row[0]].append(_Stored._make(row[1:]))
         self._on_wrong_time = clocks.on_wrong_time(work, ids)
+        self._unseen = event_time.with_unseen_hours(work.connection, self._rule, given)
         last = run(_LAST).first()
         self._last_seq: int = last.seq if last else 0
         self._arrived_s = max(work.now_s, last.arrived_s if last else 0)
@@ -179,6 +180,12 @@ class _EventReports:
         wrong_clock = (
             "wrong_clock" in (first.faults or "") if first else report.home in self._on_wrong_time
         )
+        # A later report of the same event must not take back what a closed period has paid.
+        hours_unseen = (
+            any("unseen_hours" in (each.faults or "") for each in rivals)
+            if first
+            else report.home in self._unseen
+        )
         return checks.faults(
             report,
             self._rule,
@@ -186,6 +193,7 @@ class _EventReports:
             seen_w=seen_w,
             in_time=in_time,
             wrong_clock=wrong_clock,
+            hours_unseen=hours_unseen and unseen.is_unchecked(report),
         )
 
     def _write(self) -> None:

@@ -60,7 +60,7 @@ class Work:
     def by_event(
         self, kind: str, arrivals: Sequence[Arrival[Any]]
     ) -> Iterator[tuple[Any, list[Arrival[Any]]]]:
-        """Each event's row with its messages. Sets aside those about no event of ours."""
+        """Each event's row with its messages, by start. Sets aside those about no event of ours."""
         grouped = defaultdict(list)
         for arrival in arrivals:
             grouped[arrival.message.event].append(arrival)
@@ -72,7 +72,8 @@ class Work:
             events.c.cancelled,
             events.c.entered_s,
         )
-        for event in self.connection.execute(select(*facts).where(events.c.id.in_(grouped))).all():
+        query = select(*facts).where(events.c.id.in_(grouped)).order_by(events.c.start_s)
+        for event in self.connection.execute(query).all():
             yield event, grouped.pop(event.id)
         self.reject_strangers(kind, [each for left in grouped.values() for each in left])
 

@@ -6,10 +6,10 @@ A schedule's weeks are played through for one home, and judged by the rule that 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 from flexmeter.events import Event
-from flexmeter.home import History, Home
+from flexmeter.home import Home
 from flexmeter.messages import MAX_TIME_S
 from flexmeter.settings import UNSEEN_DAYS, Settings
 from flexmeter.steps import finish
@@ -18,6 +18,7 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import lookup, schedules
 from flexmeter_host.aggregator.programme.lot import ADVISED_ONE_IN
 from flexmeter_host.aggregator.programme.schedules import Schedule
+from flexmeter_host.aggregator.unseen import ALL_MEASURED
 from flexmeter_host.calendars import make_calendar, zone_info
 from flexmeter_host.engine.homes import remembering
 
@@ -81,11 +82,6 @@ class _Hashable:
         return hash(self.schedule.name)
 
 
-class _AllMeasured(History):
-    def power_w(self, start_s: int, count: int) -> list[Any]:
-        return [0] * count
-
-
 @lru_cache(maxsize=256)
 def _judge(
     together: tuple[_Hashable, ...], preheat_slots: int, rebound_slots: int, unseen_days: int
@@ -106,7 +102,7 @@ def _judge(
         for one in together
     )
     every = [event for events in (own, *others) for event in events]
-    home = Home(_AllMeasured(), *remembering(make_calendar(first.timezone), every))
+    home = Home(ALL_MEASURED, *remembering(make_calendar(first.timezone), every))
     if any(finish(finding_hours_unseen(home, event, settings)) for event in own):
         return "hours", ""
     for event in own:

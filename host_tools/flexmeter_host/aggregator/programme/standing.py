@@ -28,6 +28,14 @@ STANDS = sa.and_(
 )
 """The one report that counts: of the event as it now is, and final if that has come."""
 STANDING = assignments.outerjoin(reports, STANDS)
+IS_SUPERSEDED = sa.and_(
+    reports.c.event == assignments.c.event,
+    reports.c.home == assignments.c.home,
+    reports.c.rev < assignments.c.rev,
+)
+"""A report on the event as it was before the home's last change."""
+IS_OFF = events.c.cancelled | assignments.c.withdrawn
+"""The event is cancelled, or the home rests or was taken out of it."""
 REST_DRAWN, REST_ASKED = 1, 2
 """A resting home's states: before and after it is asked for its energy in the event's hours."""
 IS_RESTING = assignments.c.resting.is_not(None)

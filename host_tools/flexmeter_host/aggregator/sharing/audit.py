@@ -10,8 +10,8 @@ from flexmeter.home import ListHistory
 from flexmeter.messages import MAX_TIME_S
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.aggregator.database import Database, upsert
-from flexmeter_host.aggregator.programme import lookup
-from flexmeter_host.aggregator.programme.standing import FILTERS, OWN_START_S, OWN_TIME, STANDING
+from flexmeter_host.aggregator.programme import event_time, lookup
+from flexmeter_host.aggregator.programme.standing import OWN_START_S, STANDING
 from flexmeter_host.aggregator.protocol import Report, parse_report, parse_settings
 from flexmeter_host.aggregator.schema import assignments, audits, events, home_settings, reports
 from flexmeter_host.aggregator.sharing import intervals
@@ -78,21 +78,9 @@ def event_spans(connection: sa.Connection, home: str, known_s: int = MAX_TIME_S)
 
     It leaves out the events that were still to come at `known_s`, and were entered only later.
     """
-    own = assignments.c.home == home
     entered_s = sa.func.coalesce(assignments.c.called_s, events.c.entered_s)
-    held = (
-        sa.select(*OWN_TIME)
-        .select_from(STANDING.join(events, events.c.id == assignments.c.event))
-        .where(own, FILTERS["received"], ~assignments.c.withdrawn, ~events.c.cancelled)
-        .where((known_s >= OWN_START_S) | (entered_s <= known_s))
-    )
-    spans = Spans((start_s, end_s) for start_s, end_s in connection.execute(held))
-    # An event that ran before its change or cancellation reached the home stays event time.
-    same = reports.c.event == assignments.c.event, reports.c.home == assignments.c.home
-    superseded = sa.select(reports.c.payload).where(own, *same, reports.c.rev < assignments.c.rev)
-    for report in map(parse_report, connection.scalars(superseded)):
-        spans.add(report.start, report.end)
-    return spans
+    was_known = (known_s >= OWN_START_S) | (entered_s <= known_s)
+    return Spans(event_time.of_homes(connection, [home], counts_if=was_known)[home])
 
 
 def _audit(db: Database, seq: int) -> Audit:

@@ -4,12 +4,13 @@ Reports of events that no closed period has settled are checked here. The others
 """
 
 import json
+from collections import defaultdict
 from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
 
-from flexmeter_host.aggregator import checks
+from flexmeter_host.aggregator import checks, unseen
 from flexmeter_host.aggregator.protocol import parse_report
 
 revision = "0003"
@@ -93,10 +94,14 @@ def _check_reports(connection: sa.Connection) -> None:
         """SELECT seq, payload, timely_rev FROM reports JOIN assignments USING (event, home)
         WHERE event = :event AND latest"""
     )
-    events = sa.text("SELECT id, entered_s FROM events ORDER BY start_s")
+    events = sa.text("SELECT id, start_s, entered_s FROM events ORDER BY start_s")
+    zone = connection.scalar(sa.text("SELECT timezone FROM schedules ORDER BY name LIMIT 1"))
+    judge = unseen.Judge(checks.Rule(), zone)
     seen_w: dict[str, int] = {}
-    for event, entered_s in connection.execute(events).all():
+    for event, start_s, entered_s in connection.execute(events).all():
         failed = []
+        if event in unsettled:
+            event_time = _event_time(connection, judge.earliest_s(start_s), start_s)
         for seq, payload, timely_rev in connection.execute(query, {"event": event}).all():
             report = parse_report(payload)
             home_w = max(seen_w.get(report.home, 0), checks.seen_use_w(report, None))
@@ -104,8 +109,15 @@ def _check_reports(connection: sa.Connection) -> None:
             if event not in unsettled:
                 continue
             in_time = checks.had_event_in_time(report, entered_s=entered_s, timely_rev=timely_rev)
+            earlier = tuple(event_time[report.home])
+            is_unseen = unseen.is_unchecked(report) and judge.finds_unseen(report, earlier)
             found = checks.faults(
-                report, checks.Rule(), rating_w=None, seen_w=home_w, in_time=in_time
+                report,
+                checks.Rule(),
+                rating_w=None,
+                seen_w=home_w,
+                in_time=in_time,
+                hours_unseen=is_unseen,
             )
             if found:
                 failed.append({"seq": seq, "faults": found})
@@ -114,6 +126,23 @@ def _check_reports(connection: sa.Connection) -> None:
             _update(connection, "events SET total = NULL", "id", [{"id": event}])
     rows = [{"id": home, "seen_w": home_w} for home, home_w in seen_w.items()]
     _update(connection, "homes SET seen_w = :seen_w", "id", rows)
+
+
+def _event_time(
+    connection: sa.Connection, from_s: int, until_s: int
+) -> defaultdict[str, list[tuple[int, int]]]:
+    """By home, the events that its gateway has confirmed or has reported on."""
+    query = sa.text(
+        """SELECT home, start_s, end_s FROM events JOIN assignments ON event = id
+        WHERE start_s BETWEEN :from_s AND :until_s AND (
+            (receipt_status = 'accepted' AND NOT cancelled AND NOT withdrawn) OR EXISTS (
+                SELECT 1 FROM reports WHERE reports.event = id AND reports.home = assignments.home))
+        ORDER BY start_s"""
+    )
+    found = defaultdict(list)
+    for home, start_s, end_s in connection.execute(query, {"from_s": from_s, "until_s": until_s}):
+        found[home].append((start_s, end_s))
+    return found
 
 
 def _update(connection: sa.Connection, change: str, key: str, rows: list[dict[str, Any]]) -> None:
