@@ -15,7 +15,7 @@ from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.household import links
 from flexmeter_host.settlement import periods
 from flexmeter_host.settlement.terms import Terms
-from support import browsing, dashboard, settling
+from support import browsing, dashboard, late_news, settling
 from support.street import DAY, HOUR, NOON, Street
 
 pytestmark = pytest.mark.long
@@ -203,3 +203,22 @@ def test_sitting_out_is_unconfirmed_until_the_gateway_answers(browser, tmp_path)
             expect(card).not_to_contain_text("Unconfirmed")
             assert outcomes.report(street.db, "e3", "h1").control.asked
             shows(page.locator("li.card").nth(1), "may have steered your heat pump all the same")
+
+
+@pytest.mark.parametrize(
+    ("hears", "badge", "czech"),
+    [("after", "Acted all the same", "přesto řídila"), ("during", "May have acted", "až po")],
+)
+def test_a_rest_day_that_came_too_late_is_not_shown_as_no_event(
+    browser, tmp_path, hears, badge, czech
+):
+    with Street(tmp_path / "fleet.db") as street:
+        event, household = late_news.miss(street, "resting", hears)
+        with opened(browser, street, 1280, locale="cs-CZ") as (page, main):
+            for route in (f"/events/{event}", f"/homes/{household.home}"):
+                page.goto(f"{page.origin}/#{route}")
+                shows(main, badge)
+            page.goto(f"{page.origin}/#/homes/{household.home}/events/{event}")
+            shows(main, "steered the heat pump")
+            open_link(page, street, household.home)
+            shows(main, "den odpočinku", czech)

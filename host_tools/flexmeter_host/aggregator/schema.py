@@ -123,7 +123,9 @@ assignments = Table(
     Column("receipt_rev", Integer),
     Column("receipt_status", Text),
     Column("stands_from", Integer),  # once asked again: the lowest revision whose report can stand
-    Column("timely_rev", Integer),  # the first revision that the home confirmed before the start
+    # The first revision that the home confirmed before the start, unless by then it has also
+    # confirmed that the event is off.
+    Column("timely_rev", Integer),
     Column("metered", Boolean),  # true where no gateway is asked, and the server makes the report
     Column("resting", Integer),  # withdrawn by the lot: `standing.REST_DRAWN` or `REST_ASKED`
     Column("rested_wh", BigInteger),  # what a resting home's gateway measured in the event's hours

@@ -12,8 +12,12 @@ from flexmeter_host.aggregator.programme.standing import (
     OWN_TIME,
     RECEIPT,
     RECEIVED,
+    REPORT_IF_UNASKED,
     ROLE,
     STANDING,
+    WAS_STILL_HELD,
+    Unasked,
+    unasked,
 )
 from flexmeter_host.aggregator.protocol import parse_report
 from flexmeter_host.aggregator.schema import assignments, events, reports
@@ -40,8 +44,8 @@ class Entry:
     """The report's, where there is one."""
     reduction_wh: int | None
     is_withheld: bool
-    was_steered: bool = False
-    """Although the event was off for the home: its gateway heard of that too late."""
+    unasked: Unasked | None = None
+    """Where the home was no longer to act, but its gateway did not hear of that in time."""
 
     @property
     def is_off(self) -> bool:
@@ -63,29 +67,17 @@ def of_home(db: Database, household: Household) -> list[Entry]:
     query = (
         sa.select(*own, *facts, reports.c.status, reports.c.reduction_wh)
         .add_columns(if_opted_out.label("report"))
+        .add_columns(REPORT_IF_UNASKED.label("earlier"), WAS_STILL_HELD.label("still_held"))
         .add_columns(ROLE.label("role"), RECEIPT.label("receipt"), HOLD.label("hold"))
         .select_from(STANDING.join(events, events.c.id == assignments.c.event))
         .where(assignments.c.home == household.home)
         .order_by(OWN_START_S, events.c.id)
     )
     with db.read() as connection:
-        steered = _steered_while_off(connection, household.home)
-        return [_entry(row, household, row.event in steered) for row in connection.execute(query)]
+        return [_entry(row, household) for row in connection.execute(query)]
 
 
-def _steered_while_off(connection: sa.Connection, home: str) -> set[str]:
-    """A gateway that missed the news reports on the event as it was, and that report is kept."""
-    same = sa.and_(*(reports.c[key] == assignments.c[key] for key in ("event", "home")))
-    query = (
-        sa.select(reports.c.event, reports.c.payload)
-        .select_from(assignments.join(reports, same))
-        .join(events, events.c.id == assignments.c.event)
-        .where(assignments.c.home == home, assignments.c.withdrawn | events.c.cancelled)
-    )
-    return {event for event, text in connection.execute(query) if parse_report(text).control.asked}
-
-
-def _entry(row: Any, household: Household, was_steered: bool) -> Entry:
+def _entry(row: Any, household: Household) -> Entry:
     is_cancelled = row.cancelled or (row.withdrawn and row.role != "resting")
     is_confirmed = row.receipt in RECEIVED
     if row.role == "resting" and (row.receipt_rev or row.rev) < row.rev:
@@ -106,5 +98,5 @@ def _entry(row: Any, household: Household, was_steered: bool) -> Entry:
         status=row.status,
         reduction_wh=row.reduction_wh,
         is_withheld=row.hold in ("held", "refused"),
-        was_steered=was_steered,
+        unasked=unasked(row.earlier, row.still_held),
     )

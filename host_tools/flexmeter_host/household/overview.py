@@ -105,9 +105,7 @@ def outcome(entry: Entry, words: Language) -> list[Note]:
     """What came of an event that has ended."""
     if entry.part != "participant":
         notes = [Note(words.say(f"ended.{entry.part}"))]
-        if entry.was_steered:
-            return [*notes, Note(words.say("gateway.heard_late"), "warn")]
-        return notes + [Note(words.say("gateway.never_confirmed"), "warn")] * entry.may_still_act
+        return notes + [Note(words.say(f"gateway.{key}"), "warn") for key in _unheard(entry)]
     if entry.status is None:
         missing = "ended.no_report" if entry.has_gateway else "ended.no_readings"
         return [*_unheard_change(entry, words), Note(words.say(missing))]
@@ -138,9 +136,18 @@ def _unheard_change(entry: Entry, words: Language) -> list[Note]:
     return [Note(words.say("gateway.unheard_change"), "warn")] * is_unheard
 
 
+def _unheard(entry: Entry) -> list[str]:
+    """What there is to say of a gateway that was not to act in an event that has ended."""
+    if entry.unasked == "steered":
+        return ["heard_late"]
+    if entry.may_still_act:
+        return ["never_confirmed"]
+    return ["confirmed_late"] if entry.unasked else []
+
+
 def _is_worth_telling(entry: Entry) -> bool:
     """An event that was called off has no result, unless the gateway may not have heard of that."""
-    return not entry.is_off or entry.may_still_act or entry.was_steered
+    return not entry.is_off or bool(_unheard(entry))
 
 
 def _result(entry: Entry, due: dues.Due | None, words: Language) -> Card:

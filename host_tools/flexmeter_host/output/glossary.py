@@ -88,6 +88,7 @@ MARKS = {
     "heard_late": "Told after the start",
     "wrong_clock": "With a wrong clock",
     "unseen_hours": "In hours that events have hidden",
+    "steered": "Its gateway acted all the same",
     "conflict": "Sent twice, differently",
     "temperature_stale": "With an old temperature",
     "counter_mismatch": "Power and counter disagree",
@@ -97,3 +98,10 @@ MARKS = {
     "meter_file": "From a meter file",
 }
 """The reasons and flags of a statement's lines, where the code itself is no plain phrase."""
+
+UNASKED = {
+    "steered": "Its gateway heard too late that it was not to act, and steered the heat pump.",
+    "maybe_steered": "Its gateway had the event, and had not confirmed by the start that it is "
+    "off, so it may have steered the heat pump.",
+}
+"""What a gateway did in an event in which its home was no longer to act."""

@@ -19,8 +19,10 @@ from flexmeter_host.aggregator.programme.standing import (
     IS_METERED,
     RECEIPT,
     RECEIVED,
+    REPORT_IF_UNASKED,
     ROLE,
     STANDING,
+    unasked,
 )
 from flexmeter_host.aggregator.protocol import Report, parse_report
 from flexmeter_host.aggregator.results import preheating
@@ -195,24 +197,28 @@ def _claims(
     own_time = assignments.c.start_s, assignments.c.end_s
     query = (
         sa.select(*columns, reports.c.payload, HOLD, reports.c.faults, *own_time, *_MARKS.values())
+        .add_columns(REPORT_IF_UNASKED)
         .select_from(STANDING.outerjoin(audits, audits.c.seq == reports.c.seq))
+        .join(events, events.c.id == assignments.c.event)
         .where(assignments.c.event == event.id)
         .order_by(assignments.c.home)
         .execution_options(yield_per=500)
     )
     for row in connection.execute(query):
         home, withdrawn, role, receipt, seq, payload, hold, faults, start_s, end_s, *marks = row
+        steered = ("steered",) if unasked(marks.pop(), was_still_held=False) else ()
         own = start_s or event.start_s, end_s or event.end_s
         flags = tuple(name for name, mark in zip(_MARKS, marks, strict=True) if mark)
         if withdrawn or event.cancelled:
-            if not withdrawn or home in settled:
-                flags = (FROM_METER,) if FROM_METER in flags else ()
-                yield Claim(home, "cancelled", flags=flags, own_time=own)
+            if not withdrawn or home in settled or steered:
+                flags = (FROM_METER,) if FROM_METER in flags else steered
+                reason = "resting" if role == "resting" and steered else "cancelled"
+                yield Claim(home, reason, flags=flags, own_time=own)
             continue
         report = None if payload is None else parse_report(payload)
         excuse = None
         if role != "participant":
-            excuse = role
+            excuse, flags = role, flags + steered
         elif receipt not in RECEIVED:
             excuse = "not_received"
         elif hold:

@@ -30,7 +30,10 @@ _EXTRA_DECIMALS = 2  # of the parts of a sum that is rounded once
 def sections(db: Database, event: str, home: str, words: Language) -> list[Section]:
     """The event's line, and then each correction of it."""
     settled = closed.lines_of_home(db, home, [event])
+    results = outcomes.find(db, event=event, home=home, with_cancelled=True).items
     if not settled:
+        if any(now.role == "resting" or now.off == "withdrawn" for now in results):
+            return []  # there is no amount to wait for
         return [Section("payment", words.say("payment.title"), [words.say("payment.unsettled")])]
     reports = {each.seq: each.report for each in outcomes.history(db, event, home)}
     blocks: list[str | Rows] = []
@@ -39,7 +42,7 @@ def sections(db: Database, event: str, home: str, words: Language) -> list[Secti
         blocks.append(words.say(key, first=period.first_day, last=period.last_day))
         terms = closed.terms(db, line.corrects or period.id)
         blocks += _Sum(line, reports.get(line.report or 0), terms, words).blocks()
-    if any(now.hold == "refused" for now in outcomes.find(db, event=event, home=home).items):
+    if any(now.hold == "refused" for now in results):
         blocks.append(words.say("payment.refused"))
     if dues.of_home(db, home, [event])[event].has_changed:
         blocks.append(words.say("payment.changed_since"))

@@ -19,6 +19,7 @@ REASONS = {
     "no_delivery": "The home did not move load in the direction that was asked for.",
     "nothing_due": "The home delivered, but the amount came to nothing.",
     "cancelled": "The event was cancelled.",
+    "resting": "The home had a rest day, of which its gateway heard too late.",
     "control": "The home was in the control group, and was not asked to act.",
     "opted_out": "The household opted out.",
     "not_received": "The gateway has not confirmed that it got the event.",

@@ -144,10 +144,12 @@ class Tally:
     def _warnings(self) -> list[str]:
         waiting = sum(each.reasons.get(reason, 0) for each in self._events for reason in WAITING)
         held = sum(each.flags.get("held", 0) for each in self._events)
+        steered = sum(each.flags.get("steered", 0) for each in self._events)
         counts = {
             "held lines, which are not paid until they are released": held,
             "lines that wait for a report, which will make a correction": waiting,
             f"paid lines flagged {', '.join(_DOUBTS[:-1])} or {_DOUBTS[-1]}": self._doubted,
+            "unpaid lines of homes whose gateway heard too late that it was not to act": steered,
         }
         warnings = [f"{what}: {count}" for what, count in counts.items() if count]
         if len(self._rules) > 1:

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from flexmeter_host.aggregator.programme import dispatch, events, homes, resting
+from flexmeter_host.aggregator.programme import dispatch, events, homes
 from flexmeter_host.household import links, overview, pages
 from flexmeter_host.output.language import Language
 from flexmeter_host.settlement import holds, payment, periods
-from support import dashboard, fleet, settling
-from support.street import NOON, Street
+from support import fleet, settling
 
 CHANGED = "has changed since"
 HOURLY = {"tariff": settling.HOURLY, "prices": settling.prices(*["0.2"] * 5)}
@@ -94,27 +93,3 @@ def test_an_early_end_is_unconfirmed_until_the_gateway_answers(db, household):
     assert "may steer your heat pump by the earlier ones" in latest(db, household)
     fleet.deliver(db, "receipt", fleet.receipt("a", rev=2))
     assert "Unconfirmed" not in latest(db, household)
-
-
-@pytest.mark.parametrize("news", ["cancelled", "resting"])
-def test_an_event_that_was_off_does_not_vanish_where_the_pump_was_steered(tmp_path, news):
-    with Street(tmp_path / "fleet.db") as street, dashboard.serving(street.db) as api:
-        db, gateways = street.db, [street.add(name, days=10) for name in "ab"]
-        friday = {"days": "Fri", "start": "12:15", "end": "12:30", "direction": "decrease"}
-        made = api.post("/schedules", json={"name": "w", "timezone": "UTC", "events": [friday]})
-        street.run_for(120)
-        for gateway in gateways:
-            gateway.unplug()
-        if news == "cancelled":
-            events.cancel(db, made.json()[0]["id"])
-        else:
-            api.patch("/schedules/w", json={"rest_one_in": 2})
-        with db.read() as connection:
-            (home,) = resting.resting_homes(connection, NOON) or ["a"]
-        household = links.holder(db, links.make(db, [home])[home], "page")
-        street.run_for(fleet.HOUR)
-        resting.ask_for_energy(db)
-        assert "may have steered" in latest(db, household)
-        street.homes[home].plug_in()
-        street.run_for(1200)
-        assert "too late, and steered your heat pump" in latest(db, household)

@@ -110,7 +110,11 @@ def _note_receipts(work: Work, event: Any, homes: list[str], status: str, told: 
             values["due_s"] = None
         is_timely = sa.func.coalesce(assignments.c.start_s, event.start_s) >= work.now_s
         timely_rev = sa.case((is_timely, assignments.c.rev))
-        values["timely_rev"] = sa.func.coalesce(assignments.c.timely_rev, timely_rev)
+        is_off_in_time = is_timely & (sa.true() if event.cancelled else assignments.c.withdrawn)
+        values["timely_rev"] = sa.case(
+            (is_off_in_time, sa.null()),
+            else_=sa.func.coalesce(assignments.c.timely_rev, timely_rev),
+        )
     work.connection.execute(assignments.update().where(*where).values(values))
 
 

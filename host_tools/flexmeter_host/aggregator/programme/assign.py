@@ -154,8 +154,9 @@ def revise(
     off = event.cancelled or values.get("withdrawn")
     first_due_s = None if off else sa.case((assignments.c.metered.is_(None), _first_due_s(event)))
     due_s = sa.case((unsent, first_due_s), else_=sa.literal(resend_s, sa.BigInteger))
+    kept = {"timely_rev": assignments.c.timely_rev} if off else {}  # for `WAS_STILL_HELD`
     update = assignments.update().where(assignments.c.event == event.id, *where)
-    return connection.execute(update.values(_ANEW | {"due_s": due_s} | values)).rowcount
+    return connection.execute(update.values(_ANEW | {"due_s": due_s} | kept | values)).rowcount
 
 
 def leave(connection: sa.Connection, event: Any, ids: list[str] | None) -> int:

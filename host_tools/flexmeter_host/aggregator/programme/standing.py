@@ -6,11 +6,13 @@ import sqlalchemy as sa
 
 from flexmeter.messages import FINAL
 from flexmeter.units import SLOT_S
+from flexmeter_host.aggregator.protocol import parse_report
 from flexmeter_host.aggregator.schema import assignments, audits, events, reports
 
 Role = Literal["participant", "control", "opted_out", "resting"]
 Source = Literal["gateway", "meter"]
 Hold = Literal["held", "released", "refused"]
+Unasked = Literal["steered", "maybe_steered"]
 
 OVER_S = events.c.end_s + events.c.release_slots * SLOT_S
 """As `event.over_s`."""
@@ -68,6 +70,35 @@ RECEIPT = sa.case(
 STATUS = sa.func.coalesce(reports.c.status, sa.case((IS_RESTING, "resting"), else_="missing"))
 HOLD = sa.func.coalesce(reports.c.decision, sa.case((reports.c.faults.is_not(None), "held")))
 """NULL for a report that has passed every check."""
+
+_ASKS = ~assignments.c.observe & assignments.c.opt_out_s.is_(None) & ~IS_METERED
+WAS_STILL_HELD = sa.func.coalesce(
+    IS_OFF & _ASKS & (assignments.c.timely_rev < assignments.c.rev), sa.false()
+)
+"""The gateway had the request, and has not confirmed before the start that it is off."""
+_EARLIER = reports.alias("earlier")
+_LAST_EARLIER_REPORT = (
+    sa.select(_EARLIER.c.payload)
+    .where(_EARLIER.c.event == assignments.c.event, _EARLIER.c.home == assignments.c.home)
+    .where(_EARLIER.c.rev < assignments.c.rev)
+    .order_by(_EARLIER.c.seq.desc())
+    .limit(1)
+    .correlate(assignments)
+    .scalar_subquery()
+)
+REPORT_IF_UNASKED = sa.case((IS_OFF | assignments.c.observe, _LAST_EARLIER_REPORT))
+"""A gateway that misses the news reports on the event as it was, and that report is kept."""
+
+
+def unasked(report: bytes | None, was_still_held: bool) -> Unasked | None:
+    """What a gateway did in an event in which it was no longer to act, from the two above.
+
+    One that hears while the event runs stops and makes no report, so that case stays a `maybe`.
+    """
+    if report is not None:
+        return "steered" if parse_report(report).control.asked else None
+    return "maybe_steered" if was_still_held else None
+
 
 _PARTICIPANT = ROLE == "participant"
 _WITHHELD = sa.func.coalesce(HOLD, "").in_(("held", "refused"))

@@ -13,7 +13,7 @@ from flexmeter_host.aggregator.results.outcomes import HomeResult
 from flexmeter_host.files import iso_stamp
 from flexmeter_host.output.document import Block, Document, Heading, Rows, flattened
 from flexmeter_host.output.formats import kilo
-from flexmeter_host.output.glossary import PUMP_REASONS
+from flexmeter_host.output.glossary import PUMP_REASONS, UNASKED
 from flexmeter_host.output.language import Language
 from flexmeter_host.output.writers import ENERGIES
 
@@ -82,7 +82,11 @@ def result(db: Database, event: str, home: str, words: Language | None = None) -
         f"{iso_stamp(outcome.end_s)}. Role: {outcome.role}. Receipt: {outcome.receipt}."
     )
     blocks: list[Block] = [about]
-    if told is None:
+    if outcome.unasked and outcome.start_s <= db.now_s():
+        blocks.append(UNASKED[outcome.unasked])
+    if outcome.role == "resting":
+        blocks.append("The home rests on this day, so it has no result and is not paid.")
+    elif told is None:
         blocks.append("There is no report yet. It is not taken as zero.")
     else:
         if outcome.hold:

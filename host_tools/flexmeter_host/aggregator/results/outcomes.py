@@ -18,13 +18,17 @@ from flexmeter_host.aggregator.programme.standing import (
     IS_RESTING,
     OWN_TIME,
     RECEIPT,
+    REPORT_IF_UNASKED,
     ROLE,
     SOURCE,
     STANDING,
     STATUS,
+    WAS_STILL_HELD,
     Hold,
     Role,
     Source,
+    Unasked,
+    unasked,
 )
 from flexmeter_host.aggregator.protocol import Report, parse_report
 from flexmeter_host.aggregator.schema import assignments, audits, events, homes, reports
@@ -84,6 +88,8 @@ class HomeResult:
     preheat_wh: int | None = None
     rebound_found: bool | None = None
     """False where none started in time, and `rebound_wh` is 0 for that reason."""
+    unasked: Unasked | None = None
+    """Where the home was no longer to act, but its gateway did not hear of that in time."""
 
     @property
     def is_withheld(self) -> bool:
@@ -169,7 +175,8 @@ def history(db: Database, event: str, home: str) -> list[StoredReport]:
 
 
 _IS_TAKEN_OUT = assignments.c.withdrawn & ~IS_RESTING
-# Each field of a result, by name. A row has them in the order of the fields.
+# Each field of a result, by name. A row has them in the order of the fields, and then
+# `WAS_STILL_HELD`.
 _COLUMNS: dict[str, Any] = {
     **{column.name: column for column in reports.c},
     **{name: assignments.c[name] for name in ("event", "home", "rev")},
@@ -182,19 +189,22 @@ _COLUMNS: dict[str, Any] = {
     "source": SOURCE,
     "off": sa.case((events.c.cancelled, "cancelled"), (_IS_TAKEN_OUT, "withdrawn")),
     "rebound_found": reports.c.rebound_wh != 0,
+    "unasked": REPORT_IF_UNASKED,
 }
 _FAULTS_AT = [field.name for field in fields(HomeResult)].index("faults")
 
 
 def _result(columns: Sequence[Any]) -> HomeResult:
-    facts, faults = list(columns), columns[_FAULTS_AT]
+    *facts, earlier_report, was_still_held = columns
+    faults = facts[_FAULTS_AT]
     facts[_FAULTS_AT] = tuple(faults.split()) if faults else ()
+    facts.append(unasked(earlier_report, was_still_held))
     return HomeResult(*facts)
 
 
 def _query(with_cancelled: bool = False) -> Any:
     query = (
-        sa.select(*(_COLUMNS[field.name] for field in fields(HomeResult)))
+        sa.select(*(_COLUMNS[field.name] for field in fields(HomeResult)), WAS_STILL_HELD)
         .select_from(STANDING.outerjoin(audits, audits.c.seq == reports.c.seq))
         .join(events, events.c.id == assignments.c.event)
     )

@@ -16,7 +16,14 @@ from flexmeter_host.aggregator.checks import RATING_W
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import assign, lookup
 from flexmeter_host.aggregator.programme.events import starting
-from flexmeter_host.aggregator.programme.standing import FILTERS, HOLD, IS_RESTING, OVER_S, STANDING
+from flexmeter_host.aggregator.programme.standing import (
+    FILTERS,
+    HOLD,
+    IS_RESTING,
+    OVER_S,
+    STANDING,
+    WAS_STILL_HELD,
+)
 from flexmeter_host.aggregator.protocol import parse_report
 from flexmeter_host.aggregator.results import randomised, spread, totals
 from flexmeter_host.aggregator.results.randomised import Estimate
@@ -134,11 +141,12 @@ def _rested_wh(connection: sa.Connection, event: Any) -> dict[str, int]:
     shares = sa.exists().where(home_settings.c.home == homes.c.id).label("shares")
     facts = assignments.c.rested_wh, assignments.c.metered, homes.c.rating_w, shares
     query = sa.select(homes.c.id, *facts).join(assignments, assignments.c.home == homes.c.id)
-    query = query.where(
+    query = query.join(events, events.c.id == assignments.c.event).where(
         assignments.c.event == event.id,
         IS_RESTING,
         ~assignments.c.observe,
         ~sa.exists().where(*own),  # it had the event, and heard too late that it was to rest
+        ~WAS_STILL_HELD,
         ~assign.is_busy(connection, event, homes.c.id),
     )
     rows, slots = connection.execute(query).all(), (event.end_s - event.start_s) // SLOT_S

@@ -97,12 +97,8 @@ def add_up(event: StoredEvent, homes: Iterable[tuple[HomeResult, Report | None]]
     for outcome, report in homes:
         if outcome.role != "participant":
             counts[outcome.role] += 1
-            if (
-                outcome.role == "control"
-                and report
-                and report.status == "ok"
-                and not outcome.faults
-            ):
+            is_sound = outcome.status == "ok" and not (outcome.faults or outcome.unasked)
+            if outcome.role == "control" and report and is_sound:
                 controls.append(report)
             continue
         _count(counts, outcome)

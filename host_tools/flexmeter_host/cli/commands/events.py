@@ -172,8 +172,9 @@ def list_events(server: PeriodFlags, limit: Limit = None, output: Output = None)
 @option_groups
 def receipts(event: EventId, server: DatabaseFlags, output: Output = None) -> None:
     """Show which homes have confirmed an event as it now stands, or that it is off for them."""
-    from flexmeter_host.aggregator.programme import events
+    from flexmeter_host.aggregator.programme import events, lookup
     from flexmeter_host.aggregator.results import outcomes
+    from flexmeter_host.output.glossary import UNASKED
 
     with server.open() as db:
         found = outcomes.find(db, event=event, with_cancelled=True)
@@ -188,6 +189,10 @@ def receipts(event: EventId, server: DatabaseFlags, output: Output = None) -> No
         others = f", and {metered} more have no gateway" if metered else ""
         asked = [each.receipt for each in found if each.receipt != "not_needed"]
         note(f"{asked.count('accepted')} of {len(asked)} homes have it{others}")
+        for kind, text in UNASKED.items():
+            ids = [e.home for e in found if e.unasked == kind and e.start_s <= db.now_s()]
+            if ids:
+                note(f"{lookup.some(ids)}: {text}")
         warn(db, event)
 
 

@@ -19,7 +19,7 @@ export const MARKS = {
   conflict: ["Conflicting", "bad", "It came again with other content. The first stands"],
   opted_out: ["Opted out", "plain", "The household declined"],
   control: ["Control group", "plain", "It only measures"],
-  resting: ["Resting", "plain", "The schedule's lot gave it this day off. It got no event, and is not missing"],
+  resting: ["Resting", "plain", "The schedule's lot gave it this day off. It is not asked to act, and is not missing"],
 };
 
 const RECEIPTS = {
@@ -29,6 +29,10 @@ const RECEIPTS = {
   not_needed: ["Never sent", "plain", "It was off before it went out, so there is nothing to confirm"],
   overlap: ["Refused: overlap", "bad", "Its gateway holds another event at that time. It is sent again"],
   too_many_events: ["Refused: too many events", "bad", "Its gateway holds 128 events. It is sent again as they end"],
+};
+const UNASKED = {
+  steered: ["Acted all the same", "bad", "Its gateway heard too late that it was not to act, and steered the heat pump. That is not counted or paid"],
+  maybe_steered: ["May have acted", "warn", "Its gateway had the event, and had not confirmed by the start that it is off, so it may have steered the heat pump"],
 };
 const STATES = { planned: ["Planned", "info"], running: ["Running", "good"], ended: ["Ended"], cancelled: ["Cancelled", "warn"] };
 
@@ -69,9 +73,15 @@ export function deliveryColumns(title = "Delivered", of = (row) => [row, row]) {
   ];
 }
 
+/** Where a home was no longer to act, and its gateway did not hear of that in time: [text, tone, meaning]. */
+export const unasked = (outcome) => (outcome.unasked && outcome.start_s <= now() ? UNASKED[outcome.unasked] : null);
+
 /** Whether a home's gateway has confirmed the last thing that it was told about an event. */
 export function receipt(outcome) {
   const { receipt: name, role, off, source } = outcome;
+  // An unanswered cancellation stays that while the event runs: the operator can still step in.
+  const isAwaited = name !== "accepted" && name !== "not_needed" && now() < outcome.end_s;
+  if (unasked(outcome) && !isAwaited) return badge(...unasked(outcome));
   if (role === "resting" && (name === "not_needed" || name === "accepted")) return badge("No event", "plain", "It rests on this day");
   if (source === "meter") return badge("No gateway", "plain", "It is measured from meter files, so nothing is sent to it");
   const news = { cancelled: "Cancellation", withdrawn: "Removal" }[off] ?? { opted_out: "Opt-out", resting: "Rest" }[role];

@@ -3,7 +3,7 @@
 import { get, path, withQuery, zone } from "../api.js";
 import { h } from "../dom.js";
 import { addDays, count, dayName, dayStart, duration, hours, kilo, localDay, moment, range, weekday, words } from "../format.js";
-import { delivery, deliveryColumns, explained, outcomeBadges, receipt, request, state } from "../labels.js";
+import { delivery, deliveryColumns, explained, outcomeBadges, receipt, request, state, unasked } from "../labels.js";
 import { live } from "../live.js";
 import { loadChart } from "../load-chart.js";
 import { action, badge, card, empty, eventLink, facts, heading, link, muted, notice, table, tiles } from "../parts.js";
@@ -104,7 +104,7 @@ function record({ outcome, explanation: { control, channel, others }, audit, rep
 }
 
 function noReport(outcome) {
-  if (outcome.off || outcome.role === "resting") return empty("This home is not in the event, so there is no report.", null, receipt(outcome));
+  if (outcome.off || outcome.role === "resting") return empty("This home is not in the event, so it has no result.", unasked(outcome) && `${unasked(outcome)[2]}.`, receipt(outcome));
   if (outcome.source === "meter") return empty("There is no report yet.", "It is made once meter files cover the event. It is not taken as zero.");
   const text = state(outcome) === "ended" ? "A gateway keeps its report until the server has it, so it may still come. It is not taken as zero." : "The gateway reports when the event has ended.";
   return empty("There is no report yet.", text, receipt(outcome));
@@ -139,6 +139,7 @@ function draw(found) {
   return [
     top,
     outcome.hold && notice(outcome.hold === "released" ? "info" : "bad", h("b", null, `${words(outcome.hold)}. `), outcome.faults.map((name) => `${found.reasons[name]} `), link(withQuery("/held", { state: "any", event, home }), "Decide, or see the record")),
+    unasked(outcome) && notice("warn", `${unasked(outcome)[2]}.`),
     missedOptOut && notice("warn", "The gateway had not heard of the opt-out when it reported, so it may have steered the heat pump all the same."),
     explanation.warnings.map((text) => notice("warn", text)),
     figures(outcome, explanation),
