@@ -10,6 +10,7 @@ from pathlib import Path
 
 from flexmeter_host import files
 from support import placebo
+from support.markdown import heading, row
 from support.paths import SHARED
 
 PLAIN = ("mid4of6", "thermal", "high5of10", "low5of10", "ema", "smoothing", "linear", "quadratic")
@@ -17,16 +18,6 @@ ADJUSTED = [("mid4of6", adjust) for adjust in ("additive", "multiplicative", "is
 METHODS = [(name, "none") for name in (*PLAIN, "lagged")] + ADJUSTED + [("thermal", "additive")]
 GAMED = [("thermal", "none"), *ADJUSTED]
 COLUMNS = "Home-events", "Error", "kWh", "Bias", "Fleet error", "With range", "Held", "Width, kWh"
-
-
-def row(*cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def heading(title, *columns):
-    print(f"\n{title}\n")
-    row(*columns)
-    print("|---" * len(columns) + "|")
 
 
 def score_row(label, score):

@@ -19,7 +19,7 @@ from flexmeter_host.aggregator.meters import loading, outdated, rule
 from flexmeter_host.aggregator.meters.meter_file import MeterFile
 from flexmeter_host.aggregator.programme import events
 from flexmeter_host.aggregator.results import totals
-from flexmeter_host.settlement import holds
+from flexmeter_host.settlement import rules
 from support.cli import FLEXMETER
 from support.fleet import Clock
 from support.made_fleet import event, made_fleet
@@ -39,7 +39,7 @@ def prepare(location, folder, count, method):
     )
     ids, today_w = [f"home{number:05}" for number in range(count)], []
     with Database(location, Clock(at_day(DAYS))) as db:
-        holds.set_rule(db, method=method, timezone="Europe/Prague", holidays="CZ")
+        rules.set_rule(db, method=method, timezone="Europe/Prague", holidays="CZ")
         for first in range(0, count, KINDS):
             names = ids[first : first + KINDS]
             load_w = (kinds_w[:, : len(names)] * random.uniform(0.5, 3, len(names))).round()

@@ -15,6 +15,7 @@ from flexmeter_host.aggregator.programme.lot import ADVISED_ONE_IN, Lot
 from flexmeter_host.aggregator.results.randomised import estimate, is_comparable
 from flexmeter_host.files.audience import is_for
 from support import placebo
+from support.markdown import heading, row
 from support.paths import SHARED
 from support.season import (
     SLOTS,
@@ -48,16 +49,6 @@ OTHERS = {
     "The same, `unseen_days` 0": (WORKDAYS, None, {"method": "mid4of6", "unseen_days": 0}),
 }
 COLUMNS = "Season error", "Tuning homes", "Held-out homes", "Bias", "Not `ok`", "Held", "Forgone"
-
-
-def row(*cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def heading(title, *columns):
-    print(f"\n{title}\n")
-    row(*columns)
-    print("|---" * len(columns) + "|")
 
 
 def score(label, sets, programme, one_in, settings, args):

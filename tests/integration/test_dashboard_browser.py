@@ -31,12 +31,6 @@ SECTIONS = (
 )
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with dashboard.chromium() as browser:
-        yield browser
-
-
 @pytest.fixture
 def db(tmp_path):
     with Database(tmp_path / "fleet.db", fleet.Clock()) as db:

@@ -25,12 +25,6 @@ expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")
-def browser():
-    with dashboard.chromium() as browser:
-        yield browser
-
-
-@pytest.fixture(scope="module")
 def street(tmp_path_factory):
     """It starts on Friday 11 March 2022, at 13:00 in Prague."""
     with Street(tmp_path_factory.mktemp("street") / "fleet.db") as street:

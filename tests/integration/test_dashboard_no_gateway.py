@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.meters import assessing
 from flexmeter_host.aggregator.programme import events, homes
-from flexmeter_host.settlement import holds
+from flexmeter_host.settlement import rules
 from support import dashboard, fleet, meters
 from support.browsing import fill, opened, press, says, visit
 from support.made_fleet import event, made_fleet
@@ -40,13 +40,13 @@ def test_a_home_with_no_gateway_has_received_nothing(page):
 
 
 def test_changing_one_part_of_the_rule_keeps_the_others(db, page):
-    holds.set_rule(db, method="high5of10", adjust="additive", channel="house")
+    rules.set_rule(db, method="high5of10", adjust="additive", channel="house")
     expect(visit(page, "/held")).to_contain_text("high5of10")
     press(page, "Set the rule")
     fill(page, preheat_slots="4")
     press(page, "Set")
     expect(page.locator("main")).to_contain_text("Preheat slots 4")
-    rule = holds.list_rules(db)[-1]
+    rule = rules.list_rules(db)[-1]
     assert (rule.method, rule.adjust, rule.channel) == ("high5of10", "additive", "house")
     press(page, "Set the rule")
     fill(page, method="thermal")
@@ -76,7 +76,7 @@ def test_a_file_that_is_refused_after_its_page_was_left_says_so_in_the_forms_ter
 
 
 def test_a_rules_stand_in_for_a_baseline_is_not_shown_as_an_estimate(db, page):
-    holds.set_rule(db, method="p376")
+    rules.set_rule(db, method="p376")
     events.create(db, event(0), homes=["h0"], allow_past=True)
     assessing.catch_up(db)
     main = visit(page, f"/homes/h0/events/{event(0).id}")

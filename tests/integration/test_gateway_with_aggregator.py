@@ -12,7 +12,7 @@ from flexmeter_host.aggregator.ingest import batch, set_aside
 from flexmeter_host.aggregator.ingest.batch import Ingest
 from flexmeter_host.aggregator.programme import dispatch, events, homes
 from flexmeter_host.aggregator.results import health, totals
-from flexmeter_host.settlement import holds
+from flexmeter_host.settlement import holds, rules
 from support.fakes import FakeLink
 from support.witnessed import DAY, HOUR, T0, Witnessed
 
@@ -164,6 +164,6 @@ def test_a_block_at_the_wrong_time_is_held_though_the_clock_is_then_put_right(pi
     home.run_for(600)
     home.restart()
     home.run_for(HOUR)
-    holds.set_rating(db, ["h1"], 20)
+    rules.set_rating(db, ["h1"], 20)
     assert home.gateway.book.count == 0
     assert [line.faults for line in holds.find(db)] == [["wrong_clock"]]

@@ -25,12 +25,6 @@ PHONE = 360
 
 
 @pytest.fixture(scope="module")
-def browser():
-    with dashboard.chromium() as browser:
-        yield browser
-
-
-@pytest.fixture(scope="module")
 def settled(tmp_path_factory):
     """Friday's `less` and Saturday's `more` have run and are settled. No home shares intervals."""
     with Street(tmp_path_factory.mktemp("street") / "fleet.db", NOON + 9 * HOUR) as street:

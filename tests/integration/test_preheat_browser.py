@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import events, homes
-from flexmeter_host.settlement import holds
+from flexmeter_host.settlement import rules
 from support import dashboard, fleet
 from support.browsing import fill, opened, press, says, visit
 
@@ -55,7 +55,7 @@ def test_from_the_charts_to_a_netted_period(db):
         fill(page, preheat_slots="4")
         press(page, "Set")
         says(page, "The rule is set")
-        assert holds.list_rules(db)[0].settings == {"preheat_slots": 4}
+        assert rules.list_rules(db)[0].settings == {"preheat_slots": 4}
 
         main = visit(page, "/settlement/new")
         fill(page, first_day="2022-03-07", last_day="2022-03-07", currency="EUR", rate_per_kwh="1")

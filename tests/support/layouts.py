@@ -7,6 +7,10 @@ import zipfile
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
+S, E, ISO = "{s:%d.%m.%Y %H:%M}", "{e:%d.%m.%Y %H:%M}", "{s:%Y-%m-%d %H:%M}"
+
 
 class Days:
     """A row's template may use the fields of `self.rows`, as in `{s:%H:%M};{kwh}`."""
@@ -91,3 +95,11 @@ def ods(rows):
             "</office:spreadsheet></office:body></office:document-content>",
         )
     return out.getvalue()
+
+
+def check(table, days, field, first=0):
+    """The table is one home, whose load is that field of the days from their row `first` on."""
+    assert len(table.names) == 1
+    assert table.start_s == days.start.timestamp() + first * days.step * 60
+    expected = days.watts(field)[first * days.step // 15 :]
+    np.testing.assert_allclose(table.values[:, 0], expected, atol=1.3)

@@ -19,7 +19,7 @@ from flexmeter_host.aggregator.meters.plan import Choices
 from flexmeter_host.aggregator.programme import dispatch, events, homes
 from flexmeter_host.aggregator.results import health, outcomes, totals
 from flexmeter_host.calendars import make_calendar
-from flexmeter_host.settlement import closed, export, holds, periods
+from flexmeter_host.settlement import closed, export, periods, rules
 from flexmeter_host.settlement.terms import Terms
 from support import fleet as gateways
 from support.made_fleet import during, event, made_fleet, with_inputs
@@ -60,7 +60,7 @@ def terms(first, last):
 @pytest.mark.parametrize("method", ["thermal", "ceps"])
 def test_days_in_any_order_give_what_the_analyst_gets_from_one_file(db, fleet, method):
     more = {"rebound_max_slots": 8, "preheat_slots": 4}
-    holds.set_rule(db, method=method, settings=more, timezone="Europe/Prague", holidays="US")
+    rules.set_rule(db, method=method, settings=more, timezone="Europe/Prague", holidays="US")
     db.clock.now_s = at_day(20)
     take(db, days_of(fleet, 19))
     events.create_many(db, fleet.events)
@@ -80,7 +80,7 @@ def test_days_in_any_order_give_what_the_analyst_gets_from_one_file(db, fleet, m
 def test_a_long_history_gives_the_analysts_figures_too(sqlite_db, method):
     listed = [event(143, 22), event(199, 23, 6), event(255), event(256, 1), event(293, 1)]
     fleet = made_fleet(listed, days=296, homes=1, tz="Europe/Prague")
-    holds.set_rule(sqlite_db, method=method, timezone="Europe/Prague")
+    rules.set_rule(sqlite_db, method=method, timezone="Europe/Prague")
     sqlite_db.clock.now_s = at_day(296)
     events.create_many(sqlite_db, listed, allow_past=True)
     take(sqlite_db, days_of(fleet, 0, 250), joined_s=at_day(0))
@@ -91,7 +91,7 @@ def test_a_long_history_gives_the_analysts_figures_too(sqlite_db, method):
 
 def test_the_rules_holidays_choose_the_days(sqlite_db):
     fleet = made_fleet([event(42)], days=44, homes=1)  # on Washington's Birthday
-    holds.set_rule(sqlite_db, holidays="US")
+    rules.set_rule(sqlite_db, holidays="US")
     sqlite_db.clock.now_s = at_day(44)
     events.create_many(sqlite_db, fleet.events, allow_past=True)
     take(sqlite_db, days_of(fleet, 0, 44), joined_s=at_day(0))
@@ -146,7 +146,7 @@ def test_a_corrected_reading_corrects_later_baselines_and_a_closed_period(db, fl
 
 
 def test_a_corrected_temperature_corrects_every_home_of_its_station(sqlite_db, fleet):
-    holds.set_rule(sqlite_db, method="thermal")
+    rules.set_rule(sqlite_db, method="thermal")
     start(sqlite_db, fleet)
     fleet.inputs.temperature.values[22 * 96 : 23 * 96] -= 5
     with pytest.raises(Conflict, match="other homes use, such as h1.*--station"):
@@ -196,7 +196,7 @@ def test_a_new_rule_spares_a_closed_period_even_when_it_is_corrected(sqlite_db, 
     db = sqlite_db
     start(db, fleet)
     periods.close(db, terms(0, 24))
-    holds.set_rule(db, method="thermal", from_s=0)
+    rules.set_rule(db, method="thermal", from_s=0)
     assert outcomes.report(db, SECOND.id, "h0").method == "thermal"
     fleet.load.values[22 * 96 + 70] += 100
     assert take(db, days_of(fleet, 22))[1].corrected == 2
@@ -207,7 +207,7 @@ def test_a_new_rule_spares_a_closed_period_even_when_it_is_corrected(sqlite_db, 
 def test_they_pass_the_same_checks(sqlite_db, fleet):
     db = sqlite_db
     during(fleet, FIRST)[0, 1] = 70_000
-    holds.set_rule(db, channel="heat_pump")
+    rules.set_rule(db, channel="heat_pump")
     start(db, fleet)
     assert result(db).faults == ("other_rule",)
     take(db, days_of(fleet, 0), channel="heat_pump")

@@ -10,7 +10,7 @@ from flexmeter_host.aggregator.ingest import set_aside
 from flexmeter_host.aggregator.programme import events, homes
 from flexmeter_host.aggregator.results import delivery, totals
 from flexmeter_host.errors import InputError
-from flexmeter_host.settlement import closed, holds, periods
+from flexmeter_host.settlement import closed, holds, periods, rules
 from support import dashboard
 from support.cli import flexmeter
 from support.fleet import MONDAY, deliver, event, receipt, report
@@ -166,22 +166,22 @@ def test_the_programmes_rule_is_checked_and_a_mix_without_one_is_warned_of(db, e
     deliver(db, "report", report("a", E), report("b", E, method="ema"), report("c", E, **hidden))
     (warning,) = periods.preview(db, terms()).period.warnings
     assert "ema/none/heat_pump 1" in warning and "mid4of6/additive/heat_pump 1" in warning
-    holds.set_rule(db, method="Mid4of6")
+    rules.set_rule(db, method="Mid4of6")
     assert [reason for reason, _ in pay(db).values()] == ["paid", "other_rule", "other_rule"]
-    holds.set_rule(db, channel="house")
+    rules.set_rule(db, channel="house")
     assert holds.find(db).total == 3
-    holds.set_rule(db)
+    rules.set_rule(db)
     assert holds.find(db).total == 0
     with pytest.raises(InputError, match="method: must be one of"):
-        holds.set_rule(db, method="mine")
+        rules.set_rule(db, method="mine")
 
 
 def test_a_new_rule_or_rating_leaves_closed_periods_alone(db, ended):
     tuesday = past_event(db, "tue", 24 + 17)
     deliver(db, "report", report("a", E), report("a", tuesday))
     periods.close(db, terms())
-    holds.set_rule(db, method="thermal")
-    holds.set_rating(db, ["a"], 1.5)
+    rules.set_rule(db, method="thermal")
+    rules.set_rating(db, ["a"], 1.5)
     deliver(db, "report", report("b", E), report("b", tuesday))
     assert [(line.event, line.home, line.faults[0]) for line in holds.find(db)] == [
         ("tue", "a", "beyond_rating"),
@@ -194,7 +194,7 @@ def test_a_new_rule_or_rating_leaves_closed_periods_alone(db, ended):
 def test_a_rating_lets_a_large_home_through(one):
     deliver(one, "report", report("a", E, 40_000, 20_000))
     assert pay(one)["a"] == ("beyond_rating", "0.00")
-    holds.set_rating(one, ["a"], 45)
+    rules.set_rating(one, ["a"], 45)
     assert (pay(one)["a"], homes.get(one, "a").rating_w) == (("paid", "5.00"), 45_000)
 
 
@@ -226,7 +226,7 @@ def test_a_release_covers_only_what_the_operator_saw(one):
     assert [line.home for line in holds.find(one)] == ["b", "c"]
     with pytest.raises(NotFound):
         holds.decide(one, "released", "e", ["b"], report=seen, who="ann")
-    holds.set_rule(one, method="ema")
+    rules.set_rule(one, method="ema")
     assert holds.find(one).total == 3
 
 

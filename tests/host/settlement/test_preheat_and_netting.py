@@ -9,7 +9,7 @@ from flexmeter.messages import encode
 from flexmeter_host.aggregator.ingest.validate import Refused, decode
 from flexmeter_host.aggregator.results import outcomes, totals
 from flexmeter_host.errors import InputError
-from flexmeter_host.settlement import closed, export, holds, periods
+from flexmeter_host.settlement import closed, export, holds, periods, rules
 from flexmeter_host.settlement.tariff_file import parse_tariff
 from support.cli import flexmeter
 from support.fleet import MONDAY, deliver, event, report
@@ -122,7 +122,7 @@ def test_the_rule_covers_the_settings_once_it_names_any(db, made):
         ({"cap_pct": 20}, "ab"),
         ({}, ""),
     ):
-        holds.set_rule(db, method="mid4of6", settings=settings)
+        rules.set_rule(db, method="mid4of6", settings=settings)
         assert held(db) == {home: ["other_rule"] for home in homes}
 
 

@@ -6,7 +6,7 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import schedules
 from flexmeter_host.aggregator.results import outcomes, totals
 from flexmeter_host.aggregator.schema import reports
-from flexmeter_host.settlement import closed, holds, periods
+from flexmeter_host.settlement import closed, holds, periods, rules
 from support import dashboard
 from support.fleet import MONDAY, deliver, event, report
 from support.old_schema import as_schema_0002
@@ -94,11 +94,11 @@ def test_a_gateway_that_tells_its_settings_applies_the_rule_itself(sqlite_db):
 def test_the_programmes_rule_sets_the_limit(sqlite_db):
     db = sqlite_db
     run(db, range(15), **THERMAL)
-    holds.set_rule(db, settings={"unseen_days": 13})
+    rules.set_rule(db, settings={"unseen_days": 13})
     assert held(db) == [("d14", "a"), ("d13", "a")]
-    holds.set_rating(db, ["a"], 20)
+    rules.set_rating(db, ["a"], 20)
     assert len(held(db)) == 2
-    holds.set_rule(db, settings={"unseen_days": 0})
+    rules.set_rule(db, settings={"unseen_days": 0})
     assert held(db) == []
 
 

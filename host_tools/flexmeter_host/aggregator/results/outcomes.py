@@ -96,6 +96,11 @@ class HomeResult:
         return self.hold in ("held", "refused")
 
     @property
+    def is_sound_control(self) -> bool:
+        """Whether it shows the baseline's error: the home only measured, and passed every check."""
+        return self.role == "control" and self.status == "ok" and not (self.faults or self.unasked)
+
+    @property
     def counts(self) -> bool:
         """Whether it is delivery: only these are totalled, and only these may be paid."""
         is_whole = self.status == "ok" and not self.is_withheld

@@ -25,9 +25,9 @@ from flexmeter_host.aggregator.programme.standing import (
     WAS_STILL_HELD,
 )
 from flexmeter_host.aggregator.protocol import parse_report
-from flexmeter_host.aggregator.results import randomised, spread, totals
+from flexmeter_host.aggregator.results import randomised, totals
 from flexmeter_host.aggregator.results.randomised import Estimate
-from flexmeter_host.aggregator.results.sums import Energy, combine
+from flexmeter_host.aggregator.results.sums import Energy, over_days
 from flexmeter_host.aggregator.schema import assignments, events, home_settings, homes, reports
 from flexmeter_host.aggregator.sharing import intervals
 from flexmeter_host.arrays import Flags, Floats
@@ -90,7 +90,7 @@ def _comparison(db: Database, rows: list[Any], tz: str) -> Comparison:
         rested=int(rested[is_kept].sum()),
         unmeasured=sum(total.counts.resting for total in found) - int(rested.sum()),
         estimate=randomised.estimate(actual_wh, rested),
-        reported=combine([combine(day, 1.0) for day in days.values()], spread.BETWEEN_DAYS),
+        reported=over_days(days.values()),
     )
 
 

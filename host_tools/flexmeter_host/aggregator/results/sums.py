@@ -97,8 +97,7 @@ def add_up(event: StoredEvent, homes: Iterable[tuple[HomeResult, Report | None]]
     for outcome, report in homes:
         if outcome.role != "participant":
             counts[outcome.role] += 1
-            is_sound = outcome.status == "ok" and not (outcome.faults or outcome.unasked)
-            if outcome.role == "control" and report and is_sound:
+            if report and outcome.is_sound_control:
                 controls.append(report)
             continue
         _count(counts, outcome)
@@ -145,6 +144,11 @@ def add_up(event: StoredEvent, homes: Iterable[tuple[HomeResult, Report | None]]
 def energy_of(reports: Sequence[Report]) -> Energy:
     methods = {report.method for report in reports}
     return combine(reports, max(map(spread.between_homes, methods), default=0))
+
+
+def over_days(days: Iterable[Sequence[Energy]]) -> Energy:
+    """One day's events share its weather and their baseline's days, so their ranges just add up."""
+    return combine([combine(day, 1.0) for day in days], spread.BETWEEN_DAYS)
 
 
 def combine(parts: Sequence[Report | HomeResult | Energy], correlation: float) -> Energy:

@@ -17,8 +17,8 @@ from flexmeter_host.aggregator.programme import lookup
 from flexmeter_host.aggregator.programme.events import starting
 from flexmeter_host.aggregator.programme.homes import matching
 from flexmeter_host.aggregator.programme.standing import FILTERS, OVER_S, STANDING
-from flexmeter_host.aggregator.results import outcomes, preheating, spread
-from flexmeter_host.aggregator.results.sums import Counts, Energy, EventTotal, add_up, combine
+from flexmeter_host.aggregator.results import outcomes, preheating
+from flexmeter_host.aggregator.results.sums import Counts, Energy, EventTotal, add_up, over_days
 from flexmeter_host.aggregator.schema import assignments, events, homes, reports
 from flexmeter_host.calendars import zone_info
 from flexmeter_host.output.notices import day_count_notices
@@ -213,10 +213,8 @@ def _kept(row: Any) -> EventTotal | None:
 
 def _period_total(first_day: date, days: list[list[EventTotal]]) -> PeriodTotal:
     totals = [total for day in days for total in day]
-    # One day's events share its weather and their baseline's days, so their ranges just add up.
-    daily = [combine([total.energy for total in day], 1.0) for day in days]
     counts = {key.name: sum(getattr(t.counts, key.name) for t in totals) for key in fields(Counts)}
-    energy = combine(daily, spread.BETWEEN_DAYS)
+    energy = over_days([total.energy for total in day] for day in days)
     net_wh = _net_wh(energy.reduction_wh, energy.rebound_wh, energy.preheat_wh)
     return PeriodTotal(
         first_day=first_day,

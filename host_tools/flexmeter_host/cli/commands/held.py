@@ -147,7 +147,7 @@ def set_rule(
     from flexmeter_host.aggregator.meters.rule import settings_of
     from flexmeter_host.aggregator.programme import lookup
     from flexmeter_host.output.notices import method_notices
-    from flexmeter_host.settlement import holds
+    from flexmeter_host.settlement import holds, rules
 
     from_s = None if since is None else server.time_s(since)
     settings = {key: value for key, value in more.given.items() if value is not None}
@@ -158,7 +158,7 @@ def set_rule(
             with db.read() as connection:
                 before = lookup.rule_at(connection, db.now_s() if from_s is None else from_s)
             keeps = {key: getattr(before, key) for key in keeps}
-        rule = holds.set_rule(
+        rule = rules.set_rule(
             db,
             **keeps,
             from_s=from_s,
@@ -181,10 +181,10 @@ def list_rules(server: DatabaseFlags) -> None:
 
 
 def _show_rules(server: DatabaseFlags) -> None:
-    from flexmeter_host.settlement import holds
+    from flexmeter_host.settlement import rules
 
     with server.open() as db:
-        found = holds.list_rules(db)
+        found = rules.list_rules(db)
     header = ["from", "method", "adjust", "channel"]
     if any(rule.settings is not None or rule.timezone or rule.holidays for rule in found):
         header += ["settings", "timezone", "holidays"]

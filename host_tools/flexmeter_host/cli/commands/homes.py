@@ -151,10 +151,10 @@ def rate(
     ] = None,
 ) -> None:
     """Set the most that homes can use. A report with a slot beyond it is held."""
-    from flexmeter_host.settlement import holds
+    from flexmeter_host.settlement import rules
 
     with server.open() as db:
-        holds.set_rating(db, ids, kw)
+        rules.set_rating(db, ids, kw)
     print(f"{len(set(ids))} rated {'as usual' if kw is None else f'at {kw:g} kW'}")
 
 

@@ -10,7 +10,7 @@ from flexmeter_host.aggregator.checks import FAULTS, Rule
 from flexmeter_host.aggregator.paging import Page
 from flexmeter_host.aggregator.protocol import Channel
 from flexmeter_host.dashboard.api.common import Db, HomeIds, Input, Paging, Zone
-from flexmeter_host.settlement import holds
+from flexmeter_host.settlement import holds, rules
 
 router = APIRouter(tags=["settlement"])
 
@@ -85,17 +85,17 @@ def list_decisions(db: Db, query: Annotated[RecordQuery, Query()]) -> Page[holds
 @router.get("/rules")
 def list_rules(db: Db) -> list[Rule]:
     """Each holds until the next."""
-    return holds.list_rules(db)
+    return rules.list_rules(db)
 
 
 @router.post("/rules", status_code=201)
 def set_rule(db: Db, given: NewRule) -> Rule:
     """Reports that no closed period has settled are checked again."""
     # The server makes the reports from meter files again by itself, however long that takes.
-    return holds.set_rule(db, **dict(given), assess=lambda _: None)
+    return rules.set_rule(db, **dict(given), assess=lambda _: None)
 
 
 @router.post("/ratings", status_code=204)
 def set_rating(db: Db, given: Rating) -> None:
     """The most that these homes can use."""
-    holds.set_rating(db, given.homes, given.rating_kw)
+    rules.set_rating(db, given.homes, given.rating_kw)

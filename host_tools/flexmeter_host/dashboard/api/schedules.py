@@ -24,9 +24,7 @@ class WeeklyEvent(Input):
     target_kw: Target = None
 
 
-class NewSchedule(Input):
-    name: str
-    events: list[WeeklyEvent] = Field(max_length=schedules.MAX_ENTRIES)
+class _ScheduleTerms(Input):
     timezone: Zone = None
     group: str | None = None
     first_day: date | None = None
@@ -35,16 +33,15 @@ class NewSchedule(Input):
     rest_seed: int = Field(0, description="The lot's.")
 
 
-class ScheduleChange(Input):
+class NewSchedule(_ScheduleTerms):
+    name: str
+    events: list[WeeklyEvent] = Field(max_length=schedules.MAX_ENTRIES)
+
+
+class ScheduleChange(_ScheduleTerms):
     """Only what is given changes. Null is all homes, from today, no end or no rest days."""
 
     events: list[WeeklyEvent] = Field([], max_length=schedules.MAX_ENTRIES)
-    timezone: Zone = None
-    group: str | None = None
-    first_day: date | None = None
-    last_day: date | None = Field(None, description="Inclusive.")
-    rest_one_in: int | None = Field(None, description="One home in so many rests each day, by lot.")
-    rest_seed: int = Field(0, description="The lot's.")
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ class _Reader:
                     left_out["held" if outcome.is_withheld else outcome.status] += 1
             elif outcome.role == "opted_out":
                 self.opted_out += 1
-            elif report and report.status == "ok" and not outcome.faults:
+            elif report and outcome.is_sound_control:
                 controls.append(report)
         target_w = event.target_w if self._group in (None, event.group_name) else None
         plain = Event(event.id, event.start_s, event.end_s, event.direction)

@@ -14,9 +14,9 @@ from flexmeter.settings import Settings
 from flexmeter.units import HOUR_SLOTS
 from flexmeter_host.aggregator.checks import has_wild_factor
 from flexmeter_host.aggregator.protocol import Report
-from flexmeter_host.aggregator.results import preheating, spread
+from flexmeter_host.aggregator.results import preheating
 from flexmeter_host.aggregator.results.randomised import Estimate
-from flexmeter_host.aggregator.results.sums import Energy, combine, energy_of
+from flexmeter_host.aggregator.results.sums import Energy, energy_of, over_days
 from flexmeter_host.aggregator.results.timeline import keep_to, timeline
 from flexmeter_host.arrays import Floats, Ints
 from flexmeter_host.files import Table
@@ -124,7 +124,7 @@ class Season:
         by_day = defaultdict(list)
         for each in results:
             by_day[self.calendar.day(each.event.start)].append(each.energy)
-        return combine([combine(day, 1.0) for day in by_day.values()], spread.BETWEEN_DAYS)
+        return over_days(by_day.values())
 
     def outdoor_c(self, event: Event) -> float:
         """The mean during the event, and NaN where under half of it has a temperature."""

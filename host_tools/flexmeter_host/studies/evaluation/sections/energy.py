@@ -111,10 +111,16 @@ def _definitions(season: Season, trials: Trials | None) -> str:
     whole = sum(each.net_homes for each in season.events)
     none_found = sum(each.marks["no_rebound_found"] for each in season.events)
     unknown = sum(len(each.homes) for each in season.events) - whole
+    rebound = (
+        "the first unbroken stretch in which a home makes up for the event. That takes some "
+        "chance for rebound, and misses what comes back later"
+    )
+    if not season.settings.rebound_start_slots:
+        hours = season.settings.rebound_max_slots / HOUR_SLOTS
+        rebound = f"load less baseline in the {hours:g} h after the event, or up to the next one"
     text = (
         "Net energy is reduction less pre-heat less rebound, and is positive where energy was "
-        "saved. As reported, a rebound is the first unbroken stretch in which a home makes up for "
-        "the event. That takes some chance for rebound, and misses what comes back later."
+        f"saved. As reported, a rebound is {rebound}."
     )
     if none_found:
         text += f" In {none_found:,} of {whole:,} results none was found, which is counted as 0."

@@ -67,7 +67,7 @@ def section(season: Season, trials: Trials | None) -> Section:
             basis = (
                 "It rests on the reports, since too few homes have whole intervals around their "
                 "events. A report has only the pre-heating that the programme has set, and only "
-                "the first unbroken rebound, so outside the event the load itself is not known."
+                "the rebound by its rule, so outside the event the load itself is not known."
             )
         else:
             basis = f"It rests on {shape.results:,} of the {whole:,} results, from intervals."
