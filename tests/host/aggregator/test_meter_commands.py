@@ -74,6 +74,8 @@ def test_a_change_of_holidays_or_settings_keeps_the_rules_method(run):
     for flags in (("--holidays", "CZ"), ("--preheat-slots", 8), ("--tz", "Europe/Prague")):
         (shown,) = table(run("rules", "set", *flags))
         assert (shown["method"], shown["channel"]) == ("thermal", "house")
+    assert shown["settings"] == "preheat_slots=8"
+    assert table(run("rules", "set", "--holidays", "DE"))[0]["settings"] == "preheat_slots=8"
     assert table(run("rules", "set"))[0]["method"] == ""
 
 

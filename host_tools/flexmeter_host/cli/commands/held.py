@@ -154,15 +154,18 @@ def set_rule(
     is_amendment = settings or more.holidays or (server.tz and since is None)
     with server.open() as db:
         keeps: dict[str, Any] = {"method": method, "adjust": adjust, "channel": channel}
+        required: dict[str, Any] | None = settings
         if is_amendment and not any(keeps.values()):
             with db.read() as connection:
                 before = lookup.rule_at(connection, db.now_s() if from_s is None else from_s)
             keeps = {key: getattr(before, key) for key in keeps}
+            if not settings and before.settings is not None:
+                required = before.settings or None  # None keeps a rule of the defaults as it is
         rule = rules.set_rule(
             db,
             **keeps,
             from_s=from_s,
-            settings=settings,
+            settings=required,
             timezone=server.tz,
             holidays=more.holidays,
             assess=assess_meters,
