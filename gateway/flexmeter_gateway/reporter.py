@@ -10,10 +10,11 @@ Invariants:
 from flexmeter.assess import Assessment
 from flexmeter.baselines import make_method
 from flexmeter.calendar import Calendar, Holidays
+from flexmeter.events import DECREASE
 from flexmeter.home import Home
 from flexmeter.messages import FINAL, PROVISIONAL, encode, event_fields
 from flexmeter.ranges import ROOMY
-from flexmeter.report import settlement_fields, total_fields, whole_watts
+from flexmeter.report import progress_fields, settlement_fields, total_fields
 from flexmeter.settings import Settings
 from flexmeter.steps import Work
 from flexmeter.units import DAY_SLOTS
@@ -177,9 +178,11 @@ class Reporter:
             yield assessment.preparing()
         yield assessments[0].explaining()
         if self._uplink.online and booking.start < self._until_s:
-            figures = yield assessments[0].so_far(self._until_s)
-            message = {"event": booking.id, "rev": booking.rev, "actual_w": figures.actual_w}
-            self._uplink.send("progress", dict(message, baseline_w=whole_watts(figures.baseline_w)))
+            self._tell("progress", booking, (yield assessments[0].so_far(self._until_s)))
+
+    def _tell(self, kind: str, booking: "Booking", figures: "Figures") -> None:
+        fields = progress_fields(figures, self._methods[0].settings)
+        self._uplink.send(kind, dict(fields, event=booking.id, rev=booking.rev))
 
     def _reporting(self, booking: "Booking", assessments: list[Assessment]) -> "Steps[None]":
         book, outbox, key = self._book, self._outbox, (booking.id, booking.rev)
@@ -188,6 +191,8 @@ class Reporter:
             figures = yield assessments[0].assessing(self._until_s)
             is_final = figures.rebound_status != "open"
             if booking.flags & PROVISIONAL_MADE and not is_final:
+                if figures.open_w[1] and booking.direction == DECREASE:
+                    self._tell("rebound", booking, figures)
                 return
             basis = yield assessments[0].explaining(figures)
             others = {}

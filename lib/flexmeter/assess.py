@@ -48,6 +48,8 @@ class Figures:
         self.rebound_first = 0
         self.after_baseline_w: list[float] = []
         self.after_actual_w: Series = []
+        # While it is open: the baseline and the actual load since the event's end.
+        self.open_w: tuple[list[float], Series] = [], []
         # With `preheat_slots`: actual less baseline before the event, and those slots.
         self.preheat_wh: int | None = None
         self.before_baseline_w: list[float] = []
@@ -194,7 +196,7 @@ def _add_rebound(
         if None in actual_w:
             figures.rebound_status = "missing_data"
         elif len(baseline_w) == len(actual_w):
-            figures.rebound_status = "open"
+            figures.rebound_status, figures.open_w = "open", (baseline_w, actual_w)
         return
     first, end = span
     figures.rebound_status, figures.rebound_first = "closed", first

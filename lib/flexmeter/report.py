@@ -42,6 +42,19 @@ def settlement_fields(
     return fields
 
 
+def progress_fields(figures: "Figures", settings: "Settings") -> "Json":
+    """The slots so far. After a decrease, only such are given as the final report will count."""
+    fields: Json = {"baseline_w": whole_watts(figures.baseline_w), "actual_w": figures.actual_w}
+    baseline_w, actual_w = figures.open_w
+    if actual_w:
+        fields["after_baseline_w"] = whole_watts(baseline_w)
+        fields["after_actual_w"] = [
+            None if settings.rebound_start_slots and (used or 0) <= baseline_w[index] else used
+            for index, used in enumerate(actual_w)
+        ]
+    return fields
+
+
 def total_fields(figures: "Figures") -> "Json":
     """One method's totals."""
     fields: Json = {

@@ -46,6 +46,19 @@ def test_an_event_gets_a_provisional_and_a_final_report():
     assert rig.gateway.faults == {"last": None}
 
 
+def test_an_open_rebound_is_told_without_the_slots_that_the_report_will_not_have():
+    def late(time_s):
+        return 700 if 3600 <= time_s - START < 4500 else responding(time_s)
+
+    rig = Rig(power=late)
+    rig.fill_history(10)
+    rig.send_event(START, 4)
+    rig.run_until("2022-03-07 04:00")
+    told = rig.link.of_kind("rebound")
+    assert [each["after_actual_w"] for each in told] == [[None], [None, 1400]]
+    assert (told[1]["after_baseline_w"], told[1]["actual_w"]) == ([1000] * 2, [200] * 4)
+
+
 def test_intervals_stay_at_home_unless_shared():
     for share in (False, True):
         rig = home_with_history(share_intervals=share)

@@ -28,6 +28,7 @@ KINDS = (
     "ping",
     "hello",
     "offer",
+    "rebound",
 )
 RETAINED_KINDS = ("health", "settings")
 MAX_REV = 1_000_000
@@ -187,6 +188,9 @@ class Progress(Message):
     rev: Rev
     baseline_w: Baseline
     actual_w: Measured
+    after_baseline_w: Baseline = []
+    after_actual_w: Measured = []
+    """In a `rebound` message: the slots since its end. Those before the rebound began are None."""
 
 
 class Offer(Message):

@@ -170,6 +170,8 @@ SAMPLES = {
     "report": report("a", E),
     "receipt": receipt("a"),
     "progress": {"home": "a", "event": "e", "rev": 1, "baseline_w": [1], "actual_w": [1]},
+    "rebound": {"home": "a", "event": "e", "rev": 1, "baseline_w": [], "actual_w": [1] * E.slots}
+    | {"after_baseline_w": [1], "after_actual_w": [2]},
     "health": health("a", share_intervals=True, faults={"x": 1}, control={"state": "normal"}),
     "settings": {"home": "a", **SETTINGS, "baseline": {"method": "ema", "also": ["linear"]}},
     "intervals": {"home": "a", "start": MONDAY, "power_w": [1], "outdoor_cc": [None]},

@@ -35,6 +35,7 @@ _HANDLERS: dict[str, Callable[[Work, list[Arrival[Any]]], None]] = {
     "health": store_health,
     "receipt": store_receipts,
     "progress": store_progress,
+    "rebound": store_progress,
     "report": store_reports,
     "offer": store_offers,
     "ping": answer_pings,

@@ -66,9 +66,12 @@ def store_progress(work: Work, arrivals: list[Arrival[Progress]]) -> None:
         furthest = {home: (rev, slots) for home, rev, slots in work.connection.execute(query)}
         rows = {}
         for arrival, row in _with_assignments(work, "progress", event, own):
-            rev, slots = arrival.message.rev, len(arrival.message.actual_w)
+            told = arrival.message
+            rev, slots = told.rev, len(told.actual_w) + len(told.after_actual_w)
             length_s = (row.end_s or event.end_s) - (row.start_s or event.start_s)
-            if rev > row.rev or (rev == row.rev and slots * SLOT_S > length_s):
+            left_s = length_s - len(told.actual_w) * SLOT_S
+            fits = left_s == 0 if told.after_actual_w else left_s >= 0
+            if rev > row.rev or (rev == row.rev and not fits):
                 work.reject("progress", arrival, "wrong_event", "it does not fit the event")
             elif (rev, slots) > furthest.get(row.home, (0, 0)):
                 furthest[row.home] = rev, slots

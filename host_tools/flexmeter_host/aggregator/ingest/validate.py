@@ -152,6 +152,8 @@ def _differs(one_w: float, other_w: float, rounding_w: float) -> bool:
 
 
 def _progress_fault(progress: Progress) -> str | None:
+    if len(progress.after_baseline_w) != len(progress.after_actual_w):
+        return "after_baseline_w must be as long as after_actual_w"
     fits = len(progress.baseline_w) in (0, len(progress.actual_w))
     return None if fits else "baseline_w must be empty or as long as actual_w"
 
@@ -187,6 +189,7 @@ _KINDS: dict[str, tuple[Callable[[bytes], Any], Callable[[Any], str | None]]] = 
     "ping": (protocol.parse_ping, lambda _: None),
     "hello": (protocol.parse_hello, lambda _: None),
     "progress": (protocol.parse_progress, _progress_fault),
+    "rebound": (protocol.parse_progress, _progress_fault),
     "health": (protocol.parse_health, _health_fault),
     "settings": (protocol.parse_settings, _settings_fault),
     "intervals": (protocol.parse_intervals, _intervals_fault),
