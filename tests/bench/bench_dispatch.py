@@ -12,10 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexmeter.events import Event
+from flexmeter.rebound import find_rebound
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.aggregator.programme import release
-from flexmeter_host.aggregator.targets.choosing import Wish, choose_from
+from flexmeter_host.aggregator.targets.choosing import choose_from
 from flexmeter_host.aggregator.targets.steering import Part, Situation, decide
+from flexmeter_host.aggregator.targets.wish import Wish
 from flexmeter_host.calendars import make_calendar
 from flexmeter_host.engine.grid import Grid
 from flexmeter_host.engine.methods import checked_settings
@@ -96,11 +98,23 @@ class Day:
             self._baselines[name, first] = np.concatenate([np.zeros(first), made_w[0]])
         return self._baselines[name, first]
 
+    def rebound_w(self, part, used_w, until):
+        """As a gateway has told it before that slot, and whether it is over."""
+        baseline_w = self.baseline_w(part.home, part.first)[part.last : until]
+        actual_w = np.array([used_w[slot] for slot in range(part.last, until)])
+        room, start_slots = THERMAL.rebound_max_slots, THERMAL.rebound_start_slots
+        span = find_rebound(list(baseline_w), list(actual_w), "decrease", room, start_slots)
+        returned_w = np.maximum(actual_w - baseline_w, 0)
+        return list(returned_w[: span[1] if span else None]), span is not None
+
 
 @dataclass
 class Run:
     true_w: np.ndarray
     measured_w: np.ndarray
+    """Against the baselines of all homes that have acted, to the end of the run."""
+    reported_w: np.ndarray
+    """The same as the totals have it: a home counts until its rebound has closed."""
     homes: int
     called: int = 0
 
@@ -125,12 +139,30 @@ def run(day, slots, parts, steer=None):
                     house.advance_to(day.start_s + slot * SLOT_S + step_s)
                     powers_w.append(house.heat_pump_w)
                 used_w[name][slot] = np.mean(powers_w)
-    true_w, measured_w = np.zeros((2, slots + AFTER))
+    true_w, measured_w, reported_w = np.zeros((3, slots + AFTER))
     for name in set(used_w) - day.deaf:
         at, actual_w = list(used_w[name]), list(used_w[name].values())
         true_w[at] += day.records[name].heat_pump_w[day.now :][at] - actual_w
-        measured_w[at] += day.baseline_w(name, at[0])[at] - actual_w
-    return Run(true_w, measured_w, len(used_w))
+        own_w = day.baseline_w(name, at[0])[at] - actual_w
+        measured_w[at] += own_w
+        part = parts[name]
+        reported_w[part.first : part.last] += own_w[: part.last - part.first]
+        returned_w, _ = day.rebound_w(part, used_w[name], slots + AFTER)
+        reported_w[part.last :][: len(returned_w)] -= returned_w
+    return Run(true_w, measured_w, reported_w, len(used_w))
+
+
+def told(day, part, measured, used_w):
+    """The part, with what its gateway has sent of so many slots."""
+    if part.home in day.deaf:  # no receipt comes
+        return replace(part, is_trusted=False, has_heard=False)
+    if measured <= part.first:
+        return part
+    if measured > part.last:
+        returned_w, is_over = day.rebound_w(part, used_w[part.home], measured)
+        return replace(part, returned_w=returned_w, has_caught_up=is_over)
+    baseline_w = day.baseline_w(part.home, part.first)[measured - 1]
+    return replace(part, measured_w=baseline_w - used_w[part.home][measured - 1])
 
 
 def chosen_run(day, outlook, wish, with_reserves=True):
@@ -146,14 +178,6 @@ def chosen_run(day, outlook, wish, with_reserves=True):
             reserves[each.home] = part
     reserves |= {name: part for name, part in parts.items() if part.first >= slots}
 
-    def told(part, measured, used_w):
-        if part.home in day.deaf:  # no receipt comes
-            return replace(part, is_trusted=False)
-        if not part.first < measured <= part.last:
-            return part
-        baseline_w = day.baseline_w(part.home, part.first)[measured - 1]
-        return replace(part, measured_w=baseline_w - used_w[part.home][measured - 1])
-
     def steer(measured, used_w):
         slot, figures = measured + 1, choice.figures
         orders = decide(
@@ -166,7 +190,7 @@ def chosen_run(day, outlook, wish, with_reserves=True):
                 follow=wish.follow,
                 rebound=choice.rebound,
                 margin=figures.expected_w[slot] / figures.firm_w[slot],
-                parts=[told(part, measured, used_w) for part in parts.values()],
+                parts=[told(day, part, measured, used_w) for part in parts.values()],
                 reserves=list(reserves.values()),
             )
         )
@@ -202,7 +226,7 @@ def describe(name, found, slots, targets_w, by_slot):
     print(f"{name}: {np.mean([each.homes for each in found]):.0f} homes, of them "
           f"{np.mean([each.called for each in found]):.0f} reserves; "
           f"the rebound peaks at {peak_kw(found, slots):.0f} kW")  # fmt: skip
-    for kind in ("measured", "true"):
+    for kind in ("reported", "measured", "true"):
         shares = (
             np.array([getattr(each, f"{kind}_w")[:slots] for each in found]) / targets_w[:, None]
         )

@@ -10,7 +10,7 @@ from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.forecasts import fleet as forecasts
 from flexmeter_host.aggregator.forecasts import offers
 from flexmeter_host.aggregator.ingest import set_aside
-from flexmeter_host.aggregator.programme import events
+from flexmeter_host.aggregator.programme import events, turns
 from flexmeter_host.aggregator.results import delivery, outcomes, totals
 from flexmeter_host.aggregator.targets import booking, choices, reserves
 from flexmeter_host.aggregator.targets.choosing import choose
@@ -63,6 +63,25 @@ def test_a_reserve_steps_in_for_a_gateway_that_is_lost(tmp_path):
         assert not set_aside.find(db).items
 
 
+def test_a_real_gateways_rebound_is_taken_off_before_its_final_report(tmp_path):
+    with Street(tmp_path / "fleet.db") as street:
+        db = street.db
+        for name in "ab":
+            street.add(name)
+        made = street.call("e", NOON + SLOT, hours=1)
+        street.run_until(made.start + 60)
+        with db.write() as connection:
+            turns.move_ends(connection, events.get(db, "e"), {"a": made.start + 2 * SLOT}, 0)
+        street.run_until(made.start + 2 * SLOT - 60)
+        street.homes["a"].factor = 2
+        street.run_until(made.start + 3 * SLOT + 120)
+        _, both, one, _ = delivery.of_event(db, "e").slots
+        assert parts(db)["a"].stage == "provisional"
+        assert (one.homes, one.heard, one.rebounding) == (2, 1, 0)
+        assert one.delivered_w < both.delivered_w / 4
+        assert not set_aside.find(db).items
+
+
 def test_real_gateways_release_their_pumps_in_steps(tmp_path):
     with Street(tmp_path / "fleet.db") as street:
         db = street.db
@@ -70,7 +89,7 @@ def test_real_gateways_release_their_pumps_in_steps(tmp_path):
             street.add(name)
         made = street.call("e", NOON + SLOT, hours=0.5, release_minutes=30)
         blocked = blocked_minutes(street, made.end + 1.25 * HOUR)
-        assert sorted(each.end_s for each in parts(db).values()) == [made.end, made.end + 2 * SLOT]
+        assert sorted(each.end_s for each in parts(db).values()) == [made.end, made.end + SLOT]
         for home, outcome in parts(db).items():
             assert blocked[home][-1] == pytest.approx(outcome.end_s, abs=60) and outcome.counts
             report = outcomes.report(db, "e", home)

@@ -5,7 +5,8 @@ from flexmeter_host.aggregator.forecasts import fleet as forecasts
 from flexmeter_host.aggregator.programme import dispatch, homes
 from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.aggregator.targets import booking, reserves
-from flexmeter_host.aggregator.targets.choosing import Wish, choose
+from flexmeter_host.aggregator.targets.choosing import choose
+from flexmeter_host.aggregator.targets.wish import Wish
 from support import fleet
 from support.outlooks import offer
 
@@ -63,8 +64,11 @@ def spans(db, event="e"):
     }
 
 
-def run_to(db, slot, shed_w=2000, silent=()):
-    """Five minutes into that slot, with the progress so far. Gives the homes that are called."""
+def run_to(db, slot, shed_w=2000, silent=(), returned_w=None):
+    """Five minutes into that slot, with the progress so far. Gives the homes that are called.
+
+    With `returned_w`, homes that have been released tell of a rebound of that power.
+    """
     db.clock.now_s, before = START + slot * SLOT + 300, parts(db)
     hear(db)
     for home, each in before.items():
@@ -72,6 +76,12 @@ def run_to(db, slot, shed_w=2000, silent=()):
         if done > 0 and home not in silent:
             powers = {"baseline_w": [2000] * done, "actual_w": [2000 - shed_w] * done}
             fleet.deliver(db, "progress", {"home": home, "event": "e", "rev": each.rev, **powers})
+        since, held = (db.now_s() - each.end_s) // SLOT, (each.end_s - each.start_s) // SLOT
+        if returned_w and since > 0:
+            powers = {"baseline_w": [2000] * held, "actual_w": [2000 - shed_w] * held}
+            powers["after_baseline_w"] = [2000] * since
+            powers["after_actual_w"] = [2000 + returned_w] * since
+            fleet.deliver(db, "rebound", {"home": home, "event": "e", "rev": each.rev, **powers})
     reserves.keep_on_target(db)
     return sorted(set(parts(db)) - set(before))
 

@@ -61,7 +61,7 @@ def choose(
     """Create an event for just enough homes to shed a target. The running server calls reserves."""
     from flexmeter_host.aggregator.programme.lookup import checked_name
     from flexmeter_host.aggregator.targets import booking
-    from flexmeter_host.aggregator.targets.choosing import Wish
+    from flexmeter_host.aggregator.targets.wish import Wish
     from flexmeter_host.cli.outputs import check_outputs
 
     checked_name(event, "event")

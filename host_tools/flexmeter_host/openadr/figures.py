@@ -20,11 +20,11 @@ from flexmeter_host.aggregator.protocol import Report
 from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.aggregator.results.timeline import timeline
 from flexmeter_host.aggregator.schema import events
+from flexmeter_host.aggregator.targets.earlier import REBOUND_WITHIN_S
 from flexmeter_host.openadr.settings import VenSettings
 from flexmeter_host.openadr.tables import bookings, grid_events
 
 CORRECTED_FOR_S = 90 * DAY_S
-REBOUND_WITHIN_S = 6 * 3600
 
 _EARLIER, _ITS_BOOKING = events.alias(), bookings.alias()
 _LEADS_UP_TO_IT = (

@@ -8,22 +8,16 @@ import math
 import time
 from dataclasses import dataclass, replace
 
-import sqlalchemy as sa
-
 from flexmeter.events import DECREASE
 from flexmeter.units import SLOT_S
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.event import CHOSEN
 from flexmeter_host.aggregator.forecasts import fleet
-from flexmeter_host.aggregator.schema import events
-from flexmeter_host.aggregator.targets import choices
-from flexmeter_host.aggregator.targets.choosing import Choice, Wish, choose
+from flexmeter_host.aggregator.targets.choosing import Choice, choose
+from flexmeter_host.aggregator.targets.wish import Wish
 from flexmeter_host.errors import InputError
-from flexmeter_host.openadr.figures import REBOUND_WITHIN_S
 from flexmeter_host.openadr.refusals import Refusal
 from flexmeter_host.openadr.settings import VenSettings
 from flexmeter_host.openadr.signals import Request
-from flexmeter_host.openadr.tables import bookings
 
 OFFERS_WAIT_S = 180
 """A board takes two minutes for its offer."""
@@ -129,24 +123,7 @@ class Chooser:
         """A grid event's requests are all chosen before any is entered."""
         made = map(self._made.get, self._in_plan)
         besides = [each for each in made if isinstance(each, Choice) and each.is_in_reach]
-        replaced = {replacing, *(each.replacing for each in besides)}
-        follows = [home for each in besides if each.wish.group == wish.group for home in each.homes]
-        for event in self._booked_before(wish):
-            if event not in replaced:
-                follows += choices.of_event(self._db, event).homes
-        return choose(self._db, wish, replacing, besides, follows)
-
-    def _booked_before(self, wish: Wish) -> list[str]:
-        """The VTN's chosen events for the same homes, whose rebound can reach into the window."""
-        query = (
-            sa.select(events.c.id)
-            .join(bookings, bookings.c.event == events.c.id)
-            .where(events.c.end_s.between(wish.start_s - REBOUND_WITHIN_S, wish.start_s))
-            .where(events.c.group_name.is_not_distinct_from(wish.group))
-            .where(events.c.audience == CHOSEN, ~events.c.cancelled)
-        )
-        with self._db.read() as connection:
-            return list(connection.scalars(query))
+        return choose(self._db, wish, replacing, besides)
 
     def _with_enough_homes(self, choice: Choice) -> Choice:
         """A target that one or two homes meet could not be reported on, so more are taken."""

@@ -11,8 +11,9 @@ from flexmeter_host.aggregator.forecasts import fleet, offers, weather
 from flexmeter_host.aggregator.programme import events
 from flexmeter_host.aggregator.readings import USUAL_STATION
 from flexmeter_host.aggregator.results import receipts
-from flexmeter_host.aggregator.targets import booking, reserves
-from flexmeter_host.aggregator.targets.choosing import Wish, choose
+from flexmeter_host.aggregator.targets import booking, parts, reserves
+from flexmeter_host.aggregator.targets.choosing import choose
+from flexmeter_host.aggregator.targets.wish import Wish
 from flexmeter_host.errors import Failure
 from flexmeter_host.forecast.outlook import Total
 from flexmeter_host.sim.pilot import NOTICE_S, Pilot
@@ -66,7 +67,7 @@ class Bidder:
         def has_progress() -> bool:
             with pilot.db.read() as connection:
                 passed = (pilot.now_s - stored.start_s) // SLOT_S
-                return not reserves.awaits_progress(connection, stored, passed)
+                return not parts.awaits_progress(connection, stored, passed)
 
         pilot.hear_all()
         pilot.wait_until("sent no progress", has_progress)

@@ -172,7 +172,7 @@ def test_in_mild_weather_a_handover_meets_a_higher_and_shorter_rebound(db):
         post_weather(db, outdoor_c)
         figures[outdoor_c] = (choice := choose(db, wish(4, hours=4))).figures
     cold, mild = figures.values()
-    assert mild.homes[:8] == cold.homes[:8] and mild.homes[8] > cold.homes[8]
+    assert mild.homes[0] == cold.homes[0] and mild.homes[8] > cold.homes[8]
     assert mild.reachable_w < cold.reachable_w
     booking.book(db, "e", choice)
     assert choices.of_event(db, "e").figures.outdoor_c == 10

@@ -26,21 +26,25 @@ class Rebound(NamedTuple):
     share: float = USUAL_REBOUND
     """Of the energy that was shed."""
     outdoor_c: float | None = None
+    haste: float = 1
+    """How much faster than is usual in that weather these homes have been seen to catch up."""
 
     @property
     def pace(self) -> float:
         """Against 0 °C. In mild weather a pump has more power to spare, so it catches up faster."""
-        return float(np.clip(2 ** ((self.outdoor_c or 0) / _PACE_DOUBLES_K), *_PACES))
+        return self.haste * float(np.clip(2 ** ((self.outdoor_c or 0) / _PACE_DOUBLES_K), *_PACES))
 
 
 def rebound_after(held: Ints, since: Ints, rebound: Rebound) -> Floats:
     """Over the power that was shed, `since` slots after a request of `held` slots has ended.
 
-    The shape is that of the simulated homes: level at first, and at 0 °C as long as the request.
+    The shape is that of the simulated homes: level at first, and then fading. At 0 °C half of it
+    is gone after a little more than two thirds of the request's length.
     """
     pace = rebound.pace
-    fading = np.clip((0.75 * held + 2 - pace * (since + 0.5)) / (0.45 * held + 0.5), 0, 1)
-    return np.asarray(np.where((since >= 0) & (held > 0), 1.2 * rebound.share * pace * fading, 0))
+    past_half = (pace * (since + 0.5) - 0.65 * held - 0.8) / (0.6 + 0.85 * pace)
+    level = 1.27 * rebound.share * pace * (1 - np.tanh(past_half)) / 2
+    return np.asarray(np.where((since >= 0) & (held > 0), level, 0))
 
 
 @lru_cache(maxsize=256)

@@ -19,7 +19,8 @@ from flexmeter_host.aggregator.programme.new_events import NewEvents
 from flexmeter_host.aggregator.schema import assignments, choices, homes, plans
 from flexmeter_host.aggregator.schema import events as stored_events
 from flexmeter_host.aggregator.targets.choices import CONTROL
-from flexmeter_host.aggregator.targets.choosing import Choice, Wish, choose
+from flexmeter_host.aggregator.targets.choosing import Choice, choose
+from flexmeter_host.aggregator.targets.wish import Wish
 
 Span = tuple[int, int]
 

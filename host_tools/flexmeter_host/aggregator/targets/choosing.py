@@ -7,18 +7,16 @@ import numpy as np
 import sqlalchemy as sa
 
 from flexmeter.assess import OK
-from flexmeter.events import DECREASE, MAX_EVENT_S, Event
+from flexmeter.events import DECREASE, MAX_EVENT_S
 from flexmeter.units import DAY_S, SLOT_S
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.event import CHOSEN as CHOSEN_AUDIENCE
-from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.forecasts import fleet, offers
 from flexmeter_host.aggregator.forecasts.limits import Block
 from flexmeter_host.aggregator.programme import assign, release
-from flexmeter_host.aggregator.programme.events import slots_of_release, target_watts
 from flexmeter_host.aggregator.programme.homes import matching
 from flexmeter_host.aggregator.programme.standing import FILTERS, OWN_END_S, OWN_START_S
 from flexmeter_host.aggregator.schema import assignments, events, homes
+from flexmeter_host.aggregator.targets import earlier
 from flexmeter_host.aggregator.targets.choices import (
     CHOSEN,
     CONTROL,
@@ -28,6 +26,7 @@ from flexmeter_host.aggregator.targets.choices import (
     HomeChoice,
 )
 from flexmeter_host.aggregator.targets.plan import Plan, Queue, best_plan, reachable_w
+from flexmeter_host.aggregator.targets.wish import Wish
 from flexmeter_host.errors import InputError
 from flexmeter_host.forecast.outlook import HomeOutlook, Outlook
 from flexmeter_host.forecast.response import USUAL_REBOUND
@@ -36,63 +35,7 @@ from flexmeter_host.output.formats import counted
 SEASON_S = 180 * DAY_S
 _LEAST_SHED_W = 50
 _MOST_REBOUND = 1.5
-_HANDOVER_SHARE = 0.25  # of the homes, that start late
-
-
-@dataclass(frozen=True, kw_only=True)
-class Wish:
-    """A request to use less."""
-
-    start_s: int
-    end_s: int
-    target_w: int
-    group: str | None = None
-    release_slots: int = 0
-    follow: bool = False
-    """Whether to stay close to the target, rather than firmly above it."""
-    assumed_share: float | None = None
-    """Of its load that a home sheds, until an event has shown it."""
-
-    @classmethod
-    def of(
-        cls,
-        start_s: int,
-        end_s: int,
-        target_kw: float,
-        *,
-        group: str | None = None,
-        release_minutes: int = 0,
-        follow: bool = False,
-        shed_pct: float | None = None,
-    ) -> "Wish":
-        """From an operator's units, which it checks."""
-        if shed_pct is not None and not 0 <= shed_pct <= 100:
-            raise InputError("shed_pct: must be from 0 to 100")
-        return cls(
-            start_s=start_s,
-            end_s=end_s,
-            target_w=target_watts(target_kw) or 0,
-            group=group,
-            release_slots=slots_of_release(release_minutes),
-            follow=follow,
-            assumed_share=None if shed_pct is None else shed_pct / 100,
-        )
-
-    @property
-    def window(self) -> Event:
-        return fleet.free_window(self.start_s, self.end_s)
-
-    def event(self, name: str) -> StoredEvent:
-        return StoredEvent(
-            id=name,
-            start_s=self.start_s,
-            end_s=self.end_s,
-            direction=DECREASE,
-            target_w=self.target_w,
-            audience=CHOSEN_AUDIENCE,
-            group_name=self.group,
-            release_slots=self.release_slots,
-        )
+_WORTH_A_NOTE = 0.02  # of the target
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,12 +74,10 @@ def choose(
     wish: Wish,
     replacing: str | None = None,
     besides: Sequence[Choice] = (),
-    follows: Sequence[HomeChoice] = (),
 ) -> Choice:
     """From the offers that have come so far. The homes of the event `replacing` count as free.
 
-    The choices `besides` are about to be entered too, and so use up their homes' limits. The
-    rebound of the turns that it `follows` counts against the target.
+    The choices `besides` are about to be entered too, and so use up their homes' limits.
     """
     coming: dict[str, list[Block]] = {}
     for other in besides:
@@ -173,6 +114,11 @@ def choose(
         if each.home not in controls
     ]
     listed += [HomeOutlook(home=home, status=CONTROL) for home in controls]
+    replaced = {replacing, *(other.replacing for other in besides)}
+    follows = earlier.booked_before(db, wish.window, but=replaced)
+    for other in besides:
+        if earlier.leads_up_to(other.wish.end_s, wish.window):
+            follows += other.homes
     choice = choose_from(replace(outlook, homes=listed), wish, served_s, follows)
     found = [
         replace(each, reason="spare") if each.reason == RESERVE and each.home in metered else each
@@ -184,7 +130,11 @@ def choose(
 def choose_from(
     outlook: Outlook, wish: Wish, served_s: Mapping[str, int], follows: Sequence[HomeChoice] = ()
 ) -> Choice:
-    """`choose` without a database. `served_s` is each home's time in the season's events."""
+    """`choose` without a database. `served_s` is each home's time in the season's events.
+
+    The rebound of the turns that it `follows` counts against the target, for the outlook's homes.
+    """
+    ours = {each.home for each in outlook.homes}
     offering = [each for each in outlook.homes if each.status == OK]
     if any(each.response is None for each in offering):
         raise InputError(
@@ -204,7 +154,7 @@ def choose_from(
         sheds=outlook.sheds(useful),
         block_slots=np.array(limits, np.int64),
         rebound=rebound,
-        against_w=_rebound_w(follows, wish, rebound),
+        against_w=earlier.rebound_w([h for h in follows if h.home in ours], wish.window, rebound),
     )
     is_in_reach = Plan(queue, wish.target_w).is_enough
     most_w = max(reachable_w(queue), wish.target_w * is_in_reach)
@@ -237,14 +187,16 @@ def choose_from(
     ]
     return Choice(
         wish=wish,
-        figures=_figures(plan, wish, most_w, outlook),
+        figures=_figures(plan, wish, most_w, outlook, queue.against_w),
         homes=queued + others,
         is_in_reach=is_in_reach,
         rebound=queue.rebound,
     )
 
 
-def _figures(plan: Plan, wish: Wish, most_w: int, outlook: Outlook) -> Figures:
+def _figures(
+    plan: Plan, wish: Wish, most_w: int, outlook: Outlook, earlier_w: Sequence[int]
+) -> Figures:
     slots = range(wish.window.slots)
     notes = []
     if plan.taken and not outlook.events:
@@ -255,10 +207,16 @@ def _figures(plan: Plan, wish: Wish, most_w: int, outlook: Outlook) -> Figures:
         notes.append(
             "All are released at the end: with these homes, steps would not lower the peak."
         )
-    if ((plan.first > 0) & (plan.first < plan.slots)).sum() > plan.taken * _HANDOVER_SHARE:
+    if plan.has_handover:
         notes.append(
-            "After the handover, the firm figure rests on a model of the rebound. Delivery can "
-            "then fall short for half an hour, most of all in mild weather."
+            "After the handover, the firm figure rests on a model of the rebound, which the server "
+            "corrects as homes report theirs. Delivery is less steady then, most of all in mild "
+            "weather."
+        )
+    if max(earlier_w) > _WORTH_A_NOTE * wish.target_w:
+        notes.append(
+            "The homes also make up for an earlier event's rebound, of up to "
+            f"{max(earlier_w) / 1000:,.1f} kW. This event's own delivery will be that much higher."
         )
     return Figures(
         start_s=wish.start_s,
@@ -270,6 +228,7 @@ def _figures(plan: Plan, wish: Wish, most_w: int, outlook: Outlook) -> Figures:
         rebound_peak_w=round(plan.peak_w()),
         notes=notes,
         outdoor_c=outlook.outdoor_c,
+        earlier_w=earlier_w,
     )
 
 
@@ -277,17 +236,6 @@ def _rebound_share(offering: list[HomeOutlook]) -> float:
     known = (each.response.rebound for each in offering if each.response)
     measured = next((each for each in known if each is not None), USUAL_REBOUND)
     return min(measured, _MOST_REBOUND)
-
-
-def _rebound_w(earlier: Sequence[HomeChoice], wish: Wish, rebound: release.Rebound) -> list[float]:
-    """By slot of the window, of the turns that have ended by its start."""
-    total_w = np.zeros(wish.window.slots)
-    for each in earlier:
-        if each.start_s and each.end_s and each.end_s <= wish.start_s:
-            held = np.array((each.end_s - each.start_s) // SLOT_S)
-            since = np.arange(len(total_w)) + (wish.start_s - each.end_s) // SLOT_S
-            total_w += (each.mean_shed_w or 0) * release.rebound_after(held, since, rebound)
-    return [float(each) for each in total_w]
 
 
 def _served_s(connection: sa.Connection, start_s: int, replacing: str | None) -> dict[str, int]:

@@ -18,15 +18,11 @@ SHORTEST_TURN = 2
 SURPLUS = 1.05
 """Where a target is followed, homes are let go beyond this much of it."""
 _FIRM_SURPLUS = 1.15
-_PEAKS = (
-    0.9,
-    0.8,
-    0.7,
-    0.6,
-    0.5,
-    0.4,
-    0.3,
-)  # of that without steps; each lower one holds more homes
+# Of the peak without steps. Each lower one holds more homes.
+_PEAKS = 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3
+_STAGGERS = 0.4, 0.2
+_HANDOVER_SHARE = 0.25  # of the homes, that start late
+_KEPT_IN_RESERVE = 0.1  # of the homes that start the event
 _REACH_STEP_W = 100
 
 
@@ -35,7 +31,7 @@ class Queue:
     sheds: SlotSheds
     block_slots: Ints
     rebound: release.Rebound
-    against_w: Sequence[float] = ()
+    against_w: Sequence[int] = ()
     """By slot, the rebound of earlier events, which the homes must make up for too."""
 
 
@@ -43,11 +39,18 @@ class Plan:
     """`first` and `last` are each home's slots, the last exclusive; both 0 where it has no turn."""
 
     def __init__(
-        self, queue: Queue, target_w: float, *, follow: bool = False, lets_go: bool = False
+        self,
+        queue: Queue,
+        target_w: float,
+        *,
+        follow: bool = False,
+        lets_go: bool = False,
+        stagger: float = 0,
     ) -> None:
         """With `follow` it aims at the expected figure, not the firm one.
 
-        With `lets_go`, turns end early where a slot has more than it needs.
+        With `lets_go`, turns end early where a slot has more than it needs. That share `stagger`
+        of the first homes get shorter turns, so that their rebounds do not all come at once.
         """
         self._queue, self._target_w, self._follow = queue, target_w, follow
         self._shed_w = queue.sheds.expected_w
@@ -59,6 +62,17 @@ class Plan:
             if lets_go:
                 self._let_go(slot)
             self._fill(slot)
+            if slot == 0:
+                self._shorten(int(stagger * self.taken))
+
+    @property
+    def has_handover(self) -> bool:
+        is_late = (self.first > 0) & (self.first < self.slots)
+        return bool(is_late.sum() > _HANDOVER_SHARE * self.taken)
+
+    @property
+    def has_reserves(self) -> bool:
+        return len(self.first) - self.taken >= _KEPT_IN_RESERVE * len(self._acting(0))
 
     def peak_w(self) -> float:
         """Of the rebound, above the usual load."""
@@ -113,6 +127,11 @@ class Plan:
         self.first[new] = slot
         self.last[new] = np.minimum(slot + self._queue.block_slots[new], self.slots)
 
+    def _shorten(self, count: int) -> None:
+        """The first homes' turns, evenly from the shortest up to their whole length."""
+        spare = np.maximum(self.last[:count] - SHORTEST_TURN, 0)
+        self.last[:count] -= np.ceil(spare * (1 - np.arange(count) / count)).astype(np.int64)
+
     def _hold(self, slot: int, peak_w: float) -> None:
         """First those that have been held least. Where limits leave too few, others take over."""
         homes = np.flatnonzero((self.last == slot) & (slot - self.first < self._queue.block_slots))
@@ -145,6 +164,18 @@ def best_plan(queue: Queue, target_w: float, release_slots: int, follow: bool) -
     plan = Plan(queue, target_w, follow=follow, lets_go=True)
     if not plan.is_enough:  # the homes that it let go were missed later
         plan = Plan(queue, target_w, follow=follow)
+    tried = (Plan(queue, target_w, follow=follow, lets_go=True, stagger=s) for s in _STAGGERS)
+    staggered = (each for each in tried if each.is_enough and each.has_reserves)
+    if plan.has_handover:
+        return _in_steps(next(staggered, plan), release_slots)
+    stepped = _in_steps(plan, release_slots)
+    # A handover makes delivery less steady, so one is added only where the steps do too little.
+    if release_slots and stepped.peak_w() > plan.peak_w() / 2:
+        return min([stepped, *(_in_steps(p, release_slots) for p in staggered)], key=Plan.peak_w)
+    return stepped
+
+
+def _in_steps(plan: Plan, release_slots: int) -> Plan:
     tried = (plan.released(release_slots, share * plan.peak_w()) for share in _PEAKS)
     return min(plan, *tried, key=Plan.peak_w) if release_slots else plan
 

@@ -11,7 +11,6 @@ import sqlalchemy as sa
 
 from flexmeter.events import MAX_EVENT_S, Event
 from flexmeter.units import SLOT_S
-from flexmeter_host.aggregator.checks import RATING_W
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.forecasts import limits
@@ -19,8 +18,6 @@ from flexmeter_host.aggregator.forecasts.offers import is_heard
 from flexmeter_host.aggregator.programme import assign, lookup, turns
 from flexmeter_host.aggregator.programme.release import Rebound
 from flexmeter_host.aggregator.programme.resting import resting_homes
-from flexmeter_host.aggregator.programme.standing import FILTERS, RECEIPT, STANDING
-from flexmeter_host.aggregator.protocol import parse_progress
 from flexmeter_host.aggregator.schema import (
     assignments,
     choices,
@@ -29,10 +26,10 @@ from flexmeter_host.aggregator.schema import (
     homes,
     members,
     plans,
-    progress,
 )
 from flexmeter_host.aggregator.targets.booking import give_turns
 from flexmeter_host.aggregator.targets.choices import COVER, RESERVE, parse_figures, parse_shed
+from flexmeter_host.aggregator.targets.parts import awaits_progress, parts_of
 from flexmeter_host.aggregator.targets.steering import Orders, Part, Situation, decide
 from flexmeter_host.output.formats import counted
 
@@ -40,8 +37,6 @@ log = logging.getLogger(__name__)
 
 PROGRESS_DUE_S = 300  # after its slot; a board may take a minute, and clocks may differ
 _NOTICE_S = 60  # the least that a reserve gets
-_RECEIPT_DUE_S = 180
-_MOST_W = max(RATING_W.values())
 _MOST_MARGIN = 3
 
 
@@ -82,68 +77,9 @@ def _situation(connection: sa.Connection, row: Any, now_s: int) -> Situation | N
         follow=row.follow,
         rebound=Rebound(row.rebound_ppm / 1e6, figures.outdoor_c),
         margin=min(figures.expected_w[planned] / max(figures.firm_w[planned], 1), _MOST_MARGIN),
-        parts=_parts(connection, row, measured, now_s),
+        parts=parts_of(connection, row, measured, now_s),
         reserves=_reserves(connection, event, now_s),
-    )
-
-
-def _same(table: sa.Table, *keys: str) -> sa.ColumnElement[bool]:
-    return sa.and_(*(table.c[key] == assignments.c[key] for key in ("event", "home", *keys)))
-
-
-def awaits_progress(connection: sa.Connection, event: StoredEvent, passed: int) -> bool:
-    """Whether a home that is still acting has yet to tell of so many slots of the event."""
-    until_s = event.start_s + passed * SLOT_S
-    told_s = assignments.c.start_s + sa.func.coalesce(progress.c.slots, 0) * SLOT_S
-    query = sa.select(assignments.c.home).outerjoin(progress, _same(progress, "rev"))
-    query = query.where(assignments.c.event == event.id, ~assignments.c.withdrawn)
-    query = query.where(FILTERS["participant"], assignments.c.metered.is_(None))
-    query = query.where(assignments.c.end_s > until_s, told_s < until_s)
-    return connection.scalar(query.limit(1)) is not None
-
-
-def _parts(connection: sa.Connection, event: Any, measured: int, now_s: int) -> list[Part]:
-    joined = STANDING.join(choices, _same(choices)).outerjoin(progress, _same(progress, "rev"))
-    query = (
-        sa.select(assignments, choices.c.shed_w, choices.c.block_slots, progress.c.payload)
-        .add_columns(RECEIPT.label("receipt"), is_heard(now_s).label("is_heard"))
-        .select_from(joined.outerjoin(health, health.c.home == assignments.c.home))
-        .where(assignments.c.event == event.id, ~assignments.c.withdrawn, ~assignments.c.observe)
-        .where(assignments.c.end_s.is_not(None), choices.c.shed_w.is_not(None))
-        .order_by(choices.c.place)
-    )
-    parts = []
-    for row in connection.execute(query):
-        first = (row.start_s - event.start_s) // SLOT_S
-        # An opt-out ends its turn there, and leaves a rebound like any other end.
-        last = -((event.start_s - min(row.end_s, row.opt_out_s or row.end_s)) // SLOT_S)
-        told_s = max(row.called_s or event.entered_s, event.changed_s)
-        is_in_time = row.receipt in ("sent", "unsent") and now_s < told_s + _RECEIPT_DUE_S
-        has_it = row.receipt == "accepted" or is_in_time
-        is_reached = bool(row.metered or (row.is_heard and has_it))
-        part = Part(
-            home=row.home,
-            shed_w=parse_shed(row.shed_w),
-            block_slots=row.block_slots,
-            first=first,
-            last=max(first, last),
-            is_trusted=is_reached and row.opt_out_s is None,
-            has_gateway=not row.metered,
-            measured_w=_delivered_w(row.payload, measured - 1 - first),
-        )
-        parts.append(part)
-    return parts
-
-
-def _delivered_w(payload: bytes | None, index: int) -> float | None:
-    if payload is None or index < 0:
-        return None
-    told = parse_progress(payload)
-    if index >= min(len(told.actual_w), len(told.baseline_w)):
-        return None
-    actual_w = told.actual_w[index]
-    return (
-        None if actual_w is None else max(-_MOST_W, min(told.baseline_w[index] - actual_w, _MOST_W))
+        against_w=sum(figures.earlier_w[slot : slot + 1]),
     )
 
 

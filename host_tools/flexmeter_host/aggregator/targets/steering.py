@@ -4,12 +4,13 @@ Homes that were called before are among those that it counts on, so deciding twi
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from flexmeter_host.aggregator.programme import release
 from flexmeter_host.aggregator.targets.plan import SHORTEST_TURN, SURPLUS
+from flexmeter_host.aggregator.targets.refit import Seen, refitted
 
 # Of the target: below what it is short, and what is then aimed for.
 _FLOOR = 1.0, 1.08
@@ -29,13 +30,23 @@ class Part:
     last: int = 0
     is_trusted: bool = True
     """It is heard, has confirmed its turn or was told just now, and has not opted out."""
+    has_heard: bool = True
+    """False where nothing shows that it knows of its turn. It then leaves no rebound."""
     has_gateway: bool = True
     measured_w: float | None = None
     """Its delivery in the latest slot whose progress is due."""
+    returned_w: Sequence[float] = ()
+    """Its rebound as measured so far, by slot from the end of its turn."""
+    has_caught_up: bool = False
+    """It has reported that its rebound is over."""
 
     def expected_w(self, slot: int) -> float:
         """An event that was made longer outlasts its forecast, whose last slot then stands in."""
         return self.shed_w[min(slot, len(self.shed_w) - 1)]
+
+    def mean_w(self, last: int) -> float:
+        """What it was expected to shed, if its turn ends there."""
+        return sum(map(self.expected_w, range(self.first, last))) / (last - self.first)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +65,8 @@ class Situation:
     parts: Sequence[Part]
     reserves: Sequence[Part]
     """In the order of their queue, and last those that were to cover the release."""
+    against_w: float = 0
+    """The rebound of earlier events in that slot."""
 
 
 @dataclass(frozen=True)
@@ -69,8 +82,9 @@ class Orders:
 
 def decide(now: Situation) -> Orders:
     factor = _factor(now)
+    now = replace(now, rebound=refitted(now.rebound, _seen(now, factor)))
     giving_w = [_giving_w(now, part, factor) for part in now.parts]
-    foreseen_w = sum(giving_w)
+    foreseen_w = sum(giving_w) - now.against_w
     short_w, aim_w = (now.target_w * each for each in (_FOLLOWED if now.follow else _FLOOR))
     if not now.follow and now.measured <= 0:
         short_w, aim_w = (now.target_w * now.margin * each for each in _FOLLOWED)
@@ -92,9 +106,19 @@ def _factor(now: Situation) -> float:
     return float(np.clip((measured_w + prior_w) / (expected_w + prior_w), *_FACTORS))
 
 
+def _seen(now: Situation, factor: float) -> list[Seen]:
+    found = []
+    for part in now.parts:
+        if part.first < part.last < now.measured and (part.returned_w or part.has_caught_up):
+            slots = now.measured - part.last
+            returned_w = [*part.returned_w, *[0.0] * slots * part.has_caught_up][:slots]
+            found.append(Seen(factor * part.mean_w(part.last), part.last - part.first, returned_w))
+    return found
+
+
 def _giving_w(now: Situation, part: Part, factor: float) -> float:
     if part.last <= now.slot:
-        return -factor * _rebound_w(now, part, part.last)
+        return -factor * _rebound_w(now, part, part.last) if part.has_heard else 0
     if now.slot < part.first or not part.is_trusted:
         return 0
     if part.first >= now.measured or not part.has_gateway:
@@ -108,8 +132,7 @@ def _giving_w(now: Situation, part: Part, factor: float) -> float:
 def _rebound_w(now: Situation, part: Part, last: int) -> float:
     if (held := last - part.first) <= 0:
         return 0
-    mean_w = sum(map(part.expected_w, range(part.first, last))) / held
-    return mean_w * float(
+    return part.mean_w(last) * float(
         release.rebound_after(np.array(held), np.array(now.slot - last), now.rebound)
     )
 

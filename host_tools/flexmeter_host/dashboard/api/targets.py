@@ -13,7 +13,8 @@ from flexmeter_host.aggregator.paging import Page
 from flexmeter_host.aggregator.programme import events
 from flexmeter_host.aggregator.targets import booking, choices
 from flexmeter_host.aggregator.targets.choices import REASONS, Figures, HomeChoice
-from flexmeter_host.aggregator.targets.choosing import Wish, choose
+from flexmeter_host.aggregator.targets.choosing import choose
+from flexmeter_host.aggregator.targets.wish import Wish
 from flexmeter_host.dashboard.api.common import AtSite, Db, Input, Search, Time, Zone, time_s
 from flexmeter_host.dashboard.api.events import OFFERS_WAIT_S, AllowShort
 
