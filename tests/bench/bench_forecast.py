@@ -41,12 +41,14 @@ def score_load(name):
         "October to April": [s for s in every_day if not 120 <= s[0] // DAY_S % 365.25 < 273],
         "all days": every_day,
     }
+    kinds |= {f"private, {kind}": spans for kind, spans in kinds.items()}
     scores = {}
     for kind, spans in kinds.items():
-        found = score_day_ahead(inputs, calendar, THERMAL, undisturbed(spans, grid, [], 0))
+        windows = undisturbed(spans, grid, [], 0)
+        found = score_day_ahead(inputs, calendar, THERMAL, windows, kind.startswith("private"))
         scores[kind] = found.error_pct
         print(
-            f"{name:20}{kind:18}{len(found.starts_s):4} windows: error {found.error_pct:4.1f}%, "
+            f"{name:20}{kind:27}{len(found.starts_s):4} windows: error {found.error_pct:4.1f}%, "
             f"firm {found.firm_pct:2.0f}% of the load and met {found.met_pct:2.0f}%"
         )
     return scores
@@ -73,7 +75,7 @@ def score_shedding(name):
         values[slots] -= shed_w
     expected, firm, shed = np.array(rows).T
     print(
-        f"{name:20}{'shed':18}{len(rows):4} events:  error "
+        f"{name:20}{'shed':27}{len(rows):4} events:  error "
         f"{100 * abs(expected - shed).sum() / shed.sum():4.1f}%, firm "
         f"{100 * firm.sum() / shed.sum():2.0f}% of the shed and met "
         f"{100 * (shed >= firm).mean():2.0f}%"

@@ -14,7 +14,7 @@ from flexmeter_host.engine.grid import Grid
 from flexmeter_host.files import Inputs
 from flexmeter_host.forecast.outlook import firm_load_wh
 from flexmeter_host.forecast.rehearsal import Rehearsal, Trials, cell_of
-from flexmeter_host.forecast.spread import spread_of
+from flexmeter_host.forecast.spread import spread_of, usual_spread
 from flexmeter_host.output.formats import counted
 
 _NOON = DAY_SLOTS // 2
@@ -54,9 +54,9 @@ class DayAhead:
 
 
 def score_day_ahead(
-    inputs: Inputs, calendar: Calendar, rules: Settings, windows: Windows
+    inputs: Inputs, calendar: Calendar, rules: Settings, windows: Windows, as_offers: bool = False
 ) -> DayAhead | None:
-    """None where no window has a forecast."""
+    """None where no window has a forecast. `as_offers` scores them as private homes."""
     load = inputs.load
     grid = Grid(load.start_s, load.slots, calendar, inputs.events)
     made_s = int(grid.day_starts_s[grid.days - 1]) + _NOON * SLOT_S
@@ -81,7 +81,10 @@ def score_day_ahead(
         for day, start_s in shapes[first, count]:
             scored = np.flatnonzero(~np.isnan(fleet.expected[:, day] + fleet.actual[:, day]))
             if len(scored):
-                spread = spread_of(fleet.until(day, scored), first + np.arange(count))
+                if as_offers:
+                    spread = usual_spread(fleet.expected[scored, day])
+                else:
+                    spread = spread_of(fleet.until(day, scored), first + np.arange(count))
                 load_wh = fleet.expected[scored, day] * spread.factor
                 firm_wh = firm_load_wh(load_wh, spread.homes_wh, spread.covariance, spread.lean)
                 rows.append((start_s, load_wh.sum(), firm_wh, fleet.actual[scored, day].sum()))

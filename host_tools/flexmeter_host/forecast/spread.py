@@ -29,6 +29,13 @@ class Spread:
     """By how much, of the expected load, the fleet has lately used more."""
 
 
+def usual_spread(expected_wh: Floats) -> Spread:
+    """For homes that have no trials."""
+    return Spread(
+        factor=1, homes_wh=USUAL_SPREAD * abs(expected_wh), covariance=USUAL_COMMON**2, lean=0
+    )
+
+
 def spread_of(fleet: Trials, offsets: Ints) -> Spread:
     """For the latest day of homes that all have a forecast on it, and a window at `offsets`."""
     lately = fleet.lately_expected.sum(axis=0), fleet.lately_actual.sum(axis=0)
