@@ -1,18 +1,21 @@
 """The rule of `flexmeter.unseen`, for the gateways of 0.1.0, which do not apply it. No database."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 from flexmeter.baselines import make_method
 from flexmeter.baselines.base import DayMethod
+from flexmeter.calendar import Calendar
 from flexmeter.checks import Invalid
+from flexmeter.dates import iso_date
 from flexmeter.events import Event, Spans
 from flexmeter.home import History, Home
 from flexmeter.settings import Settings
 from flexmeter.steps import finish
 from flexmeter.units import DAY_S
 from flexmeter.unseen import WHOLE_DAY_GRACE_DAYS, are_days_unseen, finding_hours_unseen
+from flexmeter.zone import RuleZone
 from flexmeter_host.aggregator.checks import Rule
 from flexmeter_host.aggregator.protocol import Report
 from flexmeter_host.calendars import make_calendar
@@ -20,6 +23,7 @@ from flexmeter_host.calendars import make_calendar
 EventTime = tuple[tuple[int, int], ...]
 """The start and end of each of a home's events."""
 _RULES = "unseen_days", "rebound_max_slots", "preheat_slots"
+_HOURS_BEHIND_UTC = range(-14, 13)
 
 
 class _Case(NamedTuple):
@@ -31,6 +35,8 @@ class _Case(NamedTuple):
     ages: frozenset[int]
     """Of the recent days behind the baseline."""
     event_time: EventTime
+    date: str | None = None
+    """The event's, by the home's own clock."""
 
 
 class _MeasuredDays(History):
@@ -59,6 +65,7 @@ class Judge:
         self._given = {key: (rule.settings or {}).get(key) for key in _RULES}
         self._days = Settings(self._given).unseen_days + WHOLE_DAY_GRACE_DAYS
         self._calendar = make_calendar(rule.timezone or timezone or "UTC", rule.holidays)
+        self._knows_zone = bool(rule.timezone or timezone)
         self._verdict = lru_cache(maxsize=1024)(self._judge)
 
     def earliest_s(self, start_s: int) -> int:
@@ -72,9 +79,11 @@ class Judge:
 
     def finds_unseen(self, report: Report, event_time: EventTime) -> bool:
         """Whether today's gateway would have said `hours_not_seen` after those events."""
-        ages = report.days[min(report.days)] if report.days else ()
+        date = min(report.days, default=None)
+        ages = report.days[date] if date else ()
         recent = frozenset(age for age in ages if age <= self._days)
-        return self._verdict(_Case(report.start, report.end, report.method, recent, event_time))
+        case = _Case(report.start, report.end, report.method, recent, event_time, date)
+        return self._verdict(case)
 
     def _judge(self, case: _Case) -> bool:
         try:
@@ -91,13 +100,28 @@ class Judge:
         home = Home(history, self._calendar, spans)
         if finish(finding_hours_unseen(home, event, method.settings)):
             return True
-        lacks_day = uses_whole_days and are_days_unseen(home, event, method.settings)
-        return lacks_day and not self._names_free_day(case, spans)
+        if not uses_whole_days or _names_free_day(case, spans):
+            return False
+        homes = (Home(history, each, spans) for each in self._possible_calendars(case))
+        return all(are_days_unseen(each, event, method.settings) for each in homes)
 
-    def _names_free_day(self, case: _Case, spans: Spans) -> bool:
-        """A home may keep holidays that we do not know of, and so give a day another type."""
-        calendar = self._calendar
-        days = (calendar.day(case.start_s) - age for age in case.ages)
-        return any(
-            not spans.overlaps(calendar.day_start(day), calendar.day_start(day + 1)) for day in days
-        )
+    def _possible_calendars(self, case: _Case) -> Iterator[Calendar]:
+        """In a wrong zone one event may take two days, so without one all that fit are tried."""
+        yield self._calendar
+        for hours in () if self._knows_zone else _HOURS_BEHIND_UTC:
+            calendar = Calendar(RuleZone(f"UTC{hours}"), self._calendar.holidays)
+            if iso_date(calendar.day(case.start_s)) == case.date:
+                yield calendar
+
+
+def _names_free_day(case: _Case, spans: Spans) -> bool:
+    """Whether a day behind the baseline lies in 24 hours without an event.
+
+    A home may keep a zone or holidays that we do not know of, so its days need not be ours.
+    """
+    for age in case.ages:
+        then_s = case.start_s - age * DAY_S
+        next_s = spans.next_start(then_s) or then_s
+        if next_s > then_s and not spans.overlaps(next_s - DAY_S, next_s):
+            return True
+    return False

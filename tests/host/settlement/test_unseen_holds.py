@@ -2,8 +2,9 @@
 
 import pytest
 
+from flexmeter.events import Event
 from flexmeter_host.aggregator.database import Database
-from flexmeter_host.aggregator.programme import schedules
+from flexmeter_host.aggregator.programme import events, schedules
 from flexmeter_host.aggregator.results import outcomes, totals
 from flexmeter_host.aggregator.schema import reports
 from flexmeter_host.settlement import closed, holds, periods, rules
@@ -84,6 +85,26 @@ def test_a_method_of_whole_days_needs_a_free_day_of_the_events_type(sqlite_db):
     sent = {"a": OLD_DAYS, "b": THERMAL, "c": on_holiday}
     deliver(db, "report", *(report(home, monday, **own) for home, own in sent.items()))
     assert held(db) == [("d21", "a")]
+
+
+@pytest.mark.parametrize(
+    ("free", "ages", "is_held"),
+    [
+        ([1, 3, 8, 10, 15, 17], [4, 6, 11, 13], False),
+        ([9], [26, 33, 40, 47], False),  # the free day was the highest, and so was dropped
+        ([], [26, 33, 40, 47], True),
+    ],
+)
+def test_an_unknown_zone_does_not_make_one_event_take_two_days(sqlite_db, free, ages, is_held):
+    """Weekdays from 18:00 to 20:00 in New York, which spans midnight in UTC."""
+    db = sqlite_db
+    db.clock.now_s = MONDAY + 60 * DAY
+    for day in (day for day in range(22) if day % 7 < 5 and day not in free):
+        start_s = MONDAY + day * DAY + 23 * 3600
+        made = Event(f"d{day}", start_s, start_s + 2 * 3600, "decrease")
+        events.create(db, made, allow_past=True)
+        deliver(db, "report", report("a", made, days={"2022-03-28": ages}))
+    assert (("d21", "a") in held(db)) == is_held
 
 
 def test_a_gateway_that_tells_its_settings_applies_the_rule_itself(sqlite_db):
