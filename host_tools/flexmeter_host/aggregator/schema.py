@@ -123,8 +123,8 @@ assignments = Table(
     Column("receipt_rev", Integer),
     Column("receipt_status", Text),
     Column("stands_from", Integer),  # once asked again: the lowest revision whose report can stand
-    # The first revision that the home confirmed before the start, unless by then it has also
-    # confirmed that the event is off.
+    # The first revision that the home confirmed before the start. Once the event is off: the one
+    # that it may still hold, unless it confirms the news before the start.
     Column("timely_rev", Integer),
     Column("metered", Boolean),  # true where no gateway is asked, and the server makes the report
     Column("resting", Integer),  # withdrawn by the lot: `standing.REST_DRAWN` or `REST_ASKED`

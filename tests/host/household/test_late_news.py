@@ -2,8 +2,9 @@
 
 import pytest
 
+from flexmeter_host.aggregator.programme import events, homes
 from flexmeter_host.aggregator.results import outcomes, rested
-from flexmeter_host.household import agenda, overview, pages
+from flexmeter_host.household import agenda, links, overview, pages
 from flexmeter_host.output.language import Language
 from flexmeter_host.settlement import periods
 from support import late_news, settling
@@ -62,3 +63,34 @@ def test_a_statement_and_the_commands_say_that_the_pump_was_steered(street, tmp_
     assert (line.reason, line.flags, line.amount) == (news, ("steered",), 0)
     assert "heard too late" in " ".join(periods.close(db, settling.terms(4)).warnings)
     assert "Nothing is paid" in str(pages.result(db, household, entry, Language()).sections)
+
+
+def move_and_cancel(db):
+    events.change(db, "e", start_s=late_news.START + 900)
+    events.cancel(db, "e")
+
+
+@pytest.mark.parametrize(
+    ("news", "hears", "unasked"),
+    [
+        (move_and_cancel, "before", None),
+        (move_and_cancel, "during", "maybe_steered"),
+        (lambda db: homes.set_control(db, ["a"]), "before", None),
+        (lambda db: homes.set_control(db, ["a"]), "during", "steered"),
+        (lambda db: homes.set_control(db, ["a"]), "after", "steered"),
+    ],
+)
+def test_a_missed_change_or_a_move_to_the_control_group_hides_nothing(street, news, hears, unasked):
+    db, gateway = street.db, street.add("a", days=10)
+    street.call("e", late_news.START, hours=0.5)
+    street.run_for(120)
+    gateway.unplug()
+    news(db)
+    street.run_until(late_news.HEARS[hears] + 360 * (hears == "during"))
+    assert gateway.site.pump.blocked == (hears == "during")
+    gateway.plug_in()
+    street.run_until(late_news.END + 2400)
+    (found,) = outcomes.find(db, event="e", with_cancelled=True)
+    assert found.unasked == unasked
+    household = links.holder(db, links.make(db, ["a"])["a"], "page")
+    assert ("steered your heat pump" in told(db, household)) == bool(unasked)

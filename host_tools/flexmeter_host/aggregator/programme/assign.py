@@ -38,6 +38,11 @@ _ANEW: dict[str, Any] = {
     "stands_from": None,
     "timely_rev": None,
 }
+# A gateway that has missed a change still holds the request as it last accepted it.
+_HAS_ACCEPTED = ~assignments.c.withdrawn & (assignments.c.receipt_status == "accepted")
+_HELD_REV = sa.func.coalesce(
+    assignments.c.timely_rev, sa.case((_HAS_ACCEPTED, assignments.c.receipt_rev))
+)
 
 
 def touch(connection: sa.Connection, event_ids: Sequence[str]) -> None:
@@ -154,9 +159,9 @@ def revise(
     off = event.cancelled or values.get("withdrawn")
     first_due_s = None if off else sa.case((assignments.c.metered.is_(None), _first_due_s(event)))
     due_s = sa.case((unsent, first_due_s), else_=sa.literal(resend_s, sa.BigInteger))
-    kept = {"timely_rev": assignments.c.timely_rev} if off else {}  # for `WAS_STILL_HELD`
+    kept = {"timely_rev": _HELD_REV} if off else {}  # for `WAS_STILL_HELD`
     update = assignments.update().where(assignments.c.event == event.id, *where)
-    return connection.execute(update.values(_ANEW | {"due_s": due_s} | kept | values)).rowcount
+    return connection.execute(update.values(_ANEW | {"due_s": due_s} | values | kept)).rowcount
 
 
 def leave(connection: sa.Connection, event: Any, ids: list[str] | None) -> int:

@@ -76,24 +76,26 @@ WAS_STILL_HELD = sa.func.coalesce(
     IS_OFF & _ASKS & (assignments.c.timely_rev < assignments.c.rev), sa.false()
 )
 """The gateway had the request, and has not confirmed before the start that it is off."""
-_EARLIER = reports.alias("earlier")
-_LAST_EARLIER_REPORT = (
-    sa.select(_EARLIER.c.payload)
-    .where(_EARLIER.c.event == assignments.c.event, _EARLIER.c.home == assignments.c.home)
-    .where(_EARLIER.c.rev < assignments.c.rev)
-    .order_by(_EARLIER.c.seq.desc())
+_OWN = reports.alias("own")
+_FIRST_REPORT = (
+    sa.select(_OWN.c.payload)
+    .where(_OWN.c.event == assignments.c.event, _OWN.c.home == assignments.c.home)
+    .order_by(_OWN.c.seq)
     .limit(1)
     .correlate(assignments)
     .scalar_subquery()
 )
-REPORT_IF_UNASKED = sa.case((IS_OFF | assignments.c.observe, _LAST_EARLIER_REPORT))
-"""A gateway that misses the news reports on the event as it was, and that report is kept."""
+REPORT_IF_UNASKED = sa.case((IS_OFF | assignments.c.observe, _FIRST_REPORT))
+"""A gateway that misses the news reports on the event as it was, and that report is kept.
+
+One that hears of its move to the control group while the event runs reports as a control.
+"""
 
 
 def unasked(report: bytes | None, was_still_held: bool) -> Unasked | None:
     """What a gateway did in an event in which it was no longer to act, from the two above.
 
-    One that hears while the event runs stops and makes no report, so that case stays a `maybe`.
+    One that hears while it runs that the event is off stops and makes no report: a `maybe`.
     """
     if report is not None:
         return "steered" if parse_report(report).control.asked else None
