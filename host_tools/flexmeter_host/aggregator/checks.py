@@ -12,7 +12,7 @@ from flexmeter.adjust import PLAUSIBLE_FACTORS
 from flexmeter.baselines import make_method
 from flexmeter.checks import Invalid
 from flexmeter.settings import FIELDS, Settings
-from flexmeter_host.aggregator.protocol import Preheat, Report
+from flexmeter_host.aggregator.protocol import Preheat, Progress, Report
 
 FAULTS = {
     "beyond_rating": "A slot's baseline or load is beyond what the home is rated for.",
@@ -108,6 +108,13 @@ def seen_use_w(report: Report, rating_w: int | None) -> int:
     """The highest slot measured. The adjustment's window is no evidence: it sets the baseline."""
     peak_w = max(filter(None, report.actual_w + report.rebound.actual_w), default=0)
     return peak_w if peak_w <= (rating_w or RATING_W[report.channel]) else 0
+
+
+def is_beyond_rating(told: Progress, rating_w: int | None) -> bool:
+    """Progress names no channel, so a home without a rating gets the highest usual one."""
+    slots_w = [*told.baseline_w, *told.actual_w, *told.after_baseline_w, *told.after_actual_w]
+    peak_w = max((abs(each) for each in slots_w if each), default=0)
+    return peak_w > (rating_w or max(RATING_W.values()))
 
 
 def had_event_in_time(

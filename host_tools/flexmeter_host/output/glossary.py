@@ -47,6 +47,7 @@ SET_ASIDE = {
     "wrong_home": ("About another home", "Have a technician correct the gateway's home id."),
     "inconsistent": ("Its figures disagree", _UPDATE),
     "unknown_home": ("Unknown home", "Add the home, or have its gateway's id corrected."),
+    "beyond_rating": ("Beyond the home's rating", "Check its meter, or give it a higher rating."),
     "not_in_event": ("Not in that event", "Nothing is lost, unless the database was restored."),
     "wrong_event": ("Does not fit its event", "If its report is missing, ask the event again."),
     "too_early": ("Before the event's end", "Check both clocks, then ask the event again."),

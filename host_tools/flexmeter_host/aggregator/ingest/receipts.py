@@ -8,11 +8,12 @@ from typing import Any
 import sqlalchemy as sa
 
 from flexmeter.units import DAY_S, SLOT_S
+from flexmeter_host.aggregator import checks
 from flexmeter_host.aggregator.database import Database, upsert
 from flexmeter_host.aggregator.ingest.work import Arrival, Work
 from flexmeter_host.aggregator.programme import assign, standing
 from flexmeter_host.aggregator.protocol import MAX_REV, Progress, Receipt
-from flexmeter_host.aggregator.schema import assignments, events, progress, reports
+from flexmeter_host.aggregator.schema import assignments, events, homes, progress, reports
 
 _KEEP_PROGRESS_S = 7 * DAY_S
 
@@ -42,8 +43,8 @@ def store_receipts(work: Work, arrivals: list[Arrival[Receipt]]) -> None:
                 by_answer[receipt.status, told].append(row.home)
                 if row.resting == standing.REST_ASKED and receipt.actual_wh is not None:
                     rested.append({"who": row.home, "rested_wh": receipt.actual_wh})
-        for (status, told), homes in by_answer.items():
-            _note_receipts(work, event, homes, status, told)
+        for (status, told), ids in by_answer.items():
+            _note_receipts(work, event, ids, status, told)
         note_opt_outs(work, event.id, opted_out)
         if rested:  # the first answer stands
             where = assignments.c.event == event.id, assignments.c.home == sa.bindparam("who")
@@ -52,9 +53,9 @@ def store_receipts(work: Work, arrivals: list[Arrival[Receipt]]) -> None:
         assign.touch(work.connection, [event.id])
 
 
-def note_opt_outs(work: Work, event: str, homes: list[str]) -> None:
-    if homes:
-        where = *_among(event, homes), assignments.c.opt_out_s.is_(None)
+def note_opt_outs(work: Work, event: str, ids: list[str]) -> None:
+    if ids:
+        where = *_among(event, ids), assignments.c.opt_out_s.is_(None)
         work.connection.execute(assignments.update().where(*where).values(opt_out_s=work.now_s))
 
 
@@ -73,6 +74,9 @@ def store_progress(work: Work, arrivals: list[Arrival[Progress]]) -> None:
             fits = left_s == 0 if told.after_actual_w else left_s >= 0
             if rev > row.rev or (rev == row.rev and not fits):
                 work.reject("progress", arrival, "wrong_event", "it does not fit the event")
+            elif checks.is_beyond_rating(told, row.rating_w):
+                # It would count in the live delivery, and could have other homes released.
+                work.reject("progress", arrival, "beyond_rating", checks.FAULTS["beyond_rating"])
             elif (rev, slots) > furthest.get(row.home, (0, 0)):
                 furthest[row.home] = rev, slots
                 key = {"event": event.id, "home": row.home}
@@ -96,16 +100,17 @@ def _with_assignments(
     own = [reports.c[key] == assignments.c[key] for key in ("event", "home")]
     own.append(reports.c.rev >= standing.FIRST_STANDING_REV)
     reported_rev = sa.select(sa.func.max(reports.c.rev)).where(*own).scalar_subquery()
-    query = sa.select(assignments, reported_rev.label("reported_rev"))
+    query = sa.select(assignments, homes.c.rating_w, reported_rev.label("reported_rev"))
+    query = query.join(homes, homes.c.id == assignments.c.home)
     query = query.where(*_among(event.id, [each.home for each in arrivals]))
     rows = {row.home: row for row in work.connection.execute(query)}
     work.reject_strangers(kind, [each for each in arrivals if each.home not in rows])
     return ((each, rows[each.home]) for each in arrivals if each.home in rows)
 
 
-def _note_receipts(work: Work, event: Any, homes: list[str], status: str, told: bool) -> None:
+def _note_receipts(work: Work, event: Any, ids: list[str], status: str, told: bool) -> None:
     values: dict[str, Any] = {"receipt_rev": assignments.c.rev, "receipt_status": status}
-    where = [*_among(event.id, homes)]
+    where = [*_among(event.id, ids)]
     if status != "accepted":  # a late refusal must not undo an acceptance
         where.append(assignments.c.due_s.is_not(None))
     else:
@@ -128,5 +133,5 @@ def _overtake(work: Work, event: Any, arrival: Arrival[Receipt]) -> None:
     work.connection.execute(assignments.update().where(*where).values(values))
 
 
-def _among(event: str, homes: list[str]) -> tuple[Any, ...]:
-    return assignments.c.event == event, assignments.c.home.in_(homes)
+def _among(event: str, ids: list[str]) -> tuple[Any, ...]:
+    return assignments.c.event == event, assignments.c.home.in_(ids)

@@ -6,7 +6,6 @@ import sqlalchemy as sa
 
 from flexmeter.messages import FINAL
 from flexmeter.units import SLOT_S
-from flexmeter_host.aggregator.checks import RATING_W
 from flexmeter_host.aggregator.event import StoredEvent
 from flexmeter_host.aggregator.forecasts.offers import is_heard
 from flexmeter_host.aggregator.programme.standing import FILTERS, RECEIPT, STANDING
@@ -22,7 +21,6 @@ from flexmeter_host.aggregator.targets.choices import parse_shed
 from flexmeter_host.aggregator.targets.steering import Part
 
 _RECEIPT_DUE_S = 180
-_MOST_W = max(RATING_W.values())
 
 
 def _same(table: sa.Table, *keys: str) -> sa.ColumnElement[bool]:
@@ -45,6 +43,7 @@ def parts_of(connection: sa.Connection, event: Any, measured: int, now_s: int) -
     query = (
         sa.select(assignments, choices.c.shed_w, choices.c.block_slots, progress.c.payload)
         .add_columns(reports.c.payload.label("report"), reports.c.stage)
+        .add_columns(FILTERS["counted"].label("is_counted"))
         .add_columns(RECEIPT.label("receipt"), is_heard(now_s).label("is_heard"))
         .select_from(joined.outerjoin(health, health.c.home == assignments.c.home))
         .where(assignments.c.event == event.id, ~assignments.c.withdrawn, ~assignments.c.observe)
@@ -61,7 +60,7 @@ def parts_of(connection: sa.Connection, event: Any, measured: int, now_s: int) -
         has_it = row.receipt == "accepted" or is_in_time
         is_reached = bool(row.metered or (row.is_heard and has_it))
         told = row.payload and parse_progress(row.payload)
-        final = row.report if row.stage == FINAL else None
+        final = row.report if row.stage == FINAL and row.is_counted else None
         # After an opt-out, the gateway still counts its rebound from the end that was planned.
         returned_w, has_caught_up = _returned_w(told if row.opt_out_s is None else None, final)
         part = Part(
@@ -85,7 +84,7 @@ def _delivered_w(told: Progress | None, index: int) -> float | None:
     if told is None or not 0 <= index < len(told.baseline_w):
         return None
     actual_w = told.actual_w[index]
-    return None if actual_w is None else _bounded(told.baseline_w[index] - actual_w)
+    return None if actual_w is None else told.baseline_w[index] - actual_w
 
 
 def _returned_w(told: Progress | None, final: bytes | None) -> tuple[list[float], bool]:
@@ -101,12 +100,8 @@ def _returned_w(told: Progress | None, final: bytes | None) -> tuple[list[float]
     is_over = rebound is not None and rebound.status == "closed"
     if rebound and is_over:
         first, baseline_w, actual_w = rebound.first, rebound.baseline_w, rebound.actual_w
-    returned_w = [
-        0 if used is None or index < first else _bounded(used - usual)
+    returned_w: list[float] = [
+        0 if used is None or index < first else used - usual
         for index, (usual, used) in enumerate(zip(baseline_w, actual_w, strict=True))
     ]
     return returned_w, is_over
-
-
-def _bounded(power_w: int) -> float:
-    return max(-_MOST_W, min(power_w, _MOST_W))
