@@ -9,8 +9,10 @@ from flexmeter_host.aggregator.ingest import set_aside
 from flexmeter_host.aggregator.programme import events
 from flexmeter_host.aggregator.programme.release import Rebound, rebound_after
 from flexmeter_host.aggregator.results import delivery
+from flexmeter_host.aggregator.targets import earlier
 from flexmeter_host.aggregator.targets.choosing import choose
 from flexmeter_host.aggregator.targets.refit import Seen, refitted
+from flexmeter_host.settlement import rules
 from support import fleet
 from support.outlooks import post_weather
 from support.targets import SLOT, START, booked, confirm, make_offers, parts, run_to, spans, wish
@@ -79,3 +81,50 @@ def test_an_earlier_events_rebound_is_made_up_for_when_choosing_and_while_it_run
     confirm(db)
     run_to(db, 1)
     assert spans(db) == planned  # nobody is let go as one too many
+
+
+def test_an_earlier_event_that_is_cancelled_is_no_longer_made_up_for(sqlite_db):
+    db = sqlite_db
+    booked(db, wish(10, start_s=START - 3600), "before")
+    planned = booked(db, wish(10, follow=True)).figures.homes[2]
+    events.cancel(db, "before")
+    confirm(db)
+    run_to(db, 1)
+    assert sum(first <= 2 < last for first, last in spans(db).values()) <= planned - 2
+
+
+def test_an_earlier_event_that_is_entered_later_calls_reserves(sqlite_db):
+    db = sqlite_db
+    booked(db, wish(10, follow=True))
+    booked(db, wish(10, start_s=START - 3600), "before")
+    confirm(db)
+    assert len(run_to(db, -1)) >= 3
+
+
+def test_homes_that_an_earlier_event_still_holds_offset_its_rebound(sqlite_db):
+    before = booked(sqlite_db, wish(10, start_s=START - 3600, release_minutes=60), "before")
+    window = wish(hours=2).window
+    found_w = earlier.rebound_w(before.homes, window, before.rebound)
+    assert max(found_w) == pytest.approx(before.figures.rebound_peak_w, rel=0.05)
+
+
+def test_an_earlier_event_that_ends_within_the_next_counts_from_its_end(sqlite_db):
+    booked(sqlite_db, wish(10, start_s=START - 2 * SLOT), "before")
+    acting = booked(sqlite_db, wish(10, follow=True)).figures.homes
+    assert acting[:2] == [5, 5] and acting[2] > 8
+
+
+@pytest.mark.parametrize(("rating_kw", "is_believed"), [(None, False), (100, True)])
+def test_figures_beyond_a_homes_rating_neither_count_nor_release_others(db, rating_kw, is_believed):
+    booked(db, wish(20, follow=True))
+    confirm(db)
+    planned, wild = spans(db), min(parts(db))
+    rules.set_rating(db, [wild], rating_kw)
+    told = {"home": wild, "event": "e", "rev": 1, "baseline_w": [90_000], "actual_w": [0]}
+    fleet.deliver(db, "progress", told)
+    run_to(db, 1, silent=[wild])
+    assert delivery.of_event(db, "e").slots[0].delivered_w == 18_000 + 90_000 * is_believed
+    assert (planned.items() <= spans(db).items()) != is_believed
+    assert [each.reason for each in set_aside.find(db).items] == ["beyond_rating"] * (
+        not is_believed
+    )

@@ -1,6 +1,5 @@
 """Why each home was or was not chosen, and what was expected of them all."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,8 +69,6 @@ class Figures:
     notes: list[str]
     outdoor_c: float | None = None
     """The homes' mean forecast for the window, which sets how fast a rebound runs."""
-    earlier_w: Sequence[int] = ()
-    """The expected rebound of earlier events, which the homes make up for too."""
 
 
 @dataclass(frozen=True)

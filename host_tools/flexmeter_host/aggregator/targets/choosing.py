@@ -117,7 +117,7 @@ def choose(
     replaced = {replacing, *(other.replacing for other in besides)}
     follows = earlier.booked_before(db, wish.window, but=replaced)
     for other in besides:
-        if earlier.leads_up_to(other.wish.end_s, wish.window):
+        if earlier.leads_up_to(other.wish.start_s, other.wish.end_s, wish.window):
             follows += other.homes
     choice = choose_from(replace(outlook, homes=listed), wish, served_s, follows)
     found = [
@@ -228,7 +228,6 @@ def _figures(
         rebound_peak_w=round(plan.peak_w()),
         notes=notes,
         outdoor_c=outlook.outdoor_c,
-        earlier_w=earlier_w,
     )
 
 

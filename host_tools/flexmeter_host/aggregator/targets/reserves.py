@@ -5,6 +5,7 @@ several workers only one acts on it, and a restart repeats nothing.
 """
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -27,6 +28,7 @@ from flexmeter_host.aggregator.schema import (
     members,
     plans,
 )
+from flexmeter_host.aggregator.targets import earlier
 from flexmeter_host.aggregator.targets.booking import give_turns
 from flexmeter_host.aggregator.targets.choices import COVER, RESERVE, parse_figures, parse_shed
 from flexmeter_host.aggregator.targets.parts import awaits_progress, parts_of
@@ -53,6 +55,7 @@ def keep_on_target(db: Database) -> None:
         with db.read() as connection:
             situation = _situation(connection, row, now_s)
         if situation:
+            situation = replace(situation, against_w=_earlier_w(db, row, situation))
             _carry_out(db, row, situation, decide(situation))
 
 
@@ -79,8 +82,18 @@ def _situation(connection: sa.Connection, row: Any, now_s: int) -> Situation | N
         margin=min(figures.expected_w[planned] / max(figures.firm_w[planned], 1), _MOST_MARGIN),
         parts=parts_of(connection, row, measured, now_s),
         reserves=_reserves(connection, event, now_s),
-        against_w=sum(figures.earlier_w[slot : slot + 1]),
     )
+
+
+def _earlier_w(db: Database, row: Any, situation: Situation) -> int:
+    """Earlier events may have been entered, changed or cancelled since the homes were chosen."""
+    window = Event(row.id, row.start_s, row.end_s, row.direction)
+    if not (follows := earlier.booked_before(db, window, but=())):
+        return 0
+    with db.read() as connection:
+        ours = set(connection.scalars(sa.select(choices.c.home).where(choices.c.event == row.id)))
+    own = [each for each in follows if each.home in ours]
+    return earlier.rebound_w(own, window, situation.rebound)[situation.slot]
 
 
 def _free_reserves(connection: sa.Connection, event: StoredEvent, now_s: int) -> Any:
