@@ -10,7 +10,7 @@ import zxingcpp
 from PIL import Image
 from playwright.sync_api import expect
 
-from flexmeter_host.aggregator.programme import events
+from flexmeter_host.aggregator.programme import events, homes
 from flexmeter_host.aggregator.results import outcomes
 from flexmeter_host.household import links
 from flexmeter_host.settlement import periods
@@ -216,3 +216,20 @@ def test_a_rest_day_that_came_too_late_is_not_shown_as_no_event(
             shows(main, "steered the heat pump")
             open_link(page, street, household.home)
             shows(main, "den odpočinku", czech)
+
+
+def test_a_control_home_that_acted_is_not_said_to_have_no_report(browser, tmp_path):
+    with Street(tmp_path / "fleet.db") as street:
+        gateway, _ = (street.add(name, days=10) for name in "ab")
+        made = street.call("e", late_news.START, hours=0.5)
+        street.run_for(120)
+        gateway.unplug()
+        homes.set_control(street.db, ["a"])
+        street.run_until(made.start + 960)
+        gateway.plug_in()
+        street.run_until(made.end + HOUR)
+        with opened(browser, street, 1280) as (page, main):
+            page.goto(f"{page.origin}/#/events/e")
+            shows(main, "Acted all the same", "No usable report", "is left out")
+            open_link(page, street, "a")
+            shows(main, "only measured", "steered your heat pump all the same")

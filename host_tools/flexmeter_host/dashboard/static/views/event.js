@@ -85,9 +85,9 @@ function controlCard({ event, control, counts }) {
   if (!counts.control) return null;
   const { title, wh } = delivery(event, control);
   return card("Control group", [
-    facts([`Apparent ${title.toLowerCase()}`, wh == null ? "No report" : `${kilo(wh)} kWh`],
+    facts([`Apparent ${title.toLowerCase()}`, wh == null ? "No usable report" : `${kilo(wh)} kWh`],
       control.baseline_wh != null && ["Baseline", `${kilo(control.baseline_wh)} kWh`]),
-    h("p.hint", null, "These homes did not act, so what they seem to deliver is the baseline's error."),
+    h("p.hint", null, "These homes are not asked to act, so what they seem to deliver is the baseline's error. One that acted all the same is left out."),
   ], muted(count(counts.control, "home")));
 }
 
