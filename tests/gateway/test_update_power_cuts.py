@@ -127,6 +127,8 @@ def survive(kind, confirm):
             settled.append(board.program() == updated)
             board.update(kind, 3)
             assert board.program() == updated and Disk("/data").read("intervals-1") == HISTORY
+            # Or a damaged record could bring back an old password, or a withdrawn consent.
+            assert Disk(".").names("config-") == [name_of("config", updated["config"])]
     finally:
         if sys.path != path:
             vfs.umount("/host")

@@ -1,8 +1,7 @@
 """Updates on Linux: of the configuration only, with its copies in the data folder.
 
 The installed file is never written. An update holds for as long as that file stays as it was, so
-whoever edits it on site has the last word. Only a rotated password or key outlasts an edit that
-leaves it alone, since the file's own would lock the home out.
+whoever edits it on site has the last word. Only what `access` keeps outlasts an edit, or damage.
 """
 
 import os
@@ -11,6 +10,14 @@ from contextlib import suppress
 from hashlib import sha256
 
 from flexmeter_gateway.config import load_config
+from flexmeter_gateway.ports.linux.access import (
+    ACCESS_FILE,
+    access_of,
+    fingerprints,
+    load_access,
+    save_access,
+    with_access,
+)
 from flexmeter_gateway.ports.linux.files import data_dir, read_config, read_config_text
 from flexmeter_gateway.store.disk import Disk
 from flexmeter_gateway.updates import TRIAL_S
@@ -37,7 +44,7 @@ class Updates:
         self._folder = os.path.join(data_dir(self._installed, path), FOLDER)
         base = sha256(read_config_text(path).encode()).hexdigest()
         self._running: Json = {"record": "current", "bundle": None, "config": None, "base": base}
-        self._running["credentials"] = _fingerprints(self._installed)
+        self._running["credentials"] = fingerprints(self._installed)
         self._stopped = False
 
     def __enter__(self) -> "Updates":
@@ -53,6 +60,8 @@ class Updates:
 
     def choose(self) -> "Json":
         """The configuration for this run. One on trial gets a single start."""
+        if self._has("current"):
+            self._keep_access()
         with suppress(OSError):  # a full disk must not keep the gateway from starting
             os.makedirs(self._folder, mode=0o700, exist_ok=True)
             self._give_up("it was not confirmed in time, or the gateway restarted")
@@ -63,27 +72,35 @@ class Updates:
         return self.confirmed()
 
     def confirmed(self) -> "Json":
+        if not (self._has("current") or self._has(ACCESS_FILE)):
+            return self._installed
         base = self._running["base"]
         try:
-            record = read_record(Disk(self._folder), "current") if self._has("current") else None
-            if record is None:
-                return self._installed
+            record = read_record(Disk(self._folder), "current")
             if record.get("base", base) != base:
-                return self._installed | self._rotated_credentials(record)
+                return with_access(self._installed, base, self._access())
             return self._load(record)
         except (ValueError, OSError) as error:
             _log(f"update: {error}; running the installed file without control and sharing")
             # The household may since have withdrawn its consent to either.
-            return self._installed | {"control": None, "share_intervals": False}
+            withheld = {"control": None, "share_intervals": False}
+            return with_access(self._installed, base, self._access()) | withheld
 
     def attach(self, gateway: "Gateway") -> None:
         def watch() -> None:
             if self._running["record"] == "trying" and gateway.uptime_s() > TRIAL_S:
                 gateway.stopping = True
 
-        gateway.uplink.handlers["update"] = lambda payload: receive(
-            gateway, self._folder, self._running, payload
-        )
+        def on_update(payload: bytes) -> None:
+            record = self._running["record"]
+            try:
+                receive(gateway, self._folder, self._running, payload)
+            finally:
+                is_confirmed = self._running["record"] != record
+                if is_confirmed:
+                    self._keep_access()
+
+        gateway.uplink.handlers["update"] = on_update
         gateway.tasks.append(("update", watch))
         if self._running["config"]:
             _log(f"update: running {self._folder}/{self._running['config']}")
@@ -106,22 +123,21 @@ class Updates:
             raise ValueError(f"the configuration in {self._folder} is damaged")
         return load_config(data.decode(), board=False)
 
-    def _rotated_credentials(self, record: "Json") -> "Json":
-        """Those of an update that an edit has ended, where the file still has its earlier ones."""
+    def _access(self) -> "Json | None":
+        """That of the last confirmed update, or its spare copy if the update is damaged."""
+        disk = Disk(self._folder)
         try:
-            updated = self._read(record)
+            record = read_record(disk, "current")
+            return access_of(record, self._read(record))
         except (ValueError, OSError):
-            return {}
-        before, now = record.get("credentials") or {}, self._running["credentials"]
-        kept: Json = {}
-        if before.get("update_key") == now["update_key"]:
-            kept["update_key"] = updated["update_key"]
-        own, theirs = self._installed["mqtt"], updated["mqtt"]
-        given = (theirs["password"], theirs.get("other_password"), own["password"])
-        passwords = list(dict.fromkeys(filter(None, given)))
-        if before.get("password") == now["password"] and len(passwords) > 1:
-            kept["mqtt"] = own | {"password": passwords[0], "other_password": passwords[1]}
-        return kept
+            return load_access(disk)
+
+    def _keep_access(self) -> None:
+        try:
+            if access := self._access():
+                save_access(Disk(self._folder), access)
+        except OSError as error:
+            _log(f"update: no spare copy of the credentials until the next start: {error}")
 
     def _give_up(self, reason: str) -> None:
         if self._has("trying"):
@@ -133,14 +149,6 @@ class Updates:
 
     def _has(self, name: str) -> bool:
         return os.path.exists(os.path.join(self._folder, name))
-
-
-def _fingerprints(config: "Json") -> dict[str, str]:
-    secrets = {"password": config["mqtt"]["password"], "update_key": config["update_key"]}
-    return {
-        name: sha256(f"{config['home']} {secret}".encode()).hexdigest()
-        for name, secret in secrets.items()
-    }
 
 
 def _log(text: str) -> None:

@@ -83,9 +83,11 @@ class _Update:
 
     def answer(self) -> "Json":
         kind, serial = self._order["kind"], self._order["serial"]
-        if self._running["record"] == "trying":
-            return self._on_trial()
+        if self._running["record"] == "trying" and (answer := self._on_trial()):
+            return answer
         if self._running[kind] == self._current.get(kind) == self._name:
+            # At each repeat, since the power may have failed just after the confirmation.
+            self._remove_others("config-")  # the old bundle stays, in case this one is damaged
             return {"state": "installed"}
         failed = read_record(self._disk, "failed")
         if (failed.get("serial"), failed.get("name")) == (serial, self._name):
@@ -106,7 +108,8 @@ class _Update:
             self._disk.remove(self._part)
             return _refusal("no_room")
 
-    def _on_trial(self) -> "Json":
+    def _on_trial(self) -> "Json | None":
+        """The answer, unless this message confirms the copy."""
         trial, order = read_record(self._disk, "trying"), self._order
         if not trial.get("name") == self._running[order["kind"]] == self._name:
             return {"state": "busy"}
@@ -116,8 +119,7 @@ class _Update:
         self._disk.rename("trying", "current")
         self._running["record"], self._current = "current", trial
         self._gateway.port.log("update: %s is confirmed" % self._name)
-        self._remove_others("config-")  # the old bundle stays, in case this one is damaged
-        return {"state": "installed"}
+        return None
 
     def _take(self) -> "Json":
         disk, order = self._disk, self._order

@@ -93,3 +93,33 @@ def test_an_edit_on_site_keeps_rotated_credentials_unless_it_brings_others(tmp_p
     for config in (start(path).config, config_in_force(path)):
         assert (config["mqtt"]["password"], config["update_key"]) == expected
         assert config["poll_s"] == 10
+
+
+@pytest.mark.parametrize("is_edited", [False, True])
+@pytest.mark.parametrize("damage", ["config-*", "current", "c*", "lost current", "access"])
+def test_damage_does_not_bring_back_a_broker_or_credentials_that_were_replaced(
+    tmp_path, damage, is_edited
+):
+    def text(host, password, key, **more):
+        mqtt = {"host": host, "plain": True, "password": password}
+        return json.dumps(config_with(data_dir="data", update_key=key, mqtt=mqtt, **more))
+
+    def spoil(pattern):
+        for file in tmp_path.glob(f"data/updates/{pattern.removeprefix('lost ')}"):
+            file.unlink() if pattern.startswith("lost") else file.write_text("rot")
+
+    path = tmp_path / "gateway.json"
+    path.write_text(text("first", "old", KEY, **GRANTED))
+    rotated = text("second", "new", "b" * 64).encode()
+    assert start(path, rotated).sender.transfer()["state"] == "switching"
+    assert start(path, rotated).sender.ask(confirm=True)["state"] == "installed"
+    if is_edited:
+        path.write_text(text("first", "old", KEY, poll_s=10))
+    spoil(damage)
+    if damage == "access":  # a start makes it again
+        start(path)
+        spoil("c*")
+    for config in (start(path).config, config_in_force(path)):
+        assert (config["mqtt"]["password"], config["update_key"]) == ("new", "b" * 64)
+        assert config["mqtt"]["host"] == ("first" if is_edited else "second")
+        assert not config["control"] and not config["share_intervals"]
