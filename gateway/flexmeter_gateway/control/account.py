@@ -7,7 +7,9 @@ import json
 
 from flexmeter.events import DECREASE
 from flexmeter.units import DAY_S
+from flexmeter_gateway.control.outcomes import CONFIRMED_S, DIRECTION
 from flexmeter_gateway.store.events import OBSERVE, OPT_OUT
+from flexmeter_gateway.timekeeper import MAX_STEP_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -62,6 +64,27 @@ def count_request(values: "Json", settings: "Json", ended_s: int, held_s: int) -
         if is_same_hour and not settings["max_blocks_per_day"]:
             length_s += blocks.pop()[1]
         blocks.append([ended_s, length_s])
+
+
+def shift_times(values: "Json", step_s: int) -> None:
+    """Moves them with a step of the clock, so that each stays as long ago as it was."""
+    for block in values["blocks"]:
+        block[0] += step_s
+    for direction in values["ended"]:
+        values["ended"][direction] += step_s
+    # Uptime stands still while Linux sleeps. The request then held, so such a leap counts.
+    may_have_slept = step_s > MAX_STEP_S
+    if values["since"] is not None and not may_have_slept:
+        values["since"] += step_s
+
+
+def least_held_s(values: "Json") -> int:
+    """Of a request that a restart has cut short. The clock may since have gone back."""
+    if values["since"] is None or not values["outcomes"]:
+        return 0
+    row = values["outcomes"][-1]
+    is_its_event = row[DIRECTION] == values["last"]
+    return max(0, row[CONFIRMED_S] - values[_total(values["last"])]) if is_its_event else 0
 
 
 def pass_time(values: "Json", settings: "Json", now_s: int) -> None:

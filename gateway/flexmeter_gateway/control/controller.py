@@ -5,7 +5,14 @@ Every change of state goes through `_go` and the table in `states`, where the in
 
 from flexmeter.events import DECREASE
 from flexmeter_gateway.control import CHECK_MS, CONFIRMED, NORMAL, SETTLE_MS
-from flexmeter_gateway.control.account import count_request, pass_time, planned_time_left, time_left
+from flexmeter_gateway.control.account import (
+    count_request,
+    least_held_s,
+    pass_time,
+    planned_time_left,
+    shift_times,
+    time_left,
+)
 from flexmeter_gateway.control.comfort import Comfort
 from flexmeter_gateway.control.outcomes import (
     CONFIRMED_S,
@@ -45,6 +52,7 @@ if TYPE_CHECKING:
     from flexmeter_gateway.store.disk import Disk
     from flexmeter_gateway.store.events import EventBook
 
+_JITTER_S = 10  # a poll takes time between the readings of the clock and of the uptime
 _MAX_IGNORED_WRITES = 3
 _MAX_UNSAVED_MS = 300000
 _RECORD_WAIT_MS = 900000
@@ -78,7 +86,9 @@ class Controller:
         self._unsaved = False
         self._outcome: list[Any] = []  # of the event being followed, which ends at `_end_s`
         self._now_s: int | None = None
-        self._end_s = self._held_s = self._saved_confirmed_s = 0
+        self._offset_s = 0  # UTC less uptime, by which the record's times are reckoned
+        self._held_s = least_held_s(self._values)
+        self._end_s = self._saved_confirmed_s = 0
         self._uptime_ms = self._look_ms = self._glance_ms = self._save_ms = self._normal_ms = 0
         self._warning: str | None = None
 
@@ -92,6 +102,8 @@ class Controller:
             if self._read_error:
                 self._read_again()
             if self._settings:
+                if now_s and abs(now_s - uptime_ms // 1000 - self._offset_s) > _JITTER_S:
+                    self._follow_clock(now_s - uptime_ms // 1000)
                 self._comfort.observe(readings, uptime_ms)
                 self._follow(event)
             if self._request:
@@ -146,7 +158,18 @@ class Controller:
         values, self._read_error = load_record(self._disk)
         if not self._read_error:
             self._values, self._outcome, self._restorer = values, [], Restorer()
+            self._held_s = least_held_s(values)
             self._go(RECORD_READ)
+
+    def _follow_clock(self, offset_s: int) -> None:
+        """A step of the clock is no time in a request, and no break between two."""
+        if self._offset_s:
+            step_s = offset_s - self._offset_s
+            shift_times(self._values, step_s)
+            if self._request:
+                self._request.counted_s += step_s
+            self._unsaved, self._save_ms = True, 0
+        self._offset_s = offset_s
 
     def _follow(self, event: "Event | None") -> None:
         """Closes the outcome of an event that is over, and opens that of a new one."""
@@ -301,8 +324,7 @@ class Controller:
             if passed_s > 0:
                 request.counted_s += passed_s
                 is_recent = passed_s <= 2 * (self._actuator.check_ms // 1000 + self._poll_s)
-                clock_leapt = passed_s * 1000 > self._uptime_ms - request.shown_ms + CHECK_MS
-                if is_recent and not clock_leapt:
+                if is_recent:
                     self._outcome[CONFIRMED_S] += passed_s
 
     def _end(self, reason: str | None) -> None:

@@ -1,4 +1,4 @@
-"""What control keeps on flash. docs/control.md lists the keys."""
+"""What control keeps on flash. docs/formats.md lists the keys."""
 
 import json
 

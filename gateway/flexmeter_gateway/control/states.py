@@ -4,7 +4,7 @@ Invariants:
 1. The pump can be in a request of ours only outside `NORMAL`, and health then says so.
 2. Only `NORMAL` leads to a request. Only normal operation, read back, leads to `NORMAL`.
 3. A request is on flash before its first write, and stays there until normal is read back.
-4. Time counts towards the limits for just as long, power cuts included.
+4. Time counts towards the limits for just as long, through power cuts and steps of the clock.
 5. Any limit, doubt or error ends a request, at once.
 6. Restoring needs no clock, network, write budget or working disk.
 7. A record that could not be read is never written over. It may hold a setpoint to put back.
