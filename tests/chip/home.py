@@ -127,9 +127,10 @@ class ChipHome(contextlib.ExitStack):
         (self.folder / "aggregator.json").write_text(json.dumps(server))
         return path
 
-    def fit_p1(self):
+    def fit_p1(self, message="", period_s=1):
         """A Dutch meter in place of the RS-485 line. Gives its bus and its device."""
         meter = P1Meter(self.site)
+        meter.message, meter.period_s = message, period_s
 
         def talk():
             self.site.advance_to(self.pico.time_s)

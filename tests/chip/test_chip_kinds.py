@@ -36,6 +36,20 @@ def test_a_p1_meter_that_sends_every_second_beside_a_pump_on_modbus(home):
     assert health["devices"]["house_meter"]["age_s"] < 60 and not health["faults"]["last"]
 
 
+def test_a_slow_p1_meter_is_read_while_it_shows_the_longest_message(home):
+    line, meter = home.fit_p1(message="x" * 1024, period_s=10)
+    config = home.configure(channel="house", control=None, buses={"p1": line}, devices=[meter])
+    home.provision(config, "--bundle", bundle_file(home.folder))
+    home.pico.power_on(coming_workday_s())
+    home.await_line("broker: connected", 120)
+    home.pico.run_for(150)
+    health = json.loads(home.flexmeter("status", "--port", home.pico.port, "--json").stdout)
+    found = health["devices"]["house_meter"]
+    assert found["ok"] and found["age_s"] <= 12 and not health["faults"]["last"], health
+    assert found["errors"] <= 2 and not home.pico.resets, (found, home.pico.log())
+    print(found)
+
+
 def test_a_relay_board_is_renewed_through_an_event_and_the_home_makes_an_offer(home):
     meter = {"role": "heat_pump_meter", "profile": "eastron-sdm630", "bus": "rs485"}
     run = Run(

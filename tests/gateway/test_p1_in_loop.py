@@ -2,7 +2,8 @@
 
 from flexmeter.checks import Invalid
 from flexmeter_gateway.devices.config import check_devices
-from support.p1 import Line, at_power, telegram
+from support.fakes import FakeClock
+from support.p1 import Line, PacedLine, at_power, telegram
 from support.portable import raises, utc
 from support.sourced import SourcedRig
 
@@ -43,6 +44,54 @@ def test_a_boards_line_is_inverted_and_fast_with_room_for_the_longest_step():
     rig.run_for(1)
     rig.run_for(1)
     assert rig.gateway.sampler.values[1] == 10 and not rig.device("p1")["errors"]
+
+
+class BoardsClock(FakeClock):
+    def sleep_ms(self, duration_ms):
+        self.ms += min(duration_ms, 250)
+
+
+def paced_rig(period_s, phase_ms, more_lines, turn_ms):
+    """Each pass of the loop also works for `turn_ms`, as while a report is calculated."""
+
+    def send(time_s):
+        return b"" if time_s % period_s else at_power(900, time_s, more_lines)
+
+    def work():
+        rig.clock.ms += turn_ms
+
+    rig = SourcedRig(
+        lambda rig, line: PacedLine(rig.clock, send, line["rxbuf"], phase_ms),
+        BoardsClock,
+        poll_s=5,
+        channel="house",
+        buses={"b": SERIAL},
+        devices=[METER],
+    )
+    rig.gateway.tasks.insert(0, ("work", work))
+    return rig
+
+
+def test_telegrams_that_are_longer_than_a_boards_buffer_are_read():
+    longest = ["0-0:96.13.0(%s)" % ("41" * 1024)] + ["0-1:24.2.1(00123.456*m3)"] * 36
+    for period_s, turn_ms in ((10, 0), (10, 250), (1, 0), (1, 250)):
+        for phase_ms in (0, 190, 370):
+            rig = paced_rig(period_s, phase_ms, longest, turn_ms)
+            rig.run_for(26)
+            for _ in range(10):
+                rig.run_for(5)
+                assert rig.gateway.sampler.values[1] == 900, (period_s, turn_ms, phase_ms)
+            assert rig.streams[0].waited_ms < rig.clock.ms // 6
+
+
+def test_the_loop_waits_for_no_telegram_that_fits_nor_for_a_meter_that_has_fallen_silent():
+    rig = paced_rig(1, 0, ["0-1:24.2.1(00123.456*m3)"] * 36, 250)
+    rig.run_for(30)
+    line = rig.streams[0]
+    assert rig.device("p1")["ok"] and not line.waited_ms
+    line.send = lambda time_s: b"4" * 3000 if time_s == T0 + 40 else b""
+    rig.run_for(100)
+    assert 0 < line.waited_ms <= 2000
 
 
 def test_a_meter_that_falls_silent_is_missing_and_a_bridge_is_called_again():

@@ -21,8 +21,8 @@ def telegram(lines=POWER, header="/XXX5TEST", x25=False, digits="%04X"):
     return text + (digits % crc(text, x25)).encode() + b"\r\n"
 
 
-def at_power(power_w, time_s):
-    lines = ["0-0:1.0.0(%012dW)" % time_s]
+def at_power(power_w, time_s, more_lines=()):
+    lines = ["0-0:1.0.0(%012dW)" % time_s] + list(more_lines)
     for code, value_w in ((1, max(0, power_w)), (2, max(0, -power_w))):
         lines.append("1-0:%d.7.0(%02d.%03d*kW)" % (code, value_w // 1000, value_w % 1000))
     return telegram(lines)
@@ -54,3 +54,35 @@ class Line:
 
     def close(self):
         self.pending, self.until_s = b"", None
+
+
+class PacedLine:
+    """A UART at 115,200 baud. `send(time_s)` begins `phase_ms` into each second."""
+
+    def __init__(self, clock, send, size, phase_ms):
+        self.clock, self.send, self.size = clock, send, size
+        self.pending, self.waited_ms = b"", 0
+        self._second, self._phase_ms, self._sending, self._sent = 0, phase_ms, b"", 0
+
+    def write(self, data):
+        pass
+
+    def read(self, limit, timeout_ms):
+        self._receive()
+        if not self.pending:
+            self.clock.ms += timeout_ms
+            self.waited_ms += timeout_ms
+            self._receive()
+        data, self.pending = self.pending[:limit], self.pending[limit:]
+        return data
+
+    def _receive(self):
+        while True:
+            passed_ms = self.clock.ms - self._phase_ms - 1000 * self._second
+            sent = max(0, passed_ms) * 1152 // 100
+            self.pending = (self.pending + self._sending[self._sent : sent])[: self.size]
+            self._sent = sent
+            if passed_ms < 1000:
+                return
+            self._second += 1
+            self._sending, self._sent = self.send(self.clock.boot_s + self._second), 0

@@ -26,6 +26,7 @@ class P1Meter:
     def __init__(self, site: Site, form: str = "dutch") -> None:
         self._site, self._form = site, form
         self._header, self.period_s = FORMS[form]
+        self.message = ""  # from the grid operator, of up to 1,024 characters
         self._due_s = 0
 
     def sent_by(self, time_s: int) -> bytes:
@@ -69,7 +70,8 @@ class P1Meter:
 
     def _closing(self, time_s: int) -> list[str]:
         stamp = self._stamp(time_s)
-        gas = ["0-0:96.13.0()", "0-1:24.1.0(003)", f"0-1:96.1.0({_IDENTITY})"]
+        message = f"0-0:96.13.0({self.message.encode().hex().upper()})"
+        gas = [message, "0-1:24.1.0(003)", f"0-1:96.1.0({_IDENTITY})"]
         if self._form == "dutch":
             counts = [f"1-0:{phase}2.{kind}.0(00000)" for kind in (32, 36) for phase in "357"]
             return ["0-0:96.14.0(0002)", *counts, *gas, f"0-1:24.2.1({stamp})(00123.456*m3)"]
@@ -80,7 +82,7 @@ class P1Meter:
         if self._form == "swedish":
             return reactive
         last_month = f"0-0:98.1.0({stamp})" + "(000111.111*kWh)" * 13 + "(01.111*kW)" * 6
-        return [*reactive, last_month, "0-0:96.13.0()"]
+        return [*reactive, last_month, message]
 
 
 class P1Bridge:
