@@ -9,7 +9,8 @@ from typing import NamedTuple
 from paho.mqtt.client import MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from flexmeter_gateway.ports.linux.link import _Client, tls_context
+from flexmeter_gateway.ports.linux.link import tls_context
+from flexmeter_gateway.ports.linux.mqtt_client import ThreadedClient
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -46,9 +47,8 @@ class HomeBroker:
         self.error: str | None = "connecting"
         self.connections = 0
         self._topics, self._uptime_ms = sorted(set(topics)), uptime_ms
-        self._is_started = False
         # An id of its own, or `probe` would throw the running gateway out.
-        client = self._client = _Client("flexmeter" + os.urandom(6).hex(), self._on_error)
+        client = self._client = ThreadedClient("flexmeter" + os.urandom(6).hex(), self._lose)
         if bus["username"]:
             client.username_pw_set(bus["username"], bus["password"])
         if bus["ca"]:
@@ -64,23 +64,17 @@ class HomeBroker:
         client.connect_async(bus["host"], bus["port"], _KEEPALIVE_S)
 
     def service(self) -> None:
-        self._is_started = True
-        self._client.loop_start()  # it does nothing while the thread runs
+        self._client.keep_running()
 
     def publish(self, topic: str, payload: str) -> bool:
         """Retained."""
         return not self.error and self._client.publish(topic, payload, retain=True).rc == 0
 
     def close(self) -> None:
-        self._client.disconnect()
-        if self._is_started:
-            self._client.ended.wait(2)
+        self._client.close()
 
     def _lose(self, why: str) -> None:
         self.error, self.heard = why, {}
-
-    def _on_error(self, error: Exception) -> None:
-        self._lose(f"protocol error: {type(error).__name__}")
 
     def _on_disconnect(self) -> None:
         is_explained = self.error not in (None, "connecting")

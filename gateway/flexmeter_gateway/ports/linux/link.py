@@ -1,50 +1,22 @@
-"""MQTT through paho, on its own thread so that connecting never holds polling up.
-
-Only that thread may touch the socket: a TLS connection does not survive two writers. paho keeps to
-this only on a thread from its own `loop_start`; on any other, `publish` writes from the caller's.
-"""
+"""The link to the pilot's broker, through paho."""
 
 import ssl
 import sys
 from collections import deque
-from threading import Event
-from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.client import MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from flexmeter.checks import Invalid
 from flexmeter.messages import MAX_DOWN_BYTES, down_topic, encode, up_topic
+from flexmeter_gateway.ports.linux.mqtt_client import ThreadedClient
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from flexmeter.checks import Json
 
 KEEPALIVE_S = 60
 _MAX_WAITING = 512  # past that the oldest goes; the aggregator repeats what matters
-
-
-class _Client(Client):
-    """Its thread ends quietly, and says why."""
-
-    def __init__(self, home: str, on_error: "Callable[[Exception], None]") -> None:
-        super().__init__(CallbackAPIVersion.VERSION2, client_id=home)
-        self._on_error = on_error
-        self.ended = Event()
-
-    def loop_forever(self, *arguments: Any, **keywords: Any) -> MQTTErrorCode:
-        self.ended.clear()
-        try:
-            return super().loop_forever(*arguments, **keywords)
-        except Exception as error:  # paho lets a garbled packet end its loop
-            self._on_error(error)
-            self.connect_async(self.host, self.port, self.keepalive)
-            return MQTTErrorCode.MQTT_ERR_PROTOCOL
-        finally:
-            self.ended.set()
 
 
 class PahoLink:
@@ -55,7 +27,7 @@ class PahoLink:
         self._inbox: deque[tuple[str, bytes | None]] = deque(maxlen=_MAX_WAITING)
         self._connections = 0
         self._passwords = deque(filter(None, (mqtt["password"], mqtt.get("other_password"))))
-        client = self._client = _Client(home, self._on_error)
+        client = self._client = ThreadedClient(home, self._on_error)
         if mqtt["password"]:
             client.username_pw_set(home, mqtt["password"])
         if not mqtt["plain"]:
@@ -70,11 +42,9 @@ class PahoLink:
         client.on_message = lambda _c, _u, message: self._on_message(message)
         client.reconnect_delay_set(1, 60)
         client.connect_async(mqtt["host"], mqtt["port"], keepalive_s)
-        self._is_started = False
 
     def service(self) -> int:
-        self._is_started = True
-        self._client.loop_start()  # it does nothing while the thread runs
+        self._client.keep_running()
         return 0 if self.error else self._connections
 
     def receive(self) -> tuple[str, bytes | None] | None:
@@ -84,12 +54,10 @@ class PahoLink:
         return not self.error and self._client.publish(topic, payload, retain=retain).rc == 0
 
     def close(self) -> None:
-        self._client.disconnect()
-        if self._is_started:
-            self._client.ended.wait(2)  # the thread sends what waits; `loop_stop` has no deadline
+        self._client.close()
 
-    def _on_error(self, error: Exception) -> None:
-        self.error = f"protocol error: {type(error).__name__}"
+    def _on_error(self, why: str) -> None:
+        self.error = why
 
     def _on_connect(self, reason: ReasonCode) -> None:
         if reason.is_failure:

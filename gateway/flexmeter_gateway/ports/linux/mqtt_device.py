@@ -55,7 +55,8 @@ class MqttDevice:
         self._is_ok = vital in readings if vital else bool(readings)
         if not self._is_ok and self.broker.error != "connecting":
             name = vital or next(iter(faults))
-            self._errors += name not in self.faults or self._error is None
+            is_new_fault = name not in self.faults or self._error is None
+            self._errors += is_new_fault
             self._error = f"{name}: {faults[name]}"[:200]
         self.faults = faults
         if readings:
@@ -83,7 +84,10 @@ class MqttDevice:
             if topic not in heard:
                 raise Missing(f"silent: nothing has come on {topic}")
             message = heard[topic]
-            if gone_ms is not None and (message.retained or message.at_ms <= gone_ms):
+            predates_leaving = gone_ms is not None and (
+                message.retained or message.at_ms <= gone_ms
+            )
+            if predates_leaving:
                 raise Missing("offline: its publisher has left the broker")
             total += _value(name, register, message.payload, heard)
             ages_ms.append(self._age_ms(register, message, heard, uptime_ms))
@@ -168,7 +172,8 @@ def _unit(name: str, register: "Json", heard: dict[str, Heard]) -> str:
     text = str(_decoded(said.payload)).lstrip("°") if said and said.payload else register["unit"]
     if text is None:
         raise Missing(f"unit: none is published; give the option {OPTION_OF[name]}_unit")
-    if text.startswith("m") and said or text.lower() not in UNITS[name]:  # milli is not mega
+    is_milli = said and text.startswith("m")  # in lower case it would pass for mega
+    if is_milli or text.lower() not in UNITS[name]:
         raise Missing(f"unit: the entity's is not {' or '.join(UNITS[name])}")
     return str(text.lower())
 
