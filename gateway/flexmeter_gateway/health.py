@@ -75,6 +75,16 @@ class Health:
         config, sampler = self._config, self._sampler
         now_s = sampler.timekeeper.now_s()
         recorder = sampler.recorder if sampler.has_sensor else None  # having none is no fault
+        # First, or a board would hold the whole message while it reads a day's intervals.
+        open_events = free_bytes = outbox_bytes = coverage_pct = None
+        faults = self._faults
+        try:
+            open_events = self._book.count
+            free_bytes = self._disk.free_bytes()
+            outbox_bytes = self._outbox.size_bytes()
+            coverage_pct = None if now_s is None else self._coverage_pct(now_s)
+        except OSError as error:  # with a failing disk, the rest matters all the more
+            faults = dict(faults, last="disk: " + in_words(error))
         message = {
             "home": config["home"],
             "online": self._uplink.online,
@@ -84,14 +94,14 @@ class Health:
             "time": now_s,
             "clock": sampler.timekeeper.state,
             "devices": sampler.device_health(),
-            "coverage_pct": None,
+            "coverage_pct": coverage_pct,
             "temperature_stale": bool(recorder and recorder.temperature_is_stale()),
             "outdoor_cc": sampler.outdoor_cc,
-            "outbox_bytes": None,
-            "open_events": None,
-            "free_bytes": None,
+            "outbox_bytes": outbox_bytes,
+            "open_events": open_events,
+            "free_bytes": free_bytes,
             "dropped": self._uplink.dropped,
-            "faults": self._faults,
+            "faults": faults,
             "corrupt_records": self._disk.corrupt_records,
             "control": self._control.health(),
             "share_intervals": config["share_intervals"],
@@ -99,13 +109,6 @@ class Health:
         }
         if self._control.fail_safe is not None:
             message["control"]["fail_safe"] = self._control.fail_safe
-        try:
-            message["open_events"] = self._book.count
-            message["free_bytes"] = self._disk.free_bytes()
-            message["outbox_bytes"] = self._outbox.size_bytes()
-            message["coverage_pct"] = None if now_s is None else self._coverage_pct(now_s)
-        except OSError as error:  # with a failing disk, the rest matters all the more
-            message["faults"] = dict(self._faults, last="disk: " + in_words(error))
         return message
 
     def _coverage_pct(self, now_s: int) -> int:

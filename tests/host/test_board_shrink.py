@@ -329,3 +329,21 @@ def test_paged_methods_call_each_other_as_before(more, tmp_path):
     shrunk = shrink(sources, hosts, {"flexmeter.a": "A._inner A.outer"})
     assert printed_by(tmp_path / "after", shrunk) == printed_by(tmp_path / "before", sources)
     assert ("return c0(self)" in shrunk["_0.py"]) == (not more)
+
+
+def test_a_librarys_page_sees_what_we_have_put_in_place_of_its_import(tmp_path):
+    loop = """
+from library import client
+from flexmeter.a import first
+def run():
+    client.socket = "ours"
+    return first(), client.Client().open()
+"""
+    sources = SOURCES | {
+        "library/__init__.py": "",
+        "library/client.py": "import os as socket\nclass Client:\n def open(self): return socket",
+        "flexmeter_gateway/loop.py": loop,
+    }
+    paged = {"library.client": "Client.open", "flexmeter.a": "first"}
+    after = output_of(tmp_path / "after", shrink(sources, HOSTS, paged))
+    assert after[0] == output_of(tmp_path / "before", sources)[0] and "ours" in after[0]

@@ -4,10 +4,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from flexmeter.events import Event
     from flexmeter_gateway.interfaces import Control, Device, Json
     from flexmeter_gateway.store.disk import Disk
-    from flexmeter_gateway.store.events import EventBook
 
 STATE_FILE = "control"
 NORMAL = "normal"
@@ -23,6 +21,8 @@ def open_control(config: "Json", devices: "list[Device]", disk: "Disk") -> "Cont
     reason = "control_group" if config.get("control_group") else "disabled"
     settings = None if config.get("control_group") else config.get("control")
     if not settings and not _may_have_been_on(disk):
+        from flexmeter_gateway.control.off import Off
+
         return Off(reason)
     from flexmeter_gateway.control.controller import Controller
 
@@ -46,30 +46,3 @@ def _may_have_been_on(disk: "Disk") -> bool:
         return disk.size(STATE_FILE) > 0
     except OSError:
         return True
-
-
-class Off:
-    """Never touches the pump."""
-
-    def __init__(self, reason: str) -> None:
-        self._reason = reason
-        self.news: list[str] = []
-        self.fail_safe: bool | None = None
-        self.book: EventBook | None = None
-
-    def step(
-        self, now_s: int | None, uptime_ms: int, event: "Event | None", readings: dict[str, int]
-    ) -> None:
-        pass
-
-    def outcome(self, event: "Event") -> "Json":
-        return {"asked": None, "confirmed_s": 0, "reason": self._reason}
-
-    def stop(self, reason: str = "") -> None:
-        pass
-
-    def time_left(self, start_s: int) -> int | None:
-        return None
-
-    def health(self) -> "Json":
-        return {"enabled": False, "state": None}

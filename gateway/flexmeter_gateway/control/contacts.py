@@ -59,7 +59,7 @@ class Contacts:
         return direction in self._indexes
 
     def plan(self, direction: str) -> str | None:
-        closed = self._closed()
+        closed = self._bits(self._device.closed())
         if closed is None:
             return "unreachable"
         self._index, self._to_open = self._indexes[direction], None
@@ -68,7 +68,7 @@ class Contacts:
         return self.gave_way
 
     def plan_normal(self, values: "Json", waited_ms: int | None) -> bool:
-        self.cost, closed = 0, self._closed()
+        self.cost, closed = 0, self._bits(self._device.closed())
         if closed is None:
             return False
         asked = values["asked"]
@@ -88,7 +88,7 @@ class Contacts:
         fault = None
         for index in (0, 1):
             if self._to_open >> index & 1:
-                fault = self._switch(index, 0) or fault
+                fault = self._fault(self._device.switch(index, 0)) or fault
         wire.sleep_ms(_BREAK_MS)
         return fault
 
@@ -105,7 +105,7 @@ class Contacts:
         return seen
 
     def _seen(self) -> str:
-        closed, ours = self._closed(), 1 << self._index
+        closed, ours = self._bits(self._device.closed()), 1 << self._index
         if closed is None:
             return "unreachable"
         if closed & ~ours:
@@ -118,19 +118,18 @@ class Contacts:
     def _close(self) -> str | None:
         now_ms = self._uptime_ms + wire.since_ms(self._aimed_at)  # the bus and flash take time
         closed_ms = max(0, min(self._until_ms - now_ms, _LONGEST_MS))
-        fault = self._switch(self._index, closed_ms)
+        fault = self._fault(self._device.switch(self._index, closed_ms))
         if not fault:
             self._expires_ms = now_ms + closed_ms
         return fault
 
-    def _closed(self) -> int | None:
-        closed = self._device.closed()
+    def _bits(self, closed: int | None) -> int | None:
+        """These two are handed the device's answer: to ask for it would take a board's stack."""
         if closed is None:
             self.error = self._device.error
         return closed
 
-    def _switch(self, index: int, closed_ms: int) -> str | None:
-        fault = self._device.switch(index, closed_ms)
+    def _fault(self, fault: str | None) -> str | None:
         if fault:
             self.error = self._device.error
         return fault

@@ -86,8 +86,9 @@ class TelegramReader:
             self._stamp = self._stamp or line
         elif line.startswith(b"1-0:"):
             code, _, rest = line[4:].partition(b"(")
-            # A Holley repeats last month's figures further down.
-            if _is_wanted(code) and code not in self._figures:
+            # A Holley repeats last month's figures further down, and a total outweighs its phases.
+            is_known = code in self._figures or code[1:] in self._figures
+            if _is_wanted(code) and not is_known:
                 self._figures[code] = _figure(rest, b"wh" if b".8." in code else b"w")
 
     def _begin(self, head: bytes) -> None:

@@ -16,7 +16,7 @@ MAX_DAYS = 60
 
 class XofY(DayMethod):
     def __init__(self, settings: "Settings", rank: str, x: int, y: int) -> None:
-        super().__init__(settings)
+        DayMethod.__init__(self, settings)  # with `super`, a board could not leave this on flash
         self.rank = rank
         self.workday_sizes = (x, y)
         self.rest_sizes = (settings.rest_x or 2, settings.rest_y or (4 if rank == "mid" else 3))

@@ -154,6 +154,7 @@ class UartStream:
                 tx=Pin(tx_pin),
                 rx=Pin(rx_pin),
                 rxbuf=bus.get("rxbuf", 512),
+                txbuf=bus.get("txbuf", 256),
                 invert=UART.INV_RX if bus.get("invert") else 0,
                 timeout=0,
             )

@@ -32,10 +32,10 @@ PAGED = {
     "flexmeter.baselines": "make_method",
     "flexmeter.baselines.thermal_ridge": "Ridge.__init__",
     "flexmeter.baselines.thermal_usual": "UsualDay.__init__",
-    "flexmeter.baselines.xofy": "XofY.choosing XofY.extending",
+    "flexmeter.baselines.xofy": "XofY.choosing XofY.extending | XofY.__init__",
     "flexmeter.basis": "finding_basis slots_on energies_wh _letter_by_rules _letter_by_slots",
     "flexmeter.calendar": "Holidays.__init__ Holidays._add",
-    "flexmeter.events": "Spans.agrees_with",
+    "flexmeter.events": "Spans.agrees_with Event.__repr__",
     "flexmeter.messages": "decode decode_down _DOWN",
     "flexmeter.preheat": "preheat_room add_preheat",
     "flexmeter.ranges": "add_range range_from | running_trials _finding_ages",
@@ -46,11 +46,14 @@ PAGED = {
     "flexmeter.zone": "RuleZone.__init__ RuleZone._parse",
     "flexmeter_gateway.control": "open_control",
     # Nothing that ends a request or restores the pump: that must not depend on flash.
-    "flexmeter_gateway.control.account": "count_request | planned_time_left",
+    "flexmeter_gateway.control.account": (
+        "count_request shift_times least_held_s | planned_time_left"
+    ),
     "flexmeter_gateway.control.contact_controller": "_pump_still_asked",
     "flexmeter_gateway.control.contacts": "Contacts.__init__",
     "flexmeter_gateway.control.controller": (
-        "Controller.__init__ Controller.outcome Controller.time_left Controller._ask"
+        "Controller.__init__ Controller.outcome Controller.time_left Controller._ask "
+        "Controller._follow_clock Controller._read_again"
     ),
     "flexmeter_gateway.control.outcomes": "reported_outcome",
     "flexmeter_gateway.control.pump": "Pump.__init__ Pump.plan Pump._words",
@@ -75,7 +78,8 @@ PAGED = {
         "MqttSocket.__init__ MqttSocket.open MqttSocket.secure"
     ),
     "flexmeter_gateway.ports.board.port": "BoardPort.__init__ BoardPort.open_pins",
-    "flexmeter_gateway.ports.board.wifi": "Wifi.__init__",
+    "flexmeter_gateway.ports.board.watchdog": "Watchdog.__init__",
+    "flexmeter_gateway.ports.board.wifi": "Wifi.__init__ Wifi._failure",
     "flexmeter_gateway.recorder": "Recorder.__init__",
     "flexmeter_gateway.reporter": (
         "Reporter.__init__ | Reporter._store Reporter._quality | Reporter._may_be_skipped "
@@ -104,6 +108,7 @@ PAGED = {
         "Uplink._send_intervals Uplink._on_ack Uplink.send_receipt"
     ),
     "flexmeter_gateway.wording": "with_place",
+    "umqtt.simple": "MQTTClient.connect MQTTClient.subscribe MQTTClient.set_last_will",
 }
 
 # Dropped once they have done their work, like pages. So are those that check the configuration, but

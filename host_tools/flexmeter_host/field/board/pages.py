@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from flexmeter_host.field.board.merge import top_level_names
 from flexmeter_host.field.board.places import in_place_of
-from flexmeter_host.field.board.syntax import Trees, bindings, identifiers, loaded, nodes
+from flexmeter_host.field.board.syntax import Trees, bindings, identifiers, is_ours, loaded, nodes
 
 _LOADER = "flexmeter_gateway.pages"
 _LOADER_SOURCE = """
@@ -71,13 +71,14 @@ def page_out(trees: Trees, pages: Mapping[str, list[Page]]) -> list[str]:
         assigned = {a.attr for a in nodes(ast.Attribute, tree) if isinstance(a.ctx, ast.Store)}
         for page in listed:
             name = f"_{len(added)}"  # names that the heap holds anyway
-            added[name] = _take_page(page, name, inherited | assigned)
+            added[name] = _take_page(page, name, inherited | assigned, is_ours(module))
         made = list(added.values())[first:]
         for page, code in zip(listed, made, strict=True):
             _move_private_helpers(tree, code, page.tables, [each for each in made if each != code])
             _copy_public_tables(tree, code, page.tables)
         # Before the pages take their imports: a private function's stub may have moved into one.
-        tree.body.insert(0, ast.ImportFrom(_LOADER, [ast.alias("_paged")], 0))
+        if is_ours(module):
+            tree.body.insert(0, _loader_import())
         for code in made:
             needed = loaded(code) - set(top_level_names(code))
             named = ast.parse(f"__name__ = {module!r}").body if "__name__" in needed else []
@@ -86,10 +87,16 @@ def page_out(trees: Trees, pages: Mapping[str, list[Page]]) -> list[str]:
     return list(added)
 
 
-def _take_page(page: Page, name: str, replaceable: set[str]) -> ast.Module:
+def _loader_import() -> ast.stmt:
+    return ast.ImportFrom(_LOADER, [ast.alias("_paged")], 0)
+
+
+def _take_page(page: Page, name: str, replaceable: set[str], has_loader: bool) -> ast.Module:
+    """A library is imported before the loader exists, so its stubs fetch that when called."""
     for index, (owner, function) in enumerate(page.functions):
         call = f"_paged({name!r}).c{index}(*a0, **a1)"
-        stub = ast.parse(f"def {function.name}(*a0, **a1): return {call}").body[0]
+        fetch = "" if has_loader else ast.unparse(_loader_import()) + "; "
+        stub = ast.parse(f"def {function.name}(*a0, **a1): {fetch}return {call}").body[0]
         owner.body[owner.body.index(function)] = in_place_of(function, stub)
     _call_within_page(page, replaceable)
     for index, (_, function) in enumerate(page.functions):
@@ -159,8 +166,9 @@ def _copy_public_tables(tree: ast.Module, page: ast.Module, tables: list[ast.Ass
 
 
 def _imports(module: str, tree: ast.Module, needed: set[str]) -> Iterator[ast.stmt]:
+    """A library's page takes even imported names from the library, since we may replace those."""
     for node in tree.body:
-        if isinstance(node, ast.Import | ast.ImportFrom):
+        if isinstance(node, ast.Import | ast.ImportFrom) and is_ours(module):
             for alias in node.names:
                 if (alias.asname or alias.name) in needed:
                     if isinstance(node, ast.Import):

@@ -31,7 +31,7 @@ _PURE = {"bytearray", "bytes", "dict", "frozenset", "getattr", "len", "list", "m
 _PURE |= {"object", "range", "set", "sorted", "sum", "tuple", "day_number"}
 
 
-def check_program(trees: Trees, by_name: Collection[str], paged: Collection[str]) -> None:
+def check_program(trees: Trees, by_name: Collection[str]) -> None:
     """The functions in `by_name` are trusted to build only names that are never shortened."""
     classes = {node.name for node in nodes(ast.ClassDef, *trees.values())} | set(dir(builtins))
     defined = {
@@ -41,7 +41,7 @@ def check_program(trees: Trees, by_name: Collection[str], paged: Collection[str]
         if not isinstance(node, ast.Import | ast.ImportFrom)
         for name in bound(node)
     }
-    moved = {name.split(".")[-1] for name in trees if is_ours(name) or name in paged}
+    moved = {name.split(".")[-1] for name in trees if is_ours(name)}
     for module, tree in trees.items():
         trusted = [f for f in nodes(ast.FunctionDef, tree) if f"{module}.{f.name}" in by_name]
         for node, why in (

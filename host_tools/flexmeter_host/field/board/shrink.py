@@ -47,7 +47,7 @@ def rewrite(
     trees = {_module(path): _parse(path, text) for path, text in sources.items()}
     while _drop_unused(trees):
         pass
-    check_program(trees, BY_NAME, paged)
+    check_program(trees, BY_NAME)
     inline_constants(trees, KEPT_NAMES)
     seldom = {module: find_pages(trees[module], names) for module, names in paged.items()}
     share_private_names(trees, KEPT_NAMES)
