@@ -46,8 +46,7 @@ def test_a_slow_p1_meter_is_read_while_it_shows_the_longest_message(home):
     health = json.loads(home.flexmeter("status", "--port", home.pico.port, "--json").stdout)
     found = health["devices"]["house_meter"]
     assert found["ok"] and found["age_s"] <= 12 and not health["faults"]["last"], health
-    assert found["errors"] <= 2 and not home.pico.resets, (found, home.pico.log())
-    print(found)
+    assert found["errors"] <= 1 and not home.pico.resets, (found, home.pico.log())
 
 
 def test_a_relay_board_is_renewed_through_an_event_and_the_home_makes_an_offer(home):

@@ -83,7 +83,9 @@ def compile_program() -> dict[str, bytes]:
     with ThreadPoolExecutor(4) as pool:
         files = dict(zip(names, pool.map(compile_module, sources.values(), names), strict=True))
     for path in gateway.glob("profiles/*.json"):
-        files[f"{gateway.name}/profiles/{path.name}"] = _compact(json.loads(_text(path)))
+        profile = json.loads(_text(path))
+        profile.pop("notes", None)  # only `probe` shows them
+        files[f"{gateway.name}/profiles/{path.name}"] = _compact(profile)
     return files | {_PLACES: pack_places(places), "boot/main.py": _text(boot / "main.py").encode()}
 
 

@@ -52,8 +52,8 @@ PAGED = {
     "flexmeter_gateway.control.contact_controller": "_pump_still_asked",
     "flexmeter_gateway.control.contacts": "Contacts.__init__",
     "flexmeter_gateway.control.controller": (
-        "Controller.__init__ Controller.outcome Controller.time_left Controller._ask "
-        "Controller._follow_clock Controller._read_again"
+        "Controller.__init__ Controller._ask Controller._follow_clock Controller._read_again "
+        "| Controller.outcome Controller.time_left"
     ),
     "flexmeter_gateway.control.outcomes": "reported_outcome",
     "flexmeter_gateway.control.pump": "Pump.__init__ Pump.plan Pump._words",

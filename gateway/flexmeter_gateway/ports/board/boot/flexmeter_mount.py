@@ -36,12 +36,16 @@ class Bundle:
         return deflate.DeflateIO(file, deflate.RAW, 9, True)
 
     def find(self, path: str) -> int:
+        """It reads the table in pieces, since code is also loaded when the heap is fullest."""
+        key = crc32(path.encode()).to_bytes(4, "little")
         with open(self.path, "rb") as file:
-            data = file.read(int.from_bytes(file.read(8)[4:], "little"))
-        index = data.find(crc32(path.encode()).to_bytes(4, "little"))
-        if index % 8:
-            raise OSError(2)
-        return int.from_bytes(data[index + 4 : index + 8], "little")
+            left = int.from_bytes(file.read(8)[4:], "little")
+            while data := file.read(min(left, 512)):
+                left -= len(data)
+                index = data.find(key)
+                if not index % 8:
+                    return int.from_bytes(data[index + 4 : index + 8], "little")
+        raise OSError(2)
 
 
 def mount(path: str) -> None:
