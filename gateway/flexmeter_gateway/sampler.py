@@ -1,7 +1,7 @@
 """Polls the devices on time, and hands their readings to the recorder under a trusted time."""
 
 from flexmeter_gateway.recorder import FLUSH_S, Recorder
-from flexmeter_gateway.store.intervals import CHANNELS, MAX_POWER_W
+from flexmeter_gateway.store.intervals import CHANNELS, MAX_POWER_W, MAX_TEMPERATURE_CC
 from flexmeter_gateway.timekeeper import MAX_STEP_S, Timekeeper
 
 TYPE_CHECKING = False
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from flexmeter_gateway.store.changes import ChangeLog
     from flexmeter_gateway.store.intervals import IntervalStore
 
-_MAX_TEMPERATURE_CC = 10000
 _SENSOR_LOST_MS = 1860000  # two of the slowest polls, and a minute
 
 
@@ -145,8 +144,8 @@ class Sampler:
         return [
             _within(pump.get("power_w"), MAX_POWER_W),
             _within(found.get("house_meter", {}).get("power_w"), MAX_POWER_W),
-            _within(self._outdoor(found, uptime_ms), _MAX_TEMPERATURE_CC),
-            _within(pump.get("indoor_cc"), _MAX_TEMPERATURE_CC),
+            _within(self._outdoor(found, uptime_ms), MAX_TEMPERATURE_CC),
+            _within(pump.get("indoor_cc"), MAX_TEMPERATURE_CC),
         ]
 
     def _outdoor(self, found: dict[str, dict[str, int]], uptime_ms: int) -> int | None:

@@ -103,12 +103,14 @@ class Pump:
         wrote = values["wrote"] if is_this_pump else None
         try:
             changed, unreadable = self._compare(self._normal)
-            if not (asked or values["day"]) and self._was_left_blocked():
+            is_first_start = not (asked or values["day"])
+            if is_first_start and self._was_left_blocked():
                 asked = DECREASE
             held = [write for write in wrote or () if not self._compare([write])[0]]
+            holds_our_request = wrote and held == wrote
             # Our request, whole, is proof enough: no doubt may keep a pump from being restored.
-            is_proven = wrote and held == wrote and any(any(write[1]) for write in wrote)
-            asked = asked or (wrote and held == wrote and values["last"])
+            is_proven = holds_our_request and any(any(write[1]) for write in held)
+            asked = asked or (holds_our_request and values["last"])
             self.gave_way = None if is_proven else self._stranger()
             if self.gave_way:
                 self.error = "another device answers at the pump's address"
@@ -126,7 +128,8 @@ class Pump:
             if asked and not (due or self.gave_way):
                 shown = self._shown()
                 # A state that we did not ask for is the utility's: it has contacts of its own.
-                if shown not in (None, NORMAL) and (unreadable or asked in (shown, UNKNOWN)):
+                may_be_ours = unreadable or asked in (shown, UNKNOWN)
+                if shown not in (None, NORMAL) and may_be_ours:
                     if waited_ms is None or waited_ms >= SETTLE_MS:
                         self._plan(self._normal)
                     return False

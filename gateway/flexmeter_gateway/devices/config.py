@@ -64,7 +64,9 @@ def check_devices(config: "Json", folder: str = "", board: bool | None = None) -
     lines = {name: bus for name, bus in buses.items() if bus["type"] != "mqtt"}
     _check_lines(lines, devices, board)
     _fit_timeouts(lines, devices, config)
-    _choose_power(devices, config.get("channel"))
+    registers = {device["role"]: device["profile"]["registers"] for device in devices}
+    _keep_one_sensor_each(registers)
+    _check_channel(registers, config.get("channel"))
     config["buses"], config["devices"] = buses, devices
 
 
@@ -235,9 +237,8 @@ def _fit_timeouts(buses: "Json", devices: "list[Json]", config: "Json") -> None:
         )
 
 
-def _choose_power(devices: "list[Json]", channel: str | None) -> None:
-    registers = {device["role"]: device["profile"]["registers"] for device in devices}
-    # Never a mix of two sensors: they differ, and a baseline would show that as a reduction.
+def _keep_one_sensor_each(registers: "Json") -> None:
+    """Two sensors differ, and a baseline would show a mix of them as a reduction."""
     replaced = list(registers.get("thermometer", ()))
     if "power_w" in registers.get("heat_pump_meter", ()):
         replaced += ["power_w", "import_wh"]
@@ -246,13 +247,16 @@ def _choose_power(devices: "list[Json]", channel: str | None) -> None:
         if len(own) > 1:
             own.pop(name, None)
     for name in ("indoor_cc", "running"):
-        givers = [
-            registers[r] for r in ("thermometer",) + ROLES[:3] if name in registers.get(r, ())
-        ]
+        by_rank = ("thermometer", "heat_pump", "heat_pump_meter", "house_meter")
+        givers = [registers[role] for role in by_rank if name in registers.get(role, ())]
         for later in givers[1:]:
             if len(later) > 1:
                 del later[name]
-    roles = {"heat_pump": ROLES[:2], "house": ROLES[2:3]}.get(channel or "", ())
+
+
+def _check_channel(registers: "Json", channel: str | None) -> None:
+    by_channel = {"heat_pump": ("heat_pump", "heat_pump_meter"), "house": ("house_meter",)}
+    roles = by_channel.get(channel or "", ())
     if roles and not any("power_w" in registers.get(role, ()) for role in roles):
         raise Invalid(
             "channel: no device gives the power of %s; add one with the role %s"

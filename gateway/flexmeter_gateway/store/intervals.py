@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 CHANNELS = ("heat_pump", "house")
 MAX_POWER_W = 1000000
+MAX_TEMPERATURE_CC = 10000
 IMPORTED = 1023  # in place of the covered seconds: the value is used, but was not measured here
 IMPORTED_FILE = "imported"  # until when there are such values
 _PREFIX = "intervals-"

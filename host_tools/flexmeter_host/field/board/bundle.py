@@ -38,6 +38,7 @@ _MANIFEST = "manifest.json"
 _PLACES = "places"
 _MAGIC = b"FXB1"
 _WINDOW_BITS = 9  # what unpacking costs a board: 512 bytes
+_MEMORY_LEVEL = 6  # it gives shorter blocks than the default, which pack bytecode better
 _FOLDER = 1 << 24
 
 
@@ -122,7 +123,8 @@ def pack_bundle(files: Mapping[str, bytes], release: str = flexmeter.__version__
     for name in sorted(entries):
         offset = 8 + 8 * len(entries) + len(body)
         table += _key(name) + struct.pack("<I", offset | _FOLDER * (name in folders))
-        body += zlib.compress(entries[name], 9, -_WINDOW_BITS)
+        packer = zlib.compressobj(9, wbits=-_WINDOW_BITS, memLevel=_MEMORY_LEVEL)
+        body += packer.compress(entries[name]) + packer.flush()
     if any(table.find(_key(name)) != 8 * index for index, name in enumerate(sorted(entries))):
         raise Failure("two of the bundle's file names have the same checksum; rename a module")
     return Bundle(

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from flexmeter.units import DAY_S, SLOT_S
-from flexmeter_gateway.store.intervals import CHANNELS, MAX_POWER_W
+from flexmeter_gateway.store.intervals import CHANNELS, MAX_POWER_W, MAX_TEMPERATURE_CC
 from flexmeter_gateway.store.outbox import report_key
 from flexmeter_host.aggregator.database import Database
 from flexmeter_host.aggregator.programme import lookup
@@ -27,8 +27,6 @@ from flexmeter_host.files.table import listed
 T = TypeVar("T")
 Series = dict[int, int]  # by the slot's number
 Span = tuple[int, int]
-
-_MAX_TEMPERATURE_CC = 10000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +46,7 @@ def pulled_past(folder: Path, home: str) -> Past:
         raise InputError(f"{folder}: is not a folder from `flexmeter pull`; check the path")
     names = {each: f"load-{each}.csv" if each in others else "load.csv" for each in CHANNELS}
     power_w = {each: _pulled(folder / names[each], home, 1, MAX_POWER_W) for each in CHANNELS}
-    outdoor_cc = _pulled(folder / "temperature.csv", "temperature_c", 100, _MAX_TEMPERATURE_CC)
+    outdoor_cc = _pulled(folder / "temperature.csv", "temperature_c", 100, MAX_TEMPERATURE_CC)
     events = _rows(
         folder / "event-times.csv", "id,start,end", lambda row: (_time_s(row[1]), _time_s(row[2]))
     )
@@ -91,9 +89,7 @@ def metered_past(inputs: Inputs, home: str, channel: str, events: list[Span]) ->
     own = {event.id: event for each in (name, home) for event in inputs.events_of(each)}
     return Past(
         power_w={channel: _series(first, inputs.load.column(name), MAX_POWER_W)},
-        outdoor_cc={}
-        if outdoor_c is None
-        else _series(first, 100 * outdoor_c, _MAX_TEMPERATURE_CC),
+        outdoor_cc={} if outdoor_c is None else _series(first, 100 * outdoor_c, MAX_TEMPERATURE_CC),
         events=events + [(event.start, event.end) for event in own.values()],
     )
 
