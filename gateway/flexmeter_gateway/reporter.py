@@ -217,19 +217,26 @@ class Reporter:
     def _store(
         self, booking: "Booking", stage: str, figures: "Figures", basis: "Json", others: "Json"
     ) -> None:
+        """One thing after another, since this is the peak of a board's heap."""
+        control = dict(booking.outcome or self._control.outcome(booking))
+        parts = {"others": others, "quality": self._quality(booking, figures), "control": control}
+        payload = self._encoded(booking, stage, figures, basis, parts)
+        self._outbox.put((booking.id, booking.rev, stage), payload)
+        self._uplink.report_added()
+
+    def _encoded(
+        self, booking: "Booking", stage: str, figures: "Figures", basis: "Json", parts: "Json"
+    ) -> bytes:
         report = settlement_fields(figures, self._methods[0].settings, basis)
         report.update(event_fields(booking, booking.rev))
         report["home"] = self._config["home"]
         report["stage"] = stage
         report["received"] = booking.received
         report["channel"] = self._config["channel"]
-        report["others"] = others
-        report["quality"] = self._quality(booking, figures)
-        report["control"] = dict(booking.outcome or self._control.outcome(booking))
+        report.update(parts)
         if booking.flags & (OBSERVE | OPT_OUT):
             report["control"]["reason"] = "opted_out" if booking.flags & OPT_OUT else "observed"
-        self._outbox.put((booking.id, booking.rev, stage), encode(report))
-        self._uplink.report_added()
+        return encode(report)
 
     def _quality(self, booking: "Booking", figures: "Figures") -> "Json":
         flags = ["implausible_factor"] if figures.adjustment.implausible else []

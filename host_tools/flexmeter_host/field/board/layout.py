@@ -82,7 +82,7 @@ PAGED = {
     "flexmeter_gateway.ports.board.wifi": "Wifi.__init__ Wifi._failure",
     "flexmeter_gateway.recorder": "Recorder.__init__",
     "flexmeter_gateway.reporter": (
-        "Reporter.__init__ | Reporter._store Reporter._quality | Reporter._may_be_skipped "
+        "Reporter.__init__ | Reporter._encoded | Reporter._quality | Reporter._may_be_skipped "
         "Reporter._on_forecast Reporter._offer"
     ),
     "flexmeter_gateway.sampler": "Sampler.__init__",
@@ -98,7 +98,8 @@ PAGED = {
         "IntervalStore.extents IntervalStore.discard_after IntervalStore._start_of"
     ),
     "flexmeter_gateway.store.outbox": (
-        "Outbox.__init__ Outbox.size_bytes Outbox.put Outbox.tidy Outbox.acknowledge Outbox.rotate"
+        "Outbox.__init__ Outbox.tidy Outbox.acknowledge Outbox.rotate "
+        "| Outbox.size_bytes Outbox.put"  # these two are called when the heap is fullest
     ),
     "flexmeter_gateway.store.owner": "claim",
     "flexmeter_gateway.timekeeper": "Timekeeper.__init__ Timekeeper.hear",
