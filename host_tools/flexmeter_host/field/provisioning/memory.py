@@ -12,7 +12,7 @@ PICO_W_BYTES = 205440
 TLS_BYTES = 23552  # what a connection takes of a Pico's heap
 
 # The most that is in use at once, as measured on an RP2040. The chip's tests hold these to it.
-_PROGRAM_BYTES = 119_000
+_PROGRAM_BYTES = 117_000
 _CONTROL_BYTES = 16_000
 _THERMAL_BYTES = 18_000
 _OTHER_METHOD_BYTES = 1500
