@@ -51,10 +51,11 @@ class GatewayProcess:
         self._log = folder / "log"
         folder.mkdir()
         (folder / "config.json").write_text(json.dumps(config))
-        (folder / "steps.json").write_text(json.dumps(steps or {}))
         command, self._environment = launcher(runtime)
         arguments = [folder / "config.json", folder / "data", server.listen(self._accept), start_s]
-        arguments.append(folder / "steps.json")
+        if steps:
+            (folder / "steps.json").write_text(json.dumps(steps))
+            arguments.append(folder / "steps.json")
         self._command = [*command, *map(str, [_ON_DEVICE / "fast_gateway.py", *arguments])]
 
     def __enter__(self) -> Self:

@@ -85,7 +85,8 @@ _FIRST_REPORT = (
     .correlate(assignments)
     .scalar_subquery()
 )
-REPORT_IF_UNASKED = sa.case((IS_OFF | assignments.c.observe, _FIRST_REPORT))
+_MAY_HAVE_BECOME_CONTROL = assignments.c.observe & (assignments.c.rev > 1)
+REPORT_IF_UNASKED = sa.case((IS_OFF | _MAY_HAVE_BECOME_CONTROL, _FIRST_REPORT))
 """A gateway that misses the news reports on the event as it was, and that report is kept.
 
 One that hears of its move to the control group while the event runs reports as a control.
