@@ -78,7 +78,6 @@ PAGED = {
         "MqttSocket.__init__ MqttSocket.open MqttSocket.secure"
     ),
     "flexmeter_gateway.ports.board.port": "BoardPort.__init__ BoardPort.open_pins",
-    "flexmeter_gateway.ports.board.watchdog": "Watchdog.__init__",
     "flexmeter_gateway.ports.board.wifi": "Wifi.__init__ Wifi._failure",
     "flexmeter_gateway.recorder": "Recorder.__init__",
     "flexmeter_gateway.reporter": (
