@@ -15,7 +15,18 @@ from flexmeter_host.aggregator.targets.refit import Seen, refitted
 from flexmeter_host.settlement import rules
 from support import fleet
 from support.outlooks import post_weather
-from support.targets import SLOT, START, booked, confirm, make_offers, parts, run_to, spans, wish
+from support.targets import (
+    NAMES,
+    SLOT,
+    START,
+    booked,
+    confirm,
+    make_offers,
+    parts,
+    run_to,
+    spans,
+    wish,
+)
 
 
 def test_the_first_homes_hand_over_a_few_at_a_time(sqlite_db):
@@ -104,7 +115,7 @@ def test_an_earlier_event_that_is_entered_later_calls_reserves(sqlite_db):
 def test_homes_that_an_earlier_event_still_holds_offset_its_rebound(sqlite_db):
     before = booked(sqlite_db, wish(10, start_s=START - 3600, release_minutes=60), "before")
     window = wish(hours=2).window
-    found_w = earlier.rebound_w(before.homes, window, before.rebound)
+    found_w = earlier.rebound_w(before.homes, NAMES, window, before.rebound)
     assert max(found_w) == pytest.approx(before.figures.rebound_peak_w, rel=0.05)
 
 

@@ -154,7 +154,7 @@ def choose_from(
         sheds=outlook.sheds(useful),
         block_slots=np.array(limits, np.int64),
         rebound=rebound,
-        against_w=earlier.rebound_w([h for h in follows if h.home in ours], wish.window, rebound),
+        against_w=earlier.rebound_w(follows, ours, wish.window, rebound),
     )
     is_in_reach = Plan(queue, wish.target_w).is_enough
     most_w = max(reachable_w(queue), wish.target_w * is_in_reach)

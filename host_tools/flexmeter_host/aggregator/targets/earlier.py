@@ -31,11 +31,14 @@ def booked_before(db: Database, window: Event, but: Collection[str | None]) -> l
     return [home for event in ids if event not in but for home in choices.of_event(db, event).homes]
 
 
-def rebound_w(earlier: Sequence[HomeChoice], window: Event, rebound: release.Rebound) -> list[int]:
-    """By slot of the window, as far as the homes that are still held do not offset it."""
+def rebound_w(
+    earlier: Sequence[HomeChoice], homes: Collection[str], window: Event, rebound: release.Rebound
+) -> list[int]:
+    """Of those homes, by slot of the window, as far as the ones still held do not offset it."""
     total_w = np.zeros(window.slots)
     for each in earlier:
-        if each.start_s and each.end_s and each.reason in (CHOSEN, COVER, CALLED):
+        acts = each.home in homes and each.reason in (CHOSEN, COVER, CALLED)
+        if acts and each.start_s and each.end_s:
             held = np.array((each.end_s - each.start_s) // SLOT_S)
             since = np.arange(window.slots) + (window.start - each.end_s) // SLOT_S
             is_held = (-held <= since) & (since < 0)

@@ -92,8 +92,7 @@ def _earlier_w(db: Database, row: Any, situation: Situation) -> int:
         return 0
     with db.read() as connection:
         ours = set(connection.scalars(sa.select(choices.c.home).where(choices.c.event == row.id)))
-    own = [each for each in follows if each.home in ours]
-    return earlier.rebound_w(own, window, situation.rebound)[situation.slot]
+    return earlier.rebound_w(follows, ours, window, situation.rebound)[situation.slot]
 
 
 def _free_reserves(connection: sa.Connection, event: StoredEvent, now_s: int) -> Any:
